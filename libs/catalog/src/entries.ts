@@ -1,0 +1,79 @@
+import { hash } from 'node:crypto';
+import type { Overrides, Rule, TenantSettings, Upstream } from '#libs/policy';
+
+export interface TenantEntry {
+  tenantId: string;
+  settings: TenantSettings;
+  upstreams: Upstream[];
+}
+
+export interface PlanEntry {
+  rateLimitId: string;
+  rules: Rule[];
+}
+
+export interface CustomerEntry {
+  customerId: string;
+  enabled: boolean;
+  rateLimitId?: string | null;
+  overrides?: Overrides | null;
+}
+
+/** One for each secret that works: a key in its grace period has two. */
+export interface KeyEntry {
+  tenantId: string;
+  consumerApiKeyId: string;
+  enabled: boolean;
+  customerId?: string | null;
+  rateLimitId?: string | null;
+  overrides?: Overrides | null;
+  exempt?: boolean;
+  /** Epoch milliseconds: the key's expiry or the end of this secret's grace period, whichever comes first. */
+  expiresAt?: number | null;
+}
+
+export interface HostEntry {
+  tenantId: string;
+}
+
+/** A `checker` token. Other admin tokens stay in Postgres. */
+export interface CheckerEntry {
+  tenantId: string;
+  expiresAt?: number | null;
+}
+
+export interface Entries {
+  tenant: TenantEntry;
+  plan: PlanEntry;
+  customer: CustomerEntry;
+  key: KeyEntry;
+  host: HostEntry;
+  checker: CheckerEntry;
+}
+
+export type EntryKind = keyof Entries;
+export type EntryName<Kind extends EntryKind = EntryKind> = `${Kind}/${string}`;
+
+/** Ids cannot hold `/`. Secrets and hosts name their tenant, so they are the entries that are not under one. */
+export const entryName = {
+  tenant: (tenantId: string): EntryName<'tenant'> => `tenant/${tenantId}`,
+  plan: (tenantId: string, rateLimitId: string): EntryName<'plan'> => `plan/${tenantId}/${rateLimitId}`,
+  customer: (tenantId: string, customerId: string): EntryName<'customer'> => `customer/${tenantId}/${customerId}`,
+  key: (secretHash: string): EntryName<'key'> => `key/${secretHash}`,
+  /** Lower case, without a port. */
+  host: (host: string): EntryName<'host'> => `host/${host}`,
+  checker: (secretHash: string): EntryName<'checker'> => `checker/${secretHash}`,
+};
+
+/** The kind, then the arguments that `entryName` was given. */
+export function parseEntryName(name: EntryName): [EntryKind, string, string?] {
+  return name.split('/') as [EntryKind, string, string?];
+}
+
+/** An entry's new value, or null when it is gone. */
+export type EntryChange = [name: EntryName, value: Entries[EntryKind] | null];
+
+/** Secrets are long and random, so a fast hash is enough, and a gateway can afford one for each request. */
+export function hashSecret(secret: string): string {
+  return hash('sha256', secret, 'base64url');
+}

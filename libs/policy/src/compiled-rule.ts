@@ -1,0 +1,72 @@
+import type { Override } from './overrides.js';
+import { durationMs, parsePeriod, type Period } from './period.js';
+import { parseRoutePattern, type RoutePattern } from './route-pattern.js';
+import { type Algorithm, algorithmOf, alignOf, DEFAULT_RULE_NAME, longestQueue, type Rule } from './rule.js';
+
+/** A rule with its defaults filled in and its text parsed. Enforcement and limit tables both read this. */
+export interface CompiledRule {
+  source: Rule;
+  name: string;
+  algorithm: Algorithm;
+  limit: number;
+  /** Undefined for concurrency. */
+  period: Period | undefined;
+  /** For fixed windows. */
+  align: 'clock' | 'first-call' | undefined;
+  /** For clock-aligned windows. */
+  timeZone: string | undefined;
+  /** For buckets. */
+  burst: number | undefined;
+  /** The most that can be spent at once. */
+  capacity: number;
+  /** 0 for no ban. */
+  banMs: number;
+  /** Empty when the rule covers everything. */
+  patterns: { route: string; pattern: RoutePattern }[];
+  perEndpoint: boolean;
+  shadow: boolean;
+  /** Lower case, such as `503` or `5xx`. */
+  refundOn: string[];
+  override: Override | undefined;
+}
+
+function bucketNumbers(algorithm: Algorithm, limit: number, period: Period | undefined, burst = limit) {
+  if (algorithm === 'token-bucket') return { burst: Math.max(burst, 1), capacity: Math.max(burst, 1) };
+  if (algorithm !== 'leaky-bucket') return { burst: undefined, capacity: limit };
+  // One request leaves at once and the queue waits behind it.
+  const queue = Math.min(burst, longestQueue(limit, period!.ms));
+  return { burst: queue, capacity: queue + 1 };
+}
+
+export function compileRule(source: Rule): CompiledRule {
+  const algorithm = algorithmOf(source);
+  const period = source.period === undefined ? undefined : parsePeriod(source.period);
+  const align = algorithm === 'fixed-window' ? alignOf(source) : undefined;
+  return {
+    source,
+    name: source.name ?? DEFAULT_RULE_NAME,
+    algorithm,
+    limit: source.limit,
+    period,
+    align,
+    timeZone: align === 'clock' ? (source.timeZone ?? 'UTC') : undefined,
+    ...bucketNumbers(algorithm, source.limit, period, source.burst),
+    banMs: durationMs(source.periodTimeSpan ?? 0),
+    patterns: (source.endpoints ?? []).map((route) => ({ route, pattern: parseRoutePattern(route) })),
+    perEndpoint: source.perEndpoint ?? false,
+    shadow: source.mode === 'shadow',
+    refundOn: (source.refundOn ?? []).map((status) => String(status).toLowerCase()),
+    override: undefined,
+  };
+}
+
+export function overrideRule(rule: CompiledRule, override: Override): CompiledRule {
+  const limit = override.limit ?? rule.limit;
+  const numbers = bucketNumbers(rule.algorithm, limit, rule.period, override.burst ?? rule.source.burst);
+  return { ...rule, limit, ...numbers, override };
+}
+
+export function refundsStatus({ refundOn }: CompiledRule, status: number): boolean {
+  if (refundOn.length === 0) return false;
+  return refundOn.includes(String(status)) || refundOn.includes(`${Math.floor(status / 100)}xx`);
+}

@@ -1,0 +1,65 @@
+import type { Binding, Subject } from './bindings.js';
+import type { PatternMatch } from './compiled-plan.js';
+import type { CompiledRule } from './compiled-rule.js';
+import type { DeclaredEndpoint, Route } from './router.js';
+
+/** One thing that is counted: a rule for a subject and, under `perEndpoint`, for one endpoint. */
+export interface Counter {
+  subject: Subject;
+  rateLimitId: string;
+  rule: CompiledRule;
+  /** Undefined when the counter is shared by all that the rule covers, or by all undeclared endpoints. */
+  endpoint: { route: string; canonical: string } | undefined;
+}
+
+const declared = ({ route, pattern }: Pick<DeclaredEndpoint, 'route' | 'pattern'>) => ({
+  route,
+  canonical: pattern.canonical,
+});
+
+const NO_MATCHES: PatternMatch[][] = [];
+
+/** The counters that a request spends. A rule covers it if it covers any reading of its path. */
+export function countersForRoute(bindings: Binding[], route: Route): Counter[] {
+  const counters: Counter[] = [];
+  for (const { subject, plan, rules } of bindings) {
+    const { rateLimitId, patterns } = plan;
+    const matches = patterns ? route.readings.map((reading) => patterns.match(route.method, reading)) : NO_MATCHES;
+    for (let index = 0; index < rules.length; index++) {
+      const rule = rules[index]!;
+      if (rule.patterns.length === 0) {
+        const endpoint = rule.perEndpoint && route.endpoint ? declared(route.endpoint) : undefined;
+        counters.push({ subject, rateLimitId, rule, endpoint });
+        continue;
+      }
+      let covering: PatternMatch[] | undefined;
+      for (const found of matches) {
+        const mostSpecific = found.find((match) => match.ruleIndex === index);
+        if (!mostSpecific || covering?.includes(mostSpecific) || (covering && !rule.perEndpoint)) continue;
+        (covering ??= []).push(mostSpecific);
+        counters.push({ subject, rateLimitId, rule, endpoint: rule.perEndpoint ? mostSpecific : undefined });
+      }
+    }
+  }
+  return counters;
+}
+
+/** Every counter that some request could spend, given the endpoints that the tenant's upstreams declare. */
+export function allCounters(bindings: Binding[], endpoints: DeclaredEndpoint[]): Counter[] {
+  return bindings.flatMap(({ subject, plan: { rateLimitId }, rules }) =>
+    rules.flatMap((rule) => {
+      const shared: Counter = { subject, rateLimitId, rule, endpoint: undefined };
+      if (!rule.perEndpoint) return [shared];
+      const own = new Map<string, Counter>();
+      for (const endpoint of (rule.patterns.length ? rule.patterns : endpoints).map(declared)) {
+        if (!own.has(endpoint.canonical)) own.set(endpoint.canonical, { ...shared, endpoint });
+      }
+      return rule.patterns.length ? [...own.values()] : [...own.values(), shared];
+    }),
+  );
+}
+
+/** Whether every request spends the same counters, so that they can be worked out once. */
+export function coversAllAlike(bindings: Binding[]): boolean {
+  return bindings.every(({ plan }) => !plan.patterns && !plan.rules.some((rule) => rule.perEndpoint));
+}

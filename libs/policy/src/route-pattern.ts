@@ -1,0 +1,60 @@
+import { z } from 'zod';
+import { textSchema } from './fields.js';
+import { decodePercents } from './request-path.js';
+
+const MAX_SEGMENTS = 32;
+const PARAMETER = /\{[^{}/]+\}|^:\w+$/;
+const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS', 'TRACE', 'QUERY'];
+
+/** The literal text around a segment's parameters: `a` is ['a'], `{id}` is ['', ''], `{id}.json` is ['', '.json']. */
+export type SegmentPattern = string[];
+
+export interface RoutePattern {
+  /** Undefined for any method. */
+  method: string | undefined;
+  /** Decoded, in the letter case given. */
+  segments: SegmentPattern[];
+  /** Ends in `/*`, which matches the path before it and everything below. */
+  wildcard: boolean;
+  trailingSlash: boolean;
+  /** Equal for two spellings of one pattern. Part of counter names, so it is stored data. */
+  canonical: string;
+}
+
+export function splitRoute(route: string): { method: string | undefined; path: string } {
+  const [, method, path = ''] = /^(?:([A-Za-z]+|\*)\s+)?(.*)$/s.exec(route.trim()) ?? [];
+  return { method: method === '*' ? undefined : method?.toUpperCase(), path: path === '*' ? '/*' : path };
+}
+
+export function parseRoutePattern(route: string): RoutePattern {
+  const { method, path } = splitRoute(route);
+  const parts = path.split('/').filter(Boolean);
+  const wildcard = parts.at(-1) === '*';
+  const segments = (wildcard ? parts.slice(0, -1) : parts).map((part) => part.split(PARAMETER).map(decodePercents));
+  const shape = segments.map((literals) => `/${literals.join('{}').toLowerCase()}`).join('');
+  const canonical = `${method ?? '*'} ${shape}${wildcard ? '/*' : ''}`;
+  return { method, segments, wildcard, trailingSlash: path.endsWith('/'), canonical };
+}
+
+function findFault(route: string): string | undefined {
+  const { method, path } = splitRoute(route);
+  if (method && !METHODS.includes(method)) return `has an unknown method: use ${METHODS.join(', ')}, or none for all`;
+  if (!path.startsWith('/')) return 'must be a path with an optional method, such as GET /orders/{id} or /reports/*';
+  if (/[\s?#\\\p{Cc}]/u.test(path)) return 'must be a path alone, without spaces, backslashes, a query or a fragment';
+  const { segments } = parseRoutePattern(route);
+  const literals = segments.flat();
+  if (segments.length > MAX_SEGMENTS) return `must have at most ${MAX_SEGMENTS} segments`;
+  if (literals.some((text) => text.includes('*'))) return 'may have * only as its last segment: use {name} elsewhere';
+  if (literals.some((text) => /[{}]/.test(text))) return 'has a brace that is not part of a {name} parameter';
+  if (segments.some(([text, ...rest]) => !rest.length && (text === '.' || text === '..'))) {
+    return 'must not have . or .. segments';
+  }
+  return undefined;
+}
+
+export const routePatternSchema: z.ZodString = textSchema(512)
+  .check((context) => {
+    const message = context.issues.length ? undefined : findFault(context.value);
+    if (message) context.issues.push({ code: 'custom', message, input: context.value });
+  })
+  .meta({ example: 'GET /orders/{id}' });

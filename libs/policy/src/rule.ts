@@ -1,0 +1,135 @@
+import { IANAZone } from 'luxon';
+import { z } from 'zod';
+import { choiceSchema, wholeNumberSchema } from './fields.js';
+import { durationSchema, MINUTE, parsePeriod, PERIOD_NAMES, periodSchema } from './period.js';
+import { routePatternSchema } from './route-pattern.js';
+
+export const ALGORITHMS = ['fixed-window', 'sliding-window', 'token-bucket', 'leaky-bucket', 'concurrency'] as const;
+export type Algorithm = (typeof ALGORITHMS)[number];
+
+export const DEFAULT_RULE_NAME = 'default';
+export const MAX_ENDPOINTS_PER_RULE = 1000;
+/** The longest that a leaky bucket holds a request. */
+export const MAX_HOLD_MS = 10 * MINUTE;
+
+export const ruleNameSchema = z.string().regex(/^[A-Za-z0-9](?:[A-Za-z0-9 ._:@+/-]{0,62}[A-Za-z0-9._:@+/-])?$/, {
+  error: 'must be 1 to 64 letters, digits, inner spaces or . _ : @ + / -, starting with a letter or digit',
+});
+
+const timeZoneSchema = z.string().refine((zone) => /^[A-Za-z][\w/+-]{0,63}$/.test(zone) && IANAZone.isValidZone(zone), {
+  error: 'must be an IANA time zone, such as UTC, Europe/Paris or America/New_York',
+});
+
+const statusError = 'must be a backend status such as 503, or a class such as 4xx or 5xx';
+const statusSchema = z
+  .union([z.string(), z.number()], { error: statusError })
+  .refine((status) => /^[2-5](xx|\d\d)$/i.test(String(status)), { error: statusError });
+
+/** A rule's fields, each checked alone. `ruleSchema` also checks that they make sense together. */
+export const ruleFields = {
+  name: ruleNameSchema.optional().meta({ description: 'Unique in its plan. Default: `default`.' }),
+  limit: wholeNumberSchema(1).meta({ example: 1000 }),
+  period: periodSchema.optional(),
+  algorithm: choiceSchema(ALGORITHMS).optional().meta({ description: 'Default: `fixed-window`.' }),
+  align: choiceSchema(['clock', 'first-call'])
+    .optional()
+    .meta({ description: 'Where a fixed window starts. Default: `clock`, or `first-call` when there is a ban.' }),
+  timeZone: timeZoneSchema.optional().meta({ description: 'The zone of a clock-aligned window. Default: UTC.' }),
+  burst: wholeNumberSchema(0)
+    .optional()
+    .meta({ description: "A token bucket's capacity, or a leaky bucket's queue length. Default: `limit`." }),
+  periodTimeSpan: durationSchema('1ms', '366d')
+    .optional()
+    .meta({ description: 'Length of the ban that starts when nothing remains: a duration, or seconds.' }),
+  endpoints: z
+    .array(routePatternSchema)
+    .min(1, { error: 'must list at least one pattern; leave it out to cover every endpoint' })
+    .max(MAX_ENDPOINTS_PER_RULE, { error: `must list at most ${MAX_ENDPOINTS_PER_RULE} patterns` })
+    .optional()
+    .meta({ description: 'The route patterns that the rule covers. Default: all.' }),
+  perEndpoint: z.boolean().optional().meta({ description: 'One counter for each pattern or declared endpoint.' }),
+  mode: choiceSchema(['enforce', 'shadow'])
+    .optional()
+    .meta({ description: 'A shadow rule reports what it would refuse and refuses nothing.' }),
+  refundOn: z
+    .array(statusSchema)
+    .max(32, { error: 'must list at most 32 statuses' })
+    .optional()
+    .meta({ description: 'Backend statuses that give the cost back, such as `5xx`.' }),
+};
+
+const ruleObject = z.strictObject(ruleFields);
+
+/** A rule as its author wrote it: defaults are left out. `compileRule` fills them in. */
+export type Rule = z.output<typeof ruleObject>;
+
+/** The fields that only some algorithms have. */
+export const ALGORITHMS_BY_FIELD = {
+  period: ['fixed-window', 'sliding-window', 'token-bucket', 'leaky-bucket'],
+  align: ['fixed-window'],
+  timeZone: ['fixed-window'],
+  burst: ['token-bucket', 'leaky-bucket'],
+  periodTimeSpan: ['fixed-window', 'sliding-window', 'token-bucket', 'leaky-bucket'],
+  refundOn: ['fixed-window', 'sliding-window', 'token-bucket'],
+} satisfies Partial<Record<keyof Rule, Algorithm[]>>;
+
+export const algorithmOf = (rule: Rule): Algorithm => rule.algorithm ?? 'fixed-window';
+export const alignOf = (rule: Rule) => rule.align ?? (rule.periodTimeSpan === undefined ? 'clock' : 'first-call');
+export const longestQueue = (limit: number, periodMs: number) => Math.floor((MAX_HOLD_MS * limit) / periodMs);
+
+/** What is wrong with a rule whose fields are each valid alone. */
+export function* findRuleFaults(rule: Rule): Generator<{ field: keyof Rule; message: string }> {
+  const algorithm = algorithmOf(rule);
+  for (const [field, algorithms] of Object.entries(ALGORITHMS_BY_FIELD) as [keyof Rule, Algorithm[]][]) {
+    const value = rule[field];
+    const isSet = Array.isArray(value) ? value.length > 0 : value !== undefined;
+    if (isSet && !algorithms.includes(algorithm)) {
+      yield {
+        field,
+        message: `does not apply to ${algorithm}: remove it, or set algorithm to ${algorithms.join(' or ')}`,
+      };
+    }
+  }
+  if (algorithm === 'concurrency') return;
+  if (rule.period === undefined) {
+    yield { field: 'period', message: `is required: ${PERIOD_NAMES.join(', ')}, or a duration such as 10s` };
+    return;
+  }
+
+  const { ms, calendarUnit } = parsePeriod(rule.period);
+  if (calendarUnit && algorithm !== 'fixed-window') {
+    const message = `must have one length for ${algorithm}, and a ${calendarUnit} varies: use a duration such as ${calendarUnit === 'month' ? '30d' : '365d'}, or algorithm fixed-window`;
+    yield { field: 'period', message };
+  }
+  if (algorithm === 'fixed-window' && rule.timeZone !== undefined && alignOf(rule) === 'first-call') {
+    yield { field: 'timeZone', message: 'does not apply to a first-call window: remove it, or set align to clock' };
+  }
+  if (algorithm === 'token-bucket' && rule.burst === 0) {
+    yield { field: 'burst', message: 'must be at least 1 for token-bucket' };
+  }
+  if (algorithm === 'leaky-bucket' && (rule.burst ?? 0) > longestQueue(rule.limit, ms)) {
+    const message = `must be at most ${longestQueue(rule.limit, ms)} at this rate: a gateway holds a request for ${MAX_HOLD_MS / MINUTE} minutes at most`;
+    yield { field: 'burst', message };
+  }
+}
+
+export const ruleSchema = ruleObject
+  .superRefine((rule, context) => {
+    for (const { field, message } of findRuleFaults(rule)) context.addIssue({ code: 'custom', path: [field], message });
+  })
+  .meta({ id: 'Rule' });
+
+export const MAX_RULES_PER_PLAN = 100;
+
+export const rulesSchema = z
+  .array(ruleSchema)
+  .min(1, { error: 'must hold at least one rule' })
+  .max(MAX_RULES_PER_PLAN, { error: `must hold at most ${MAX_RULES_PER_PLAN} rules` })
+  .superRefine((rules, context) => {
+    const names = rules.map((rule) => rule.name ?? DEFAULT_RULE_NAME);
+    names.forEach((name, index) => {
+      if (names.indexOf(name) === index) return;
+      const message = `must be unique in its plan, and an earlier rule is named "${name}"`;
+      context.addIssue({ code: 'custom', path: [index, 'name'], message });
+    });
+  });

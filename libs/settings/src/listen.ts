@@ -1,0 +1,22 @@
+import { once } from 'node:events';
+import type { AddressInfo, Server } from 'node:net';
+import { type Settings, StartupError } from './settings.js';
+
+type PortSetting = 'WEIR_ADMIN_PORT' | 'WEIR_GATEWAY_PORT' | 'WEIR_OPS_PORT';
+
+const BACKLOG = 4096;
+
+/** Listens on the port that a setting names and resolves to the server's URL. A failure says which setting to change. */
+export async function listen(server: Server, settings: Settings, portSetting: PortSetting): Promise<string> {
+  const { WEIR_HOST: host, [portSetting]: port } = settings;
+  try {
+    await once(server.listen({ host, port, backlog: BACKLOG }), 'listening');
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    if (code === 'EADDRINUSE') {
+      throw new StartupError(`Port ${port} on ${host} is taken: stop what uses it, or set ${portSetting}.`);
+    }
+    throw new StartupError(`Cannot listen on ${host} port ${port} (${code}): check WEIR_HOST and ${portSetting}.`);
+  }
+  return `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
+}

@@ -1,0 +1,69 @@
+import ipaddr from 'ipaddr.js';
+import { z } from 'zod';
+
+const wholeNumber = (min: number, max: number) => {
+  const error = `must be a whole number from ${min} to ${max}`;
+  return z.coerce.number({ error }).int({ error }).min(min, { error }).max(max, { error });
+};
+const port = wholeNumber(0, 65_535);
+const url = (...schemes: string[]) =>
+  z.url({
+    protocol: new RegExp(`^(${schemes.join('|')})$`),
+    error: `must be a URL that starts with ${schemes.map((scheme) => `${scheme}://`).join(' or ')}`,
+  });
+const commaList = (item: z.ZodType<string, string>) =>
+  z
+    .string()
+    .transform((text) => text.split(/[\s,]+/).filter(Boolean))
+    .pipe(z.array(item))
+    .default([]);
+const cidr = z.string().refine((text) => ipaddr.isValidCIDR(text) || ipaddr.isValid(text), {
+  error: 'must list addresses or CIDR ranges, such as 10.0.0.0/8,::1',
+});
+const hostAndPort = z.string().regex(/^.+:\d{1,5}$/, { error: 'must list host:port pairs, separated by commas' });
+
+/** Every setting Weir reads, under the name of its environment variable. */
+const settingsSchema = z.object({
+  WEIR_ROOT_TOKEN: z
+    .string()
+    .min(16, { error: 'must have at least 16 characters' })
+    .regex(/^[\x21-\x7e]*$/, { error: 'must be printable ASCII without spaces' })
+    .optional(),
+  DATABASE_URL: url('postgres', 'postgresql').optional(),
+  REDIS_URL: url('redis', 'rediss').optional(),
+  WEIR_REDIS_CLUSTER_NODES: commaList(hostAndPort),
+  WEIR_REDIS_SENTINELS: commaList(hostAndPort),
+  WEIR_REDIS_SENTINEL_NAME: z.string().default('mymaster'),
+  WEIR_REDIS_SENTINEL_PASSWORD: z.string().optional(),
+  WEIR_REDIS_CA_FILE: z.string().optional(),
+  WEIR_DATA_DIR: z.string().optional(),
+  WEIR_HOST: z.string().default('127.0.0.1'),
+  WEIR_ADMIN_PORT: port.default(3000),
+  WEIR_GATEWAY_PORT: port.default(8080),
+  WEIR_OPS_PORT: port.default(8081),
+  WEIR_UPSTREAM_URL: url('http', 'https').optional(),
+  WEIR_UPSTREAM_CA_FILE: z.string().optional(),
+  WEIR_TRUSTED_PROXIES: commaList(cidr),
+  WEIR_WORKERS: wholeNumber(1, 256).default(1),
+  WEIR_STORE_DEADLINE_MS: wholeNumber(10, 30_000).default(250),
+  WEIR_MAX_HELD_REQUESTS: wholeNumber(1, 1_000_000).default(10_000),
+  WEIR_HEADERS_TIMEOUT_MS: wholeNumber(100, 300_000).default(10_000),
+  WEIR_SHUTDOWN_TIMEOUT_MS: wholeNumber(0, 3_600_000).default(25_000),
+  WEIR_LOG_LEVEL: z
+    .enum(['debug', 'info', 'warn', 'error', 'silent'], { error: 'must be debug, info, warn, error or silent' })
+    .default('info'),
+});
+
+export type Settings = z.output<typeof settingsSchema>;
+
+/** A fault in how Weir was started. Its message is all that the operator needs to see. */
+export class StartupError extends Error {}
+
+/** An empty variable counts as unset. Messages never repeat a value, which may be a secret. */
+export function readSettings(environment: Record<string, string | undefined> = process.env): Settings {
+  const given = Object.entries(environment).map(([name, value]) => [name, value?.trim() || undefined]);
+  const result = settingsSchema.safeParse(Object.fromEntries(given));
+  if (result.success) return result.data;
+  const faults = result.error.issues.map((issue) => `${String(issue.path[0])} ${issue.message}.`);
+  throw new StartupError([...new Set(faults)].join('\n'));
+}

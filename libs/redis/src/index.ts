@@ -1,0 +1,5 @@
+export { closeRedis, connectRedis, hasRedis, type RedisClient, whenReady } from './connect.js';
+export { DeadlineError, withDeadline } from './deadline.js';
+export { RedisGuard } from './guard.js';
+export { deleteByPrefix, KEY_PREFIX, mastersOf } from './keyspace.js';
+export { Script } from './script.js';

@@ -1,0 +1,54 @@
+import { counterKey } from './counter-key.js';
+import { scriptRuleOf } from './script-rule.js';
+import { NEVER, type Standing, type Ticket } from './ticket.js';
+
+// The other end of this format is lua/decide.lua.
+
+export interface EncodedBatch {
+  keys: string[];
+  rules: string;
+  tickets: string;
+}
+
+/** The position of a text in its list, counted from 1 as in Lua. Adds it if it is new. */
+function indexIn(list: Map<string, number>, text: string): number {
+  let index = list.get(text);
+  if (index === undefined) list.set(text, (index = list.size + 1));
+  return index;
+}
+
+/** `now` picks the calendar windows that are sent, and need only be near Redis's time. */
+export function encodeBatch(batch: Ticket[], now: number): EncodedBatch {
+  const keys = new Map<string, number>();
+  const rules = new Map<string, number>();
+  const tickets: number[] = [];
+  for (const { operation, cost, stamp, counters } of batch) {
+    tickets.push(operation, cost, stamp, counters.length);
+    for (const counter of counters) {
+      const { keySuffix, json } = scriptRuleOf(counter.rule, now);
+      tickets.push(indexIn(keys, counterKey(counter, keySuffix)), indexIn(rules, json));
+    }
+  }
+  return { keys: [...keys.keys()], rules: `[${[...rules.keys()].join()}]`, tickets: JSON.stringify(tickets) };
+}
+
+export function deliverReply(batch: Ticket[], reply: number[]): void {
+  const at = reply[0]!;
+  let position = 1;
+  for (const { counters, cost, stamp, done } of batch) {
+    if (!done) continue;
+    const hold = reply[position++]!;
+    const standings: Standing[] = [];
+    for (const counter of counters) {
+      const wait = reply[position + 2]!;
+      standings.push({
+        counter,
+        remaining: reply[position]!,
+        resetAt: at + reply[position + 1]!,
+        waitMs: wait < 0 ? NEVER : wait,
+      });
+      position += 3;
+    }
+    done({ allowed: hold >= 0, at, holdMs: Math.max(hold, 0), cost, slot: stamp, standings });
+  }
+}

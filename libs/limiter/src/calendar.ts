@@ -1,0 +1,72 @@
+import { DateTime, IANAZone } from 'luxon';
+import { type CompiledRule, DAY, HOUR, MINUTE, type Period, WEEK } from '#libs/policy';
+
+/** Calendar facts around one moment, from which the script picks by Redis's time. */
+export interface Calendar {
+  /** Between two neighbours, a new window ends at the later one or, given `lengths`, lasts that long. */
+  edges: number[];
+  lengths?: number[];
+}
+
+/** The epoch began on a Thursday, and weeks start on Monday. */
+export const gridOrigin = (period: Period) => (period.ms % WEEK === 0 ? 4 * DAY : 0);
+
+/** Whether a rule's windows cannot be found by arithmetic alone. Every zone is a multiple of 15 minutes from UTC. */
+export function needsCalendar({ algorithm, period, timeZone = 'UTC' }: CompiledRule): boolean {
+  if (algorithm !== 'fixed-window' || !period) return false;
+  return period.calendarUnit !== undefined || (timeZone !== 'UTC' && (15 * MINUTE) % period.ms !== 0);
+}
+
+/** The next mark on the wall clock. Both are given as if the wall clock were in UTC. */
+function nextMark(period: Period, wall: number): number {
+  const { calendarUnit: unit, ms } = period;
+  if (!unit) return wall - ((wall - gridOrigin(period)) % ms) + ms;
+  return DateTime.fromMillis(wall, { zone: 'utc' })
+    .startOf(unit)
+    .plus({ [unit]: 1 })
+    .toMillis();
+}
+
+/** The first moment after `time` at which the zone's clock shows a mark, or jumps over one. */
+function windowEnd(period: Period, zone: IANAZone, time: number): number {
+  const offsetAt = (moment: number) => zone.offset(moment) * MINUTE;
+  // An hour that the clocks repeat holds windows of its own. A longer window just lasts an hour more.
+  const repeats = period.ms <= HOUR;
+  let from = time;
+  let mark = nextMark(period, time + offsetAt(time));
+  for (;;) {
+    const offset = offsetAt(from);
+    const end = mark - offset;
+    if (offsetAt(end) === offset) return end;
+    let change = end;
+    while (change - from > 1) {
+      const middle = Math.floor((from + change) / 2);
+      if (offsetAt(middle) === offset) from = middle;
+      else change = middle;
+    }
+    const wall = change + offsetAt(change);
+    if (wall >= mark) return change;
+    if (repeats) mark = nextMark(period, wall - 1);
+    from = change;
+  }
+}
+
+/** A first-call month or year ends on the same date in UTC, so its length depends only on the day it starts. */
+function firstCallCalendar(unit: 'month' | 'year', around: number): Calendar {
+  const today = Math.floor(around / DAY) * DAY;
+  const edges = [-1, 0, 1, 2].map((days) => today + days * DAY);
+  const lengthFrom = (day: number) =>
+    DateTime.fromMillis(day, { zone: 'utc' })
+      .plus({ [unit]: 1 })
+      .toMillis() - day;
+  return { edges, lengths: edges.slice(0, -1).map(lengthFrom) };
+}
+
+/** Reaches from the window before the one that holds `around` to the window after it. */
+export function calendarAround({ period, align, timeZone = 'UTC' }: CompiledRule, around: number): Calendar {
+  if (align === 'first-call') return firstCallCalendar(period!.calendarUnit!, around);
+  const zone = IANAZone.create(timeZone);
+  const edges = [windowEnd(period!, zone, around - 2 * period!.ms - 2 * HOUR * Number(period!.ms > HOUR))];
+  while (edges.length < 3 || edges.at(-2)! <= around) edges.push(windowEnd(period!, zone, edges.at(-1)!));
+  return { edges };
+}

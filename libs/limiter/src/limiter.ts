@@ -1,0 +1,140 @@
+import { type Counter, refundsStatus } from '#libs/policy';
+import { deleteByPrefix, type RedisClient, RedisGuard } from '#libs/redis';
+import { Batcher } from './batcher.js';
+import { counterKey, groupPrefix, tenantPrefix } from './counter-key.js';
+import { SLOT_LEASE_MS } from './script-rule.js';
+import { type Decision, type DecisionCallback, Operation, type Standing } from './ticket.js';
+
+const DEFAULT_DEADLINE_MS = 2000;
+const COUNTERS_PER_LOOK = 200;
+
+export interface LimiterOptions {
+  guard?: RedisGuard;
+  /** Replaces Redis's clock, for tests. */
+  clock?: () => number;
+}
+
+const takesSlot = (counter: Counter) => counter.rule.algorithm === 'concurrency';
+
+/** The counters of one call must belong to one key and its customer, and there must be at least one. */
+export class Limiter {
+  private readonly guard: RedisGuard;
+  private readonly batcher: Batcher;
+  private readonly heldSlots = new Map<number, Counter[]>();
+  private lastSlot = 0;
+  private renewal: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly redis: RedisClient,
+    { guard, clock }: LimiterOptions = {},
+  ) {
+    this.guard = guard ?? new RedisGuard(redis, DEFAULT_DEADLINE_MS);
+    this.batcher = new Batcher(this.guard, clock);
+  }
+
+  /** Redis's time, as near as this process knows it. */
+  now(): number {
+    return this.batcher.now();
+  }
+
+  /**
+   * Charges every counter or none. Call `release` when an admitted request ends.
+   * Without `mayHold`, a leaky bucket refuses what it would have held.
+   */
+  spend(counters: Counter[], cost: number, done: DecisionCallback, mayHold = true): void {
+    const operation = mayHold ? Operation.spend : Operation.spendUnlessHeld;
+    if (!counters.some(takesSlot)) return this.batcher.submit({ operation, counters, cost, stamp: 0, done });
+    const holdSlots: DecisionCallback = (decision) => {
+      if (decision?.allowed) this.hold(decision.slot, counters.filter(takesSlot));
+      done(decision);
+    };
+    this.batcher.submit({ operation, counters, cost, stamp: ++this.lastSlot, done: holdSlots });
+  }
+
+  /** What `spend` would decide, at no cost. */
+  look(counters: Counter[], cost: number, done: DecisionCallback): void {
+    this.batcher.submit({ operation: Operation.look, counters, cost, stamp: 0, done });
+  }
+
+  /** Frees an admitted request's concurrency slots. Safe to call twice. */
+  release({ slot }: Decision): void {
+    const counters = slot ? this.heldSlots.get(slot) : undefined;
+    if (!counters) return;
+    this.heldSlots.delete(slot);
+    this.batcher.submit({ operation: Operation.giveBack, counters, cost: 1, stamp: slot, done: undefined });
+  }
+
+  /** Gives the cost back to the rules whose `refundOn` names the status, and adds it to the decision's standings. */
+  refund({ standings, cost, at }: Decision, status: number): void {
+    let counters: Counter[] | undefined;
+    for (const standing of standings) {
+      const { rule } = standing.counter;
+      if (standing.waitMs > 0 || !refundsStatus(rule, status)) continue;
+      (counters ??= []).push(standing.counter);
+      // A ban that the request started stays.
+      if (standing.remaining > 0 || rule.banMs === 0) standing.remaining += cost;
+    }
+    if (counters) this.batcher.submit({ operation: Operation.giveBack, counters, cost, stamp: at, done: undefined });
+  }
+
+  /** Where any counters stand, in their order. Rejects when Redis gives no answer. */
+  async inspect(counters: Counter[]): Promise<Standing[]> {
+    const chunks: Counter[][] = [];
+    for (const counter of counters) {
+      const last = chunks.at(-1);
+      const fits = last && last.length < COUNTERS_PER_LOOK;
+      if (fits && groupPrefix(last[0]!.subject) === groupPrefix(counter.subject)) last.push(counter);
+      else chunks.push([counter]);
+    }
+    const looks = chunks.map((chunk) => new Promise<Decision | undefined>((resolve) => this.look(chunk, 1, resolve)));
+    return (await Promise.all(looks)).flatMap((decision) => {
+      if (!decision) throw new Error('Redis did not answer');
+      return decision.standings;
+    });
+  }
+
+  /** Clears usage and bans. */
+  async reset(counters: Counter[]): Promise<void> {
+    const keys = counters.map((counter) => counterKey(counter));
+    await Promise.all(keys.map((key) => this.guard.run(key, () => this.redis.unlink(key))));
+  }
+
+  /**
+   * Carries usage over to the counters at the same positions, whose names differ because their key changed customer.
+   * Slots stay behind, where their requests will release them.
+   */
+  async move(from: Counter[], to: Counter[]): Promise<void> {
+    const moveOne = async (source: string, target: string) => {
+      const [stored, ttl] = await Promise.all([this.redis.getBuffer(source), this.redis.pttl(source)]);
+      if (stored && ttl > 0) await this.redis.set(target, stored, 'PX', ttl);
+      await this.redis.unlink(source);
+    };
+    const moves = from.map(async (counter, index) => {
+      const [source, target] = [counterKey(counter), counterKey(to[index]!)];
+      if (source !== target && !takesSlot(counter)) await this.guard.run(source, () => moveOne(source, target));
+    });
+    await Promise.all(moves);
+  }
+
+  forgetTenant(tenantId: string): Promise<void> {
+    return deleteByPrefix(this.redis, tenantPrefix(tenantId));
+  }
+
+  /** Waits for releases and refunds that are still on their way. */
+  async close(): Promise<void> {
+    clearInterval(this.renewal);
+    await this.batcher.drain();
+  }
+
+  /** Runs by itself while slots are held. */
+  renewSlots(): void {
+    for (const [stamp, counters] of this.heldSlots) {
+      this.batcher.submit({ operation: Operation.renew, counters, cost: 1, stamp, done: undefined });
+    }
+  }
+
+  private hold(slot: number, counters: Counter[]): void {
+    this.heldSlots.set(slot, counters);
+    this.renewal ??= setInterval(() => this.renewSlots(), SLOT_LEASE_MS / 4).unref();
+  }
+}

@@ -1,0 +1,127 @@
+-- Runs a batch of tickets, in order.
+--   KEYS     each counter of the batch, once
+--   ARGV[1]  a supplied clock, or empty
+--   ARGV[2]  the time after which the caller has stopped waiting, or 0
+--   ARGV[3]  the caller's name, which makes its slot numbers unique
+--   ARGV[4]  JSON: the rules of the batch
+--   ARGV[5]  JSON: for each ticket its operation, cost, stamp and number of counters, then a key and a rule index for each
+-- Replies with the time. Then, for each ticket that asks for a decision: how long to hold the request, or -1 to refuse
+-- it, and for each of its counters what remains, the time until its reset, and the wait (0: none, -1: for ever).
+-- A negated time says that nothing was done: the script ran too late, or outside the calendar windows it was sent.
+
+-- 1 spends and 5 renews: see Operation in ticket.ts.
+local SPEND_UNLESS_HELD, LOOK, GIVE_BACK = 2, 3, 4
+local REFUSED, NEVER = -1, -1
+
+local giveUpAt = tonumber(ARGV[2])
+if giveUpAt > 0 and now > giveUpAt then return { -now } end
+
+local rules = cjson.decode(ARGV[4])
+for index = 1, #rules do
+  local rule = rules[index]
+  if rule.edges and (now < rule.edges[1] or now >= rule.edges[#rule.edges]) then return { -now } end
+  rule.algorithm = algorithms[rule.algorithm]
+end
+
+local tickets = cjson.decode(ARGV[5])
+local stored = redis.call('MGET', unpack(KEYS))
+local states, changedBy = {}, {}
+local reply, replied = { now }, 1
+
+local function stateOf(keyIndex, rule)
+  local state = states[keyIndex]
+  if not state then
+    state = rule.algorithm.load(stored[keyIndex], KEYS[keyIndex])
+    states[keyIndex] = state
+  end
+  rule.algorithm.advance(state, rule)
+  return state
+end
+
+-- A rule that no longer has a ban lifts the one in force.
+local function banEnd(state, rule) return rule.ban > 0 and state.bannedUntil or 0 end
+
+local function waitFor(state, rule, cost, mayHold)
+  local algorithm = rule.algorithm
+  if algorithm.countsRequests then cost = 1 end
+  if cost == 0 then return 0 end
+  if cost > rule.capacity then return NEVER end
+  local passesAt = algorithm.availableAt(state, rule, cost)
+  if algorithm.leavesAt and not mayHold and not rule.shadow then passesAt = algorithm.leavesAt(state, rule) end
+  return max(passesAt, banEnd(state, rule), now) - now
+end
+
+-- Returns how long the request is to be held.
+local function spend(keyIndex, state, rule, cost, stamp)
+  local algorithm = rule.algorithm
+  if cost == 0 and not algorithm.countsRequests then return 0 end
+  local hold = algorithm.leavesAt and not rule.shadow and algorithm.leavesAt(state, rule) - now or 0
+  algorithm.spend(state, rule, cost, stamp)
+  if rule.ban > 0 and state.used >= rule.capacity then
+    state.bannedUntil = now + rule.ban
+    if algorithm.onBan then algorithm.onBan(state, rule) end
+  end
+  changedBy[keyIndex] = rule
+  return hold
+end
+
+-- The reset is when the whole quota is back or, once nothing remains, when the next call passes.
+local function standing(state, rule)
+  local algorithm, bannedUntil = rule.algorithm, banEnd(state, rule)
+  if bannedUntil > now or state.used >= rule.capacity then
+    return 0, max(algorithm.availableAt(state, rule, 1), bannedUntil) - now
+  end
+  local wholeAt = algorithm.wholeAt and algorithm.wholeAt(state) or algorithm.availableAt(state, rule, rule.capacity)
+  return rule.capacity - state.used, wholeAt - now
+end
+
+-- Checks every rule first, then charges all or none. A shadow rule is charged only for what it would have admitted.
+local function decide(operation, cost, stamp, first, last)
+  local verdictAt, hold = replied + 1, 0
+  reply[verdictAt] = 0
+  replied = verdictAt
+  for at = first, last, 2 do
+    local rule = rules[tickets[at + 1]]
+    local wait = waitFor(stateOf(tickets[at], rule), rule, cost, operation ~= SPEND_UNLESS_HELD)
+    if wait ~= 0 and not rule.shadow then hold = REFUSED end
+    reply[replied + 1], reply[replied + 2], reply[replied + 3] = 0, 0, wait
+    replied = replied + 3
+  end
+
+  local charging, slot = hold ~= REFUSED and operation ~= LOOK, verdictAt
+  for at = first, last, 2 do
+    local state, rule = states[tickets[at]], rules[tickets[at + 1]]
+    if charging and reply[slot + 3] == 0 then hold = max(hold, spend(tickets[at], state, rule, cost, stamp)) end
+    reply[slot + 1], reply[slot + 2] = standing(state, rule)
+    slot = slot + 3
+  end
+  reply[verdictAt] = hold
+end
+
+local function settle(operation, cost, stamp, first, last)
+  for at = first, last, 2 do
+    local keyIndex, rule = tickets[at], rules[tickets[at + 1]]
+    local state = stateOf(keyIndex, rule)
+    if operation ~= GIVE_BACK then
+      rule.algorithm.renew(state, rule, stamp)
+      changedBy[keyIndex] = rule
+    elseif rule.algorithm.giveBack(state, rule, cost, stamp) then
+      changedBy[keyIndex] = rule
+    end
+  end
+end
+
+local at, length = 1, #tickets
+while at <= length do
+  local operation, last = tickets[at], at + 3 + 2 * tickets[at + 3]
+  local run = operation < GIVE_BACK and decide or settle
+  run(operation, tickets[at + 1], tickets[at + 2], at + 4, last)
+  at = last + 1
+end
+
+-- A full Redis refuses a script's first write or none, so a batch is never half stored.
+for keyIndex = 1, #KEYS do
+  local rule = changedBy[keyIndex]
+  if rule then rule.algorithm.save(states[keyIndex], rule, KEYS[keyIndex]) end
+end
+return reply

@@ -1,0 +1,39 @@
+import type { CompiledRule } from '#libs/policy';
+import { calendarAround, gridOrigin, needsCalendar } from './calendar.js';
+import { ruleSuffix } from './counter-key.js';
+
+/** A concurrency slot that is not renewed frees itself after this long. */
+export const SLOT_LEASE_MS = 10_000;
+
+/** A rule as the script takes it. Worked out once for each rule, or once a window if it needs a calendar. */
+export interface ScriptRule {
+  keySuffix: string;
+  json: string;
+  validFrom: number;
+  validUntil: number;
+}
+
+const scriptRules = new WeakMap<CompiledRule, ScriptRule>();
+
+function build(rule: CompiledRule, now: number): ScriptRule {
+  const calendar = needsCalendar(rule) ? calendarAround(rule, now) : undefined;
+  const json = JSON.stringify({
+    algorithm: rule.algorithm,
+    capacity: rule.capacity,
+    limit: rule.limit,
+    period: rule.period?.ms ?? SLOT_LEASE_MS,
+    ban: rule.banMs,
+    origin: rule.align === 'clock' ? gridOrigin(rule.period!) : undefined,
+    firstCall: rule.align === 'first-call' || undefined,
+    shadow: rule.shadow || undefined,
+    ...calendar,
+  });
+  const { edges } = calendar ?? { edges: [-Infinity, Infinity, Infinity] };
+  return { keySuffix: ruleSuffix(rule), json, validFrom: edges[0]!, validUntil: edges.at(-2)! };
+}
+
+export function scriptRuleOf(rule: CompiledRule, now: number): ScriptRule {
+  let known = scriptRules.get(rule);
+  if (!known || now < known.validFrom || now >= known.validUntil) scriptRules.set(rule, (known = build(rule, now)));
+  return known;
+}

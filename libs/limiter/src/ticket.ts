@@ -1,0 +1,44 @@
+import type { Counter } from '#libs/policy';
+
+export const Operation = { spend: 1, spendUnlessHeld: 2, look: 3, giveBack: 4, renew: 5 } as const;
+export type Operation = (typeof Operation)[keyof typeof Operation];
+
+/** The wait of a request that costs more than a rule's capacity. */
+export const NEVER = Infinity;
+
+/** Where one counter stands after a decision. */
+export interface Standing {
+  counter: Counter;
+  remaining: number;
+  /** Epoch milliseconds: when the whole quota is back or, once nothing remains, when the next call passes. */
+  resetAt: number;
+  /** How long until this counter would admit the request: 0 if it does now, or `NEVER`. */
+  waitMs: number;
+}
+
+export interface Decision {
+  allowed: boolean;
+  /** Redis's time, in epoch milliseconds. */
+  at: number;
+  /** How long a leaky bucket holds the request. */
+  holdMs: number;
+  cost: number;
+  /** The number of the concurrency slots taken, or 0. */
+  slot: number;
+  /** In the order of the counters given. */
+  standings: Standing[];
+}
+
+/** Undefined when Redis gave no answer. The request may have been charged, but is never sent again. */
+export type DecisionCallback = (decision: Decision | undefined) => void;
+
+/** One operation on the counters of one request. They share a hash tag. */
+export interface Ticket {
+  operation: Operation;
+  counters: Counter[];
+  cost: number;
+  /** A slot's number or, for a refund, the time of the charge. */
+  stamp: number;
+  /** Only operations before `giveBack` have an answer. */
+  done: DecisionCallback | undefined;
+}

@@ -1,0 +1,106 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type RedisClient, type Script, withDeadline } from '#libs/redis';
+import type { EntryChange } from './entries.js';
+import { CATALOG_KEYS, catalogScript, ENTRIES_KEY, LIVE_MS, TRUST_MS } from './layout.js';
+
+const CALL_DEADLINE_MS = 2000;
+const STAGING_TTL_MS = 60_000;
+const MAX_POLL_PAUSE_MS = 25;
+
+const publishScript = catalogScript('publish');
+const swapScript = catalogScript('swap');
+const surveyScript = catalogScript('survey');
+
+export interface GatewayDescription {
+  host: string;
+  pid: number;
+  startedAt: string;
+}
+
+export interface GatewayStatus extends GatewayDescription {
+  gatewayId: string;
+  /** The catalog version that it has applied. 0 before the first. */
+  version: number;
+  /** Since its last heartbeat. */
+  silentMs: number;
+}
+
+type SurveyReply = [version: string, settled: number, [id: string, silentMs: number, version: string, json: string][]];
+
+/** The admin app's end of the catalog. Every call has a deadline, and rejects when Redis does not answer. */
+export class CatalogWriter {
+  private settledAt = 0;
+
+  constructor(private readonly redis: RedisClient) {
+    // After an outage the gateways' reports have lapsed, though the gateways have not: give them time to report again.
+    redis.on('reconnecting', () => (this.settledAt = Infinity));
+    redis.on('ready', () => {
+      if (this.settledAt === Infinity) this.settledAt = performance.now() + TRUST_MS;
+    });
+  }
+
+  /** Null when Redis has no catalog, or an older one than a gateway has seen. Either calls for a rebuild. */
+  async version(): Promise<number | null> {
+    const { version, gateways } = await this.survey();
+    return version && gateways.every((gateway) => gateway.version <= Number(version)) ? Number(version) : null;
+  }
+
+  async gateways(): Promise<GatewayStatus[]> {
+    return (await this.survey()).gateways;
+  }
+
+  /** Resolves to the new version, or to null, with nothing changed, when Redis is not at the expected one. */
+  async publish(expectedVersion: number, changes: EntryChange[]): Promise<number | null> {
+    const next = expectedVersion + 1;
+    const names = JSON.stringify(changes.map(([name]) => name));
+    const pairs = changes.flatMap(([name, value]) => [name, value ? JSON.stringify(value) : '']);
+    return (await this.call(publishScript, [expectedVersion, next, names, ...pairs])) ? next : null;
+  }
+
+  /** Builds a whole catalog aside and swaps it in. `lastVersion` is 0 or null if none was ever published. */
+  async rebuild(lastVersion: number | null, batches: AsyncIterable<EntryChange[]>): Promise<number> {
+    const before = await this.survey();
+    const staging = `${ENTRIES_KEY}:${randomUUID()}`;
+    let staged = 0;
+    for await (const batch of batches) {
+      const pairs = batch.flatMap(([name, value]) => (value ? [name, JSON.stringify(value)] : []));
+      if (pairs.length === 0) continue;
+      const writes = Promise.all([this.redis.hset(staging, pairs), this.redis.pexpire(staging, STAGING_TTL_MS)]);
+      staged += (await withDeadline(writes, CALL_DEADLINE_MS))[0];
+    }
+
+    // Versions only rise, even over a restored Postgres, and the jump tells gateways that they have missed something.
+    const seen = [lastVersion ?? 0, Number(before.version), ...before.gateways.map((gateway) => gateway.version)];
+    const next = Math.max(Date.now() * 1000, ...seen) + 2;
+    // Reports may have been lost with the catalog. Within TRUST_MS each gateway reports again or distrusts its cache.
+    const settlingMs = lastVersion ? TRUST_MS : 0;
+    if (await this.call(swapScript, [before.version, next, staged, settlingMs], staging)) return next;
+    throw new Error('Redis changed while its catalog was being rebuilt');
+  }
+
+  /** Whether every live gateway applies the version within the deadline. Never rejects. */
+  async confirmed(version: number, deadlineMs: number): Promise<boolean> {
+    const giveUpAt = performance.now() + deadlineMs;
+    const timeLeft = () => Math.max(1, Math.ceil(giveUpAt - performance.now()));
+    for (let pause = 1; performance.now() < giveUpAt; pause = Math.min(pause + 1, MAX_POLL_PAUSE_MS)) {
+      const survey = await withDeadline(this.survey(), timeLeft()).catch(() => undefined);
+      const holdsIt = survey?.settled && Number(survey.version) >= version;
+      if (holdsIt && survey.gateways.every((gateway) => gateway.version >= version)) return true;
+      await sleep(Math.min(pause, timeLeft()));
+    }
+    return false;
+  }
+
+  private async survey() {
+    const [version, settled, reports] = await this.call<SurveyReply>(surveyScript, [LIVE_MS]);
+    const gateways = reports.map(([gatewayId, silentMs, applied, json]): GatewayStatus => {
+      return { ...(JSON.parse(json) as GatewayDescription), gatewayId, version: Number(applied), silentMs };
+    });
+    return { version, settled: settled === 1 && performance.now() >= this.settledAt, gateways };
+  }
+
+  private call<Reply = number>(script: Script, args: (string | number)[], ...moreKeys: string[]): Promise<Reply> {
+    return withDeadline(script.run<Reply>(this.redis, [...CATALOG_KEYS, ...moreKeys], args), CALL_DEADLINE_MS);
+  }
+}

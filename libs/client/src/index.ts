@@ -1,0 +1,3 @@
+export { createFetch } from './create-fetch.js';
+export type { FetchOptions, Retry } from './options.js';
+export { RateLimitError } from './rate-limit-error.js';

@@ -1,0 +1,17 @@
+import { createRequire } from 'node:module';
+import { Command } from 'commander';
+import { addAdminCommand } from './commands/admin.js';
+import { addGatewayCommand } from './commands/gateway.js';
+
+const { version } = createRequire(import.meta.url)('../../../../package.json') as { version: string };
+
+/** A command imports its work only when it runs, so that a gateway never loads the admin app. */
+export function createProgram(): Command {
+  const program = new Command('weir')
+    .description('Rate-limit plans and API keys, and a gateway that enforces them')
+    .version(version)
+    .showHelpAfterError('(add --help for usage)');
+  addAdminCommand(program);
+  addGatewayCommand(program);
+  return program;
+}

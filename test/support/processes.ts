@@ -1,0 +1,63 @@
+import { fileURLToPath } from 'node:url';
+import { type Launch, ServerProcess } from '#libs/embedded';
+import { afterFile } from './scratch.js';
+
+export const projectRoot = fileURLToPath(new URL('../..', import.meta.url));
+export const weirBin = `${projectRoot}bin/weir.js`;
+export const ANY_PORTS = { WEIR_ADMIN_PORT: '0', WEIR_GATEWAY_PORT: '0', WEIR_OPS_PORT: '0' };
+
+/** This process's environment without Weir's settings, so that a developer's own never reach a test. */
+export function cleanEnvironment(env = {}) {
+  const inherited = Object.entries(process.env).filter(([name]) => !/^(WEIR_|DATABASE_URL$|REDIS_URL$)/.test(name));
+  return { ...Object.fromEntries(inherited), ...env };
+}
+
+/** Any server program. Its output gathers in `lines`, and it ends with the test file. */
+export function startProcess(launch: Launch) {
+  const child = Object.assign(new ServerProcess(launch), { lines: [] });
+  child.on('line', (line) => child.lines.push(line));
+  afterFile(() => child.stop());
+  return child;
+}
+
+/** `weir <args>` as a child process, not waited for. */
+export function spawnWeir(args: string[], env = {}) {
+  const name = `weir ${args[0]}`;
+  return startProcess({ name, command: process.execPath, args: [weirBin, ...args], env: cleanEnvironment(env) });
+}
+
+/** Starts `weir admin` or `weir gateway` and waits until it listens. A restart keeps its ports. */
+export async function startWeir(command: 'admin' | 'gateway', env = {}) {
+  const lines = [];
+  let child;
+  async function launch(settings) {
+    child = spawnWeir([command], settings).on('line', (line) => lines.push(line));
+    return JSON.parse(await child.waitForLine(/"msg":"listening"/));
+  }
+  const { url, opsUrl } = await launch({ ...ANY_PORTS, ...env });
+  const port = new URL(url).port;
+  const ports = opsUrl ? { WEIR_GATEWAY_PORT: port, WEIR_OPS_PORT: new URL(opsUrl).port } : { WEIR_ADMIN_PORT: port };
+  return {
+    url,
+    opsUrl,
+    /** Every line of output, across restarts. */
+    lines,
+    get logs() {
+      return lines.filter((line) => line.startsWith('{')).map((line) => JSON.parse(line));
+    },
+    get pid() {
+      return child.pid;
+    },
+    signal: (signal: NodeJS.Signals) => child.signal(signal),
+    /** Sends SIGTERM and resolves to the exit code. */
+    stop: () => child.stop(),
+    async kill() {
+      child.signal('SIGKILL');
+      await child.exited;
+    },
+    async restart(changedEnv = {}) {
+      await child.stop();
+      await launch({ ...env, ...ports, ...changedEnv });
+    },
+  };
+}

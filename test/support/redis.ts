@@ -1,0 +1,11 @@
+import { findRedis, startRedis as startEmbedded } from '#libs/embedded';
+import { binaries } from './binaries.js';
+import { controlStore } from './store-control.js';
+
+/** A fresh redis-server. `args` override its configuration: `['--appendonly', 'no']` makes it restart empty. */
+export function startRedis(options: { args?: string[]; port?: number; folder?: string } = {}) {
+  return controlStore('redis', startEmbedded, options);
+}
+
+/** `{command, env}` of the same server, for `startProcess`: a Sentinel, say. */
+export const redisBinary = () => findRedis(binaries);

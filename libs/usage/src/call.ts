@@ -1,0 +1,30 @@
+/** One request, as a gateway saw it. */
+export interface Call {
+  /** Epoch milliseconds. */
+  at: number;
+  tenantId: string;
+  consumerApiKeyId: string | null;
+  customerId: string | null;
+  rateLimitId: string | null;
+  /** The declared route or the rule's pattern that matched. Never the path itself, whose values have no bound. */
+  endpoint: string | null;
+  method: string;
+  path: string;
+  /** 0 when the client left before an answer. */
+  status: number;
+  outcome: 'admitted' | 'refused';
+  /** The rule that refused the call. */
+  rule: string | null;
+  /** A shadow rule that would have refused it. */
+  shadowRule: string | null;
+  cost: number;
+  durationMs: number;
+  requestId: string;
+}
+
+export interface SampledCall extends Call {
+  /** How many calls this one stands for: 1 unless history was thinned. */
+  represents: number;
+}
+
+export const isErrorStatus = (status: number) => status === 0 || status >= 400;

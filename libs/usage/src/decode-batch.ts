@@ -1,0 +1,110 @@
+import { z } from 'zod';
+import * as format from './batch-format.js';
+import type { SampledCall } from './call.js';
+
+/** The calls of one minute that agree in all six names. A name that does not apply is the empty string. */
+export interface Counts {
+  tenantId: string;
+  consumerApiKeyId: string;
+  customerId: string;
+  rateLimitId: string;
+  endpoint: string;
+  /** The rule that refused these calls, or the shadow rule that would have. */
+  rule: string;
+  /** The latest call, in epoch milliseconds. */
+  lastAt: number;
+  admitted: number;
+  refused: number;
+  shadowRefused: number;
+  failed: number;
+  cost: number;
+  totalMs: number;
+  maxMs: number;
+}
+
+export interface Batch extends Pick<format.EncodedBatch, 'recorderId' | 'sequence' | 'calls'> {
+  counts: Counts[];
+  history: SampledCall[];
+}
+
+const LAST_TIME = Date.UTC(9999, 0);
+
+/** Postgres can store neither NUL nor half a surrogate pair. */
+const text = z.string().transform((given) => given.replace(/[\0\p{Surrogate}]/gu, '\uFFFD'));
+const name = text.nullable().default(null);
+const time = z.int().min(0).max(LAST_TIME);
+
+const sampledCallSchema = z.object({
+  at: time,
+  tenantId: text,
+  consumerApiKeyId: name,
+  customerId: name,
+  rateLimitId: name,
+  endpoint: name,
+  method: text,
+  path: text,
+  status: z.int().min(0).max(999),
+  outcome: z.enum(['admitted', 'refused']),
+  rule: name,
+  shadowRule: name,
+  cost: z.number(),
+  durationMs: z.number(),
+  requestId: text,
+  represents: z.number().min(1),
+});
+
+const batchSchema = z.object({
+  version: z.literal(format.FORMAT_VERSION),
+  recorderId: z.uuid(),
+  sequence: z.int().min(0),
+  calls: z.int().min(1),
+  origin: time,
+  names: z.array(text),
+  counts: z.custom<number[]>(
+    (counts) => Array.isArray(counts) && counts.length % format.ROW_WIDTH === 0 && counts.every(Number.isFinite),
+  ),
+  // One odd call in the history is no reason to lose the counts.
+  history: z.array(sampledCallSchema.nullable().catch(null)),
+});
+
+/** Null for anything that a recorder did not write. */
+export function decodeBatch(body: string): Batch | null {
+  try {
+    const { recorderId, sequence, calls, history, ...encoded } = batchSchema.parse(JSON.parse(body));
+    return { recorderId, sequence, calls, counts: decodeCounts(encoded), history: history.filter((call) => !!call) };
+  } catch {
+    return null;
+  }
+}
+
+function decodeCounts({ origin, names, counts }: format.EncodedCounts): Counts[] {
+  const nameAt = (place: number) => names[counts[place]!] ?? outOfRange();
+  const wholeAt = (place: number, offset = 0) => {
+    const value = counts[place]! + offset;
+    return Number.isInteger(value) && value >= 0 && value <= LAST_TIME ? value : outOfRange();
+  };
+  const rows: Counts[] = [];
+  for (let row = 0; row < counts.length; row += format.ROW_WIDTH) {
+    rows.push({
+      tenantId: nameAt(row + format.TENANT),
+      consumerApiKeyId: nameAt(row + format.KEY),
+      customerId: nameAt(row + format.CUSTOMER),
+      rateLimitId: nameAt(row + format.PLAN),
+      endpoint: nameAt(row + format.ENDPOINT),
+      rule: nameAt(row + format.RULE),
+      lastAt: wholeAt(row + format.LAST_AT, origin),
+      admitted: wholeAt(row + format.ADMITTED),
+      refused: wholeAt(row + format.REFUSED),
+      shadowRefused: wholeAt(row + format.SHADOW_REFUSED),
+      failed: wholeAt(row + format.FAILED),
+      cost: counts[row + format.COST]!,
+      totalMs: counts[row + format.TOTAL_MICROS]! / 1000,
+      maxMs: counts[row + format.MAX_MICROS]! / 1000,
+    });
+  }
+  return rows;
+}
+
+function outOfRange(): never {
+  throw new RangeError('A value in a usage batch is out of range');
+}

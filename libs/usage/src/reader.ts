@@ -1,0 +1,48 @@
+import { type RedisClient, Script, withDeadline } from '#libs/redis';
+import { BATCHES_KEY, BYTES_KEY, USAGE_KEYS } from './batch-format.js';
+import { type Batch, decodeBatch } from './decode-batch.js';
+
+const REMOVE = Script.fromFiles(new URL('./lua/', import.meta.url), 'remove');
+const DEADLINE_MS = 3000;
+const PAGE_SIZE = 16;
+const MAX_BATCHES_A_READ = 1024;
+const MAX_BYTES_A_READ = 4 * 2 ** 20;
+
+export interface Delivery {
+  id: string;
+  bytes: number;
+  /** Null when it cannot be read. */
+  batch: Batch | null;
+}
+
+/** The admin API's end. A batch stays in Redis until it is removed, so it may be delivered more than once. */
+export class UsageReader {
+  constructor(private readonly redis: RedisClient) {}
+
+  /** The oldest batches, in order, and whether more may wait behind them. */
+  async read(): Promise<{ deliveries: Delivery[]; hasMore: boolean }> {
+    const deliveries: Delivery[] = [];
+    let bytesRead = 0;
+    while (deliveries.length < MAX_BATCHES_A_READ && bytesRead < MAX_BYTES_A_READ) {
+      const start = deliveries.length > 0 ? `(${deliveries.at(-1)!.id}` : '-';
+      const page = await withDeadline(this.redis.xrange(BATCHES_KEY, start, '+', 'COUNT', PAGE_SIZE), DEADLINE_MS);
+      for (const [id, [, body = '']] of page) {
+        const bytes = Buffer.byteLength(body);
+        deliveries.push({ id, bytes, batch: decodeBatch(body) });
+        bytesRead += bytes;
+      }
+      if (page.length < PAGE_SIZE) return { deliveries, hasMore: false };
+    }
+    return { deliveries, hasMore: true };
+  }
+
+  async remove(deliveries: Delivery[]): Promise<void> {
+    const idsAndSizes = deliveries.flatMap(({ id, bytes }) => [id, bytes]);
+    await withDeadline(REMOVE.run(this.redis, USAGE_KEYS, idsAndSizes), DEADLINE_MS);
+  }
+
+  /** The size of the batches that wait in Redis. */
+  async backlogBytes(): Promise<number> {
+    return Number(await withDeadline(this.redis.get(BYTES_KEY), DEADLINE_MS));
+  }
+}

@@ -1,0 +1,84 @@
+import { randomUUID } from 'node:crypto';
+import type { Logger } from '#libs/logging';
+import { type RedisClient, whenReady } from '#libs/redis';
+import { Backlog, type BacklogLimits } from './backlog.js';
+import { type EncodedBatch, FORMAT_VERSION } from './batch-format.js';
+import type { Call, SampledCall } from './call.js';
+import { HistorySample } from './history-sample.js';
+import { Tally } from './tally.js';
+
+const FLUSH_INTERVAL_MS = 1000;
+const RECONNECT_WAIT_MS = 1000;
+const DEFAULT_LIMITS: BacklogLimits = { maxBytes: 64 * 2 ** 20, maxBatches: 100_000 };
+
+/** The gateway's end: counts calls in memory, and hands them to Redis once a second. */
+export class UsageRecorder {
+  private readonly recorderId = randomUUID();
+  private sequence = 0;
+  private tally = new Tally();
+  private readonly history = new HistorySample();
+  private readonly backlog: Backlog;
+  private readonly timer = setInterval(() => void this.flush(), FLUSH_INTERVAL_MS).unref();
+
+  constructor(
+    private readonly redis: RedisClient,
+    private readonly logger: Logger,
+    limits: Partial<BacklogLimits> = {},
+  ) {
+    this.backlog = new Backlog(redis, logger, { ...DEFAULT_LIMITS, ...limits });
+  }
+
+  /** Calls that will never be counted, because the backlog was full. It only grows. */
+  get droppedCalls(): number {
+    return this.backlog.droppedCalls;
+  }
+
+  /** The size of the batches that Redis has not yet taken. */
+  get backlogBytes(): number {
+    return this.backlog.bytes;
+  }
+
+  record(call: Call): void {
+    // Sealed before adding, so that the tally is never empty while there is history to send with it.
+    if (this.tally.isFull) {
+      this.seal([]);
+      if (this.backlog.fault === undefined) void this.backlog.send();
+    }
+    this.tally.add(call);
+    this.history.offer(call);
+  }
+
+  /** Resolves when Redis has all that was recorded, or an attempt has failed. Never rejects. */
+  async flush(): Promise<void> {
+    await this.backlog.send();
+    // While Redis takes nothing, calls keep adding up in the open tally, where they take far less room.
+    if (this.backlog.fault !== undefined) return;
+    this.seal(this.history.drain());
+    await this.backlog.send();
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.timer);
+    this.seal(this.history.drain());
+    await this.backlog.send();
+    if (this.backlog.bytes > 0 && (await whenReady(this.redis, RECONNECT_WAIT_MS))) await this.backlog.send();
+    const { calls, fault } = this.backlog;
+    if (calls > 0) this.logger.error({ calls, cause: fault }, 'stopping with usage that Redis has not confirmed');
+  }
+
+  private seal(history: SampledCall[]): void {
+    const { calls } = this.tally;
+    if (calls === 0) return;
+    const batch: EncodedBatch = {
+      version: FORMAT_VERSION,
+      recorderId: this.recorderId,
+      sequence: this.sequence,
+      calls,
+      ...this.tally.encoded(),
+      history,
+    };
+    this.tally = new Tally();
+    this.sequence += calls;
+    this.backlog.add({ body: Buffer.from(JSON.stringify(batch)), calls });
+  }
+}

@@ -2,6 +2,8 @@ import { createRequire } from 'node:module';
 import { Command } from 'commander';
 import { addAdminCommand } from './commands/admin.js';
 import { addGatewayCommand } from './commands/gateway.js';
+import { addTokenCommand } from './commands/token.js';
+import { addUpCommand } from './commands/up.js';
 
 const { version } = createRequire(import.meta.url)('../../../../package.json') as { version: string };
 
@@ -11,7 +13,9 @@ export function createProgram(): Command {
     .description('Rate-limit plans and API keys, and a gateway that enforces them')
     .version(version)
     .showHelpAfterError('(add --help for usage)');
+  addUpCommand(program);
   addAdminCommand(program);
   addGatewayCommand(program);
+  addTokenCommand(program);
   return program;
 }

@@ -1,7 +1,19 @@
 import type { Command } from 'commander';
 import { createLogger } from '#libs/logging';
-import { readSettings } from '#libs/settings';
-import { serve } from '../serve.js';
+import { readSettings, type Settings } from '#libs/settings';
+import { type Lifetime, serve } from '../serve.js';
+import type { GatewayUrls } from '../workers/messages.js';
+
+async function start(settings: Settings, lifetime: Lifetime): Promise<GatewayUrls> {
+  if (settings.WEIR_WORKERS > 1) {
+    const { startWorkers } = await import('../workers/pool.js');
+    return startWorkers(settings, lifetime);
+  }
+  const { startGateway } = await import('#apps/gateway');
+  const gateway = await startGateway(settings);
+  lifetime.onStop(() => gateway.close());
+  return gateway;
+}
 
 export function addGatewayCommand(program: Command): void {
   program
@@ -10,10 +22,8 @@ export function addGatewayCommand(program: Command): void {
     .action(() =>
       serve(async (lifetime) => {
         const settings = readSettings();
-        const { startGateway } = await import('#apps/gateway');
-        const gateway = await startGateway(settings);
-        lifetime.onStop(() => gateway.close());
-        createLogger('gateway', settings).info({ url: gateway.url, opsUrl: gateway.opsUrl }, 'listening');
+        const { url, opsUrl } = await start(settings, lifetime);
+        createLogger('gateway', settings).info({ url, opsUrl }, 'listening');
       }),
     );
 }

@@ -1,0 +1,54 @@
+import { keptSecret, startPostgres, startRedis } from '#libs/embedded';
+import { createLogger } from '#libs/logging';
+import { hasRedis } from '#libs/redis';
+import { type Settings, StartupError } from '#libs/settings';
+import { claimFolder } from '../local/claim.js';
+import { DataFolder } from '../local/data-folder.js';
+import { checkPorts } from '../ports.js';
+import type { Lifetime } from '../serve.js';
+import { startWorkers } from '../workers/pool.js';
+import { banner } from './banner.js';
+import { startEchoBackend } from './echo-backend.js';
+import { superviseStore } from './supervised-store.js';
+
+/** A server that listens on every address is called on loopback. */
+const callable = (url: string) => url.replace(/\/\/(0\.0\.0\.0|\[::\]):/, '//127.0.0.1:');
+
+/** Provides whatever the user has not: a token, the two stores and a backend. */
+async function complete(given: Settings, folder: DataFolder, lifetime: Lifetime): Promise<Settings> {
+  const logger = createLogger('up', given);
+  const embed = (name: 'postgres' | 'redis', start: typeof startRedis) => {
+    lifetime.stopping.throwIfAborted();
+    const options = { folder: folder.at(name), binaries: folder.at('bin'), announce: console.error };
+    return superviseStore(start, options, lifetime, logger);
+  };
+  return {
+    ...given,
+    WEIR_ROOT_TOKEN: given.WEIR_ROOT_TOKEN ?? (await keptSecret(folder.at('root-token'))),
+    DATABASE_URL: given.DATABASE_URL ?? (await embed('postgres', startPostgres)),
+    REDIS_URL: hasRedis(given) ? given.REDIS_URL : await embed('redis', startRedis),
+    WEIR_UPSTREAM_URL: given.WEIR_UPSTREAM_URL ?? (await startEchoBackend(lifetime)),
+  };
+}
+
+export async function up(given: Settings, lifetime: Lifetime): Promise<void> {
+  if (process.platform === 'win32') throw new StartupError('`weir up` needs Linux or macOS. On Windows, use WSL.');
+  const folder = new DataFolder(given);
+  await folder.create().catch(folder.explain);
+  const claim = await claimFolder(folder).catch(folder.explain);
+  lifetime.onStop(claim.release);
+  await checkPorts(given, ['WEIR_ADMIN_PORT', 'WEIR_GATEWAY_PORT', 'WEIR_OPS_PORT']);
+  const settings = await complete(given, folder, lifetime).catch(folder.explain);
+  lifetime.stopping.throwIfAborted();
+
+  // Even one gateway gets a process of its own, so that heavy admin work never delays a request. It listens before the
+  // admin API does: whoever waits for the admin port may use both.
+  const [gateway, { startAdmin }] = await Promise.all([startWorkers(settings, lifetime), import('#apps/admin')]);
+  const admin = await startAdmin(settings);
+  lifetime.onStop(() => admin.close());
+
+  const urls = { adminUrl: callable(admin.url), gatewayUrl: callable(gateway.url), opsUrl: callable(gateway.opsUrl) };
+  await claim.record({ adminUrl: urls.adminUrl, tokenIsKept: !given.WEIR_ROOT_TOKEN });
+  createLogger('up', settings).info(urls, 'listening');
+  console.log(banner({ ...urls, dataFolder: folder.path }, given));
+}

@@ -1,0 +1,10 @@
+export interface GatewayUrls {
+  url: string;
+  opsUrl: string;
+}
+
+/** What a worker sends to the primary. */
+export type WorkerMessage =
+  | { type: 'weir:listening'; urls: GatewayUrls }
+  | { type: 'weir:failed'; reason: string }
+  | { type: 'weir:metrics'; id: unknown };

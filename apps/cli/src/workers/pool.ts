@@ -1,0 +1,53 @@
+import cluster from 'node:cluster';
+import { setMaxListeners } from 'node:events';
+import { fileURLToPath } from 'node:url';
+import { AggregatorRegistry } from 'prom-client';
+import { createLogger } from '#libs/logging';
+import type { Settings } from '#libs/settings';
+import { checkPorts } from '../ports.js';
+import type { Lifetime } from '../serve.js';
+import type { GatewayUrls, WorkerMessage } from './messages.js';
+import { WorkerSlot } from './worker-slot.js';
+
+/** Beyond the time for requests in flight, a worker needs some to flush its usage. */
+const FLUSH_ALLOWANCE_MS = 10_000;
+
+/** Whichever worker is scraped answers for all of them, with the sum that it asks the primary for. */
+function serveSummedMetrics(): void {
+  const registry = new AggregatorRegistry();
+  cluster.on('message', (worker, message: WorkerMessage) => {
+    if (message.type !== 'weir:metrics') return;
+    void registry.clusterMetrics().then(
+      (text) => worker.send({ ...message, text }),
+      (error: Error) => worker.send({ ...message, error: error.message }),
+    );
+  });
+}
+
+function workerEnvironment(settings: Settings): NodeJS.ProcessEnv {
+  const given = Object.entries(settings).map(([name, value]): [string, string] => [name, String(value ?? '')]);
+  // The gateway faces the public and needs neither secret.
+  return { ...Object.fromEntries(given), DATABASE_URL: '', WEIR_ROOT_TOKEN: '' };
+}
+
+/** Runs `WEIR_WORKERS` gateway processes behind one port, until the lifetime ends. */
+export async function startWorkers(settings: Settings, lifetime: Lifetime): Promise<GatewayUrls> {
+  // Port 0 is settled here, or a replacement might listen elsewhere.
+  const env = workerEnvironment(await checkPorts(settings, ['WEIR_GATEWAY_PORT', 'WEIR_OPS_PORT']));
+  // A lone worker accepts its own connections, and so never waits for the primary.
+  cluster.schedulingPolicy = settings.WEIR_WORKERS === 1 ? cluster.SCHED_NONE : cluster.SCHED_RR;
+  cluster.setupPrimary({ exec: fileURLToPath(new URL('worker.js', import.meta.url)), args: [] });
+  serveSummedMetrics();
+
+  const logger = createLogger('gateway', settings);
+  const closing = new AbortController();
+  setMaxListeners(settings.WEIR_WORKERS, closing.signal);
+  lifetime.stopping.addEventListener('abort', () => closing.abort());
+  const slots = Array.from({ length: settings.WEIR_WORKERS }, () => new WorkerSlot(env, logger, closing.signal));
+  lifetime.onStop(() => {
+    closing.abort();
+    return Promise.all(slots.map((slot) => slot.stop(settings.WEIR_SHUTDOWN_TIMEOUT_MS + FLUSH_ALLOWANCE_MS)));
+  });
+  const [urls] = await Promise.all(slots.map((slot) => slot.start()));
+  return urls!;
+}

@@ -1,9 +1,12 @@
-export { freePort } from '#libs/embedded';
+export { freePort, isRunning } from '#libs/embedded';
 export { adminClient, ROOT_TOKEN } from './admin-client.js';
 export { startBackend } from './backend.js';
 export { createDatabase, startPostgres } from './database.js';
+export { bannerLines, expectThreeCallsThenRefusal, readmeLines } from './first-steps.js';
+export { descendants } from './process-tree.js';
 export { ANY_PORTS, cleanEnvironment, projectRoot, spawnWeir, startProcess, startWeir, weirBin } from './processes.js';
 export { redisBinary, startRedis } from './redis.js';
 export { afterFile, scratchFolder } from './scratch.js';
 export { startStack } from './stack.js';
 export { until } from './until.js';
+export { dataFolder, run, startUp } from './up.js';

@@ -40,8 +40,10 @@ export class Batcher {
 
   /** Resolves when all that was submitted has been answered or has failed. */
   async drain(): Promise<void> {
-    this.flush();
-    await Promise.all(this.inFlight);
+    while (this.waiting.length > 0 || this.inFlight.size > 0) {
+      this.flush();
+      await Promise.all(this.inFlight);
+    }
   }
 
   private readonly flush = (): void => {

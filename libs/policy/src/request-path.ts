@@ -36,10 +36,10 @@ function resolveDots(segments: string[], floor: number): string[] | undefined {
  * separate segments, whether `;x` belongs to one, and whether and when dot segments are resolved. The gateway forwards
  * the original, so its decision has to hold for all of them.
  *
- * Undefined when the path holds a NUL or a fragment, or when some reading climbs above its first `floor` segments.
+ * Undefined when it is no path or holds a NUL or a fragment, or when some reading climbs above its first `floor` segments.
  */
 export function readPath(path: string, floor = 0): PathReading[] | undefined {
-  if (path.includes('#')) return undefined;
+  if (!path.startsWith('/') || path.includes('#')) return undefined;
   if (!NEEDS_INTERPRETING.test(path)) return [plainSegments(path.toLowerCase())];
   if (path.includes('%00')) return undefined;
 

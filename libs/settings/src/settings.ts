@@ -20,6 +20,7 @@ const commaList = (item: z.ZodType<string, string>) =>
 const cidr = z.string().refine((text) => ipaddr.isValidCIDR(text) || ipaddr.isValid(text), {
   error: 'must list addresses or CIDR ranges, such as 10.0.0.0/8,::1',
 });
+const headerName = z.string().regex(/^[\w-]{1,64}$/, { error: 'must be the name of an HTTP header' });
 const hostAndPort = z.string().regex(/^.+:\d{1,5}$/, { error: 'must list host:port pairs, separated by commas' });
 
 /** Every setting Weir reads, under the name of its environment variable. */
@@ -44,6 +45,8 @@ const settingsSchema = z.object({
   WEIR_UPSTREAM_URL: url('http', 'https').optional(),
   WEIR_UPSTREAM_CA_FILE: z.string().optional(),
   WEIR_TRUSTED_PROXIES: commaList(cidr),
+  WEIR_FORWARD_AUTH_METHOD_HEADER: headerName.default('X-Forwarded-Method'),
+  WEIR_FORWARD_AUTH_URI_HEADER: headerName.default('X-Forwarded-Uri'),
   WEIR_WORKERS: wholeNumber(1, 256).default(1),
   WEIR_STORE_DEADLINE_MS: wholeNumber(10, 30_000).default(250),
   WEIR_MAX_HELD_REQUESTS: wholeNumber(1, 1_000_000).default(10_000),

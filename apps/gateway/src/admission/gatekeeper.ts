@@ -1,0 +1,118 @@
+import { Injectable } from '@nestjs/common';
+import { addressBucket } from '#libs/address';
+import { type Decision, Limiter } from '#libs/limiter';
+import type { Counter } from '#libs/policy';
+import type { Caller } from '../directory/caller.js';
+import { Directory } from '../directory/directory.js';
+import { UNKNOWN_TENANT } from '../directory/tenant.js';
+import { HoldQueue } from './hold-queue.js';
+import { LocalLimiter } from './local-limiter.js';
+import { type Inquiry, type KeyFault, type Outcome, Verdict } from './verdict.js';
+
+const queues = (counter: Counter) => counter.rule.algorithm === 'leaky-bucket';
+const needsNoEnd = (counter: Counter) => counter.rule.algorithm !== 'concurrency';
+
+type Chargeable = Pick<Inquiry, 'canWait' | 'cost' | 'conclude'>;
+
+function conclude(inquiry: Chargeable, verdict: Verdict, outcome: Outcome): void {
+  verdict.outcome = outcome;
+  inquiry.conclude(verdict);
+}
+
+/** Identifies, routes and decides. Proxied requests, checks and forward-auth calls all go this one way. */
+@Injectable()
+export class Gatekeeper {
+  private readonly localLimiter = new LocalLimiter();
+
+  constructor(
+    private readonly directory: Directory,
+    private readonly limiter: Limiter,
+    private readonly holdQueue: HoldQueue,
+  ) {}
+
+  /** Concludes the inquiry exactly once, perhaps before it returns. */
+  judge(inquiry: Inquiry): void {
+    this.identify(inquiry, this.judgeCaller);
+  }
+
+  /** Hands a valid key's inquiry on to `next`, and concludes any other. */
+  identify<I extends Inquiry>(inquiry: I, next: (inquiry: I, caller: Caller) => void): void {
+    const { secret } = inquiry;
+    if (!secret) return void this.judgeStranger(inquiry, 'missing-key');
+    const now = this.limiter.now();
+    const cached = this.directory.cachedCaller(secret, now);
+    if (cached) return this.vet(inquiry, cached, now, next);
+    this.directory.findCaller(secret).then(
+      (caller) => this.vet(inquiry, caller, this.limiter.now(), next),
+      () => conclude(inquiry, new Verdict(inquiry.checkedFor ?? UNKNOWN_TENANT, undefined), 'unavailable'),
+    );
+  }
+
+  /** Spends the counters, and concludes with `outcome` if they allow it. */
+  charge(inquiry: Chargeable, verdict: Verdict, counters: Counter[], cost: number, outcome: Outcome): void {
+    const looksOnly = inquiry.cost === 0;
+    const reserved = inquiry.canWait && counters.some(queues) && this.holdQueue.reserve();
+    const decided = (decision: Decision | undefined) => {
+      if (reserved) this.holdQueue.unreserve();
+      const onFailure = verdict.tenant.settings.onStoreFailure;
+      if (!decision && onFailure === 'local') {
+        decision = this.localLimiter.decide(counters, cost, this.limiter.now(), !looksOnly);
+        verdict.estimated = true;
+      }
+      verdict.decision = decision;
+      if (decision) conclude(inquiry, verdict, decision.allowed ? outcome : 'limited');
+      else conclude(inquiry, verdict, onFailure === 'deny' && outcome === 'admitted' ? 'unavailable' : outcome);
+    };
+    if (looksOnly) this.limiter.look(counters, cost, decided);
+    else this.limiter.spend(counters, cost, decided, reserved);
+  }
+
+  /** Call when the backend has answered. */
+  refund({ decision, estimated }: Verdict, backendStatus: number): void {
+    if (decision && !estimated) this.limiter.refund(decision, backendStatus);
+  }
+
+  /** Call once, when the request has ended in any way. */
+  release({ decision, estimated }: Verdict): void {
+    if (decision?.allowed) (estimated ? this.localLimiter : this.limiter).release(decision);
+  }
+
+  private vet<I extends Inquiry>(
+    inquiry: I,
+    caller: Caller | null,
+    now: number,
+    next: (inquiry: I, caller: Caller) => void,
+  ): void {
+    const foreign = inquiry.checkedFor && inquiry.checkedFor.tenantId !== caller?.key.tenantId;
+    if (!caller || foreign) return void this.judgeStranger(inquiry, 'unknown-key');
+    const fault = caller.barredBecause(now);
+    if (fault) return void this.judgeStranger(inquiry, fault);
+    next(inquiry, caller);
+  }
+
+  private readonly judgeCaller = (inquiry: Inquiry, caller: Caller): void => {
+    const verdict = new Verdict(caller.tenant, caller);
+    const route = (verdict.route = caller.tenant.router.route(inquiry.method, inquiry.path));
+    if (!route) return conclude(inquiry, verdict, 'ambiguous-path');
+    if (!route.mount && !inquiry.checkedFor) return conclude(inquiry, verdict, 'no-upstream');
+
+    // Another proxy never says when a request has ended, so a slot would not come back.
+    const counters = inquiry.checkedFor ? caller.countersFor(route).filter(needsNoEnd) : caller.countersFor(route);
+    if (counters.length === 0) return conclude(inquiry, verdict, 'admitted');
+    this.charge(inquiry, verdict, counters, inquiry.cost || route.cost, 'admitted');
+  };
+
+  /** A call without a valid key spends its address's bucket, whether it is to a public endpoint or gets a 401. */
+  private async judgeStranger(inquiry: Inquiry, fault: KeyFault): Promise<void> {
+    const tenant = inquiry.checkedFor ?? (await this.directory.findTenant(inquiry.host()));
+    const verdict = new Verdict(tenant, undefined);
+    verdict.route = tenant.router.route(inquiry.method, inquiry.path);
+    const outcome = fault === 'missing-key' && verdict.route?.public ? 'admitted' : fault;
+    const address = inquiry.address();
+    if (address === undefined) return conclude(inquiry, verdict, outcome);
+
+    const subject = { tenantId: tenant.tenantId, kind: 'address', id: addressBucket(address) } as const;
+    const counter = { subject, rateLimitId: '', rule: tenant.anonymousRule, endpoint: undefined };
+    this.charge(inquiry, verdict, [counter], outcome === 'admitted' ? verdict.route!.cost : 1, outcome);
+  }
+}

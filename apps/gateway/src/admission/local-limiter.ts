@@ -1,0 +1,60 @@
+import { LRUCache } from 'lru-cache';
+import { counterKey, type Decision, NEVER } from '#libs/limiter';
+import type { CompiledRule, Counter } from '#libs/policy';
+
+const MAX_COUNTERS = 200_000;
+const CONCURRENCY_RETRY_MS = 1000;
+
+interface Window {
+  used: number;
+  endsAt: number;
+}
+
+const countsRequests = (rule: CompiledRule) => rule.algorithm === 'concurrency';
+
+/** As long as the rule takes to allow its capacity, which keeps its rate: 45 of 120 a minute last 22.5 s. */
+const windowMs = (rule: CompiledRule) => Math.ceil((rule.capacity * rule.period!.ms) / rule.limit);
+
+/**
+ * Stands in while Redis gives no answer. Each process counts alone and from zero, in plain windows: no bans, queues or
+ * refunds.
+ */
+export class LocalLimiter {
+  private windows: LRUCache<string, Window> | undefined;
+
+  decide(counters: Counter[], cost: number, now: number, charge: boolean): Decision {
+    const entries = counters.map((counter) => {
+      const { rule } = counter;
+      const window = this.windowOf(counter, now);
+      const amount = countsRequests(rule) ? 1 : cost;
+      const resetAt = countsRequests(rule) ? now + CONCURRENCY_RETRY_MS : window.endsAt;
+      const fits = amount === 0 || window.used + amount <= rule.capacity;
+      return { counter, window, amount, resetAt, waitMs: fits ? 0 : amount > rule.capacity ? NEVER : resetAt - now };
+    });
+    const allowed = entries.every(({ counter, waitMs }) => waitMs === 0 || counter.rule.shadow);
+    const standings = entries.map(({ counter, window, amount, resetAt, waitMs }) => {
+      if (allowed && charge && waitMs === 0) window.used += amount;
+      return { counter, remaining: Math.max(0, counter.rule.capacity - window.used), resetAt, waitMs };
+    });
+    return { allowed, at: now, holdMs: 0, cost, slot: 0, standings };
+  }
+
+  /** Call once, when an admitted request ends. */
+  release({ standings }: Decision): void {
+    for (const { counter, waitMs } of standings) {
+      const window = countsRequests(counter.rule) && waitMs === 0 && this.windows?.get(counterKey(counter));
+      if (window) window.used = Math.max(0, window.used - 1);
+    }
+  }
+
+  private windowOf(counter: Counter, now: number): Window {
+    const windows = (this.windows ??= new LRUCache({ max: MAX_COUNTERS }));
+    const key = counterKey(counter);
+    let window = windows.get(key);
+    if (!window || window.endsAt <= now) {
+      window = { used: 0, endsAt: countsRequests(counter.rule) ? Infinity : now + windowMs(counter.rule) };
+      windows.set(key, window);
+    }
+    return window;
+  }
+}

@@ -1,0 +1,55 @@
+import type { Decision, Standing } from '#libs/limiter';
+import type { Route } from '#libs/policy';
+import type { Caller } from '../directory/caller.js';
+import type { Backend, Tenant } from '../directory/tenant.js';
+
+export type KeyFault = 'missing-key' | 'unknown-key' | 'disabled-key' | 'expired-key';
+export type Outcome = 'admitted' | 'limited' | KeyFault | 'ambiguous-path' | 'no-upstream' | 'unavailable';
+
+/** What the gateway has found out about a request. */
+export class Verdict {
+  outcome: Outcome = 'unavailable';
+  route: Route<Backend> | undefined = undefined;
+  /** Undefined when no rule covers the request, or none could be applied. */
+  decision: Decision | undefined = undefined;
+  /** The decision is this process's own estimate, because Redis gave none. */
+  estimated = false;
+
+  constructor(
+    readonly tenant: Tenant,
+    /** Only for a valid key. */
+    readonly caller: Caller | undefined,
+  ) {}
+}
+
+/** A request that awaits a verdict. */
+export interface Inquiry {
+  readonly secret: string | undefined;
+  readonly method: string;
+  /** Without the query. */
+  readonly path: string;
+  /** Set when another proxy serves the request. Only this tenant's keys are valid then. */
+  readonly checkedFor?: Tenant;
+  /** In place of the endpoint's cost. 0 only looks. */
+  readonly cost?: number;
+  /** Whether a leaky bucket may hold the request. */
+  readonly canWait: boolean;
+  host(): string | undefined;
+  /** Undefined when the client's address is not known, and so cannot be limited. */
+  address(): string | undefined;
+  conclude(verdict: Verdict): void;
+}
+
+function isTighter(a: Standing, b: Standing, allowed: boolean): boolean {
+  if (!allowed && a.waitMs !== b.waitMs) return a.waitMs > b.waitMs;
+  return a.remaining === b.remaining ? a.resetAt > b.resetAt : a.remaining < b.remaining;
+}
+
+/** The enforced rule with the least remaining or, on a refusal, with the longest wait. */
+export function tightest({ standings, allowed }: Decision): Standing | undefined {
+  let found: Standing | undefined;
+  for (const standing of standings) {
+    if (!standing.counter.rule.shadow && (!found || isTighter(standing, found, allowed))) found = standing;
+  }
+  return found;
+}

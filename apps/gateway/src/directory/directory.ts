@@ -1,0 +1,124 @@
+import { Inject, Injectable } from '@nestjs/common';
+import {
+  type Cached,
+  CatalogCache,
+  CatalogFollower,
+  type Compilers,
+  type EntryName,
+  entryName,
+  hashSecret,
+} from '#libs/catalog';
+import { Limiter } from '#libs/limiter';
+import { type Binding, bindPlan, choosePlans, compilePlan, DEFAULT_TENANT } from '#libs/policy';
+import { connectRedis, RedisGuard } from '#libs/redis';
+import type { Settings } from '#libs/settings';
+import { SETTINGS } from '../tokens.js';
+import { Caller } from './caller.js';
+import { compileTenant, type Tenant, UNKNOWN_TENANT } from './tenant.js';
+
+/** A key, its tenant, its customer and two plans, and room for some to change meanwhile. */
+const MAX_READS = 10;
+const HOST = /^([\w.-]{1,253}?|\[[\da-f:.]{2,45}\])\.?(?::\d*)?$/;
+const UNVERIFIED = new Error('the catalog cannot be read');
+
+const compilersFor = (settings: Settings) =>
+  ({
+    tenant: (entry) => compileTenant(entry, settings.WEIR_UPSTREAM_URL),
+    plan: (entry) => compilePlan(entry.rateLimitId, entry.rules),
+    key: (entry) => new Caller(entry),
+    customer: (entry) => entry,
+    host: (entry) => entry,
+    checker: (entry) => entry,
+  }) satisfies Compilers;
+
+/** Says whose a secret or a host is, from the catalog. */
+@Injectable()
+export class Directory {
+  readonly cache: CatalogCache<ReturnType<typeof compilersFor>>;
+  readonly follower: CatalogFollower;
+
+  constructor(
+    @Inject(SETTINGS) settings: Settings,
+    guard: RedisGuard,
+    private readonly limiter: Limiter,
+  ) {
+    this.cache = new CatalogCache(guard, compilersFor(settings));
+    this.follower = new CatalogFollower(guard, connectRedis(settings), this.cache);
+  }
+
+  /** The quick way, for a key in use. Otherwise ask `findCaller`. */
+  cachedCaller(secret: string, now: number): Caller | undefined {
+    const caller = this.follower.trusted ? this.cache.peek(entryName.key(hashSecret(secret)))?.value : undefined;
+    return caller?.isJoined(now) ? caller : undefined;
+  }
+
+  /** Null for an unknown key. Rejects when that cannot be told. */
+  async findCaller(secret: string): Promise<Caller | null> {
+    const name = entryName.key(hashSecret(secret));
+    if (!this.follower.trusted) await this.follower.catchUp();
+    for (let reads = 0; reads < MAX_READS; reads++) {
+      const key = this.cache.peek(name);
+      if (key && !key.value) return this.knownToBeAbsent();
+      const missing = key?.value ? this.join(key.value) : name;
+      if (!missing) return key!.value;
+      // A part that is gone means that the key has changed too, and the news is on its way.
+      await (this.cache.peek(missing) ? this.follower.catchUp() : this.cache.load(missing));
+    }
+    throw UNVERIFIED;
+  }
+
+  /** The tenant of a live `checker` token, else null. Rejects when that cannot be told. */
+  async findChecker(token: string): Promise<Tenant | null> {
+    if (!this.follower.trusted) await this.follower.catchUp();
+    const { value: checker } = await this.cache.load(entryName.checker(hashSecret(token)));
+    if (!checker) return this.knownToBeAbsent();
+    if (this.limiter.now() >= (checker.expiresAt ?? Infinity)) return null;
+    return (await this.cache.load(entryName.tenant(checker.tenantId))).value;
+  }
+
+  /** The tenant that lists the host, else the default one. Never rejects. */
+  async findTenant(hostHeader = ''): Promise<Tenant> {
+    const host = HOST.exec(hostHeader.toLowerCase())?.[1];
+    try {
+      if (!this.follower.trusted) await this.follower.catchUp();
+      const listed = host ? (await this.cache.load(entryName.host(host))).value : null;
+      return (await this.cache.load(entryName.tenant(listed?.tenantId ?? DEFAULT_TENANT))).value ?? UNKNOWN_TENANT;
+    } catch {
+      return UNKNOWN_TENANT;
+    }
+  }
+
+  /** A remembered miss proves nothing while changes cannot arrive. */
+  private knownToBeAbsent(): null {
+    if (!this.follower.inStep) throw UNVERIFIED;
+    return null;
+  }
+
+  /** Joins a caller from the cache, or names the first entry that it lacks. */
+  private join(caller: Caller): EntryName | undefined {
+    const now = this.limiter.now();
+    if (caller.isJoined(now)) return undefined;
+    const { key } = caller;
+
+    const tenantName = entryName.tenant(key.tenantId);
+    const tenant = this.cache.peek(tenantName);
+    if (!tenant?.value) return tenantName;
+    const customerName = key.customerId ? entryName.customer(key.tenantId, key.customerId) : undefined;
+    const customer = customerName && this.cache.peek(customerName);
+    if (customerName && !customer?.value) return customerName;
+
+    const { tenantId, settings } = tenant.value;
+    const sources: Cached<unknown>[] = customer ? [tenant, customer] : [tenant];
+    const bindings: Binding[] = [];
+    const holder = { tenantId, defaultRateLimitId: settings.defaultRateLimitId, key, customer: customer?.value };
+    for (const choice of choosePlans(holder)) {
+      const planName = entryName.plan(tenantId, choice.rateLimitId);
+      const plan = this.cache.peek(planName);
+      if (!plan?.value) return planName;
+      sources.push(plan);
+      bindings.push(bindPlan(choice, plan.value, now));
+    }
+    caller.join(tenant.value, customer?.value?.enabled ?? true, bindings.slice(), sources.slice());
+    return undefined;
+  }
+}

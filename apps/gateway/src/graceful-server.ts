@@ -1,0 +1,102 @@
+import {
+  createServer,
+  type IncomingMessage,
+  type Server,
+  type ServerOptions,
+  type ServerResponse,
+  STATUS_CODES,
+} from 'node:http';
+import { Server as NetServer, type Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import type { Settings } from '#libs/settings';
+import { errorReply } from './replies/reply.js';
+
+const MAX_REQUEST_HEAD_BYTES = 32 * 1024;
+/** Longer than the 60 s after which most load balancers drop an idle connection, so that they close first. */
+const KEEP_ALIVE_MS = 75_000;
+const MAX_UPLOAD_MS = 3_600_000;
+const MAX_PIPELINED_REQUESTS = 128;
+/** A busy client gets this long to be told `Connection: close`, before its idle connection is closed under it. */
+const IDLE_SWEEP_MS = 250;
+
+const CLIENT_FAULTS: Record<string, [status: number, message: string]> = {
+  HPE_HEADER_OVERFLOW: [431, `The request's head is larger than ${MAX_REQUEST_HEAD_BYTES} bytes.`],
+  ERR_HTTP_REQUEST_TIMEOUT: [408, 'The request did not arrive in time.'],
+};
+
+function refuseMalformed(error: NodeJS.ErrnoException, socket: Duplex & { _httpMessage?: ServerResponse }): void {
+  if (socket.writable && !socket._httpMessage?.headersSent) {
+    const { status, body } = errorReply(...(CLIENT_FAULTS[error.code!] ?? [400, 'This is not a valid HTTP request.']));
+    const headers = `Connection: close\r\nContent-Type: application/json\r\nContent-Length: ${body.length}`;
+    socket.write(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${headers}\r\n\r\n${body}`);
+  }
+  socket.destroy();
+}
+
+/** An HTTP server with bounds on what a client may hold, which lets requests finish when it closes. */
+export class GracefulServer {
+  readonly http: Server;
+  closing = false;
+  /** Each open connection, with the number of pipelined requests that wait on it. */
+  private readonly sockets = new Map<Socket, number>();
+
+  constructor(settings: Settings, options: ServerOptions = {}) {
+    this.http = createServer({
+      ...options,
+      maxHeaderSize: MAX_REQUEST_HEAD_BYTES,
+      headersTimeout: settings.WEIR_HEADERS_TIMEOUT_MS,
+      connectionsCheckingInterval: Math.min(1000, settings.WEIR_HEADERS_TIMEOUT_MS),
+      requestTimeout: MAX_UPLOAD_MS,
+      keepAliveTimeout: KEEP_ALIVE_MS,
+    });
+    // The head's size is the bound. Past a count, Node would silently drop headers.
+    this.http.maxHeadersCount = 0;
+    this.http.on('clientError', refuseMalformed);
+    this.http.on('connection', (socket) => {
+      this.sockets.set(socket, 0);
+      socket.on('close', () => this.sockets.delete(socket));
+    });
+  }
+
+  /** Serves a connection's requests one after another: Node never reports the end of one that is still queued. */
+  serve(
+    event: 'request' | 'checkContinue',
+    handle: (request: IncomingMessage, response: ServerResponse) => void,
+  ): void {
+    this.http.on(event, (request: IncomingMessage, response: ServerResponse) => {
+      if (this.closing) response.shouldKeepAlive = false;
+      if (response.socket) return handle(request, response);
+      const { socket } = request;
+      if (this.countWaiting(socket, 1) > MAX_PIPELINED_REQUESTS) return void socket.destroy();
+      response.once('socket', () =>
+        process.nextTick(() => {
+          this.countWaiting(socket, -1);
+          if (!socket.destroyed) handle(request, response);
+        }),
+      );
+    });
+  }
+
+  /** Resolves when every connection has ended. After `timeoutMs`, calls `lastWords` and cuts those that are left. */
+  async close(timeoutMs: number, lastWords?: () => void): Promise<void> {
+    this.closing = true;
+    if (!this.http.listening) return;
+    const sweep = setInterval(() => this.http.closeIdleConnections(), IDLE_SWEEP_MS);
+    const cutOff = setTimeout(() => {
+      lastWords?.();
+      setImmediate(() => this.sockets.forEach((_, socket) => socket.destroy()));
+    }, timeoutMs);
+    // The HTTP server's own close would drop idle connections at once, under requests that are on their way.
+    await new Promise((resolve) => NetServer.prototype.close.call(this.http, resolve));
+    await Promise.all([...this.sockets.keys()].map((socket) => new Promise((resolve) => socket.on('close', resolve))));
+    clearInterval(sweep);
+    clearTimeout(cutOff);
+    this.http.close();
+  }
+
+  private countWaiting(socket: Socket, change: number): number {
+    const waiting = (this.sockets.get(socket) ?? 0) + change;
+    if (this.sockets.has(socket)) this.sockets.set(socket, waiting);
+    return waiting;
+  }
+}

@@ -1,0 +1,26 @@
+import 'reflect-metadata';
+import { NestFactory } from '@nestjs/core';
+import type { Settings } from '#libs/settings';
+import { Gateway } from './gateway.js';
+import { GatewayModule } from './gateway.module.js';
+
+export interface RunningGateway {
+  url: string;
+  opsUrl: string;
+  /** Lets requests in flight finish, and flushes usage. */
+  close(): Promise<void>;
+}
+
+/** Nest wires the parts and shuts them down. No request passes through it. */
+export async function startGateway(settings: Settings): Promise<RunningGateway> {
+  const context = await NestFactory.createApplicationContext(GatewayModule.with(settings), {
+    logger: false,
+    abortOnError: false,
+  });
+  try {
+    return { ...(await context.get(Gateway).start()), close: () => context.close() };
+  } catch (error) {
+    await context.close();
+    throw error;
+  }
+}

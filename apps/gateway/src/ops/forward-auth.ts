@@ -1,0 +1,112 @@
+import { randomUUID } from 'node:crypto';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { Inject, Injectable } from '@nestjs/common';
+import { ClientAddresses } from '#libs/address';
+import type { Decision } from '#libs/limiter';
+import type { Settings } from '#libs/settings';
+import { consumerSecret } from '../admission/credentials.js';
+import { Gatekeeper } from '../admission/gatekeeper.js';
+import { HoldQueue } from '../admission/hold-queue.js';
+import { originForm, pathOf } from '../admission/request-target.js';
+import type { Verdict } from '../admission/verdict.js';
+import type { Tenant } from '../directory/tenant.js';
+import { addIdentityHeaders } from '../proxy/request-headers.js';
+import { addLimitHeaders } from '../replies/limit-headers.js';
+import { refusalOf, STOPPING } from '../replies/refusal.js';
+import { errorReply, type Reply } from '../replies/reply.js';
+import { CallLog } from '../telemetry/call-log.js';
+import { SETTINGS } from '../tokens.js';
+
+export const FORWARD_AUTH_PATH = '/v1/forward-auth';
+
+/** nginx turns any refusal but 401 and 403 into a 500 and drops its body, so both travel in headers of a 403. */
+export function inForbiddenMode(request: IncomingMessage, reply: Reply): Reply {
+  if (request.url !== `${FORWARD_AUTH_PATH}?rejectStatus=403` || reply.status === 200) return reply;
+  return {
+    ...reply,
+    status: 403,
+    headers: [...reply.headers, 'Weir-Status', String(reply.status), 'Weir-Body', reply.body],
+  };
+}
+
+/** Proxies copy these onto the request. One that is absent would let a client's own through, so it is sent empty. */
+function approvalOf(verdict: Verdict): Reply {
+  const headers: string[] = [];
+  addIdentityHeaders(headers, verdict);
+  if (!verdict.caller) headers.push('x-consumer-id', '');
+  if (!verdict.caller?.key.customerId) headers.push('x-customer-id', '');
+  addLimitHeaders(headers, verdict);
+  return { status: 200, headers, body: '' };
+}
+
+/** `/v1/forward-auth`: another proxy asks whether to serve a request. */
+@Injectable()
+export class ForwardAuth {
+  constructor(
+    @Inject(SETTINGS) private readonly settings: Settings,
+    private readonly gatekeeper: Gatekeeper,
+    private readonly holdQueue: HoldQueue,
+    private readonly addresses: ClientAddresses,
+    private readonly callLog: CallLog,
+  ) {}
+
+  async answer(request: IncomingMessage, response: ServerResponse, tenant: Tenant): Promise<Reply> {
+    const startedAt = performance.now();
+    const original = this.originalOf(request);
+    if (!original) {
+      const { WEIR_FORWARD_AUTH_METHOD_HEADER: method, WEIR_FORWARD_AUTH_URI_HEADER: uri } = this.settings;
+      return errorReply(
+        400,
+        `The proxy must send the original request's method in ${method} and its URI in ${uri}, once each.`,
+      );
+    }
+    const call = { ...original, startedAt, requestId: randomUUID() };
+    const verdict = await new Promise<Verdict>((conclude) => {
+      const secret = consumerSecret(request.headers);
+      const address = () => this.clientOf(request);
+      this.gatekeeper.judge({
+        ...call,
+        secret,
+        checkedFor: tenant,
+        canWait: true,
+        host: () => undefined,
+        address,
+        conclude,
+      });
+    });
+
+    let reply = verdict.outcome === 'admitted' ? approvalOf(verdict) : refusalOf(verdict);
+    if (verdict.decision?.holdMs && !(await this.waitOut(verdict.decision, response))) {
+      reply = errorReply(503, STOPPING, ['Retry-After', '1']);
+    }
+    this.callLog.record(call, verdict, response.destroyed ? 0 : reply.status);
+    return reply;
+  }
+
+  /** Envoy keeps the method and appends the path. Others name them in the one pair of headers that is configured. */
+  private originalOf({ url, method, headersDistinct }: IncomingMessage): { method: string; path: string } | undefined {
+    const appended = pathOf(url!).slice(FORWARD_AUTH_PATH.length);
+    if (appended) return { method: method!, path: appended };
+    const methods = headersDistinct[this.settings.WEIR_FORWARD_AUTH_METHOD_HEADER.toLowerCase()];
+    const uris = headersDistinct[this.settings.WEIR_FORWARD_AUTH_URI_HEADER.toLowerCase()];
+    if (methods?.length !== 1 || uris?.length !== 1 || !/^[A-Za-z-]{1,32}$/.test(methods[0]!)) return undefined;
+    return { method: methods[0]!.toUpperCase(), path: pathOf(originForm(uris[0]!)) };
+  }
+
+  /** The proxy has shown a token, so the peer that it appended counts. Hops before that count as on the gateway's port. */
+  private clientOf({ headers, socket }: IncomingMessage): string {
+    const hops = (headers['x-forwarded-for'] as string | undefined)?.split(',') ?? [];
+    return this.addresses.of(hops.pop()?.trim() ?? socket.remoteAddress, hops.join());
+  }
+
+  private waitOut(decision: Decision, response: ServerResponse): Promise<boolean> {
+    return new Promise((resolve) => {
+      if (response.destroyed) return resolve(false);
+      const hold = this.holdQueue.hold(decision, resolve);
+      response.on('close', () => {
+        this.holdQueue.cancel(hold);
+        resolve(false);
+      });
+    });
+  }
+}

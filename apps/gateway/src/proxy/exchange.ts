@@ -1,0 +1,139 @@
+import { randomUUID } from 'node:crypto';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { ClientAddresses } from '#libs/address';
+import { consumerSecret } from '../admission/credentials.js';
+import type { Gatekeeper } from '../admission/gatekeeper.js';
+import type { Hold, HoldQueue } from '../admission/hold-queue.js';
+import { originForm, pathOf } from '../admission/request-target.js';
+import type { Inquiry, Verdict } from '../admission/verdict.js';
+import type { Backend } from '../directory/tenant.js';
+import { addCorsHeaders } from '../replies/cors.js';
+import { addLimitHeaders } from '../replies/limit-headers.js';
+import { refusalOf, STOPPING } from '../replies/refusal.js';
+import { errorReply, type Reply, sendReply } from '../replies/reply.js';
+import type { CallLog } from '../telemetry/call-log.js';
+import type { Connections } from './connections.js';
+import { Relay } from './relay.js';
+
+const REQUEST_ID = /^[\x21-\x7e]{1,128}$/;
+const BACKEND_FAULTS = {
+  502: 'The backend could not be reached, or broke off its answer.',
+  504: 'The backend did not answer in time.',
+};
+
+export interface ExchangeServices {
+  gatekeeper: Gatekeeper;
+  holdQueue: HoldQueue;
+  connections: Connections;
+  callLog: CallLog;
+  addresses: ClientAddresses;
+}
+
+/** A client waits for `100 Continue` before it sends its body, or for `101` before it speaks WebSocket. */
+export type Handshake = 'continue' | 'websocket' | undefined;
+
+/** One request on the gateway's port, from its arrival to its record. */
+export class Exchange implements Inquiry {
+  readonly startedAt = performance.now();
+  readonly canWait = true;
+  readonly secret: string | undefined;
+  readonly method: string;
+  readonly target: string;
+  readonly path: string;
+  readonly peer: string;
+  readonly viaTrustedProxy: boolean;
+  readonly requestId: string;
+  private verdict: Verdict | undefined = undefined;
+  private hold: Hold | undefined = undefined;
+  private relay: Relay | undefined = undefined;
+  /** 0 until the client is answered. */
+  private status = 0;
+  private closed = false;
+
+  constructor(
+    private readonly services: ExchangeServices,
+    readonly request: IncomingMessage,
+    readonly response: ServerResponse,
+    private readonly handshake: Handshake,
+  ) {
+    const { headers } = request;
+    const address = request.socket.remoteAddress ?? '';
+    this.secret = consumerSecret(headers);
+    this.method = request.method!;
+    this.target = originForm(request.url!);
+    this.path = pathOf(this.target);
+    this.peer = address.startsWith('::ffff:') ? address.slice('::ffff:'.length) : address;
+    this.viaTrustedProxy = services.addresses.isTrusted(this.peer);
+    const givenId = this.viaTrustedProxy && (headers['x-request-id'] as string | undefined);
+    this.requestId = givenId && REQUEST_ID.test(givenId) ? givenId : randomUUID();
+    response.on('close', () => this.onClose());
+  }
+
+  get isWebSocket(): boolean {
+    return this.handshake === 'websocket';
+  }
+
+  host(): string | undefined {
+    const { headers } = this.request;
+    return (this.viaTrustedProxy && (headers['x-forwarded-host'] as string | undefined)) || headers.host;
+  }
+
+  address(): string {
+    return this.services.addresses.of(this.peer, this.request.headers['x-forwarded-for']);
+  }
+
+  conclude(verdict: Verdict): void {
+    this.verdict = verdict;
+    if (this.closed) return this.settle(verdict);
+    if (verdict.outcome !== 'admitted') return this.reply(refusalOf(verdict));
+    if (!verdict.decision?.holdMs) return this.forward(verdict);
+    this.hold = this.services.holdQueue.hold(verdict.decision, (onTime) => {
+      this.hold = undefined;
+      if (onTime) this.forward(verdict);
+      else this.reply(errorReply(503, STOPPING, ['Retry-After', '1']));
+    });
+  }
+
+  backendAnswered(status: number): void {
+    this.status = status;
+    this.services.gatekeeper.refund(this.verdict!, status);
+  }
+
+  /** Counts as the backend's 502 or 504, also for refunds. */
+  backendFailed(status: 502 | 504, backend: Backend, cause: string): void {
+    if (this.response.writableEnded) return;
+    this.services.callLog.backendFailed(this.verdict!.tenant, backend, cause);
+    // Cutting the connection is the only way to say that an answer which has begun is not whole.
+    if (this.response.headersSent) return void this.response.destroy();
+    if (this.status === 0) this.backendAnswered(status);
+    const headers: string[] = [];
+    addLimitHeaders(headers, this.verdict!);
+    this.reply(errorReply(status, BACKEND_FAULTS[status], headers));
+  }
+
+  private forward(verdict: Verdict): void {
+    if (this.handshake === 'continue') this.response.writeContinue();
+    this.relay = new Relay(this, verdict, this.services.connections);
+    this.relay.start();
+  }
+
+  private reply(reply: Reply): void {
+    const { cors } = this.verdict!.tenant.settings;
+    if (cors) addCorsHeaders(reply.headers, cors, this.request.headers.origin);
+    this.status = reply.status;
+    sendReply(this.response, reply);
+  }
+
+  private onClose(): void {
+    if (this.closed) return;
+    this.closed = true;
+    if (this.hold) this.services.holdQueue.cancel(this.hold);
+    this.relay?.abandon();
+    if (this.verdict) this.settle(this.verdict);
+  }
+
+  private settle(verdict: Verdict): void {
+    this.services.gatekeeper.release(verdict);
+    this.services.callLog.record(this, verdict, this.status);
+  }
+}

@@ -1,0 +1,48 @@
+import { LIMIT_HEADER_NAMES } from '../replies/limit-headers.js';
+
+/** What the gateway does with a header, by its lower-case name. One that is not listed passes. */
+export enum Role {
+  /** Never passed on. */
+  Dropped = 1,
+  /** Passed on only from a trusted proxy. */
+  Forwarding,
+  Length,
+  /** Names further hop-by-hop headers. */
+  Connection,
+  /** The backend's gives way to the gateway's. */
+  Limit,
+  Cors,
+}
+
+const withRole = (role: Role, names: string[]) => names.map((name) => [name.toLowerCase(), role] as const);
+
+/** RFC 9110, section 7.6.1. */
+const HOP_BY_HOP = [
+  ...withRole(Role.Dropped, ['keep-alive', 'proxy-connection', 'te', 'trailer', 'transfer-encoding', 'upgrade']),
+  ...withRole(Role.Dropped, ['proxy-authorization', 'proxy-authenticate']),
+  ...withRole(Role.Connection, ['connection']),
+];
+
+export const REQUEST_ROLES = new Map([
+  ...HOP_BY_HOP,
+  ...withRole(Role.Dropped, ['host', 'expect', 'authorization', 'x-api-key']),
+  ...withRole(Role.Dropped, ['x-consumer-id', 'x-customer-id', 'x-tenant-id', 'x-request-id']),
+  ...withRole(Role.Dropped, ['x-forwarded-for', 'x-forwarded-host', 'x-forwarded-proto']),
+  ...withRole(Role.Forwarding, ['forwarded', 'x-real-ip']),
+]);
+
+export const RESPONSE_ROLES = new Map([
+  ...HOP_BY_HOP,
+  ...withRole(Role.Length, ['content-length']),
+  ...withRole(
+    Role.Limit,
+    LIMIT_HEADER_NAMES.filter((name) => name !== 'Retry-After'),
+  ),
+  ...withRole(Role.Cors, ['access-control-allow-origin', 'access-control-allow-credentials']),
+]);
+
+/** The names that a `Connection` header makes hop-by-hop. Undefined for its two everyday values. */
+export function connectionOptions(value: string | undefined): string[] | undefined {
+  if (value === undefined || value === 'keep-alive' || value === 'close') return undefined;
+  return value.toLowerCase().split(/[ \t]*,[ \t]*/);
+}

@@ -1,0 +1,153 @@
+import { Readable, type Duplex } from 'node:stream';
+import type { Client, Dispatcher } from 'undici';
+import type { Verdict } from '../admission/verdict.js';
+import type { Backend } from '../directory/tenant.js';
+import { backendTarget } from './backend-target.js';
+import type { Connections } from './connections.js';
+import type { Exchange } from './exchange.js';
+import { takeBody } from './request-body.js';
+import { backendRequestHeaders } from './request-headers.js';
+import { clientResponseHead } from './response-headers.js';
+import { openTunnel } from './tunnel.js';
+
+/** RFC 9110, section 9.2.1. */
+const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS']);
+const CLOSED_CONNECTION_CODES = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE']);
+
+const timeOut = (relay: Relay) => relay.onTimeout();
+
+/** Carries one admitted request to its backend and the answer back, as undici's dispatch handler. */
+export class Relay implements Dispatcher.DispatchHandler {
+  private readonly backend: Backend;
+  private readonly options: Dispatcher.DispatchOptions;
+  private readonly timer: NodeJS.Timeout;
+  /** Undefined once the backend's part is over. */
+  private client: Client | undefined = undefined;
+  private mayRetry = false;
+  private resume: (() => void) | undefined = undefined;
+  private unsentBytes = -1;
+  private sentBody = false;
+
+  constructor(
+    private readonly exchange: Exchange,
+    private readonly verdict: Verdict,
+    private readonly connections: Connections,
+  ) {
+    const mount = verdict.route!.mount!;
+    this.backend = mount.upstream;
+    this.timer = setTimeout(timeOut, this.backend.timeoutMs, this);
+    this.options = {
+      method: exchange.method,
+      path: backendTarget(mount, exchange.target),
+      headers: backendRequestHeaders(exchange, verdict),
+      // The backend's time counts from the last part of the body that it was sent.
+      body: takeBody(exchange.request, () => this.resume ?? this.timer.refresh()),
+      upgrade: exchange.isWebSocket ? 'websocket' : undefined,
+    };
+  }
+
+  start(): void {
+    const idle = this.connections.takeIdle(this.backend.origin);
+    // A backend may close a kept connection just as it is reused. Only a safe request can be sent again then.
+    this.mayRetry =
+      idle !== undefined && SAFE_METHODS.has(this.exchange.method) && !(this.options.body instanceof Readable);
+    this.dispatch(idle ?? this.connections.open(this.backend.origin));
+  }
+
+  /** Closes the backend's connection, if the request is still under way. */
+  abandon(): void {
+    const { client } = this;
+    if (!client) return;
+    this.client = undefined;
+    clearTimeout(this.timer);
+    void client.destroy();
+    if (this.options.body instanceof Readable) this.options.body.destroy();
+  }
+
+  onTimeout(): void {
+    this.abandon();
+    this.exchange.backendFailed(504, this.backend, 'timeout');
+  }
+
+  onConnect(): void {}
+
+  onResponseStarted(): void {
+    this.mayRetry = false;
+  }
+
+  onHeaders(status: number, rawHeaders: Buffer[], resume: () => void, statusText: string): boolean {
+    if (status < 200 || !this.client) return true;
+    clearTimeout(this.timer);
+    this.resume = resume;
+    const { exchange } = this;
+    exchange.backendAnswered(status);
+    const { headers, contentLength } = clientResponseHead(rawHeaders, this.verdict, exchange.request.headers.origin);
+    this.unsentBytes = contentLength;
+    exchange.response.writeHead(status, statusText, headers);
+    // undici takes the Content-Length of a 304 for a body that is missing, so these do not wait for its verdict.
+    if (status === 204 || status === 304) exchange.response.end();
+    else if (contentLength < 0) queueMicrotask(() => this.flushHead());
+    return true;
+  }
+
+  onData(chunk: Buffer): boolean {
+    const { response } = this.exchange;
+    this.sentBody = true;
+    if (this.unsentBytes > 0 && (this.unsentBytes -= chunk.length) === 0) {
+      response.end(chunk);
+      return true;
+    }
+    if (response.write(chunk)) return true;
+    response.once('drain', () => this.client && this.resume!());
+    return false;
+  }
+
+  onComplete(trailers: (string | Buffer)[] | null): void {
+    const { response } = this.exchange;
+    if (!this.client) return;
+    this.connections.putBack(this.backend.origin, this.client);
+    this.client = undefined;
+    if (trailers?.length) response.addTrailers(pairsOf(trailers));
+    if (!response.writableEnded) response.end();
+  }
+
+  onUpgrade(status: number, rawHeaders: (string | Buffer)[] | null, socket: Duplex): void {
+    const { exchange, client } = this;
+    this.client = undefined;
+    clearTimeout(this.timer);
+    void client?.close();
+    exchange.backendAnswered(status);
+    const { headers } = clientResponseHead(rawHeaders as Buffer[], this.verdict, exchange.request.headers.origin);
+    openTunnel(exchange.request.socket, socket, headers);
+  }
+
+  onError(error: NodeJS.ErrnoException): void {
+    if (!this.client) return;
+    if (this.mayRetry && CLOSED_CONNECTION_CODES.has(error.code!)) {
+      this.mayRetry = false;
+      void this.client.destroy();
+      return this.dispatch(this.connections.open(this.backend.origin));
+    }
+    this.abandon();
+    this.exchange.backendFailed(
+      error.code === 'UND_ERR_CONNECT_TIMEOUT' ? 504 : 502,
+      this.backend,
+      error.code ?? error.name,
+    );
+  }
+
+  private dispatch(client: Client): void {
+    this.client = client;
+    client.dispatch(this.options, this);
+  }
+
+  /** A stream's head must not wait for its first event. `flushHeaders` would re-encode bytes above 127. */
+  private flushHead(): void {
+    if (this.client && !this.sentBody) this.exchange.response.write('', 'latin1');
+  }
+}
+
+function pairsOf(flat: (string | Buffer)[]): [string, string][] {
+  const texts = flat.map((part) => part.toString('latin1'));
+  return texts.flatMap((name, index): [string, string][] => (index % 2 ? [] : [[name, texts[index + 1]!]]));
+}

@@ -1,0 +1,45 @@
+import type { Verdict } from '../admission/verdict.js';
+import { addCorsHeaders } from '../replies/cors.js';
+import { addLimitHeaders } from '../replies/limit-headers.js';
+import { connectionOptions, RESPONSE_ROLES, Role } from './header-names.js';
+
+export interface ResponseHead {
+  headers: string[];
+  /** -1 when the backend gave none. */
+  contentLength: number;
+}
+
+function withoutNames(headers: string[], names: string[], from: number): string[] {
+  return headers.filter((_, index) => index < from || !names.includes(headers[index - (index % 2)]!.toLowerCase()));
+}
+
+/** The gateway's headers, then the backend's, byte for byte and with repeated ones kept apart. */
+export function clientResponseHead(raw: Buffer[], verdict: Verdict, origin: string | undefined): ResponseHead {
+  const { cors } = verdict.tenant.settings;
+  let headers: string[] = [];
+  const limited = addLimitHeaders(headers, verdict);
+  if (cors) addCorsHeaders(headers, cors, origin);
+  const ownCount = headers.length;
+
+  let hopByHop: string[] | undefined;
+  let lengthName: string | undefined;
+  let length = '-1';
+  for (let index = 0; index < raw.length; index += 2) {
+    const name = raw[index]!.toString('latin1');
+    const value = raw[index + 1]!.toString('latin1');
+    const role = RESPONSE_ROLES.get(name.toLowerCase());
+    if (role === undefined || (role === Role.Limit && !limited) || (role === Role.Cors && !cors)) {
+      headers.push(name, value);
+    } else if (role === Role.Length) {
+      lengthName = name;
+      length = value;
+    } else if (role === Role.Connection) {
+      const named = connectionOptions(value);
+      if (named) hopByHop = [...(hopByHop ?? []), ...named];
+    }
+  }
+  if (hopByHop) headers = withoutNames(headers, hopByHop, ownCount);
+  // Last, because Node re-encodes a Content-Disposition that follows it.
+  if (lengthName) headers.push(lengthName, length);
+  return { headers, contentLength: Number(length) };
+}

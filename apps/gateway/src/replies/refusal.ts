@@ -1,0 +1,55 @@
+import { type Decision, NEVER } from '#libs/limiter';
+import { formatResetTime } from '#libs/policy';
+import { type Outcome, tightest, type Verdict } from '../admission/verdict.js';
+import { addLimitHeaders, resetAtOf, retryAfterOf } from './limit-headers.js';
+import { errorReply, type Reply } from './reply.js';
+
+export const FAULTS: Record<Exclude<Outcome, 'admitted' | 'limited'>, { status: number; message: string }> = {
+  'missing-key': { status: 401, message: 'Send an API key, as "Authorization: Bearer <key>" or "x-api-key: <key>".' },
+  'unknown-key': { status: 401, message: 'This API key is not known. It may have been revoked.' },
+  'disabled-key': { status: 401, message: 'This API key is disabled.' },
+  'expired-key': { status: 401, message: 'This API key has expired.' },
+  'ambiguous-path': {
+    status: 400,
+    message: 'This path is not valid, or can be read in several ways. Send it without dot segments or encoded slashes.',
+  },
+  'no-upstream': { status: 404, message: 'No upstream serves this path.' },
+  unavailable: { status: 503, message: 'The gateway cannot check this request now. Try again shortly.' },
+};
+
+/** The tightest rule's figures, as a 429 and a check give them. Undefined if no enforced rule covers the request. */
+export function limitFigures(decision: Decision) {
+  const tight = tightest(decision);
+  if (!tight) return undefined;
+  const { rule } = tight.counter;
+  const never = tight.waitMs === NEVER;
+  return {
+    limit: rule.limit,
+    period: rule.source.period ?? null,
+    remaining: tight.remaining,
+    resetTime: never ? null : formatResetTime(resetAtOf(tight, decision)),
+    retryAfter: retryAfterOf(tight),
+    rule: rule.name,
+    message: never
+      ? `This request can never pass: it costs ${decision.cost}, and rule "${rule.name}" allows ${rule.capacity} at most.`
+      : undefined,
+  };
+}
+
+/** The answer to any verdict but `admitted`. */
+export function refusalOf(verdict: Verdict): Reply {
+  const { outcome, decision, tenant } = verdict;
+  const headers: string[] = [];
+  addLimitHeaders(headers, verdict);
+  if (outcome === 'limited') {
+    const body = JSON.stringify({ error: 'Rate limit exceeded', ...limitFigures(decision!) });
+    return { status: tenant.settings.rejectStatus, headers, body };
+  }
+  const { status, message } = FAULTS[outcome as keyof typeof FAULTS];
+  if (status === 401)
+    headers.push('WWW-Authenticate', outcome === 'missing-key' ? 'Bearer' : 'Bearer error="invalid_token"');
+  if (status === 503) headers.push('Retry-After', '1');
+  return errorReply(status, message, headers);
+}
+
+export const STOPPING = 'The gateway stopped while this request was queued. Try again.';

@@ -1,0 +1,23 @@
+import { type ServerResponse, STATUS_CODES } from 'node:http';
+
+/** An answer of the gateway's own. Headers are a flat list: name, value, name, value. */
+export interface Reply {
+  status: number;
+  headers: string[];
+  /** JSON. */
+  body: string;
+}
+
+export function errorReply(status: number, message: string, headers: string[] = []): Reply {
+  return { status, headers, body: JSON.stringify({ statusCode: status, error: STATUS_CODES[status], message }) };
+}
+
+export function jsonReply(status: number, body: object): Reply {
+  return { status, headers: [], body: JSON.stringify(body) };
+}
+
+export function sendReply(response: ServerResponse, { status, headers, body }: Reply): void {
+  const length = String(Buffer.byteLength(body));
+  headers.push('Content-Type', 'application/json', 'Cache-Control', 'no-store', 'Content-Length', length);
+  response.writeHead(status, STATUS_CODES[status], headers).end(body);
+}

@@ -1,0 +1,68 @@
+import { Inject, Injectable } from '@nestjs/common';
+import type { Standing } from '#libs/limiter';
+import type { Logger } from '#libs/logging';
+import { UsageRecorder } from '#libs/usage';
+import { type Inquiry, tightest, type Verdict } from '../admission/verdict.js';
+import type { Backend, Tenant } from '../directory/tenant.js';
+import { LOGGER } from '../tokens.js';
+import { Metrics } from './metrics.js';
+
+const BACKEND_WARNING_GAP_MS = 1000;
+
+export interface Recordable extends Pick<Inquiry, 'method' | 'path'> {
+  /** By `performance.now()`. */
+  readonly startedAt: number;
+  readonly requestId: string;
+}
+
+const shadowRefused = ({ counter, waitMs }: Standing) => counter.rule.shadow && waitMs > 0;
+const hasEndpoint = ({ counter }: Standing) => counter.endpoint !== undefined;
+
+/** Tells metrics and usage of each request that has ended. */
+@Injectable()
+export class CallLog {
+  private readonly warnedAt = new WeakMap<Backend, number>();
+
+  constructor(
+    @Inject(LOGGER) private readonly logger: Logger,
+    private readonly metrics: Metrics,
+    private readonly usage: UsageRecorder,
+  ) {}
+
+  record({ method, path, startedAt, requestId }: Recordable, verdict: Verdict, status: number): void {
+    const { outcome, caller, decision, route, tenant } = verdict;
+    const durationMs = performance.now() - startedAt;
+    this.metrics.countRequest(verdict, durationMs);
+    // Usage is what limits admitted or refused. A 401, 404 or 503 of the gateway's own is neither.
+    if (outcome !== 'admitted' && outcome !== 'limited') return;
+
+    const refusing = outcome === 'limited' ? tightest(decision!)?.counter : undefined;
+    const shadow = outcome === 'admitted' ? decision?.standings.find(shadowRefused) : undefined;
+    this.usage.record({
+      at: decision?.at ?? Date.now(),
+      tenantId: tenant.tenantId,
+      consumerApiKeyId: caller?.key.consumerApiKeyId ?? null,
+      customerId: caller?.key.customerId ?? null,
+      rateLimitId: (refusing?.rateLimitId ?? caller?.bindings[0]?.plan.rateLimitId) || null,
+      endpoint: route?.endpoint?.route ?? decision?.standings.find(hasEndpoint)?.counter.endpoint?.route ?? null,
+      method,
+      path,
+      status,
+      outcome: outcome === 'admitted' ? 'admitted' : 'refused',
+      rule: refusing?.rule.name ?? null,
+      shadowRule: shadow?.counter.rule.name ?? null,
+      cost: decision?.cost ?? route?.cost ?? 1,
+      durationMs,
+      requestId,
+    });
+  }
+
+  /** Logs once a second for each upstream, so that a dead backend under load does not flood the log. */
+  backendFailed({ tenantId }: Tenant, backend: Backend, cause: string): void {
+    this.metrics.backendFailures.inc();
+    const now = performance.now();
+    if (now - (this.warnedAt.get(backend) ?? -Infinity) < BACKEND_WARNING_GAP_MS) return;
+    this.warnedAt.set(backend, now);
+    this.logger.warn({ tenantId, upstreamId: backend.upstreamId, origin: backend.origin, cause }, 'backend failed');
+  }
+}

@@ -1,0 +1,25 @@
+import { Controller, Get } from '@nestjs/common';
+import { ApiTags } from '@nestjs/swagger';
+import { z } from 'zod';
+import { Operation } from '../http/operation.js';
+import { type Actor, Allow, Caller, TenantId } from './access.js';
+
+const identitySchema = z
+  .object({
+    role: z.enum(['root', 'admin', 'viewer']),
+    tenantId: z.string().meta({ example: 'default' }),
+    adminTokenId: z.string().nullable().meta({ description: 'Null for the root token.' }),
+    name: z.string().nullable(),
+  })
+  .meta({ id: 'Identity' });
+
+@ApiTags('Admin tokens')
+@Controller()
+export class IdentityController {
+  @Get('whoami')
+  @Allow('viewer')
+  @Operation("Show the caller's role and tenant", identitySchema)
+  read(@TenantId() tenantId: string, @Caller() { role, adminTokenId, name }: Actor) {
+    return { role, tenantId, adminTokenId, name };
+  }
+}

@@ -1,0 +1,17 @@
+import { randomBytes } from 'node:crypto';
+
+export const KEY_SECRET_PREFIX = 'api_key_';
+export const TOKEN_SECRET_PREFIX = 'weir_token_';
+
+const RANDOM_BYTES = 24;
+const SHOWN_CHARACTERS = 4;
+
+/** `secretPrefix` is enough to tell secrets apart in a list, and no more. */
+export function issueSecret(prefix: string) {
+  const secret = prefix + randomBytes(RANDOM_BYTES).toString('hex');
+  return { secret, secretPrefix: secret.slice(0, prefix.length + SHOWN_CHARACTERS) };
+}
+
+export function adoptSecret(secret: string) {
+  return { secret, secretPrefix: secret.slice(0, SHOWN_CHARACTERS) };
+}

@@ -1,0 +1,45 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { PrismaPg } from '@prisma/adapter-pg';
+import type { Logger } from '#libs/logging';
+import type { Settings } from '#libs/settings';
+import { LOGGER, SETTINGS } from '../tokens.js';
+import { type Prisma, PrismaClient } from './generated/client.js';
+import { Watchdog } from './watchdog.js';
+
+/** What a transaction offers. The `Database` itself fits too, for reads outside one. */
+export type Queries = Prisma.TransactionClient;
+
+const POOL_SIZE = 10;
+const POOL_WAIT_MS = 10_000;
+/** Long enough for the largest import. The watchdog ends transactions on a dead Postgres far sooner. */
+const TRANSACTION_MS = 300_000;
+
+@Injectable()
+export class Database extends PrismaClient {
+  private readonly watchdog: Watchdog;
+
+  constructor(@Inject(SETTINGS) { DATABASE_URL: connectionString }: Settings, @Inject(LOGGER) logger: Logger) {
+    const watchdog = new Watchdog(connectionString, logger);
+    const pool = { connectionString, max: POOL_SIZE, connectionTimeoutMillis: POOL_WAIT_MS };
+    super({
+      adapter: new PrismaPg({ ...pool, application_name: 'weir', stream: watchdog.openSocket }),
+      transactionOptions: { maxWait: POOL_WAIT_MS, timeout: TRANSACTION_MS },
+      errorFormat: 'minimal',
+    });
+    this.watchdog = watchdog;
+  }
+
+  onModuleInit(): void {
+    void this.watchdog.watch();
+  }
+
+  async onApplicationShutdown(): Promise<void> {
+    await this.$disconnect();
+    await this.watchdog.stop();
+  }
+}
+
+/** For transactions that hold a lock which other processes need: Postgres ends them if this process freezes. */
+export async function endIfAbandoned(transaction: Queries): Promise<void> {
+  await transaction.$executeRaw`SET LOCAL idle_in_transaction_session_timeout = '20s'`;
+}

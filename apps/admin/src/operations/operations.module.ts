@@ -1,0 +1,8 @@
+import { Module } from '@nestjs/common';
+import { Metrics } from './metrics.js';
+import { OperationsController } from './operations.controller.js';
+import { RequestMetrics } from './request-metrics.js';
+import { Status } from './status.js';
+
+@Module({ controllers: [OperationsController], providers: [Status, Metrics, RequestMetrics] })
+export class OperationsModule {}

@@ -1,0 +1,70 @@
+import 'reflect-metadata';
+import { once } from 'node:events';
+import type { Server } from 'node:http';
+import { NestFactory } from '@nestjs/core';
+import type { NestExpressApplication } from '@nestjs/platform-express';
+import { createLogger } from '#libs/logging';
+import { hasRedis, type RedisClient, whenReady } from '#libs/redis';
+import { listen, readSettings, type Settings, StartupError } from '#libs/settings';
+import { AdminModule } from './admin.module.js';
+import { migrate } from './database/migrate.js';
+import { noStore, securityHeaders } from './http/headers.js';
+import { describeApi, serveDocs } from './http/openapi.js';
+import { RequestMetrics } from './operations/request-metrics.js';
+import { Publisher } from './sync/publisher.js';
+import { REDIS } from './tokens.js';
+
+const REDIS_PATIENCE_MS = 2000;
+/** Longer than load balancers keep an idle connection, so that they are the ones to close it. */
+const KEEP_ALIVE_MS = 65_000;
+const NEST_OPTIONS = { logger: false, abortOnError: false, bodyParser: false } as const;
+
+export interface RunningAdmin {
+  url: string;
+  close(): Promise<void>;
+}
+
+/** Lets the requests in hand finish, for a time. */
+async function drain(server: Server, timeoutMs: number): Promise<void> {
+  const sweep = setInterval(() => server.closeIdleConnections(), 50);
+  const cutOff = setTimeout(() => server.closeAllConnections(), timeoutMs);
+  await once(server.close(), 'close');
+  clearInterval(sweep);
+  clearTimeout(cutOff);
+}
+
+/** Needs Postgres to start. Without Redis it starts all the same, and its writes are pending. */
+export async function startAdmin(settings: Settings): Promise<RunningAdmin> {
+  if (!settings.WEIR_ROOT_TOKEN) throw new StartupError('Set WEIR_ROOT_TOKEN to a secret of at least 16 characters.');
+  if (!settings.DATABASE_URL) throw new StartupError('Set DATABASE_URL, or run `weir up`, which starts Postgres.');
+  if (!hasRedis(settings)) throw new StartupError('Set REDIS_URL, or run `weir up`, which starts Redis.');
+  const logger = createLogger('admin', settings);
+  for (const migration of await migrate(settings.DATABASE_URL)) logger.info({ migration }, 'applied a migration');
+
+  const app = await NestFactory.create<NestExpressApplication>(AdminModule.with(settings, logger), NEST_OPTIONS);
+  try {
+    app.disable('etag');
+    app.use(app.get(RequestMetrics).observe, securityHeaders, noStore);
+    serveDocs(app);
+    await app.init();
+    await whenReady(app.get<RedisClient>(REDIS), REDIS_PATIENCE_MS);
+    await app.get(Publisher).start();
+
+    const server = app.getHttpServer();
+    server.keepAliveTimeout = KEEP_ALIVE_MS;
+    server.headersTimeout = settings.WEIR_HEADERS_TIMEOUT_MS;
+    const url = await listen(server, settings, 'WEIR_ADMIN_PORT');
+    let closing: Promise<void> | undefined;
+    return { url, close: () => (closing ??= drain(server, settings.WEIR_SHUTDOWN_TIMEOUT_MS).then(() => app.close())) };
+  } catch (error) {
+    await app.close();
+    throw error;
+  }
+}
+
+/** The OpenAPI document. A preview creates no providers, so it needs no stores. */
+export async function buildOpenApi() {
+  const settings = readSettings({});
+  const module = AdminModule.with(settings, createLogger('admin', settings));
+  return describeApi(await NestFactory.create(module, { ...NEST_OPTIONS, preview: true }));
+}

@@ -1,0 +1,46 @@
+import { Injectable } from '@nestjs/common';
+import { CatalogWriter } from '#libs/catalog';
+import { withDeadline } from '#libs/redis';
+import { Database } from '../database/database.js';
+import { readProgress } from './outbox.js';
+import { Publisher } from './publisher.js';
+
+export type SyncOutcome = 'applied' | 'pending';
+
+const SYNC_DEADLINE_MS = 2000;
+/** Another process may be the one that publishes, and only Postgres tells of that. */
+const POLL_MS = 25;
+
+@Injectable()
+export class Confirmation {
+  /** Since this process started. */
+  readonly totals: Record<SyncOutcome, number> = { applied: 0, pending: 0 };
+
+  constructor(
+    private readonly database: Database,
+    private readonly publisher: Publisher,
+    private readonly catalog: CatalogWriter,
+  ) {}
+
+  /** Whether every live gateway has the outbox up to `mark` in time. Never rejects: the write is committed. */
+  async waitFor(mark: bigint): Promise<SyncOutcome> {
+    const applied = await withDeadline(this.isApplied(mark), SYNC_DEADLINE_MS).catch(() => false);
+    const outcome = applied ? 'applied' : 'pending';
+    this.totals[outcome]++;
+    return outcome;
+  }
+
+  private async isApplied(mark: bigint): Promise<boolean> {
+    const giveUpAt = performance.now() + SYNC_DEADLINE_MS;
+    this.publisher.wake();
+    while (performance.now() < giveUpAt) {
+      const published = this.publisher.nextPublication(POLL_MS);
+      const { version, firstWaiting } = await readProgress(this.database);
+      if (version > 0 && (firstWaiting === null || firstWaiting > mark)) {
+        return this.catalog.confirmed(version, giveUpAt - performance.now());
+      }
+      await published;
+    }
+    return false;
+  }
+}

@@ -1,0 +1,134 @@
+import { EventEmitter, once } from 'node:events';
+import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
+import { CatalogWriter, type EntryName } from '#libs/catalog';
+import type { Logger } from '#libs/logging';
+import type { RedisClient } from '#libs/redis';
+import { Database, endIfAbandoned, type Queries } from '../database/database.js';
+import { LOGGER, REDIS } from '../tokens.js';
+import { readProgress } from './outbox.js';
+import { readAllEntries, readEntries } from './read-entries.js';
+
+const PUBLISHER_LOCK = 0x77656972;
+const CHECK_EVERY_MS = 250;
+const RETRY_WHEN_LOCKED_MS = 10;
+const BATCH_SIZE = 1000;
+
+/** Keeps Redis's catalog equal to Postgres. Every admin process runs one, and a lock lets one work at a time. */
+@Injectable()
+export class Publisher implements OnModuleDestroy {
+  /** Since this process started. */
+  readonly totals = { rebuilds: 0, entries: 0, failures: 0 };
+  private readonly events = new EventEmitter().setMaxListeners(0);
+  private woken = false;
+  private stopped = false;
+  private lastFault: string | undefined;
+  private running: Promise<void> | undefined;
+
+  constructor(
+    private readonly database: Database,
+    private readonly catalog: CatalogWriter,
+    @Inject(REDIS) redis: RedisClient,
+    @Inject(LOGGER) private readonly logger: Logger,
+  ) {
+    redis.on('ready', () => this.wake());
+  }
+
+  /** Resolves after the first attempt, whether or not that worked. */
+  async start(): Promise<void> {
+    await this.attempt();
+    this.running = this.keepPublishing();
+  }
+
+  wake(): void {
+    this.woken = true;
+    this.events.emit('wake');
+  }
+
+  /** Resolves when this process has published something, or after `timeoutMs`. */
+  nextPublication(timeoutMs: number): Promise<void> {
+    return this.waitFor('published', timeoutMs);
+  }
+
+  async onModuleDestroy(): Promise<void> {
+    this.stopped = true;
+    this.wake();
+    await this.running;
+  }
+
+  private async keepPublishing(): Promise<void> {
+    while (!this.stopped) {
+      this.woken = false;
+      const pauseMs = await this.attempt();
+      if (!this.woken && pauseMs > 0) await this.waitFor('wake', pauseMs);
+    }
+  }
+
+  /** Resolves to how long to pause before the next. */
+  private async attempt(): Promise<number> {
+    try {
+      const [progress, inRedis] = await Promise.all([readProgress(this.database), this.catalog.version()]);
+      let pauseMs = CHECK_EVERY_MS;
+      if (progress.firstWaiting !== null || progress.version !== inRedis) {
+        const worked = await this.database.$transaction((db) => this.publishLocked(db), {
+          isolationLevel: 'RepeatableRead',
+        });
+        if (worked) this.events.emit('published');
+        pauseMs = worked ? 0 : RETRY_WHEN_LOCKED_MS;
+      }
+      if (this.lastFault !== undefined) this.logger.info('the catalog is being published again');
+      this.lastFault = undefined;
+      return pauseMs;
+    } catch (error) {
+      const { message } = error as Error;
+      if (message !== this.lastFault) this.logger.warn({ cause: message }, 'cannot publish the catalog');
+      this.lastFault = message;
+      this.totals.failures++;
+      return CHECK_EVERY_MS;
+    }
+  }
+
+  /**
+   * Works on one snapshot of Postgres, so the rows that it deletes from the outbox are exactly those it has covered,
+   * in whatever order their ids committed. A crash before the commit leaves the versions unequal, which rebuilds.
+   */
+  private async publishLocked(db: Queries): Promise<boolean> {
+    await endIfAbandoned(db);
+    const [{ locked }] = await db.$queryRaw<[{ locked: boolean }]>`
+      SELECT pg_try_advisory_xact_lock(${PUBLISHER_LOCK}) AS locked`;
+    if (!locked) return false;
+    // The snapshot is an instant older than the lock. If the last holder committed in between, this fails.
+    const [state] = await db.$queryRaw<[{ version: bigint }]>`SELECT version FROM "CatalogState" FOR UPDATE`;
+    const recorded = Number(state.version);
+
+    const inStep = (await this.catalog.version()) === recorded;
+    const version = (inStep ? await this.publishBatch(db, recorded) : null) ?? (await this.rebuild(db, recorded));
+    if (version !== recorded) await db.catalogState.updateMany({ data: { version } });
+    return true;
+  }
+
+  private async publishBatch(db: Queries, recorded: number): Promise<number | null> {
+    const rows = await db.$queryRaw<{ entryName: EntryName }[]>`
+      DELETE FROM "Outbox" WHERE id IN (SELECT id FROM "Outbox" ORDER BY id LIMIT ${BATCH_SIZE}) RETURNING "entryName"`;
+    if (rows.length === 0) return recorded;
+    const names = rows.map((row) => row.entryName);
+    const version = await this.catalog.publish(recorded, await readEntries(db, names));
+    if (version !== null) this.totals.entries += rows.length;
+    return version;
+  }
+
+  private async rebuild(db: Queries, recorded: number): Promise<number> {
+    const startedAt = performance.now();
+    const version = await this.catalog.rebuild(recorded, readAllEntries(db));
+    await db.outbox.deleteMany();
+    this.totals.rebuilds++;
+    this.logger.info({ durationMs: Math.round(performance.now() - startedAt) }, 'built the catalog in Redis');
+    return version;
+  }
+
+  private async waitFor(event: string, timeoutMs: number): Promise<void> {
+    const timeout = new AbortController();
+    const timer = setTimeout(() => timeout.abort(), timeoutMs);
+    await once(this.events, event, { signal: timeout.signal }).catch(() => {});
+    clearTimeout(timer);
+  }
+}

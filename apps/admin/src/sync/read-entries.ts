@@ -1,0 +1,114 @@
+import {
+  type CustomerEntry,
+  type Entries,
+  type EntryChange,
+  type EntryKind,
+  entryName,
+  type EntryName,
+  type KeyEntry,
+  parseEntryName,
+  type PlanEntry,
+  type TenantEntry,
+} from '#libs/catalog';
+import type { Queries } from '../database/database.js';
+import { Prisma } from '../database/generated/client.js';
+
+const PAGE_SIZE = 2000;
+
+/** Where one kind of entry lives in Postgres. */
+interface Source {
+  /** The columns that make up the entry's name, in order. They are the table's unique key. */
+  nameColumns: string[];
+  /** Selects those columns, and the entry as `entry`. */
+  query: string;
+}
+
+const epochMs = (time: string) => `(extract(epoch FROM ${time}) * 1000)::bigint`;
+const object = <Entry>(fields: Record<keyof Entry, string>) =>
+  `json_build_object(${Object.entries<string>(fields)
+    .map(([field, value]) => `'${field}', ${value}`)
+    .join(', ')})`;
+
+const upstreams = `(SELECT coalesce(json_agg(u), '[]') FROM (
+  SELECT "upstreamId", url, "pathPrefix", "stripPrefix", "apiKey", timeout, endpoints
+  FROM "Upstream" WHERE "tenantId" = t."tenantId" ORDER BY "upstreamId") u)`;
+
+const SOURCES: Record<EntryKind, Source> = {
+  tenant: {
+    nameColumns: ['tenantId'],
+    query: `SELECT "tenantId",
+      ${object<TenantEntry>({ tenantId: '"tenantId"', settings: 'settings', upstreams })} AS entry FROM "Tenant" t`,
+  },
+  host: {
+    nameColumns: ['host'],
+    query: `SELECT host, ${object<Entries['host']>({ tenantId: '"tenantId"' })} AS entry FROM "TenantHost"`,
+  },
+  plan: {
+    nameColumns: ['tenantId', 'rateLimitId'],
+    query: `SELECT "tenantId", "rateLimitId",
+      ${object<PlanEntry>({ rateLimitId: '"rateLimitId"', rules: 'rules' })} AS entry FROM "Plan"`,
+  },
+  customer: {
+    nameColumns: ['tenantId', 'customerId'],
+    query: `SELECT "tenantId", "customerId", ${object<CustomerEntry>({
+      customerId: '"customerId"',
+      enabled: 'enabled',
+      rateLimitId: '"rateLimitId"',
+      overrides: `nullif(overrides::text, '{}')::json`,
+    })} AS entry FROM "Customer"`,
+  },
+  key: {
+    nameColumns: ['secretHash'],
+    query: `SELECT "secretHash", json_strip_nulls(${object<KeyEntry>({
+      tenantId: '"tenantId"',
+      consumerApiKeyId: '"consumerApiKeyId"',
+      enabled: 'enabled',
+      customerId: '"customerId"',
+      rateLimitId: '"rateLimitId"',
+      overrides: `nullif(overrides::text, '{}')::json`,
+      exempt: 'nullif(exempt, false)',
+      expiresAt: epochMs('least(k."expiresAt", s."expiresAt")'),
+    })}) AS entry FROM "KeySecret" s JOIN "ApiKey" k USING ("tenantId", "consumerApiKeyId")`,
+  },
+  checker: {
+    nameColumns: ['secretHash'],
+    query: `SELECT "secretHash",
+      ${object<Entries['checker']>({ tenantId: '"tenantId"', expiresAt: epochMs('"expiresAt"') })} AS entry
+      FROM "AdminToken" WHERE role = 'checker'`,
+  },
+};
+
+const KINDS = Object.keys(SOURCES) as EntryKind[];
+const columnsOf = (kind: EntryKind) => Prisma.raw(SOURCES[kind].nameColumns.map((name) => `"${name}"`).join(', '));
+
+async function select(db: Queries, kind: EntryKind, clauses: Prisma.Sql): Promise<EntryChange[]> {
+  const rows = await db.$queryRaw<{ parts: [string, string]; entry: Entries[EntryKind] }[]>`
+    SELECT ARRAY[${columnsOf(kind)}] AS parts, entry FROM (${Prisma.raw(SOURCES[kind].query)}) source ${clauses}`;
+  return rows.map(({ parts, entry }) => [entryName[kind](...parts), entry]);
+}
+
+/** The current value of each named entry, or null where it is gone. */
+export async function readEntries(db: Queries, names: EntryName[]): Promise<EntryChange[]> {
+  const values = new Map<EntryName, EntryChange[1]>(names.map((name) => [name, null]));
+  const parsed = [...values.keys()].map(parseEntryName);
+  for (const kind of KINDS) {
+    const wanted = parsed.filter(([wantedKind]) => wantedKind === kind);
+    if (wanted.length === 0) continue;
+    const lists = SOURCES[kind].nameColumns.map((_, at) => Prisma.sql`${wanted.map((name) => name[at + 1])}::text[]`);
+    const clause = Prisma.sql`WHERE (${columnsOf(kind)}) IN (SELECT * FROM unnest(${Prisma.join(lists)}))`;
+    for (const [name, value] of await select(db, kind, clause)) values.set(name, value);
+  }
+  return [...values];
+}
+
+/** The whole catalog, a page at a time. */
+export async function* readAllEntries(db: Queries): AsyncGenerator<EntryChange[]> {
+  for (const kind of KINDS) {
+    for (let after = Prisma.empty; ;) {
+      const page = await select(db, kind, Prisma.sql`${after} ORDER BY ${columnsOf(kind)} LIMIT ${PAGE_SIZE}`);
+      yield page;
+      if (page.length < PAGE_SIZE) break;
+      after = Prisma.sql`WHERE (${columnsOf(kind)}) > (${Prisma.join(parseEntryName(page.at(-1)![0]).slice(1))})`;
+    }
+  }
+}

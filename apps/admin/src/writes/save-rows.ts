@@ -1,0 +1,64 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { EntryName } from '#libs/catalog';
+import { Prisma } from '../database/generated/client.js';
+import type { Timestamps } from '../http/resource-fields.js';
+import type { ResourceType, Write } from './write.js';
+
+type StoredRow = Timestamps & { tenantId: string };
+export type Columns<Row> = Omit<Row, keyof StoredRow>;
+
+/** A resource whose id is chosen, and which can so be written in bulk. */
+export interface Table<Row> {
+  name: Prisma.ModelName;
+  idColumn: keyof Columns<Row> & string;
+  resourceType: ResourceType;
+  entryName: (tenantId: string, id: string) => EntryName;
+  show: (row: Row) => object;
+}
+
+/** Prisma has no upsert for many rows. Only names from the source code are spliced into the statement. */
+async function upsert<Row extends StoredRow>({ db }: Write, { name, idColumn }: Table<Row>, rows: Row[]) {
+  const [table, id] = [Prisma.raw(`"${name}"`), Prisma.raw(`"${idColumn}"`)];
+  const columns = Object.values(Prisma[`${name}ScalarFieldEnum`]);
+  const assignments = Prisma.raw(columns.map((column) => `"${column}" = excluded."${column}"`).join(', '));
+  // One statement, because a row may refer to a later one and Postgres checks references when a statement ends.
+  await db.$executeRaw`
+      INSERT INTO ${table} SELECT * FROM json_populate_recordset(NULL::${table}, ${JSON.stringify(rows)}::json)
+      ON CONFLICT ("tenantId", ${id}) DO UPDATE SET ${assignments}`;
+}
+
+/** Creates or replaces the wanted rows, in their order, and records those that changed. Ids must differ. */
+export async function saveRows<Row extends StoredRow>(
+  write: Write,
+  table: Table<Row>,
+  existing: Row[],
+  wanted: Columns<Row>[],
+): Promise<Row[]> {
+  const { tenantId, now } = write;
+  const existingById = new Map(existing.map((row) => [row[table.idColumn] as string, row]));
+  const changed: Row[] = [];
+  const saved = wanted.map((columns) => {
+    const id = columns[table.idColumn] as string;
+    const before = existingById.get(id);
+    const stored = JSON.parse(JSON.stringify(columns)) as Columns<Row>;
+    if (before && isDeepStrictEqual({ ...before, ...stored }, { ...before })) return before;
+    const after = { ...stored, tenantId, createdAt: before?.createdAt ?? now, lastUpdated: now } as Row;
+    write.record(table.resourceType, id, before ? table.show(before) : null, table.show(after));
+    write.publish(table.entryName(tenantId, id));
+    changed.push(after);
+    return after;
+  });
+  if (changed.length > 0) await upsert(write, table, changed);
+  return saved;
+}
+
+export async function deleteRows<Row>(write: Write, table: Table<Row>, rows: Row[]): Promise<void> {
+  const ids = rows.map((row) => row[table.idColumn] as string);
+  await write.db.$executeRaw`
+    DELETE FROM ${Prisma.raw(`"${table.name}"`)}
+    WHERE "tenantId" = ${write.tenantId} AND ${Prisma.raw(`"${table.idColumn}"`)} = ANY(${ids})`;
+  rows.forEach((row, index) => {
+    write.record(table.resourceType, ids[index]!, table.show(row), null);
+    write.publish(table.entryName(write.tenantId, ids[index]!));
+  });
+}

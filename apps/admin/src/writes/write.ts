@@ -1,0 +1,58 @@
+import type { EntryName } from '#libs/catalog';
+import type { Actor } from '../auth/access.js';
+import type { Queries } from '../database/database.js';
+
+export const RESOURCE_TYPES = [
+  'rate-limit',
+  'consumer-api-key',
+  'customer',
+  'upstream',
+  'tenant',
+  'admin-token',
+] as const;
+export type ResourceType = (typeof RESOURCE_TYPES)[number];
+
+export const ACTIONS = ['create', 'update', 'delete', 'rotate', 'reset'] as const;
+
+/** `before` and `after` are the resource as the API shows it, so they hold no secret. */
+export interface Change {
+  resourceType: ResourceType;
+  resourceId: string;
+  action: (typeof ACTIONS)[number];
+  before: object | null;
+  after: object | null;
+}
+
+/** One transaction on one tenant. What it collects is stored with it: changes in the audit log, names in the outbox. */
+export class Write {
+  readonly now = new Date();
+  readonly changes: Change[] = [];
+  readonly entryNames = new Set<EntryName>();
+  readonly followUps: (() => Promise<unknown>)[] = [];
+
+  constructor(
+    readonly tenantId: string,
+    readonly actor: Actor,
+    readonly db: Queries,
+  ) {}
+
+  record(
+    resourceType: ResourceType,
+    resourceId: string,
+    before: object | null,
+    after: object | null,
+    action: Change['action'] = before ? (after ? 'update' : 'delete') : 'create',
+  ): void {
+    this.changes.push({ resourceType, resourceId, action, before, after });
+  }
+
+  /** Names a catalog entry that gateways must read anew. */
+  publish(name: EntryName): void {
+    this.entryNames.add(name);
+  }
+
+  /** Work on counters, once gateways have the write. Its failure is logged and does not undo the write. */
+  afterSync(followUp: () => Promise<unknown>): void {
+    this.followUps.push(followUp);
+  }
+}

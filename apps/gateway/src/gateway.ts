@@ -1,6 +1,5 @@
 import { Inject, Injectable, type OnApplicationShutdown } from '@nestjs/common';
 import { Limiter } from '#libs/limiter';
-import type { Logger } from '#libs/logging';
 import { closeRedis, RedisGuard, whenReady } from '#libs/redis';
 import { listen, type Settings } from '#libs/settings';
 import { UsageRecorder } from '#libs/usage';
@@ -10,7 +9,7 @@ import { OpsServer } from './ops/ops-server.js';
 import { Connections } from './proxy/connections.js';
 import { ProxyServer } from './proxy/proxy-server.js';
 import { Metrics } from './telemetry/metrics.js';
-import { LOGGER, SETTINGS } from './tokens.js';
+import { SETTINGS } from './tokens.js';
 
 /** After this the gateway listens without Redis, and says so at `/health/ready`. */
 const REDIS_WAIT_MS = 3000;
@@ -20,7 +19,6 @@ const REDIS_WAIT_MS = 3000;
 export class Gateway implements OnApplicationShutdown {
   constructor(
     @Inject(SETTINGS) private readonly settings: Settings,
-    @Inject(LOGGER) private readonly logger: Logger,
     private readonly guard: RedisGuard,
     private readonly directory: Directory,
     private readonly limiter: Limiter,
@@ -54,7 +52,6 @@ export class Gateway implements OnApplicationShutdown {
     await this.directory.follower.start();
     const url = await listen(this.proxy.server.http, this.settings, 'WEIR_GATEWAY_PORT');
     const opsUrl = await listen(this.ops.server.http, this.settings, 'WEIR_OPS_PORT');
-    this.logger.info({ url, opsUrl }, 'listening');
     return { url, opsUrl };
   }
 

@@ -1,0 +1,12 @@
+import { describeGuarantees } from './limiter-guarantees.js';
+import { describeProperties } from './limiter-properties.js';
+import { useLimiterRig } from './limiter-rig.js';
+import { describeTimelines } from './limiter-timelines.js';
+
+/** The limiter's whole suite, on the Redis whose settings `environment()` resolves to, such as `{REDIS_URL}`. */
+export function describeLimiter(environment) {
+  const rig = useLimiterRig(environment);
+  describeTimelines(rig);
+  describeGuarantees(rig);
+  describeProperties(rig);
+}

@@ -7,11 +7,13 @@ import { AuditModule } from './audit/audit.module.js';
 import { AccessGuard } from './auth/access.guard.js';
 import { Authenticator } from './auth/authenticator.js';
 import { IdentityController } from './auth/identity.controller.js';
+import { ConfigModule } from './config/config.module.js';
 import { CustomersModule } from './customers/customers.module.js';
 import { BodyInterceptor } from './http/body.interceptor.js';
 import { ErrorFilter } from './http/error.filter.js';
 import { ValidationPipe } from './http/validation.js';
 import { KeysModule } from './keys/keys.module.js';
+import { LimitTableModule } from './limit-table/limit-table.module.js';
 import { OperationsModule } from './operations/operations.module.js';
 import { PlansModule } from './plans/plans.module.js';
 import { StoresModule } from './stores.module.js';
@@ -28,6 +30,8 @@ import { UpstreamsModule } from './upstreams/upstreams.module.js';
     TenantsModule,
     AdminTokensModule,
     AuditModule,
+    LimitTableModule,
+    ConfigModule,
     OperationsModule,
   ],
   controllers: [IdentityController],

@@ -1,0 +1,83 @@
+import { type Endpoint, fullRoute, parseRoutePattern, Router, routePatternSchema, type Upstream } from '#libs/policy';
+import { routeSample } from '../../limit-table/route-overlap.js';
+import { type Change, describeChange } from '../../uploads/change-report.js';
+import { invalidFile } from '../../uploads/refusals.js';
+import type { Operation } from './operations.js';
+
+type Mounting = Pick<Upstream, 'url' | 'pathPrefix' | 'stripPrefix'>;
+
+const withoutSlash = (path: string) => path.replace(/\/$/, '');
+const isUnder = (path: string, prefix: string) => `${path}/`.toLowerCase().startsWith(`${prefix.toLowerCase()}/`);
+const below = (path: string, prefix: string) => (isUnder(path, prefix) ? path.slice(prefix.length) : path);
+
+/** Descriptions tell operations apart by a query or a fragment, and write "and all below" as `{name+}`. */
+function plainPath(path: string): string {
+  const plain = path.split(/[?#]/, 1)[0]!.replace(/\/\{(?:[\w-]+[+*]|[+*][\w-]+)\}$/, '/*');
+  return plain.startsWith('/') ? plain : `/${plain}`;
+}
+
+/** A description gives the backend's paths. This is the gateway's forwarding run backwards. */
+function consumerPath({ basePath, path }: Operation, { url, pathPrefix = '/', stripPrefix }: Mounting): string {
+  const prefix = withoutSlash(pathPrefix);
+  const forwarded = below(basePath + plainPath(path), withoutSlash(new URL(url).pathname));
+  // A base path that starts with the stripped prefix describes the API from the consumer's side already.
+  const needsPrefix = stripPrefix && !(isUnder(basePath, prefix) && isUnder(forwarded, prefix));
+  return (needsPrefix ? prefix + forwarded : forwarded) || '/';
+}
+
+/** The operations as endpoints of an upstream, with routes as consumers call them. */
+export function toEndpoints(operations: Operation[], upstream: Mounting, warnings: string[]): Endpoint[] {
+  const prefix = withoutSlash(upstream.pathPrefix ?? '/');
+  const located = operations.map((operation) => ({ ...operation, path: consumerPath(operation, upstream) }));
+  const inside = located.filter(({ path }) => isUnder(path, prefix));
+  if (inside.length === 0) {
+    warnings.push(`No path in the file starts with the upstream's prefix, so all were placed under ${prefix}.`);
+  } else if (inside.length < located.length) {
+    warnings.push(`Operations outside ${prefix} were skipped: ${located.length - inside.length}.`);
+  }
+
+  const endpoints = new Map<string, Endpoint>();
+  for (const { method, path, summary } of inside.length ? inside : located) {
+    const route = fullRoute(prefix, `${method} ${path.replaceAll(' ', '%20')}`);
+    const fault = routePatternSchema.safeParse(route).error?.issues[0]?.message;
+    const canonical = fault ? '' : parseRoutePattern(route).canonical;
+    const twin = endpoints.get(canonical)?.route;
+    if (fault || twin)
+      warnings.push(`Skipped "${route.slice(0, 200)}", which ${fault ?? `is the same route as "${twin}"`}.`);
+    else endpoints.set(canonical, { route, ...(summary && { description: summary }) });
+  }
+  if (endpoints.size === 0) throw invalidFile(`No path in the file can be used. ${warnings.at(-1)}`);
+  return [...endpoints.values()];
+}
+
+/** An endpoint that is there already keeps its place, spelling, cost and public flag. */
+export function mergeEndpoints(
+  upstream: Pick<Upstream, 'pathPrefix' | 'endpoints'>,
+  found: Endpoint[],
+  prune: boolean,
+) {
+  const keyOf = ({ route }: Endpoint) => parseRoutePattern(fullRoute(upstream.pathPrefix, route)).canonical;
+  const fresh = new Map(found.map((endpoint) => [keyOf(endpoint), endpoint]));
+  const stored = upstream.endpoints ?? [];
+  const endpoints: Endpoint[] = [];
+  const outcomes: (Change | undefined)[] = [];
+  const settle = (before: Endpoint | undefined, after: Endpoint | undefined) => {
+    if (after) endpoints.push(after);
+    outcomes.push(describeChange('endpoint', (before ?? after)!.route, before, after));
+  };
+
+  for (const endpoint of stored) {
+    const described = fresh.get(keyOf(endpoint));
+    if (described) settle(endpoint, { ...endpoint, ...described, route: endpoint.route });
+    else settle(endpoint, prune ? undefined : endpoint);
+  }
+  // The closest route wins, so a new one would otherwise take calls away from a wider one's cost and public flag.
+  const router = new Router([{ ...upstream, upstreamId: '', url: '' }]);
+  const known = new Set(stored.map(keyOf));
+  for (const [key, endpoint] of fresh) {
+    if (known.has(key)) continue;
+    const { cost = 1, endpoint: wider } = routeSample(router, endpoint.route) ?? {};
+    settle(undefined, { ...endpoint, ...(cost !== 1 && { cost }), ...(wider?.public && { public: true }) });
+  }
+  return { endpoints, outcomes };
+}

@@ -1,0 +1,83 @@
+import { setImmediate } from 'node:timers/promises';
+import { z } from 'zod';
+import { createCustomerSchema } from '../customers/customers.schemas.js';
+import { InvalidInput, invalidField, type Issue } from '../http/errors.js';
+import { parseInput } from '../http/validation.js';
+import { createPlanSchema, resolveRules } from '../plans/plans.schemas.js';
+import { isMapping } from '../uploads/read-document.js';
+import { createUpstreamSchema } from '../upstreams/upstreams.schemas.js';
+import { type Config, configSchema } from './config-document.js';
+
+const ENOUGH_ISSUES = 100;
+const ENTRIES_PER_TURN = 200;
+const TEXT_FIELD = /Id$|^(name|description|apiKey)$/;
+
+const anyList = z.array(z.unknown(), { error: 'must be a list: write [] for an empty one' }).optional();
+const outlineSchema = configSchema.extend({ rateLimits: anyList, customers: anyList, upstreams: anyList });
+
+/** YAML reads `customerId: 1001` as a number. */
+function withIdsAsText(value: unknown, key = ''): unknown {
+  if (Array.isArray(value)) return value.map((item) => withIdsAsText(item));
+  if (!isMapping(value)) return Number.isSafeInteger(value) && TEXT_FIELD.test(key) ? String(value) : value;
+  return Object.fromEntries(Object.entries(value).map(([name, field]) => [name, withIdsAsText(field, name)]));
+}
+
+function parsePlan(entry: unknown) {
+  const { rateLimitId, ...body } = parseInput(createPlanSchema, entry);
+  return { rateLimitId, description: body.description, rules: resolveRules(body) };
+}
+
+function parseUpstream(entry: unknown) {
+  // This is what `apiKey: $KEY` becomes when a template's variable is unset.
+  if (isMapping(entry) && entry.apiKey === null) {
+    throw invalidField('apiKey', 'is empty: leave it out to keep the stored key, or remove that with PATCH');
+  }
+  return parseInput(createUpstreamSchema, entry);
+}
+
+function attempt<Result>(parse: () => Result, prefix: string, issues: Issue[]): Result | undefined {
+  try {
+    return parse();
+  } catch (error) {
+    if (!(error instanceof InvalidInput)) throw error;
+    issues.push(
+      ...error.issues.map(({ path, message }) => ({ path: [prefix, path].filter(Boolean).join('.'), message })),
+    );
+    return undefined;
+  }
+}
+
+/** Checks every entry as its own route would, and names each fault by the entry's id. */
+export async function parseConfig(given: Record<string, unknown>): Promise<Partial<Config>> {
+  // Keys that start with x- are a place to define YAML anchors.
+  const parts = Object.entries(given).filter(([key]) => !key.startsWith('x-'));
+  const document = withIdsAsText(Object.fromEntries(parts)) as Record<string, unknown>;
+  const issues: Issue[] = [];
+
+  async function parseList<Entry>(list: string, idField: string, parse: (entry: unknown) => Entry) {
+    const entries = document[list];
+    if (!Array.isArray(entries)) return undefined;
+    const parsed: Entry[] = [];
+    const seen = new Set<string>();
+    for (let at = 0; at < entries.length && issues.length < ENOUGH_ISSUES; at++) {
+      if (at % ENTRIES_PER_TURN === 0) await setImmediate();
+      const entry: unknown = entries[at];
+      const id = isMapping(entry) && typeof entry[idField] === 'string' ? entry[idField].slice(0, 128) : '';
+      const path = id ? `${list}[${id}]` : `${list}.${at}`;
+      if (id && seen.has(id)) issues.push({ path, message: 'is in the file twice' });
+      seen.add(id);
+      const result = attempt(() => parse(entry), path, issues);
+      if (result) parsed.push(result);
+    }
+    return parsed;
+  }
+
+  const config = {
+    settings: attempt(() => parseInput(outlineSchema, document), '', issues)?.settings,
+    rateLimits: await parseList('rateLimits', 'rateLimitId', parsePlan),
+    customers: await parseList('customers', 'customerId', (entry) => parseInput(createCustomerSchema, entry)),
+    upstreams: await parseList('upstreams', 'upstreamId', parseUpstream),
+  };
+  if (issues.length > 0) throw new InvalidInput(issues);
+  return config;
+}

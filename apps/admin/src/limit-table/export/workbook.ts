@@ -1,0 +1,86 @@
+import { type PassThrough, Readable } from 'node:stream';
+import { finished } from 'node:stream/promises';
+import { ZipFile } from 'yazl';
+import { type ColumnName, COLUMNS, type LimitRow, type LimitTable, readableText } from '../columns.js';
+import { NO_LIMITS } from './text-formats.js';
+import {
+  closingParts,
+  columnLetter,
+  ROOT_RELATIONSHIPS,
+  rowXml,
+  sheetEnd,
+  type SheetInfo,
+  sheetPath,
+  sheetStart,
+  STYLE,
+} from './workbook-parts.js';
+
+/** Excel opens no sheet with more than 1,048,576 rows, so a longer table goes on in another. */
+const ROWS_PER_SHEET = 1_000_000;
+const MAX_WIDTH = 50;
+const FILTER_BUTTON_WIDTH = 4;
+
+function columnWidth(name: ColumnName, rows: LimitRow[]): number {
+  const longest = Math.max(...rows.map((row) => readableText(row[name]).length + 3));
+  return Math.min(Math.max(longest, COLUMNS[name].label.length + FILTER_BUTTON_WIDTH), MAX_WIDTH);
+}
+
+function aboutSheet({ title, generatedAt, columns }: LimitTable, isEmpty: boolean): string {
+  const asOf = `As of ${generatedAt.toISOString().slice(0, 16).replace('T', ' ')} UTC.`;
+  const rows = [
+    rowXml(1, [title], STYLE.title),
+    rowXml(2, [isEmpty ? `${NO_LIMITS} ${asOf}` : asOf], 0),
+    rowXml(4, ['Column', 'Meaning'], STYLE.header),
+    ...columns.map((name, at) => rowXml(at + 5, [COLUMNS[name].label, COLUMNS[name].meaning])),
+  ];
+  return sheetStart([24, 105], false) + rows.join('') + sheetEnd();
+}
+
+async function fillWorkbook(zip: ZipFile, table: LimitTable, rowsPerSheet: number, signal: AbortSignal) {
+  const { columns } = table;
+  const batches = table.batches[Symbol.asyncIterator]();
+  let batch = await batches.next();
+  const isEmpty = batch.done === true;
+  // Widths come before the rows in the file, so they are taken from the first batch.
+  const widths = columns.map((name) => columnWidth(name, batch.done ? [] : batch.value));
+  const labels = columns.map((name) => COLUMNS[name].label);
+  const cells = (row: LimitRow) =>
+    columns.map((name) => (typeof row[name] === 'number' ? row[name] : readableText(row[name])));
+
+  async function* tableSheet(sheet: SheetInfo) {
+    let rowNumber = 1;
+    yield sheetStart(widths, true) + rowXml(rowNumber, labels, STYLE.header);
+    for (; !batch.done && rowNumber <= rowsPerSheet; batch = await batches.next()) {
+      yield batch.value.map((row) => rowXml(++rowNumber, cells(row))).join('');
+    }
+    sheet.tableRange = `A1:${columnLetter(columns.length - 1)}${rowNumber}`;
+    yield sheetEnd(sheet.tableRange);
+  }
+
+  zip.addBuffer(Buffer.from(ROOT_RELATIONSHIPS), '_rels/.rels');
+  const sheets: SheetInfo[] = [];
+  do {
+    const sheet = { name: sheets.length ? `Limits ${sheets.length + 1}` : 'Limits' };
+    const xml = Readable.from(tableSheet(sheet), { objectMode: false, signal });
+    zip.addReadStream(xml, sheetPath(sheets.length));
+    sheets.push(sheet);
+    await finished(xml);
+  } while (!batch.done);
+
+  zip.addBuffer(Buffer.from(aboutSheet(table, isEmpty)), sheetPath(sheets.length));
+  sheets.push({ name: 'About' });
+  for (const [path, xml] of Object.entries(closingParts(sheets))) zip.addBuffer(Buffer.from(xml), path);
+  zip.end();
+}
+
+/** Rows are read no faster than the client takes them, and no more are read once it has gone. */
+export function writeWorkbook(table: LimitTable, rowsPerSheet = ROWS_PER_SHEET): Readable {
+  const zip = new ZipFile();
+  const output = zip.outputStream as PassThrough;
+  const closed = new AbortController();
+  const fail = (error: Error) => output.destroy(error);
+  output.once('close', () => closed.abort());
+  zip.on('error', fail);
+  fillWorkbook(zip, table, rowsPerSheet, closed.signal).catch(fail);
+  return output;
+}

@@ -1,0 +1,96 @@
+import { DAY, HOUR, MINUTE, PERIOD_NAMES, SECOND, WEEK } from '#libs/policy';
+import type { Cell } from './sheet.js';
+
+// Each reader turns what people type into what the API takes. What it does not recognise it passes on, for the rule's
+// schema to refuse in the API's own words.
+
+/** A cell that could be read in two ways. The message follows the cell's text. */
+export class AmbiguousCell extends Error {}
+
+const plain = (cell: Cell) => String(cell).normalize('NFKC').toLowerCase().replace(/\s+/g, ' ');
+
+export function readWholeNumber(cell: Cell): Cell {
+  if (typeof cell === 'number') return Number(cell.toPrecision(15));
+  const text = plain(cell).replace(/^\+/, '');
+  if (/^[1-9]\d{0,2}\.\d{3}$/.test(text)) {
+    throw new AmbiguousCell(`could be ${Number(text)} or ${text.replace('.', '')}: write it without the dot`);
+  }
+  // Thousands apart, as in 1,000,000, 1 000 000 or India's 10,00,000, then perhaps a decimal part of zeros.
+  const grouped = /^([1-9]\d{0,2}(?:([,. '’_])\d{3}(?:\2\d{3})*|(?:,\d\d)+,\d{3}))(?:(?!\2)[.,]0+|\.0{1,2})?$/.exec(
+    text,
+  );
+  if (grouped) return Number(grouped[1]!.replace(/\D/g, ''));
+  if (/^\d+(?:[.,]0+)?$/.test(text)) return parseInt(text);
+  const [, mantissa] = /^(\d(?:[.,]\d+)?)e\+?\d{1,2}$/.exec(text) ?? [];
+  // Excel shows a long number by its first six digits, and saves it so.
+  if (mantissa && /^.{6}[1-9]$/.test(mantissa)) throw new AmbiguousCell('may have been rounded: write out its digits');
+  return mantissa ? Number(text.replace(',', '.')) : cell;
+}
+
+const UNIT_WORDS: [RegExp, string][] = [
+  [/^(ms|msecs?|millis|milliseconds?)$/, 'millisecond'],
+  [/^(s|secs?|seconds?|secondly)$/, 'second'],
+  [/^(m|mins?|minutes?|minutely)$/, 'minute'],
+  [/^(h|hrs?|hours?|hourly)$/, 'hour'],
+  [/^(d|days?|daily)$/, 'day'],
+  [/^(w|wks?|weeks?|weekly)$/, 'week'],
+  [/^(mo|months?|monthly)$/, 'month'],
+  [/^(y|yrs?|years?|yearly|annual|annually|annum)$/, 'year'],
+];
+const UNIT_MS = { millisecond: 1, second: SECOND, minute: MINUTE, hour: HOUR, day: DAY, week: WEEK };
+const SUFFIXES = Object.entries({ d: DAY, h: HOUR, m: MINUTE, s: SECOND, ms: 1 });
+
+/** In the largest unit, up to `largest`, that gives a whole number. */
+export function formatDuration(ms: number, largest = DAY): string {
+  const [suffix, unit] = SUFFIXES.find(([, unit]) => unit <= largest && ms % unit === 0) ?? ['ms', 1];
+  return `${ms / unit}${suffix}`;
+}
+
+function readSpan(cell: Cell): { amount: number | undefined; unit: string | undefined } {
+  if (/^\d* ?M$/.test(String(cell))) throw new AmbiguousCell('could be minutes or months: write the unit out');
+  const text = plain(cell).replace(/^(?:(?:per|every|each|an?) |\/ ?)/, '');
+  const [, hours, minutes, seconds] = /^(\d{1,4}):([0-5]\d):([0-5]\d)$/.exec(text) ?? [];
+  if (hours) return { amount: Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds), unit: 'second' };
+  const [, amount, word = ''] = /^(\d{1,12}(?:[.,]\d{1,2})?)?[ -]?([a-z]+)\.?$/.exec(text) ?? [];
+  const unit = UNIT_WORDS.find(([words]) => words.test(word))?.[1];
+  return { amount: amount === undefined ? undefined : Number(amount.replace(',', '.')), unit };
+}
+
+function durationText(cell: Cell): Cell {
+  const { amount = 1, unit } = readSpan(cell);
+  const unitMs = UNIT_MS[unit as keyof typeof UNIT_MS] as number | undefined;
+  return unitMs ? formatDuration(Number((amount * unitMs).toPrecision(15)), unitMs) : cell;
+}
+
+export function readPeriod(cell: Cell): Cell {
+  if (/^\d+$/.test(String(cell)))
+    throw new AmbiguousCell(`has no unit: write ${cell}s, ${cell}m, ${cell}h or ${cell}d`);
+  const { amount, unit = '' } = readSpan(cell);
+  const isNamed = amount === undefined || (amount === 1 && !(unit in UNIT_MS));
+  return isNamed && PERIOD_NAMES.includes(unit) ? unit : durationText(cell);
+}
+
+/** A bare number is seconds, as in the API, and zero is no ban. */
+export function readBan(cell: Cell): Cell | undefined {
+  const isFraction = /^\d+[.,]\d{1,2}$|^0[.,]\d+$/.test(String(cell));
+  const seconds = isFraction ? Number(String(cell).replace(',', '.')) : readWholeNumber(cell);
+  const ban = typeof seconds === 'number' ? seconds : durationText(cell);
+  return /^0[a-z]*$/.test(String(ban)) ? undefined : ban;
+}
+
+/** `Token Bucket`, `token_bucket` and `TokenBucket` are all `token-bucket`. */
+export const readChoice = (choices: readonly string[]) => (cell: Cell) =>
+  choices.find((choice) => choice.replace('-', '') === plain(cell).replace(/[\s_\p{Pd}]/gu, '')) ?? cell;
+
+// Spreadsheets translate TRUE and FALSE when they save a CSV file.
+const YES = /^(true|t|yes|y|1|x|on|✓|wahr|vrai|verdadero|verdadeiro|vero|waar)$/;
+const NO = /^(false|f|no|n|0|off|falsch|faux|falso|onwaar)$/;
+
+export const readYesOrNo = (cell: Cell) => (YES.test(plain(cell)) ? true : NO.test(plain(cell)) ? false : cell);
+
+/** Statuses are numbers in the API. One that a spreadsheet made of `500,503` is two again. */
+export const readStatuses = (cell: Cell) =>
+  plain(cell)
+    .split(/[\s,;|/]+|(?<=^(?:\d{3})+)(?=(?:\d{3})+$)/, 100)
+    .filter(Boolean)
+    .map((status) => (/^\d{3}$/.test(status) ? Number(status) : status));

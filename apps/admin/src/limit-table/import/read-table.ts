@@ -1,0 +1,44 @@
+import { decodeText } from '../../uploads/decode-text.js';
+import { invalidFile } from '../../uploads/refusals.js';
+import { findHeader, type Header, REQUIRED_COLUMNS } from './header.js';
+import { readDelimited } from './read-delimited.js';
+import { readWorkbook } from './read-workbook.js';
+import type { Sheet, SheetRow } from './sheet.js';
+
+export interface Table {
+  header: Header;
+  /** Those below the header. */
+  rows: SheetRow[];
+}
+
+/** The content decides, since clients name the media type of a spreadsheet in too many ways. */
+async function readSheets(file: Buffer, warnings: string[], sheet?: string): Promise<Sheet[]> {
+  const signature = file.subarray(0, 4).toString('hex');
+  if (signature === '504b0304') return readWorkbook(file, sheet);
+  if (signature === 'd0cf11e0') {
+    throw invalidFile('The file is an old .xls workbook or has a password. Save it as .xlsx without one, or as CSV.');
+  }
+  const text = decodeText(file, warnings);
+  if (/^\s*(?:\{\s*"|\[\s*\{)/.test(text)) {
+    throw invalidFile('The file is JSON. Tables are imported from CSV, TSV or XLSX; for JSON use POST /config/apply.');
+  }
+  if (/^\| ?:?-{3,}:? ?\|/m.test(text.slice(0, 4096))) {
+    throw invalidFile('The file is a Markdown table. Tables are imported from CSV, TSV or XLSX.');
+  }
+  return [await readDelimited(text)];
+}
+
+export async function readTable(file: Buffer, warnings: string[], sheet?: string): Promise<Table> {
+  const tables = (await readSheets(file, warnings, sheet)).flatMap(({ name, rows }) => {
+    const header = findHeader(rows);
+    return header ? [{ name, header, rows: rows.slice(rows.indexOf(header.row) + 1) }] : [];
+  });
+  const complete = tables.filter(({ header }) => header.missing.length === 0);
+  if (complete.length > 1) {
+    const names = complete.map(({ name }) => `"${name}"`).join(', ');
+    throw invalidFile(`Several sheets hold a limit table: ${names}. Choose one with the sheet parameter.`);
+  }
+  const table = complete[0] ?? tables.sort((a, b) => b.header.score - a.header.score)[0];
+  if (!table) throw invalidFile(`The file has no header row with the columns ${REQUIRED_COLUMNS.join(', ')}.`);
+  return table;
+}

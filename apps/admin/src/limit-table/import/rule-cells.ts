@@ -1,0 +1,67 @@
+import { algorithmOf, ALGORITHMS, alignOf, findRuleFaults, type Rule, ruleFields } from '#libs/policy';
+import {
+  AmbiguousCell,
+  readBan,
+  readChoice,
+  readPeriod,
+  readStatuses,
+  readWholeNumber,
+  readYesOrNo,
+} from './cell-values.js';
+import type { Cell } from './sheet.js';
+
+const READERS = {
+  limit: readWholeNumber,
+  period: readPeriod,
+  burst: readWholeNumber,
+  periodTimeSpan: readBan,
+  algorithm: readChoice(ALGORITHMS),
+  align: readChoice(['clock', 'first-call']),
+  timeZone: (cell: Cell) => (/^utc$/i.test(String(cell)) ? 'UTC' : cell),
+  refundOn: readStatuses,
+  perEndpoint: readYesOrNo,
+  mode: readChoice(['enforce', 'shadow']),
+};
+
+export type RuleColumn = keyof typeof READERS;
+export const RULE_COLUMNS = Object.keys(READERS) as RuleColumn[];
+
+const NOTHING = /^(|\p{Pd}+|n\/a|na|none|null|\\N)$/iu;
+const MAX_CELL_LENGTH = 256;
+
+export type RuleReading = { rule: Rule; faults?: undefined } | { rule?: undefined; faults: [RuleColumn, string][] };
+
+export const quote = (cell: Cell) => `"${String(cell).length > 60 ? `${String(cell).slice(0, 60)}…` : cell}"`;
+
+function readField(column: RuleColumn, cell: Cell): { value?: unknown; fault?: string } {
+  if (String(cell).length > MAX_CELL_LENGTH) return { fault: `has more than ${MAX_CELL_LENGTH} characters` };
+  if (NOTHING.test(String(cell))) return column === 'limit' ? { fault: 'is required: a whole number' } : {};
+  try {
+    const { data, error } = ruleFields[column].safeParse(READERS[column](cell));
+    const message = column === 'perEndpoint' ? 'must be yes or no' : error?.issues[0]?.message;
+    return error ? { fault: `${quote(cell)} ${message}` } : { value: data };
+  } catch (error) {
+    if (error instanceof AmbiguousCell) return { fault: `${quote(cell)} ${error.message}` };
+    throw error;
+  }
+}
+
+/** A rule without its name and endpoints, from cells in the order of `RULE_COLUMNS`. */
+export function readRuleCells(cells: Cell[]): RuleReading {
+  const fields: Record<string, unknown> = {};
+  const faults: [RuleColumn, string][] = [];
+  RULE_COLUMNS.forEach((column, at) => {
+    const { value, fault } = readField(column, cells[at]!);
+    if (fault) faults.push([column, fault]);
+    else if (value !== undefined) fields[column] = value;
+  });
+  if (faults.length > 0) return { faults };
+
+  // An export spells out these defaults. They should not get in the way of someone who changes the algorithm.
+  const rule = fields as Rule;
+  const isFixedWindow = algorithmOf(rule) === 'fixed-window';
+  if (!isFixedWindow && rule.align === 'clock') delete rule.align;
+  if (rule.timeZone === 'UTC' && (!isFixedWindow || alignOf(rule) === 'first-call')) delete rule.timeZone;
+  for (const { field, message } of findRuleFaults(rule)) faults.push([field as RuleColumn, message]);
+  return faults.length > 0 ? { faults } : { rule };
+}

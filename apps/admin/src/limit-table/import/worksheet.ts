@@ -1,0 +1,129 @@
+import { fileTooLarge } from '../../uploads/refusals.js';
+import { type Cell, MAX_COLUMNS, MAX_ROWS, type SheetRow, tooManyColumns, tooManyRows } from './sheet.js';
+import type { WorkbookArchive, XmlVisitor } from './workbook-archive.js';
+
+const MAX_CELLS = 4_000_000;
+
+/** Stands in for a formula that was saved without its result, so that it is refused and not taken for a blank. */
+const UNCALCULATED = '#UNCALCULATED!';
+
+/** What a workbook's sheets have in common. */
+export interface WorkbookContext {
+  strings: string[];
+  /** By style index. A date or a time is stored as a number, and only its format tells it from one. */
+  timeStyles: boolean[];
+  cellCount: number;
+}
+
+function countCells(context: WorkbookContext, count: number): void {
+  context.cellCount += count;
+  if (context.cellCount > MAX_CELLS) throw fileTooLarge('The workbook has more than 4,000,000 cells. Split it.');
+}
+
+/** Gathers the runs of a cell's text, without the reading aids that Japanese editions add. */
+class TextCollector {
+  private text = '';
+  private isInText = false;
+  private isInPhonetic = false;
+
+  readonly visitor = {
+    open: (name: string) => {
+      if (name === 'rPh') this.isInPhonetic = true;
+      this.isInText = (name === 't' || name === 'v') && !this.isInPhonetic;
+    },
+    text: (text: string) => void (this.text += this.isInText ? text : ''),
+    close: (name: string) => {
+      if (name === 'rPh') this.isInPhonetic = false;
+      this.isInText = false;
+    },
+  } satisfies XmlVisitor;
+
+  take(): string {
+    const { text } = this;
+    this.text = '';
+    return text.replace(/_x([0-9a-f]{4})_/gi, (_, code: string) => String.fromCharCode(parseInt(code, 16)));
+  }
+}
+
+export async function readSharedStrings(archive: WorkbookArchive, path: string, context: WorkbookContext) {
+  const collector = new TextCollector();
+  await archive.visit(path, {
+    ...collector.visitor,
+    close: (name) => {
+      collector.visitor.close(name);
+      if (name === 'si' && context.strings.push(collector.take()) > MAX_CELLS) countCells(context, Infinity);
+    },
+  });
+}
+
+/** `C7` is row 7, column 2. */
+function position(reference: string): { row: number; column: number } {
+  const [, letters = '', digits] = /^([A-Z]{1,3})(\d+)$/.exec(reference) ?? [];
+  if (!letters) throw new Error('a cell has no valid address');
+  const column = [...letters].reduce((sum, letter) => sum * 26 + letter.charCodeAt(0) - 64, 0) - 1;
+  return { row: Number(digits), column };
+}
+
+/** A time counts in days. More than a year's worth is a date, which no column takes. */
+function timeText(days: number): string {
+  if (days > 366) return `the date ${new Date(Date.UTC(1899, 11, 30 + days)).toJSON()?.slice(0, 10)}`;
+  return `${Math.round(days * 86_400_000)}ms`;
+}
+
+function cellValue(text: string, type: string | undefined, style: number, context: WorkbookContext): Cell {
+  if (text === '') return '';
+  if (type === 's') return context.strings[Number(text)] ?? '#REF!';
+  if (type === 'b') return String(text === '1' || text === 'true');
+  if (type !== undefined && type !== 'n') return text;
+  return context.timeStyles[style] ? timeText(Number(text)) : Number(text);
+}
+
+/** A cell that is merged downwards, as a plan's name often is, holds for each of its rows. */
+function fillMerged(rows: Map<number, SheetRow>, range: string, context: WorkbookContext): void {
+  const [first, last = first] = range.split(':').map(position);
+  const value = rows.get(first!.row)?.cells[first!.column];
+  if (value === undefined) return;
+  const lastRow = Math.min(last!.row, MAX_ROWS);
+  countCells(context, Math.max(lastRow - first!.row, 0));
+  for (let number = first!.row + 1; number <= lastRow; number++) {
+    const row = rows.get(number);
+    if (row) row.cells[first!.column] = value;
+  }
+}
+
+export async function readWorksheet(archive: WorkbookArchive, path: string, context: WorkbookContext) {
+  const rows = new Map<number, SheetRow>();
+  const collector = new TextCollector();
+  let number = 0;
+  let cell = { column: -1, type: undefined as string | undefined, style: 0, hasFormula: false };
+
+  function store(): void {
+    const text = collector.take();
+    const isUncalculated = cell.hasFormula && text === '' && cell.type !== 'str';
+    const value = isUncalculated ? UNCALCULATED : cellValue(text, cell.type, cell.style, context);
+    if (typeof value === 'string' && !value.trim()) return;
+    if (!(number <= MAX_ROWS)) throw tooManyRows();
+    if (cell.column >= MAX_COLUMNS) throw tooManyColumns(number);
+    countCells(context, 1);
+    if (!rows.has(number)) rows.set(number, { number, cells: [] });
+    rows.get(number)!.cells[cell.column] = value;
+  }
+
+  await archive.visit(path, {
+    text: collector.visitor.text,
+    open: (name, { r, t, s, ref }) => {
+      collector.visitor.open(name);
+      if (name === 'row') [number, cell.column] = [r ? Number(r) : number + 1, -1];
+      else if (name === 'f') cell.hasFormula = true;
+      else if (name === 'mergeCell' && ref) fillMerged(rows, ref, context);
+      else if (name === 'c') {
+        cell = { column: r ? position(r).column : cell.column + 1, type: t, style: Number(s ?? 0), hasFormula: false };
+      }
+    },
+    close: (name) => {
+      collector.visitor.close(name);
+      if (name === 'c') store();
+    },
+  });
+  return [...rows.values()];
+}

@@ -1,0 +1,56 @@
+import { z } from 'zod';
+import { choiceSchema, idSchema, textSchema } from '#libs/policy';
+import { dryRunSchema } from '../uploads/upload-route.js';
+import { COLUMNS, type LimitRow } from './columns.js';
+
+export const exportQuerySchema = z.strictObject({
+  format: choiceSchema(['csv', 'xlsx', 'md', 'json']).default('csv'),
+  rateLimitId: idSchema.optional().meta({ description: 'Only this plan.' }),
+  customerId: idSchema.optional().meta({ description: 'What applies to this customer and its keys.' }),
+  consumerApiKeyId: idSchema.optional().meta({ description: 'What applies to this key.' }),
+});
+
+export const importQuerySchema = z.strictObject({
+  dryRun: dryRunSchema,
+  sheet: textSchema(100).optional().meta({ description: 'Which sheet, when a workbook has several with a table.' }),
+});
+
+export type ExportQuery = z.output<typeof exportQuerySchema>;
+export type ImportQuery = z.output<typeof importQuerySchema>;
+export type TableScope = Omit<ExportQuery, 'format'>;
+
+const text = z.string();
+const rowFields = {
+  appliesTo: text.optional(),
+  rateLimitId: text,
+  rule: text,
+  endpoint: text,
+  limit: z.int(),
+  period: text.nullable(),
+  burst: z.int().nullable(),
+  periodTimeSpan: text.nullable(),
+  cost: z.int().nullable(),
+  sharedWith: text,
+  counter: text,
+  override: text.nullish(),
+  algorithm: text,
+  align: text.nullable(),
+  timeZone: text.nullable(),
+  refundOn: z.array(text),
+  perEndpoint: z.boolean(),
+  mode: text,
+  coveredBy: text.nullable(),
+  endpointDescription: text.nullable(),
+  description: text.nullish(),
+} satisfies { [Name in keyof Required<LimitRow>]: z.ZodType<LimitRow[Name]> };
+
+const describedFields = Object.entries(rowFields).map(
+  ([name, field]) => [name, field.meta({ description: COLUMNS[name as keyof LimitRow].meaning })] as const,
+);
+
+export const limitTableSchema = z
+  .object({
+    generatedAt: z.iso.datetime(),
+    rows: z.array(z.object(Object.fromEntries(describedFields)).meta({ id: 'LimitTableRow' })),
+  })
+  .meta({ id: 'LimitTable' });

@@ -1,0 +1,77 @@
+import {
+  type DeclaredEndpoint,
+  parseRoutePattern,
+  type Route,
+  type RoutePattern,
+  type Router,
+  RouteTable,
+  type SegmentPattern,
+  splitRoute,
+  readPath,
+} from '#libs/policy';
+
+/** Fills parameters in a sample request. No route is likely to spell it out. */
+const ANY_VALUE = '~';
+const FAR_BELOW = `/${ANY_VALUE}`.repeat(40);
+
+function samplePaths(route: string): string[] {
+  const path = splitRoute(route).path.replace(/\{[^{}/]+\}|(?<=\/):\w+(?=\/|$)/g, ANY_VALUE);
+  const parent = path.replace(/\/+\*\/*$/, '');
+  return parent === path ? [path] : [parent + FAR_BELOW, parent || '/'];
+}
+
+/** How the gateway routes a request that fits `route` and, where there is one, nothing narrower. */
+export function routeSample(router: Router, route: string): Route | undefined {
+  const { method = '*', segments } = parseRoutePattern(route);
+  const samples = samplePaths(route).map((path) => router.route(method, path));
+  return samples.find((sample) => (sample?.endpoint?.pattern.segments.length ?? 0) <= segments.length) ?? samples[0];
+}
+
+export function covers(wider: string, route: string): boolean {
+  const table = new RouteTable<true>();
+  table.add(parseRoutePattern(wider), true);
+  const { method = '*' } = splitRoute(route);
+  return samplePaths(route).every((path) => table.match(method, readPath(path)?.[0] ?? []).length > 0);
+}
+
+const narrowness = (segment: SegmentPattern | undefined) =>
+  !segment ? -1 : segment.length === 1 ? Infinity : segment.join('').length;
+
+/** The narrower of each part, `a`'s where they tie. That is what both match, if they match anything in common. */
+export function intersect(a: { route: string; pattern: RoutePattern }, b: typeof a): string {
+  const [aParts, bParts] = [a, b].map(({ route }) => splitRoute(route).path.split('/').filter(Boolean));
+  const parts = Array.from({ length: Math.max(a.pattern.segments.length, b.pattern.segments.length) }, (_, at) =>
+    narrowness(a.pattern.segments[at]) >= narrowness(b.pattern.segments[at]) ? aParts![at] : bParts![at],
+  );
+  if (a.pattern.wildcard && b.pattern.wildcard) parts.push('*');
+  const method = b.pattern.method === 'HEAD' ? 'HEAD' : (a.pattern.method ?? b.pattern.method);
+  const route = `${method ? `${method} ` : ''}/${parts.join('/')}`;
+  return parseRoutePattern(route).canonical === a.pattern.canonical ? a.route : route;
+}
+
+const PARAMETER_KEY = '{}';
+const keyOf = (segment: SegmentPattern) => (segment.length === 1 ? segment[0]!.toLowerCase() : PARAMETER_KEY);
+
+/** A trie that finds the endpoints which may overlap a pattern, without comparing it with every one. */
+export class OverlapIndex {
+  private readonly children = new Map<string, OverlapIndex>();
+  private readonly endpoints: DeclaredEndpoint[] = [];
+
+  add(endpoint: DeclaredEndpoint, depth = 0): void {
+    const segment = endpoint.pattern.segments[depth];
+    if (!segment) return void this.endpoints.push(endpoint);
+    const key = keyOf(segment);
+    if (!this.children.has(key)) this.children.set(key, new OverlapIndex());
+    this.children.get(key)!.add(endpoint, depth + 1);
+  }
+
+  *candidates(pattern: RoutePattern, depth = 0): Generator<DeclaredEndpoint> {
+    const segment = pattern.segments[depth];
+    yield* this.endpoints.filter((endpoint) => !segment || endpoint.pattern.wildcard);
+    if (!segment && !pattern.wildcard) return;
+    const key = segment ? keyOf(segment) : PARAMETER_KEY;
+    const next =
+      key === PARAMETER_KEY ? this.children.values() : [this.children.get(key), this.children.get(PARAMETER_KEY)];
+    for (const child of next) if (child) yield* child.candidates(pattern, depth + 1);
+  }
+}

@@ -9,4 +9,4 @@ export { redisBinary, startRedis } from './redis.js';
 export { afterFile, scratchFolder } from './scratch.js';
 export { startStack } from './stack.js';
 export { until } from './until.js';
-export { dataFolder, run, startUp } from './up.js';
+export { dataFolder, partlySpentKey, run, runWeir, startUp } from './up.js';

@@ -1,0 +1,66 @@
+import { chmodSync, readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import {
+  ANY_PORTS,
+  bannerLines,
+  createDatabase,
+  dataFolder,
+  descendants,
+  expectThreeCallsThenRefusal,
+  isRunning,
+  ROOT_TOKEN,
+  runWeir,
+  scratchFolder,
+  spawnWeir,
+  startRedis,
+  startUp,
+  until,
+} from '#test/support';
+
+const oneLine = (text) => ({ code: 1, stdout: '', stderr: expect.stringMatching(new RegExp(`^.*${text}.*\n$`)) });
+
+it('uses the stores and the token that it is given, and keeps none of its own', async () => {
+  const [folder, database, redis] = [scratchFolder(), await createDatabase(), await startRedis()];
+  const token = { WEIR_ROOT_TOKEN: ROOT_TOKEN };
+  const up = await startUp(folder, { env: { ...token, DATABASE_URL: database.url, REDIS_URL: redis.url } });
+  await expectThreeCallsThenRefusal(bannerLines(up), { env: token });
+  expect(readdirSync(folder)).toEqual(['running']);
+  expect(up.lines.join()).not.toContain(ROOT_TOKEN);
+  expect(await runWeir(['token'], { WEIR_DATA_DIR: folder })).toEqual(oneLine('was given its root token'));
+  expect(await up.stop()).toBe(0);
+});
+
+it('prints lines that work when the data folder has spaces and quotes in its name', async () => {
+  const up = await startUp(dataFolder(`Zoë's "data" $HOME`));
+  await expectThreeCallsThenRefusal(bannerLines(up));
+  await up.stop();
+});
+
+it('leaves nothing when stopped during its first start, and starts afterwards', async () => {
+  const folder = dataFolder();
+  const interrupted = spawnWeir(['up'], { ...ANY_PORTS, WEIR_DATA_DIR: folder });
+  await until(() => descendants(interrupted.pid).some(({ command }) => command.includes('initdb')));
+  const children = descendants(interrupted.pid);
+  process.kill(-interrupted.pid, 'SIGINT');
+  expect(await interrupted.exited).toBe(0);
+  await until(() => !children.some(isRunning));
+  expect(await (await startUp(folder)).stop()).toBe(0);
+});
+
+it('says which setting is wrong or missing, in one line', async () => {
+  const file = join(scratchFolder(), 'file');
+  writeFileSync(file, '');
+  const stores = { DATABASE_URL: (await createDatabase()).url, REDIS_URL: (await startRedis()).url };
+  expect(await runWeir(['up'], { WEIR_DATA_DIR: file })).toEqual(oneLine('check WEIR_DATA_DIR'));
+  expect(await runWeir(['token'], { WEIR_DATA_DIR: scratchFolder() })).toEqual(oneLine('run `weir up` first'));
+  expect(await runWeir(['gateway'], { WEIR_WORKERS: 'many' })).toEqual(oneLine('WEIR_WORKERS must be'));
+  expect(await runWeir(['gateway'])).toEqual(oneLine('REDIS_URL'));
+  expect(await runWeir(['gateway'], { WEIR_WORKERS: '2' })).toEqual(oneLine('REDIS_URL'));
+  expect(await runWeir(['admin'], stores)).toEqual(oneLine('WEIR_ROOT_TOKEN'));
+});
+
+(process.getuid() === 0 ? it : it.skip)('tells root when Postgres cannot reach the data folder', async () => {
+  const home = scratchFolder();
+  chmodSync(home, 0o700);
+  expect(await runWeir(['up'], { WEIR_DATA_DIR: join(home, 'data') })).toEqual(oneLine(`cannot enter ${home}:`));
+});

@@ -1,0 +1,103 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import {
+  ANY_PORTS,
+  bannerLines,
+  dataFolder,
+  descendants,
+  expectThreeCallsThenRefusal,
+  isRunning,
+  projectRoot,
+  readmeLines,
+  scratchFolder,
+  startUp,
+  until,
+} from '#test/support';
+import { copyOfSource, shell, userEnvironment } from './source-copy.js';
+
+const INSTALL_MS = 600_000;
+let source;
+
+const settings = (folder) => ({ ...ANY_PORTS, WEIR_DATA_DIR: folder, WEIR_STORE_DEADLINE_MS: '5000' });
+
+/** Runs the `weir` under a global prefix from an unrelated folder, and pastes what it prints. */
+async function expectInstalledWeirWorks(prefix, folder) {
+  const cwd = scratchFolder();
+  const PATH = `${prefix}/bin:${userEnvironment().PATH}`;
+  const up = await startUp(folder, { command: 'weir', args: ['up'], cwd, env: { PATH } });
+  expect(bannerLines(up)).toContain(' weir token)');
+  await expectThreeCallsThenRefusal(bannerLines(up), { cwd, env: { PATH } });
+  for (const page of ['/docs', '/openapi.json', '/console/']) {
+    expect([page, (await fetch(up.adminUrl + page)).status]).toEqual([page, 200]);
+  }
+  expect(await up.stop()).toBe(0);
+}
+
+beforeAll(async () => {
+  source = await copyOfSource();
+  await shell(
+    'git init -q && git add -A && git -c user.name=test -c user.email= commit -qm copy --no-gpg-sign',
+    source,
+  );
+});
+
+it(
+  'runs from a fresh clone on `npm start` alone, and stops when npm is stopped',
+  async () => {
+    const folder = dataFolder();
+    const env = userEnvironment(settings(folder));
+    const up = await startUp(folder, { command: 'npm', args: ['start'], cwd: source, env });
+    await expectThreeCallsThenRefusal(readmeLines(up), { cwd: source, env });
+    const children = descendants(up.pid);
+    await up.stop();
+    await until(() => !children.some(isRunning));
+    expect((await shell('git status --porcelain', source)).stdout).toBe('');
+  },
+  INSTALL_MS,
+);
+
+describe('the tarball', () => {
+  const prefix = scratchFolder('prefix');
+  let tarball;
+
+  beforeAll(async () => {
+    tarball = join(source, (await shell('npm pack --silent', source)).stdout.trim());
+    await shell(`npm install --global --prefix '${prefix}' '${tarball}'`, prefix);
+  }, INSTALL_MS);
+
+  it('holds no source, tests or build leftovers', async () => {
+    const { stdout } = await shell(`tar -tzf '${tarball}'`, prefix);
+    expect(stdout).toContain('package/LICENSE');
+    expect(stdout.split('\n').filter((file) => /(?<!\.d)\.tsx?$|\.spec\.|\.stamp$|tsbuildinfo/.test(file))).toEqual([]);
+  });
+
+  it(
+    'gives a `weir up` that works from an empty data folder',
+    () => expectInstalledWeirWorks(prefix, scratchFolder()),
+    INSTALL_MS,
+  );
+
+  it('gives `weir/client`, with its types', async () => {
+    const project = join(prefix, 'lib');
+    const program = [
+      "import { createFetch, RateLimitError } from 'weir/client';",
+      'const limited: typeof fetch = createFetch();',
+      '// @ts-expect-error',
+      'export const misuse = () => createFetch(7);',
+      'console.log(typeof limited, RateLimitError.name);',
+    ];
+    writeFileSync(join(project, 'use.mts'), program.join('\n'));
+    const compile = `'${projectRoot}node_modules/.bin/tsc' --strict --module nodenext use.mts`;
+    expect((await shell(`${compile} && node use.mjs`, project)).stdout).toBe('function RateLimitError\n');
+  });
+});
+
+it(
+  'installs from a git URL',
+  async () => {
+    const prefix = scratchFolder('prefix');
+    await shell(`npm install --global --install-links --prefix '${prefix}' 'git+file://${source}'`, prefix);
+    await expectInstalledWeirWorks(prefix, dataFolder());
+  },
+  INSTALL_MS,
+);

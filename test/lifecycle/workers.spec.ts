@@ -29,6 +29,13 @@ it('admits exactly the limit over all workers', async () => {
   expect([countOf(200, statuses), countOf(429, statuses)]).toEqual([10, 50]);
 });
 
+it('gives the sum of all workers as its metrics', async () => {
+  await until(async () => {
+    const metrics = await (await fetch(`${stack.gateway.opsUrl}/metrics`)).text();
+    return /^weir_request_duration_seconds_count 60$/m.test(metrics);
+  });
+});
+
 it.each([1, 3])('replaces %i dead of 3, on the same port', async (count) => {
   const startedBefore = startedWorkers().length;
   for (const { pid } of workers().slice(0, count)) process.kill(pid, 'SIGKILL');

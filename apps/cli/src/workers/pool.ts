@@ -2,7 +2,7 @@ import cluster from 'node:cluster';
 import { setMaxListeners } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import { AggregatorRegistry } from 'prom-client';
-import { createLogger } from '#libs/logging';
+import { createLogger, type Logger } from '#libs/logging';
 import type { Settings } from '#libs/settings';
 import { checkPorts } from '../ports.js';
 import type { Lifetime } from '../serve.js';
@@ -13,13 +13,14 @@ import { WorkerSlot } from './worker-slot.js';
 const FLUSH_ALLOWANCE_MS = 10_000;
 
 /** Whichever worker is scraped answers for all of them, with the sum that it asks the primary for. */
-function serveSummedMetrics(): void {
+function serveSummedMetrics(logger: Logger): void {
   const registry = new AggregatorRegistry();
   cluster.on('message', (worker, message: WorkerMessage) => {
     if (message.type !== 'weir:metrics') return;
     void registry.clusterMetrics().then(
       (text) => worker.send({ ...message, text }),
-      (error: Error) => worker.send({ ...message, error: error.message }),
+      // Left unanswered, the scrape fails, which is better than a sum that lacks a worker.
+      (err: unknown) => logger.warn({ err }, 'a gateway worker gave no metrics'),
     );
   });
 }
@@ -37,9 +38,9 @@ export async function startWorkers(settings: Settings, lifetime: Lifetime): Prom
   // A lone worker accepts its own connections, and so never waits for the primary.
   cluster.schedulingPolicy = settings.WEIR_WORKERS === 1 ? cluster.SCHED_NONE : cluster.SCHED_RR;
   cluster.setupPrimary({ exec: fileURLToPath(new URL('worker.js', import.meta.url)), args: [] });
-  serveSummedMetrics();
-
   const logger = createLogger('gateway', settings);
+  serveSummedMetrics(logger);
+
   const closing = new AbortController();
   setMaxListeners(settings.WEIR_WORKERS, closing.signal);
   lifetime.stopping.addEventListener('abort', () => closing.abort());

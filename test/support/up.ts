@@ -25,8 +25,8 @@ export async function startUp(folder: string, { env = {}, ...launch } = {}) {
     env: cleanEnvironment({ ...ANY_PORTS, WEIR_DATA_DIR: folder, WEIR_STORE_DEADLINE_MS: '5000', ...env }),
     ...launch,
   });
-  await child.waitForLine(/^for i in/);
-  const { adminUrl, gatewayUrl, opsUrl } = JSON.parse(child.lines.find((line) => line.includes('"msg":"listening"')));
+  const [listening] = await Promise.all([child.waitForLine(/"msg":"listening"/), child.waitForLine(/^for i in/)]);
+  const { adminUrl, gatewayUrl, opsUrl } = JSON.parse(listening);
   const token = env.WEIR_ROOT_TOKEN ?? readFileSync(join(folder, 'root-token'), 'utf8').trim();
   return Object.assign(child, { adminUrl, gatewayUrl, opsUrl, token, api: adminClient(adminUrl, { token }) });
 }

@@ -20,6 +20,7 @@ import { StoresModule } from './stores.module.js';
 import { SyncInterceptor } from './sync/sync.interceptor.js';
 import { TenantsModule } from './tenants/tenants.module.js';
 import { UpstreamsModule } from './upstreams/upstreams.module.js';
+import { UsageModule } from './usage/usage.module.js';
 
 @Module({
   imports: [
@@ -29,6 +30,7 @@ import { UpstreamsModule } from './upstreams/upstreams.module.js';
     UpstreamsModule,
     TenantsModule,
     AdminTokensModule,
+    UsageModule,
     AuditModule,
     LimitTableModule,
     ConfigModule,

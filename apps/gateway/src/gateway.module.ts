@@ -57,7 +57,8 @@ export class GatewayModule {
         {
           provide: UsageRecorder,
           inject: [RedisGuard],
-          useFactory: (guard: RedisGuard) => new UsageRecorder(guard.redis, logger),
+          useFactory: (guard: RedisGuard) =>
+            new UsageRecorder(guard.redis, logger, { maxBytes: settings.WEIR_USAGE_BACKLOG_MB * 2 ** 20 }),
         },
       ],
     };

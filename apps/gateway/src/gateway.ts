@@ -45,6 +45,17 @@ export class Gateway implements OnApplicationShutdown {
     );
     metrics.addGauge('weir_cached_entries', 'Catalog entries in the cache, misses included.', 'sum', () => cache.size);
     metrics.addGauge('weir_held_requests', 'Requests waiting in leaky buckets.', 'sum', () => holdQueue.size);
+    metrics.addGauge(
+      'weir_usage_backlog_bytes',
+      'Usage that Redis has not yet taken.',
+      'sum',
+      () => usage.backlogBytes,
+    );
+    metrics.addCounter(
+      'weir_usage_dropped_calls_total',
+      'Calls dropped from a full usage backlog.',
+      () => usage.droppedCalls,
+    );
   }
 
   async start(): Promise<{ url: string; opsUrl: string }> {

@@ -19,6 +19,10 @@ export interface Delivery {
 export class UsageReader {
   constructor(private readonly redis: RedisClient) {}
 
+  async isEmpty(): Promise<boolean> {
+    return (await withDeadline(this.redis.xlen(BATCHES_KEY), DEADLINE_MS)) === 0;
+  }
+
   /** The oldest batches, in order, and whether more may wait behind them. */
   async read(): Promise<{ deliveries: Delivery[]; hasMore: boolean }> {
     const deliveries: Delivery[] = [];

@@ -37,3 +37,12 @@ export function isDatabaseOutage(error: unknown): boolean {
 export function isUniqueViolation(error: unknown): boolean {
   return causesOf(error).some((fault) => fault.code === 'P2002' || fault.originalCode === '23505');
 }
+
+/** Postgres cannot store these values, however often it is asked: they are invalid, or too large. */
+export function isRefusedData(error: unknown): boolean {
+  return causesOf(error).some((fault) => /^(22|23|54)...$/.test(String(fault.originalCode)));
+}
+
+export function isStatementTimeout(error: unknown): boolean {
+  return causesOf(error).some((fault) => fault.originalCode === '57014');
+}

@@ -3,6 +3,8 @@ import { ApiBody, ApiTags } from '@nestjs/swagger';
 import { type Actor, Allow, Caller, TenantId } from '../auth/access.js';
 import { Operation } from '../http/operation.js';
 import { Id, receiptSchema } from '../http/resource-fields.js';
+import { keyWithUsageSchema } from '../usage/keys/key-usage.schemas.js';
+import { KeyUsageService } from '../usage/keys/key-usage.service.js';
 import {
   type ApplyPlan,
   applyPlanSchema,
@@ -25,7 +27,10 @@ import { KeysService } from './keys.service.js';
 @ApiTags('Keys')
 @Controller()
 export class KeysController {
-  constructor(private readonly keys: KeysService) {}
+  constructor(
+    private readonly keys: KeysService,
+    private readonly usage: KeyUsageService,
+  ) {}
 
   @Post('consumer-api-key/create')
   @Allow('admin')
@@ -43,9 +48,9 @@ export class KeysController {
 
   @Get('consumer-api-key/:id')
   @Allow('viewer')
-  @Operation('Read a key', keySchema)
+  @Operation('Read a key, with its usage', keyWithUsageSchema)
   async read(@TenantId() tenantId: string, @Id() id: string) {
-    return showKey(await this.keys.read(tenantId, id));
+    return { ...showKey(await this.keys.read(tenantId, id)), usage: await this.usage.read(tenantId, id) };
   }
 
   @Patch('consumer-api-key/:id')

@@ -9,7 +9,7 @@ import { type Party, TenantPolicy } from './tenant-policy.js';
 
 export type PartyType = 'consumer-api-key' | 'customer';
 
-function redisIsAway(): never {
+export function redisIsAway(): never {
   throw new ServiceUnavailableException('Redis, which holds the counters, is not available. Try again shortly.');
 }
 

@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { Counter, Gauge, Registry } from 'prom-client';
 import { Confirmation } from '../sync/confirmation.js';
 import { Publisher } from '../sync/publisher.js';
+import { RollUp } from '../usage/roll-up/roll-up.js';
 import { RequestMetrics } from './request-metrics.js';
 import { Status } from './status.js';
 
@@ -12,6 +13,7 @@ export class Metrics {
     private readonly publisher: Publisher,
     private readonly confirmation: Confirmation,
     private readonly requests: RequestMetrics,
+    private readonly rollUp: RollUp,
   ) {}
 
   /** Built anew for each scrape, so that a figure whose store is down is absent and not stale. */
@@ -30,6 +32,8 @@ export class Metrics {
     if (redis === 'up') {
       gauge('live_gateways', 'Gateway processes with a recent heartbeat.', gateways.length);
       gauge('lagging_gateways', 'Live gateways behind the catalog.', gateways.filter(({ lag }) => lag !== 0).length);
+      const backlogBytes = await this.rollUp.reader.backlogBytes().catch(() => null);
+      gauge('usage_backlog_bytes', 'Usage in Redis that is not yet in Postgres.', backlogBytes);
     }
     gauge('resident_memory_bytes', 'Resident memory of this process.', process.memoryUsage.rss());
 
@@ -39,6 +43,11 @@ export class Metrics {
     new Counter(named('publish_failures_total', 'Attempts to check or publish that failed.')).inc(failures);
     const writes = new Counter({ ...named('writes_total', 'Writes, by their Weir-Sync.'), labelNames: ['sync'] });
     for (const [outcome, count] of Object.entries(this.confirmation.totals)) writes.inc({ sync: outcome }, count);
+    const { countedCalls, lostCalls } = this.rollUp.totals;
+    new Counter(named('usage_counted_calls_total', 'Calls that this process added to usage.')).inc(countedCalls);
+    new Counter(named('usage_lost_calls_total', 'Calls that it found lost on their way from a gateway.')).inc(
+      lostCalls,
+    );
 
     registry.registerMetric(this.requests.durations);
     return registry.metrics();

@@ -1,0 +1,34 @@
+import { BadRequestException, Injectable } from '@nestjs/common';
+import { Database, type Queries } from '../database/database.js';
+import { isStatementTimeout } from '../database/faults.js';
+import { Turns } from '../writes/turns.js';
+
+const TIME_LIMIT_SECONDS = 30;
+
+/** Reports can be heavy. A tenant's run one at a time and for a limited time, so they leave connections for the rest. */
+@Injectable()
+export class ReportRunner {
+  private readonly turns = new Turns();
+
+  constructor(private readonly database: Database) {}
+
+  /** All that `read` reads is one snapshot. */
+  async run<Result>(tenantId: string, read: (db: Queries) => Promise<Result>): Promise<Result> {
+    const transact = async (db: Queries) => {
+      await db.$executeRaw`
+        SELECT set_config('statement_timeout', ${`${TIME_LIMIT_SECONDS}s`}, true), set_config('jit', 'off', true),
+          set_config('work_mem', '64MB', true), set_config('cursor_tuple_fraction', '1', true)`;
+      return read(db);
+    };
+    try {
+      return await this.turns.take(tenantId, () =>
+        this.database.$transaction(transact, { isolationLevel: 'RepeatableRead' }),
+      );
+    } catch (error) {
+      if (!isStatementTimeout(error)) throw error;
+      throw new BadRequestException(
+        `This report takes longer than ${TIME_LIMIT_SECONDS} seconds: ask for a shorter range, or filter it.`,
+      );
+    }
+  }
+}

@@ -2,6 +2,7 @@ import { createRequire } from 'node:module';
 import { Command } from 'commander';
 import { addAdminCommand } from './commands/admin.js';
 import { addGatewayCommand } from './commands/gateway.js';
+import { addRemoteCommands } from './commands/remote.js';
 import { addTokenCommand } from './commands/token.js';
 import { addUpCommand } from './commands/up.js';
 
@@ -17,5 +18,6 @@ export function createProgram(): Command {
   addAdminCommand(program);
   addGatewayCommand(program);
   addTokenCommand(program);
+  addRemoteCommands(program);
   return program;
 }

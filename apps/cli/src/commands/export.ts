@@ -1,0 +1,66 @@
+import { extname } from 'node:path';
+import { type Command, Option } from 'commander';
+import { remoteAction } from '../remote/admin-api.js';
+import { deliver } from '../remote/files.js';
+import { CommandError } from '../terminal/failure.js';
+
+interface ExportOptions {
+  output?: string;
+  format?: string;
+  config?: boolean;
+  plan?: string;
+  customer?: string;
+  key?: string;
+  json?: boolean;
+}
+
+/** The first format of each is its default. */
+const TABLE = { path: '/limit-table', name: 'A limit table', formats: ['csv', 'xlsx', 'md', 'json'] };
+const CONFIG = { path: '/config', name: 'The configuration', formats: ['yaml', 'json'] };
+const OTHER_SPELLINGS: Record<string, string> = { yml: 'yaml', markdown: 'md' };
+
+const EXAMPLES = `
+Examples:
+  weir export acme.xlsx --customer acme    what applies to one customer, as a workbook
+  weir export --format md                  all plans, printed as Markdown
+  weir export weir.yaml                    the configuration, for \`weir apply\``;
+
+export function addExportCommand(program: Command): void {
+  const scope = (flags: string, description: string) => new Option(flags, description).conflicts('config');
+  const command = program
+    .command('export')
+    .description('write the limit table, or the configuration')
+    .argument('[file]', 'its extension gives the format: .csv, .xlsx, .md, .json or .yaml (default: print it)')
+    .option('-o, --output <file>', 'the same as [file]')
+    .addOption(new Option('--format <format>', 'in place of the extension').choices([...TABLE.formats, 'yaml']))
+    .option('--config', 'the configuration document rather than the limit table (implied by yaml)')
+    .addOption(scope('--plan <id>', 'only this plan'))
+    .addOption(scope('--customer <id>', 'what applies to this customer, overrides included'))
+    .addOption(scope('--key <id>', 'what applies to this key, overrides included'))
+    .addHelpText('after', EXAMPLES);
+
+  remoteAction<ExportOptions>(command, async (api, options, argument?: string) => {
+    if (argument && options.output) throw new CommandError('Name the file once: as an argument or with --output.');
+    const file = argument ?? options.output;
+    const { path, format } = chooseDocument(file, options);
+    const query = { format, rateLimitId: options.plan, customerId: options.customer, consumerApiKeyId: options.key };
+    await deliver(() => api.send('GET', path, { query }), file);
+  });
+}
+
+function chooseDocument(file = '-', options: ExportOptions) {
+  const extension = extname(file).slice(1).toLowerCase();
+  const asked = options.format ?? OTHER_SPELLINGS[extension] ?? (extension || (options.json ? 'json' : undefined));
+  const { path, name, formats } = options.config || asked === 'yaml' ? CONFIG : TABLE;
+  const format = asked ?? formats[0]!;
+  if (!formats.includes(format)) {
+    throw new CommandError(`${name} cannot be written as ${format}: use one of ${formats.join(', ')}.`);
+  }
+  if (path === CONFIG.path && (options.plan ?? options.customer ?? options.key)) {
+    throw new CommandError('YAML is for the whole configuration. --plan, --customer and --key need a table format.');
+  }
+  if (format === 'xlsx' && file === '-' && process.stdout.isTTY) {
+    throw new CommandError('A workbook cannot be shown in a terminal: name a file, such as limits.xlsx.');
+  }
+  return { path, format };
+}

@@ -1,0 +1,21 @@
+import type { Command } from 'commander';
+import { addExportCommand } from './export.js';
+import { addProbeCommand } from './probe.js';
+import { addResources } from './resources.js';
+import { addApplyCommand, addDiffCommand, addImportCommand } from './uploads.js';
+import { addCallsCommand, addUsageCommand } from './usage.js';
+
+/** The commands that talk to a Weir that is already running. */
+export function addRemoteCommands(program: Command): void {
+  program.commandsGroup('Manage:');
+  addResources(program);
+  program.commandsGroup('Files:');
+  addExportCommand(program);
+  addImportCommand(program);
+  addDiffCommand(program);
+  addApplyCommand(program);
+  program.commandsGroup('Observe:');
+  addUsageCommand(program);
+  addCallsCommand(program);
+  addProbeCommand(program);
+}

@@ -1,0 +1,69 @@
+import type { Command } from 'commander';
+import { remoteAction } from '../remote/admin-api.js';
+import { upload } from '../remote/change-report.js';
+import { ADMIN_TOKENS, CUSTOMERS, KEYS, PLANS, UPSTREAMS } from '../resources/definitions.js';
+import { addResourceCommands, showReceipt, showResource } from '../resources/resource-commands.js';
+import { pathOf, type Resource } from '../resources/resource.js';
+import { durationOrSeconds } from '../terminal/option-values.js';
+import { print, printJson } from '../terminal/output.js';
+import { type Columns, type Fields, printTable } from '../terminal/table.js';
+
+const LIMIT_COLUMNS: Columns = {
+  RULE: ({ rule, mode }) => `${rule as string}${mode === 'shadow' ? ' (shadow)' : ''}`,
+  ...{ PLAN: 'rateLimitId', 'COUNTED FOR': 'scope', LIMIT: 'limit', PERIOD: 'period' },
+  ...{ REMAINING: 'remaining', RESETS: 'resetTime' },
+  ENDPOINTS: ({ endpoints }) => (endpoints as string[] | null)?.join(', '),
+};
+
+export function addResources(program: Command): void {
+  addResourceCommands(program, PLANS);
+  const keys = addResourceCommands(program, KEYS);
+  addRotate(keys);
+  addCounterCommands(keys, KEYS);
+  addCounterCommands(addResourceCommands(program, CUSTOMERS), CUSTOMERS);
+  addOpenApiImport(addResourceCommands(program, UPSTREAMS));
+  addResourceCommands(program, ADMIN_TOKENS);
+}
+
+function addRotate(keys: Command): void {
+  const command = keys
+    .command('rotate <id>')
+    .description('issue a new secret')
+    .option(
+      '--grace-period <duration>',
+      'how long the old secret goes on working (default: not at all)',
+      durationOrSeconds,
+    );
+  remoteAction<{ gracePeriod?: string | number }>(command, async (api, options, id) => {
+    const body = { gracePeriod: options.gracePeriod };
+    showResource(await api.json('POST', `${pathOf(KEYS, id)}/rotate`, { body }), options);
+  });
+}
+
+function addCounterCommands(parent: Command, resource: Resource): void {
+  remoteAction(
+    parent.command('limits <id>').description('show its limits and what remains'),
+    async (api, options, id) => {
+      const answer = await api.json<{ limits: Fields[] }>('GET', `${pathOf(resource, id)}/limits`);
+      if (options.json) printJson(answer);
+      else if (answer.limits.length > 0) printTable(answer.limits, LIMIT_COLUMNS);
+      else print('No limits apply.');
+    },
+  );
+  remoteAction(parent.command('reset <id>').description('clear its counters and bans'), async (api, options, id) =>
+    showReceipt(await api.json('POST', `${pathOf(resource, id)}/reset`), options),
+  );
+}
+
+function addOpenApiImport(upstreams: Command): void {
+  const command = upstreams
+    .command('import-openapi <id> <file>')
+    .description('fill its endpoints from an OpenAPI 3 or Swagger 2 file (- reads a pipe)')
+    .option('--dry-run', 'show the difference, and change nothing')
+    .option('--prune', 'remove the endpoints that the file does not describe')
+    .option('--base-path <path>', 'goes before each path, in place of the one that the file names');
+  remoteAction<{ dryRun?: boolean; prune?: boolean; basePath?: string }>(command, async (api, options, id, file) => {
+    const { dryRun, prune, basePath } = options;
+    await upload(api, `${pathOf(UPSTREAMS, id)}/import-openapi`, file, { dryRun, prune, basePath }, options);
+  });
+}

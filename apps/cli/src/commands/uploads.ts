@@ -1,0 +1,45 @@
+import type { Command } from 'commander';
+import { remoteAction } from '../remote/admin-api.js';
+import { upload } from '../remote/change-report.js';
+import { ExitCode } from '../terminal/failure.js';
+
+const DRY_RUN = ['--dry-run', 'show the difference, and change nothing'] as const;
+const PRUNE = ['--prune', 'also delete the plans, customers and upstreams that a list in the file leaves out'] as const;
+const CONFIG_FILE = ['<file>', 'YAML or JSON, as `weir export weir.yaml` writes it (- reads a pipe)'] as const;
+
+export function addImportCommand(program: Command): void {
+  const command = program
+    .command('import')
+    .description('create or replace the plans in a limit table')
+    .argument('<file>', 'CSV, TSV or XLSX with the columns rateLimitId, limit and period (- reads a pipe)')
+    .option(...DRY_RUN)
+    .option('--sheet <name>', 'which sheet, when a workbook has several tables');
+  remoteAction<{ dryRun?: boolean; sheet?: string }>(command, async (api, options, file) => {
+    await upload(api, '/limit-table/import', file, { dryRun: options.dryRun, sheet: options.sheet }, options);
+  });
+}
+
+export function addDiffCommand(program: Command): void {
+  const command = program
+    .command('diff')
+    .description('show what `weir apply` would change')
+    .argument(...CONFIG_FILE)
+    .option(...PRUNE)
+    .option('--exit-code', `exit with ${ExitCode.differs} when there is a difference`);
+  remoteAction<{ prune?: boolean; exitCode?: boolean }>(command, async (api, options, file) => {
+    const { changes } = await upload(api, '/config/apply', file, { dryRun: true, prune: options.prune }, options);
+    if (options.exitCode && changes.length > 0) process.exitCode = ExitCode.differs;
+  });
+}
+
+export function addApplyCommand(program: Command): void {
+  const command = program
+    .command('apply')
+    .description('make the tenant match a configuration file, in one transaction')
+    .argument(...CONFIG_FILE)
+    .option(...PRUNE)
+    .option(...DRY_RUN);
+  remoteAction<{ prune?: boolean; dryRun?: boolean }>(command, async (api, options, file) => {
+    await upload(api, '/config/apply', file, { dryRun: options.dryRun, prune: options.prune }, options);
+  });
+}

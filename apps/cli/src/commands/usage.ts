@@ -1,0 +1,133 @@
+import { extname } from 'node:path';
+import { type Command, Option } from 'commander';
+import { type Query, remoteAction } from '../remote/admin-api.js';
+import { deliver } from '../remote/files.js';
+import { addFlags, type Flag, readFlags } from '../resources/resource.js';
+import { CommandError } from '../terminal/failure.js';
+import { moment, wholeNumber } from '../terminal/option-values.js';
+import { note, printJson } from '../terminal/output.js';
+import { type Columns, type Fields, printTable } from '../terminal/table.js';
+
+interface UsageOptions {
+  by?: string;
+  interval?: string;
+  top?: string;
+  limit?: number;
+  csv?: boolean;
+  output?: string;
+}
+
+interface UsageReport {
+  from: string;
+  to: string;
+  interval: string;
+  totals: Fields;
+  usage: Fields[];
+}
+
+const FILTERS: Flag[] = [
+  {
+    field: 'from',
+    flags: '--from <when>',
+    description: 'a date, a time, or a duration ago such as 7d',
+    parse: moment(-1),
+  },
+  {
+    field: 'to',
+    flags: '--to <when>',
+    description: 'the end, which is not included (default: now)',
+    parse: moment(-1),
+  },
+  { field: 'consumerApiKeyId', flags: '--key <id>', description: "only this key's calls" },
+  { field: 'customerId', flags: '--customer <id>', description: "only this customer's calls" },
+  { field: 'rateLimitId', flags: '--plan <id>', description: 'only calls under this plan' },
+  { field: 'endpoint', flags: '--endpoint <route>', description: 'only calls to this endpoint' },
+];
+const CALL_FILTERS: Flag[] = [
+  ...FILTERS,
+  { field: 'status', flags: '--status <status>', description: 'a status such as 429, or a class such as 5xx' },
+  { field: 'q', flags: '--search <text>', description: 'text in the path or the request id' },
+];
+
+const LABELS = {
+  ...{ TIME: 'time', KEY: 'consumerApiKeyId', 'KEY NAME': 'keyName', CUSTOMER: 'customerId' },
+  ...{ 'CUSTOMER NAME': 'customerName', PLAN: 'rateLimitId', ENDPOINT: 'endpoint', RULE: 'rule' },
+};
+const MEASURES = {
+  ...{ REQUESTS: 'requests', ADMITTED: 'admitted', REFUSED: 'refused', 'SHADOW-REFUSED': 'shadowRefused' },
+  ...{ FAILED: 'failed', COST: 'cost', 'AVG MS': 'averageResponseTimeMs', 'MAX MS': 'maxResponseTimeMs' },
+};
+const CALL_COLUMNS: Columns = {
+  ...{ TIME: 'time', STATUS: 'status', MS: 'responseTimeMs', KEY: (call) => call.keyName ?? call.consumerApiKeyId },
+  ...{ 'REFUSED BY': 'rule', METHOD: 'method', PATH: 'path' },
+};
+
+const EXAMPLES = `
+Examples:
+  weir usage                                    the last 24 hours, by the hour
+  weir usage --top refused                      the keys that were refused most
+  weir usage --by customer --from 2030-01-01 --to 2030-02-01 -o january.csv`;
+
+export function addUsageCommand(program: Command): void {
+  const intervals = ['minute', 'hour', 'day', 'month', 'total'];
+  const counts = ['requests', 'admitted', 'refused', 'shadowRefused', 'failed', 'cost'];
+  const command = program
+    .command('usage')
+    .description('count calls over time, or by key, customer, plan, endpoint or rule')
+    .option('--by <groups>', 'key, customer, plan, endpoint or rule, or several with commas')
+    .addOption(new Option('--interval <length>', 'the length of a row, in UTC (with --by: total)').choices(intervals))
+    .addOption(new Option('--top <count>', 'rank by this count').choices(counts).conflicts('interval'))
+    .option('-n, --limit <rows>', 'how many to rank (default: 10)', wholeNumber(1, 1000));
+  addFlags(command, FILTERS)
+    .addOption(new Option('--csv', 'print CSV').conflicts('json'))
+    .option('-o, --output <file>', 'write a .csv or .json file')
+    .addHelpText('after', EXAMPLES);
+
+  remoteAction<UsageOptions>(command, async (api, options) => {
+    const { by: groupBy, top, limit, output, csv, json } = options;
+    if (limit && !top) throw new CommandError('--limit needs --top, which says what to rank by.');
+    const path = top ? '/usage/top' : '/usage';
+    const shape = top ? { by: top, limit } : { interval: options.interval ?? (groupBy && 'total') };
+    const query = { groupBy, ...shape, ...readFlags(FILTERS, options) } as Query;
+    if (output ?? csv) {
+      const format = csv ? 'csv' : json ? 'json' : formatOf(output!);
+      return deliver(() => api.send('GET', path, { query: { ...query, format } }), output);
+    }
+    const report = await api.json<UsageReport>('GET', path, { query });
+    if (json) printJson(report);
+    else printReport(report);
+  });
+}
+
+function formatOf(file: string): string {
+  const format = extname(file).slice(1).toLowerCase() || 'csv';
+  if (format === 'csv' || format === 'json') return format;
+  throw new CommandError(`Usage cannot be written as ${format}: name a .csv or .json file.`);
+}
+
+function printReport({ from, to, interval, totals, usage }: UsageReport): void {
+  const rows = usage.filter((row) => row.requests !== 0);
+  note(`${rows.length > 0 ? 'Calls' : 'No such calls'} from ${from} to ${to}`);
+  if (rows.length === 0) return;
+  const labels = Object.entries(LABELS).filter(
+    ([, field]) => field in rows[0]! && (field !== 'time' || interval !== 'total'),
+  );
+  const totalRow = labels[0] ? [{ ...totals, [labels[0][1]]: 'All' }] : [];
+  printTable([...rows, ...totalRow], { ...Object.fromEntries(labels), ...MEASURES });
+}
+
+export function addCallsCommand(program: Command): void {
+  const command = program
+    .command('calls')
+    .description('list recent calls, newest first')
+    .option('-n, --limit <count>', 'at most this many', wholeNumber(1), 50);
+  remoteAction<{ limit: number }>(addFlags(command, CALL_FILTERS), async (api, options) => {
+    const query = readFlags(CALL_FILTERS, options) as Query;
+    const { items, pages } = await api.list('/api-calls', 'apiCalls', query, options.limit);
+    const thinned = pages.some((page) => page.thinned);
+    if (options.json) return printJson({ apiCalls: items, thinned });
+    if (items.length > 0) printTable(items, CALL_COLUMNS);
+    else note('No calls.');
+    if (thinned) note('Under load only a sample of calls was kept. `weir usage` counts every one.');
+  });
+}

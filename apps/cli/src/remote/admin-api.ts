@@ -1,0 +1,112 @@
+import type { Command } from 'commander';
+import { CommandError, ExitCode, reasonOf, reportingFailures } from '../terminal/failure.js';
+import { note } from '../terminal/output.js';
+import { withProgress } from '../terminal/progress.js';
+import type { Fields } from '../terminal/table.js';
+import { addConnectionOptions, type Connection, type ConnectionOptions, findConnection } from './connection.js';
+
+export type Query = Record<string, string | number | boolean | undefined>;
+
+interface Request {
+  query?: Query;
+  /** A file goes as it is, anything else as JSON. */
+  body?: Uint8Array | Fields;
+}
+
+interface ErrorBody {
+  message?: unknown;
+  issues?: { path: string; message: string }[];
+}
+
+const PAGE_SIZE = 1000;
+
+export class AdminApi {
+  constructor(private readonly connection: Connection) {}
+
+  /** Resolves once a successful answer has begun. */
+  async send(method: string, path: string, { query = {}, body }: Request = {}): Promise<Response> {
+    const { url, token, tenant } = this.connection;
+    const given = Object.entries(query).filter(([, value]) => value !== undefined);
+    const search = new URLSearchParams(given.map(([name, value]): [string, string] => [name, String(value)]));
+    const isFile = body instanceof Uint8Array;
+    const response = await fetch(`${url}${path}?${search.toString()}`, {
+      method,
+      redirect: 'manual',
+      headers: {
+        authorization: `Bearer ${token}`,
+        ...(tenant && { 'x-tenant': tenant }),
+        ...(body && { 'content-type': isFile ? 'application/octet-stream' : 'application/json' }),
+      },
+      body: isFile ? body : JSON.stringify(body),
+    }).catch((error: unknown) => {
+      throw new CommandError(`No answer from the admin API at ${url}: ${reasonOf(error)}`, ExitCode.unavailable);
+    });
+    if (!response.ok) throw await this.explain(response);
+    if (response.headers.get('weir-sync') === 'pending') {
+      note('warning: the change is saved, but not every gateway has confirmed it yet. It will reach them by itself.');
+    }
+    return response;
+  }
+
+  json<Body = Fields>(method: string, path: string, request?: Request): Promise<Body> {
+    return withProgress('Waiting for the admin API', () => this.fetchJson(method, path, request));
+  }
+
+  /** Follows the cursor until the list ends or has given `most` items. `pages` hold the list's other fields. */
+  list(path: string, plural: string, query: Query, most = Infinity): Promise<{ items: Fields[]; pages: Fields[] }> {
+    return withProgress('Listing', async (report) => {
+      const items: Fields[] = [];
+      const pages: Fields[] = [];
+      for (let cursor: string | undefined; ;) {
+        const limit = Math.min(PAGE_SIZE, most - items.length);
+        const page = await this.fetchJson<Fields>('GET', path, { query: { ...query, limit, cursor } });
+        items.push(...(page[plural] as Fields[]));
+        pages.push(page);
+        report(`${items.length} so far`);
+        cursor = (page.nextCursor as string | null) ?? undefined;
+        if (!cursor || items.length >= most) return { items, pages };
+      }
+    });
+  }
+
+  private async fetchJson<Body>(method: string, path: string, request?: Request): Promise<Body> {
+    const response = await this.send(method, path, request);
+    if (!response.headers.get('content-type')?.includes('json')) throw this.notTheAdminApi(response);
+    return response.json().catch((error: unknown) => {
+      throw new CommandError(`The answer was cut off: ${reasonOf(error)}`, ExitCode.unavailable);
+    }) as Promise<Body>;
+  }
+
+  private async explain(response: Response): Promise<CommandError> {
+    const { message, issues = [] } = ((await response.json().catch(() => null)) ?? {}) as ErrorBody;
+    if (typeof message !== 'string') return this.notTheAdminApi(response);
+    const details = issues.map(({ path, message }) => (path ? `${path}: ${message}` : message));
+    const isAlreadySaid = issues.every((issue) => message.includes(issue.path) && message.includes(issue.message));
+    return new CommandError(message, exitCodeOf(response), isAlreadySaid ? [] : details);
+  }
+
+  private notTheAdminApi(response: Response): CommandError {
+    const location = response.headers.get('location');
+    const advice = location ? `It redirects to ${location}.` : "Is that the address of Weir's admin API?";
+    return new CommandError(`${this.connection.url} answered ${response.status}. ${advice}`, exitCodeOf(response));
+  }
+}
+
+const exitCodeOf = ({ status }: Response) => (status >= 502 && status <= 504 ? ExitCode.unavailable : ExitCode.failed);
+
+export interface RemoteOptions extends ConnectionOptions {
+  json?: boolean;
+}
+
+/** Finishes a command that calls the admin API: adds the options they all have, and connects before `action`. */
+export function remoteAction<Options = object>(
+  command: Command,
+  action: (api: AdminApi, options: Options & RemoteOptions, ...args: string[]) => Promise<void>,
+): void {
+  addConnectionOptions(command.option('--json', 'print JSON, for scripts')).action(
+    reportingFailures(async () => {
+      const options = command.opts() as Options & RemoteOptions;
+      await action(new AdminApi(await findConnection(options)), options, ...command.args);
+    }),
+  );
+}

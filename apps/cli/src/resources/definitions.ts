@@ -1,0 +1,134 @@
+import { InvalidArgumentError } from 'commander';
+import { ALGORITHMS, type Rule } from '#libs/policy';
+import { durationOrSeconds, moment, repeated, wholeNumber } from '../terminal/option-values.js';
+import { formatNumber } from '../terminal/output.js';
+import type { Fields } from '../terminal/table.js';
+import type { Flag, Resource } from './resource.js';
+
+const flag = (field: string, flags: string, description: string, more: Partial<Flag> = {}): Flag => ({
+  field,
+  flags,
+  description,
+  ...more,
+});
+const optional = (field: string, flags: string, description: string, parse?: Flag['parse']) =>
+  flag(field, flags, description, { parse, clearable: true });
+
+function addOverride(text: string, earlier: Fields = {}): Fields {
+  const [, rule = 'default', limit] = /^(?:(.+)=)?(\d+)$/.exec(text) ?? [];
+  if (limit === undefined) throw new InvalidArgumentError('It must be a limit, or a rule and a limit: hourly=500.');
+  return { ...earlier, [rule]: { limit: Number(limit) } };
+}
+
+const name = optional('name', '--name <text>', 'a name for people');
+const plan = optional('rateLimitId', '--plan <id>', 'the plan that limits it');
+const overrides = optional(
+  'overrides',
+  '--override <[rule=]limit>',
+  'a limit of its own; may be repeated',
+  addOverride,
+);
+const enabled = flag('enabled', '--enabled', 'let its calls through (the default)');
+const expires = optional(
+  'expiresAt',
+  '--expires <when>',
+  'a date, a time, or a duration from now such as 30d',
+  moment(1),
+);
+const byPlan = flag('rateLimitId', '--plan <id>', 'only those bound to this plan');
+
+function describeRule({ name, limit, period, algorithm, mode }: Rule): string {
+  const rate = algorithm === 'concurrency' ? `${formatNumber(limit)} at once` : `${formatNumber(limit)}/${period}`;
+  return [name !== 'default' && name, rate, mode === 'shadow' && '(shadow)'].filter(Boolean).join(' ');
+}
+
+function describeState({ enabled, expiresAt, exempt }: Fields): string {
+  if (enabled === false) return 'disabled';
+  if (typeof expiresAt === 'string' && Date.parse(expiresAt) <= Date.now()) return 'expired';
+  return exempt ? 'exempt' : 'active';
+}
+
+export const PLANS: Resource = {
+  ...{ command: 'plans', noun: 'plan', summary: 'manage plans: named sets of rate-limit rules' },
+  ...{ thing: 'rate-limit', plural: 'rateLimits', idField: 'rateLimitId', idIsChosen: true },
+  columns: {
+    PLAN: 'rateLimitId',
+    RULES: ({ rules }) => (rules as Rule[]).map(describeRule).join(', '),
+    DESCRIPTION: 'description',
+  },
+  flags: [
+    flag('limit', '--limit <count>', 'how much a period allows', { parse: wholeNumber(1) }),
+    optional('period', '--period <period>', 'second, minute, hour, day, week, month, year, or a duration such as 10s'),
+    optional('algorithm', '--algorithm <name>', ALGORITHMS.join(', ')),
+    optional('burst', '--burst <count>', "a token bucket's capacity, or a leaky bucket's queue", wholeNumber(0)),
+    optional('periodTimeSpan', '--ban <duration>', 'how long to refuse once nothing remains', durationOrSeconds),
+    optional('align', '--align <how>', 'where a fixed window starts: clock or first-call'),
+    optional('timeZone', '--time-zone <zone>', 'the zone of a clock-aligned window'),
+    optional('endpoints', '--endpoint <route>', 'a route that the rule covers; may be repeated', repeated),
+    flag('perEndpoint', '--per-endpoint', 'one counter for each endpoint'),
+    optional('mode', '--mode <mode>', 'enforce or shadow'),
+    optional(
+      'refundOn',
+      '--refund-on <status>',
+      'a status that gives the cost back, such as 5xx; may be repeated',
+      repeated,
+    ),
+    optional('description', '--description <text>', 'what the plan is for'),
+  ],
+  examples: ['create basic --limit 1000 --period hour', 'update basic --limit 2000', 'create pro --data @pro.yaml'],
+};
+
+export const KEYS: Resource = {
+  ...{ command: 'keys', noun: 'key', summary: "manage consumers' API keys" },
+  ...{ thing: 'consumer-api-key', plural: 'apiKeys', idField: 'consumerApiKeyId', idIsChosen: false },
+  columns: {
+    ...{ KEY: 'consumerApiKeyId', NAME: 'name', SECRET: ({ secretPrefix }) => `${secretPrefix as string}…` },
+    ...{ CUSTOMER: 'customerId', PLAN: 'rateLimitId', STATE: describeState, 'LAST USED': 'lastUsedAt' },
+  },
+  flags: [
+    name,
+    plan,
+    optional('customerId', '--customer <id>', 'the customer that it belongs to'),
+    overrides,
+    expires,
+    enabled,
+    flag('exempt', '--exempt', 'authenticate and record it, but never limit it'),
+    flag('secret', '--secret <secret>', 'an existing secret, from another gateway', { createOnly: true }),
+  ],
+  filters: [byPlan, flag('customerId', '--customer <id>', "only this customer's")],
+  examples: ['create --name shop --plan basic', 'update <id> --override 5000', 'rotate <id> --grace-period 24h'],
+};
+
+export const CUSTOMERS: Resource = {
+  ...{ command: 'customers', noun: 'customer', summary: 'manage customers, whose keys share a plan' },
+  ...{ thing: 'customer', plural: 'customers', idField: 'customerId', idIsChosen: true },
+  columns: { CUSTOMER: 'customerId', NAME: 'name', PLAN: 'rateLimitId', RESELLER: 'parentId', STATE: describeState },
+  flags: [name, plan, optional('parentId', '--parent <id>', 'its reseller'), overrides, enabled],
+  filters: [byPlan, flag('parentId', '--parent <id>', "only this reseller's")],
+  examples: ['create acme --name "Acme Ltd" --plan pro', 'update acme --no-enabled', 'limits acme'],
+};
+
+export const UPSTREAMS: Resource = {
+  ...{ command: 'upstreams', noun: 'upstream', summary: 'manage upstreams: the backends behind the gateway' },
+  ...{ thing: 'upstream', plural: 'upstreams', idField: 'upstreamId', idIsChosen: true },
+  columns: {
+    ...{ UPSTREAM: 'upstreamId', PREFIX: 'pathPrefix', TARGET: 'url', TIMEOUT: 'timeout' },
+    ENDPOINTS: ({ endpoints }) => (endpoints as unknown[]).length,
+  },
+  flags: [
+    flag('url', '--target <url>', "the backend's URL"),
+    optional('pathPrefix', '--path-prefix <path>', 'the paths that it serves (default: /)'),
+    flag('stripPrefix', '--strip-prefix', 'remove the prefix before forwarding'),
+    optional('apiKey', '--api-key <secret>', "sent to the backend in place of the consumer's key"),
+    optional('timeout', '--timeout <duration>', 'how long the backend may take to start its answer', durationOrSeconds),
+  ],
+  examples: ['create shop --target http://127.0.0.1:9000', 'import-openapi shop openapi.yaml --dry-run'],
+};
+
+export const ADMIN_TOKENS: Resource = {
+  ...{ command: 'admin-tokens', noun: 'admin token', summary: 'manage tokens for the admin API and for checks' },
+  ...{ thing: 'admin-token', plural: 'adminTokens', idField: 'adminTokenId', idIsChosen: false },
+  columns: { TOKEN: 'adminTokenId', NAME: 'name', ROLE: 'role', EXPIRES: 'expiresAt' },
+  flags: [name, flag('role', '--role <role>', 'admin, viewer or checker'), expires],
+  examples: ['create --name reporting --role viewer --expires 90d'],
+};

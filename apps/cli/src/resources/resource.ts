@@ -1,0 +1,59 @@
+import { type Command, Option } from 'commander';
+import { idSchema } from '#libs/policy';
+import { CommandError } from '../terminal/failure.js';
+import type { Columns, Fields } from '../terminal/table.js';
+
+/** A flag that stands for one field of the admin API. */
+export interface Flag {
+  field: string;
+  flags: string;
+  description: string;
+  parse?: (text: string, earlier: never) => unknown;
+  /** Gives `update` a `--no-…` form of the flag, which clears the field. A switch always has one. */
+  clearable?: boolean;
+  createOnly?: boolean;
+}
+
+/** One of the admin API's resources, which all follow the same pattern. */
+export interface Resource {
+  command: string;
+  summary: string;
+  noun: string;
+  /** As in `/<thing>/:id`. */
+  thing: string;
+  plural: string;
+  idField: string;
+  idIsChosen: boolean;
+  columns: Columns;
+  flags: Flag[];
+  filters?: Flag[];
+  examples: string[];
+}
+
+const isSwitch = (flag: Flag) => !flag.flags.includes('<');
+
+/** An empty id, or `..`, would make it the path of another route. */
+export function pathOf({ thing, noun }: Resource, id: string): string {
+  const fault = idSchema.safeParse(id).error?.issues[0];
+  if (fault) throw new CommandError(`The ${noun}'s id ${fault.message}.`);
+  return `/${thing}/${encodeURIComponent(id)}`;
+}
+
+export function addFlags(command: Command, flags: Flag[], { clearing = false } = {}): Command {
+  for (const flag of flags) {
+    const option = new Option(flag.flags, flag.description);
+    command.addOption(flag.parse ? option.argParser(flag.parse as (text: string) => unknown) : option);
+    if (isSwitch(flag)) command.option(`--no-${option.name()}`, `the opposite of --${option.name()}`);
+    else if (clearing && flag.clearable) command.option(`--no-${option.name()}`, `remove ${flag.field}`);
+  }
+  return command;
+}
+
+/** The fields whose flags were given. */
+export function readFlags(flags: Flag[], options: object): Fields {
+  const given = flags.flatMap((flag) => {
+    const value = (options as Fields)[new Option(flag.flags).attributeName()];
+    return value === undefined ? [] : [[flag.field, value === false && !isSwitch(flag) ? null : value] as const];
+  });
+  return Object.fromEntries(given);
+}

@@ -1,0 +1,31 @@
+import { InvalidArgumentError } from 'commander';
+import { durationMs } from '#libs/policy';
+
+export const wholeNumber =
+  (min: number, max = Number.MAX_SAFE_INTEGER) =>
+  (text: string): number => {
+    const value = /^\d+$/.test(text) ? Number(text) : NaN;
+    if (value >= min && value <= max) return value;
+    const range = max === Number.MAX_SAFE_INTEGER ? `of at least ${min}` : `from ${min} to ${max}`;
+    throw new InvalidArgumentError(`It must be a whole number ${range}.`);
+  };
+
+/** The admin API reads a bare number as seconds, but only when it is sent as a number. */
+export const durationOrSeconds = (text: string) => (/^\d+(\.\d+)?$/.test(text) ? Number(text) : text);
+
+export const milliseconds = (longest: string) => (text: string) => {
+  const value = durationMs(durationOrSeconds(text));
+  if (value <= durationMs(longest)) return value;
+  throw new InvalidArgumentError(`It must be a duration such as 500ms, 30s or 2m, and at most ${longest}.`);
+};
+
+/** A time as ISO 8601, given as that, as a date (UTC), or as a duration before (-1) or after (1) now. */
+export const moment = (direction: 1 | -1) => (text: string) => {
+  if (/^\d{4}-\d\d-\d\d$/.test(text)) return `${text}T00:00:00Z`;
+  if (/^\d{4}-\d\d-\d\dT/.test(text)) return text;
+  const time = new Date(Date.now() + direction * durationMs(text));
+  if (!Number.isNaN(time.getTime())) return time.toISOString();
+  throw new InvalidArgumentError('It must be a date (2030-01-31), a time (2030-01-31T12:00:00Z) or a duration (7d).');
+};
+
+export const repeated = (text: string, earlier: string[] = []) => [...earlier, text];

@@ -6,6 +6,7 @@ export { bannerLines, expectThreeCallsThenRefusal, readmeLines } from './first-s
 export { descendants } from './process-tree.js';
 export { ANY_PORTS, cleanEnvironment, projectRoot, spawnWeir, startProcess, startWeir, weirBin } from './processes.js';
 export { redisBinary, startRedis } from './redis.js';
+export { startRelay } from './relay.js';
 export { afterFile, scratchFolder } from './scratch.js';
 export { startStack } from './stack.js';
 export { until } from './until.js';

@@ -25,7 +25,7 @@ export class CatalogFollower {
   } satisfies GatewayDescription);
   private reported = 0;
   private currentAt = -Infinity;
-  private catchingUp: Promise<void> | undefined;
+  private catchingUp: Promise<boolean> | undefined;
   private stopped = false;
 
   /** `listener` is a connection of its own, because waiting for changes blocks it. */
@@ -46,10 +46,10 @@ export class CatalogFollower {
   }
 
   /** Never rejects: if Redis does not answer, the cache is all there is. */
-  catchUp(): Promise<void> {
-    return (this.catchingUp ??= this.reportUntilCurrent()
-      .catch(() => void (this.inStep = false))
-      .finally(() => (this.catchingUp = undefined)));
+  async catchUp(): Promise<void> {
+    const oldestUseful = performance.now() - TRUST_MS;
+    // The report under way may have been sent before a pause of this process, and then its reply is old news.
+    if ((await this.report()) && this.currentAt < oldestUseful) await this.report();
   }
 
   async start(): Promise<void> {
@@ -84,6 +84,16 @@ export class CatalogFollower {
       // Polled below instead.
     }
     await sleep(RETRY_PAUSE_MS, undefined, { ref: false });
+  }
+
+  /** Joins the report under way, if any. Resolves to whether Redis answered. */
+  private report(): Promise<boolean> {
+    return (this.catchingUp ??= this.reportUntilCurrent()
+      .then(
+        () => true,
+        () => (this.inStep = false),
+      )
+      .finally(() => (this.catchingUp = undefined)));
   }
 
   private async reportUntilCurrent(): Promise<void> {

@@ -30,15 +30,10 @@ type SurveyReply = [version: string, settled: number, [id: string, silentMs: num
 
 /** The admin app's end of the catalog. Every call has a deadline, and rejects when Redis does not answer. */
 export class CatalogWriter {
+  /** After an outage the gateways' reports have lapsed, though the gateways have not: they get time to report again. */
   private settledAt = 0;
 
-  constructor(private readonly redis: RedisClient) {
-    // After an outage the gateways' reports have lapsed, though the gateways have not: give them time to report again.
-    redis.on('reconnecting', () => (this.settledAt = Infinity));
-    redis.on('ready', () => {
-      if (this.settledAt === Infinity) this.settledAt = performance.now() + TRUST_MS;
-    });
-  }
+  constructor(private readonly redis: RedisClient) {}
 
   /** Null when Redis has no catalog, or an older one than a gateway has seen. Either calls for a rebuild. */
   async version(): Promise<number | null> {
@@ -100,7 +95,15 @@ export class CatalogWriter {
     return { version, settled: settled === 1 && performance.now() >= this.settledAt, gateways };
   }
 
-  private call<Reply = number>(script: Script, args: (string | number)[], ...moreKeys: string[]): Promise<Reply> {
-    return withDeadline(script.run<Reply>(this.redis, [...CATALOG_KEYS, ...moreKeys], args), CALL_DEADLINE_MS);
+  private async call<Reply = number>(script: Script, args: (string | number)[], ...moreKeys: string[]): Promise<Reply> {
+    try {
+      const keys = [...CATALOG_KEYS, ...moreKeys];
+      const reply = await withDeadline(script.run<Reply>(this.redis, keys, args), CALL_DEADLINE_MS);
+      if (this.settledAt === Infinity) this.settledAt = performance.now() + TRUST_MS;
+      return reply;
+    } catch (error) {
+      this.settledAt = Infinity;
+      throw error;
+    }
   }
 }

@@ -1,11 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import slotOf from 'cluster-key-slot';
 import type { Cluster } from 'ioredis';
-import type { RedisClient } from './connect.js';
+import type { RedisClient } from './clients.js';
 import { DeadlineError, withDeadline } from './deadline.js';
 
-const PROBE_PAUSE_MS = 50;
+const PROBE_PAUSE_MS = 100;
 const NODE_IS_SILENT = new DeadlineError('Redis is not answering');
+
+/** The message is that of a cluster's dead node, to which each call would cost a redirection and a new connection. */
+const isUnanswered = (error: Error) => error instanceof DeadlineError || error.message === 'Connection is closed.';
 
 /**
  * Puts a deadline on Redis calls. Once a node has missed one, calls to it fail at once, until a probe gets an answer:
@@ -31,7 +34,7 @@ export class RedisGuard {
       if (this.silentNodes.has(node)) throw NODE_IS_SILENT;
       return await withDeadline(send(), this.deadlineMs);
     } catch (error) {
-      if (error instanceof DeadlineError && !this.silentNodes.has(node)) void this.awaitAnswer(node, key);
+      if (isUnanswered(error as Error) && !this.silentNodes.has(node)) void this.awaitAnswer(node, key);
       this.onFailure?.(error as Error);
       throw error;
     }

@@ -1,4 +1,5 @@
-export { closeRedis, connectRedis, hasRedis, type RedisClient, whenReady } from './connect.js';
+export type { RedisClient } from './clients.js';
+export { closeRedis, connectRedis, hasRedis, whenReady } from './connect.js';
 export { DeadlineError, withDeadline } from './deadline.js';
 export { RedisGuard } from './guard.js';
 export { deleteByPrefix, KEY_PREFIX, mastersOf } from './keyspace.js';

@@ -1,5 +1,5 @@
 import type { Cluster, Redis } from 'ioredis';
-import type { RedisClient } from './connect.js';
+import type { RedisClient } from './clients.js';
 import { withDeadline } from './deadline.js';
 
 /** The digit is the version of the key layout. */

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import type { RedisClient } from './connect.js';
+import type { RedisClient } from './clients.js';
 
 export class Script {
   private readonly sha: string;

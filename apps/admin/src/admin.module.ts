@@ -11,6 +11,7 @@ import { ConfigModule } from './config/config.module.js';
 import { CustomersModule } from './customers/customers.module.js';
 import { BodyInterceptor } from './http/body.interceptor.js';
 import { ErrorFilter } from './http/error.filter.js';
+import { StrayQueryGuard } from './http/stray-query.guard.js';
 import { ValidationPipe } from './http/validation.js';
 import { KeysModule } from './keys/keys.module.js';
 import { LimitTableModule } from './limit-table/limit-table.module.js';
@@ -40,6 +41,7 @@ import { UsageModule } from './usage/usage.module.js';
   providers: [
     Authenticator,
     { provide: APP_GUARD, useClass: AccessGuard },
+    { provide: APP_GUARD, useClass: StrayQueryGuard },
     { provide: APP_INTERCEPTOR, useClass: BodyInterceptor },
     { provide: APP_INTERCEPTOR, useClass: SyncInterceptor },
     { provide: APP_PIPE, useClass: ValidationPipe },

@@ -18,9 +18,6 @@ const ROOT: Identity = { role: 'root', adminTokenId: null, name: null, tenantId:
 @Injectable()
 export class Authenticator {
   private readonly rootHash: Buffer;
-  private readonly strategy = new Strategy((token, done) => {
-    this.lookUp(token).then((identity) => done(null, identity ?? false), done);
-  });
 
   constructor(
     @Inject(SETTINGS) settings: Settings,
@@ -33,10 +30,14 @@ export class Authenticator {
   identify(request: Request, response: Response): Promise<Identity | undefined> {
     // The strategy would also take a token from the URL, where logs and browser histories keep it.
     const headersOnly = { headers: request.headers } as Request;
+    // Passport writes a request's callbacks onto the strategy, so a shared one would mix up concurrent callers.
+    const strategy = new Strategy((token, done) => {
+      this.lookUp(token).then((identity) => done(null, identity ?? false), done);
+    });
     return new Promise((resolve, reject) => {
       const settle = (error: Error | null, identity?: Identity | false) =>
         error ? reject(error) : resolve(identity || undefined);
-      (passport.authenticate(this.strategy, settle) as RequestHandler)(headersOnly, response, reject);
+      (passport.authenticate(strategy, settle) as RequestHandler)(headersOnly, response, reject);
     });
   }
 

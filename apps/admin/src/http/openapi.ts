@@ -21,11 +21,16 @@ export function describeApi(app: INestApplication): OpenAPIObject {
     .addBearerAuth({ type: 'http', scheme: 'bearer', bearerFormat: 'token' })
     .build();
   const document = SwaggerModule.createDocument(app, outline, {
+    autoTagControllers: false,
     operationIdFactory: (controller, method) => `${controller.replace(/Controller$/, '')}_${method}`,
   });
   for (const write of Object.values(document.paths).flatMap((path) => [path.post, path.patch, path.delete])) {
     const success = write?.responses['200'] ?? write?.responses['201'];
     if (success) Object.assign(success, { headers: { 'Weir-Sync': SYNC_HEADER } });
+  }
+  // Swagger UI fills a parameter's example in, and so would filter every list by it.
+  for (const parameter of Object.values(document.paths).flatMap((path) => path.get?.parameters ?? [])) {
+    if ('in' in parameter && !parameter.required) Object.assign(parameter.schema ?? {}, { example: undefined });
   }
   return document;
 }

@@ -79,6 +79,10 @@ export class TenantsService {
       const data = { tenantId, settings: {}, upstreamHosts: [], createdAt: write.now, lastUpdated: write.now };
       const { count } = await write.db.tenant.createMany({ data, skipDuplicates: true });
       if (count === 0) throw idTaken('tenant', tenantId);
+      // An earlier tenant of this id may have been deleted while Redis was away, and left its counters.
+      if (await write.db.auditEntry.count({ where: { tenantId: null, resourceId: tenantId } })) {
+        write.afterSync(() => this.limiter.forgetTenant(tenantId));
+      }
       const { after } = await this.change(write, fields);
       write.record('tenant', tenantId, null, after);
       write.publish(entryName.tenant(tenantId));

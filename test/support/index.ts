@@ -11,3 +11,5 @@ export { afterFile, scratchFolder } from './scratch.js';
 export { startStack } from './stack.js';
 export { until } from './until.js';
 export { dataFolder, partlySpentKey, run, runWeir, startUp } from './up.js';
+export { callGateway, countStatuses, readMetric } from './consumer.js';
+export { createTenant } from './tenant.js';

@@ -220,6 +220,15 @@ describe('the roll-up', () => {
     expect((await tenant.get('/api-calls')).body.apiCalls).toMatchObject([{ path: '/kept' }]);
   });
 
+  it("counts a new tenant's calls when the gateway's clock runs behind", async () => {
+    await api.create('tenant', { tenantId: 'young' });
+    const tenant = api.as({ tenant: 'young' });
+    const { id } = await tenant.create('consumer-api-key', {});
+    await record('young', [{ consumerApiKeyId: id, at: Date.now() - HOUR }]);
+    await rolledUp();
+    expect((await report('', tenant)).totals.requests).toBe(1);
+  });
+
   it('merges counts as they age without changing a total, and deletes what is past keeping', async () => {
     const tenant = await createTenant('aged');
     const noon = (daysAgo) => Math.floor(Date.now() / DAY - daysAgo) * DAY + 12 * HOUR;

@@ -17,6 +17,7 @@ interface ProbeOptions {
 }
 
 const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS'];
+const MORE_THAN_THE_LIMIT = 'More than the limit passed: quota came back during the burst, or the rule allows bursts.';
 const seconds = (ms: number) => `${(ms / 1000).toFixed(2)} s`;
 
 export function addProbeCommand(program: Command): void {
@@ -76,5 +77,6 @@ function describe({ sent, passed, refused, statuses, burstMs, ...result }: Probe
     ...burst,
     `First ${status}     ${[`at ${seconds(atMs)}`, ...why.filter(Boolean)].join(', ')}`,
     `Passed again  ${recovery}`,
+    ...(passed > (limit ?? Infinity) ? [MORE_THAN_THE_LIMIT] : []),
   ];
 }

@@ -116,8 +116,8 @@ export class Probe {
     }
     // Read to the end, as a real client would: that frees a concurrency slot.
     await response.body?.pipeTo(new WritableStream()).catch(() => undefined);
-    // Such calls spend the address's allowance, which would be mistaken for the key's limit.
-    if (status === 401 && remaining === null) {
+    // Going on would spend the address's allowance, which would be mistaken for the key's limit.
+    if (status === 401) {
       throw new CommandError(`${url.origin} answered 401: ${key ? 'it does not accept this key' : 'give --key'}.`);
     }
     return { status, remaining, refusal: null };

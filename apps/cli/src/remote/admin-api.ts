@@ -27,6 +27,9 @@ export class AdminApi {
   async send(method: string, path: string, { query = {}, body }: Request = {}): Promise<Response> {
     const { url, token, tenant } = this.connection;
     const given = Object.entries(query).filter(([, value]) => value !== undefined);
+    // An unset shell variable must not widen one customer's report to everyone's.
+    const [emptyName] = given.find(([, value]) => value === '') ?? [];
+    if (emptyName) throw new CommandError(`The value for ${emptyName} is empty.`);
     const search = new URLSearchParams(given.map(([name, value]): [string, string] => [name, String(value)]));
     const isFile = body instanceof Uint8Array;
     const response = await fetch(`${url}${path}?${search.toString()}`, {
@@ -72,9 +75,10 @@ export class AdminApi {
   private async fetchJson<Body>(method: string, path: string, request?: Request): Promise<Body> {
     const response = await this.send(method, path, request);
     if (!response.headers.get('content-type')?.includes('json')) throw this.notTheAdminApi(response);
-    return response.json().catch((error: unknown) => {
+    const body = await response.json().catch((error: unknown) => {
       throw new CommandError(`The answer was cut off: ${reasonOf(error)}`, ExitCode.unavailable);
-    }) as Promise<Body>;
+    });
+    return body as Body;
   }
 
   private async explain(response: Response): Promise<CommandError> {

@@ -33,6 +33,11 @@ export function parseHttpUrl(text: string, what: string): URL {
 }
 
 export async function findConnection(options: ConnectionOptions): Promise<Connection> {
+  for (const name of ['url', 'token', 'tenant'] as const) {
+    // An empty variable counts as unset. An empty flag is a script's mistake, and must not fall back to another target.
+    const isEmptyFlag = options[name]?.trim() === '' && options[name] !== process.env[`WEIR_${name.toUpperCase()}`];
+    if (isEmptyFlag) throw new CommandError(`--${name} is empty.`);
+  }
   const [url, token, tenant] = [options.url, options.token, options.tenant].map((text) => text?.trim() || undefined);
   const given = url === undefined ? undefined : parseHttpUrl(url, 'The URL of the admin API');
   const found = given && token ? { url: given, token } : await completeLocally(given, token);

@@ -4,6 +4,7 @@ import { chunksOf } from '../../database/chunks.js';
 import type { Queries } from '../../database/database.js';
 import { toIso } from '../spans.js';
 import { ADD_TO_EXISTING, toCountRows } from './count-rows.js';
+import { ofLiveTenants } from './live-tenants.js';
 
 /** With more keys than this in one round, each one's `lastUsedAt` is written once a minute. */
 const MAX_KEYS_TOUCHED_EACH_ROUND = 1000;
@@ -17,16 +18,10 @@ export async function storeBatches(
   const { fresh, lost } = await advanceRecorders(db, batches);
   const allCounts = fresh.flatMap((batch) => batch.counts);
   const allHistory = keepHistory ? fresh.flatMap((batch) => batch.history) : [];
-  const createdAt = await holdTenants(db, new Set([...allCounts, ...allHistory].map((row) => row.tenantId)));
-  // A deleted tenant's calls must not reach a later tenant of the same id.
-  const hasTenant = (tenantId: string, at: number) => at >= (createdAt.get(tenantId) ?? Infinity);
-  const counts = allCounts.filter(({ tenantId, lastAt }) => hasTenant(tenantId, lastAt));
+  const counts = await ofLiveTenants(db, allCounts, (row) => row.lastAt);
 
   await storeCounts(db, counts);
-  await storeHistory(
-    db,
-    allHistory.filter(({ tenantId, at }) => hasTenant(tenantId, at)),
-  );
+  await storeHistory(db, await ofLiveTenants(db, allHistory, (call) => call.at));
   await touchKeys(db, counts);
   return { counted: counts.reduce((sum, row) => sum + row.admitted + row.refused, 0), lost };
 }
@@ -50,16 +45,6 @@ async function advanceRecorders(db: Queries, batches: Batch[]) {
     FROM json_each_text(${JSON.stringify(Object.fromEntries(nextSequences))}::json)
     ON CONFLICT ("recorderId") DO UPDATE SET "nextSequence" = excluded."nextSequence", "lastHeardAt" = excluded."lastHeardAt"`;
   return { fresh, lost };
-}
-
-/**
- * When each tenant that exists was created. They cannot be deleted until this commits. One that is being deleted
- * right now is left out rather than waited for, since only a deletion takes a lock that conflicts with this one.
- */
-async function holdTenants(db: Queries, tenantIds: Set<string>): Promise<Map<string, number>> {
-  const tenants = await db.$queryRaw<{ tenantId: string; createdAt: Date }[]>`
-    SELECT "tenantId", "createdAt" FROM "Tenant" WHERE "tenantId" = ANY(${[...tenantIds]}) FOR KEY SHARE SKIP LOCKED`;
-  return new Map(tenants.map(({ tenantId, createdAt }) => [tenantId, createdAt.getTime()]));
 }
 
 async function storeCounts(db: Queries, counts: Counts[]): Promise<void> {

@@ -1,0 +1,41 @@
+import { measureLatency, measureLoad, runWrk, usageRolledUp } from '../rig/load.js';
+import { figure, interleave, printTable, times, withRange } from '../rig/statistics.js';
+import { secretOf, seedTenant } from '../rig/tenants.js';
+
+const BYSTANDER_RATE = 200;
+
+/** What a 429 costs beside a proxied call, and how other keys fare during one key's flood. */
+export async function refusals(stack, { rounds, seconds }) {
+  const served = await seedTenant(stack, 'served', { keys: 1000 });
+  const spent = await seedTenant(stack, 'spent', { keys: 1000, plan: { limit: 1, period: '1d', align: 'first-call' } });
+  const flooding = { ...spent, keys: 1 };
+  const gateway = await stack.startGateway();
+  for (const tenant of [served, spent]) await runWrk(gateway.url, tenant, 5);
+  await usageRolledUp(stack);
+
+  const cost = await interleave(rounds, {
+    Proxied: () => measureLoad(stack, gateway, served, seconds),
+    'Refused, 1,000 keys': () => measureLoad(stack, gateway, spent, seconds, { refused: true }),
+    'Refused, one key': () => measureLoad(stack, gateway, flooding, seconds, { refused: true }),
+  });
+  printTable(
+    ['Call', 'CPU µs', 'Requests/s', 'Cost'],
+    Object.entries(cost).map(([name, each]) => [
+      name,
+      withRange(each, 'cpu'),
+      figure(each.perSecond),
+      times(each.cpu / cost.Proxied.cpu),
+    ]),
+  );
+
+  const nextSecret = (index) => secretOf(served.tenantId, index % served.keys);
+  const [flood, others] = await Promise.all([
+    runWrk(gateway.url, flooding, seconds + 1),
+    measureLatency(gateway.url, nextSecret, BYSTANDER_RATE, seconds),
+  ]);
+  console.log(
+    `During one key's flood of ${figure((flood.refused / flood.micros) * 1e6)} refusals a second, ` +
+      `${figure(others.served * 100, 1)}% of other keys' calls were served: p50 ${figure(others.p50, 1)} ms, p99 ${figure(others.p99, 1)} ms.\n`,
+  );
+  await gateway.server.stop();
+}

@@ -1,0 +1,82 @@
+import { execFile } from 'node:child_process';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+import { Pool } from 'undici';
+import { cpuMicros, waitUntil } from './processes.js';
+import { percentile } from './statistics.js';
+
+export const CONNECTIONS = 64;
+const script = fileURLToPath(new URL('load.lua', import.meta.url));
+
+export async function runWrk(url, { tenantId, keys, endpoints }, seconds) {
+  const args = [
+    '-t1',
+    `-c${CONNECTIONS}`,
+    `-d${seconds}s`,
+    '--timeout',
+    '10s',
+    '-s',
+    script,
+    url,
+    '--',
+    tenantId,
+    keys,
+    endpoints,
+  ];
+  const { stdout } = await promisify(execFile)('wrk', args.map(String));
+  return JSON.parse(stdout.trim().split('\n').at(-1));
+}
+
+/** Until the admin API has taken every batch, so that no contender pays for Weir's. */
+export async function usageRolledUp(stack) {
+  await sleep(1100);
+  await waitUntil(async () => (await stack.redisClient.xlen('weir:1:{usage}:batches')) === 0);
+}
+
+/**
+ * Saturates a contender, and divides the CPU time of it and of Redis by the requests served. Fails if any request got
+ * another answer than the one meant.
+ */
+export async function measureLoad(stack, { url, server, opsUrl }, tenant, seconds, { refused = false } = {}) {
+  const pids = {
+    own: server.pid,
+    redis: stack.redis.server.pid,
+    admin: stack.admin.server.pid,
+    postgres: stack.postgres.server.pid,
+  };
+  const before = Object.values(pids).map(cpuMicros);
+  const load = await runWrk(url, tenant, seconds);
+  if (opsUrl) await usageRolledUp(stack);
+  const [own, redis, admin, postgres] = Object.values(pids).map(
+    (pid, at) => (cpuMicros(pid) - before[at]) / load.requests,
+  );
+  if (load.failed > 0 || load.refused !== (refused ? load.requests : 0)) {
+    throw new Error(`${server.name} answered wrongly: ${JSON.stringify(load)}\n${server.lastOutput}`);
+  }
+  if (opsUrl && !/^weir_local_decisions_total 0$/m.test(await (await fetch(`${opsUrl}/metrics`)).text())) {
+    throw new Error('The gateway decided without Redis, so this is no measurement of it.');
+  }
+  return { cpu: own + redis, own, redis, rollUp: admin + postgres, perSecond: (load.requests / load.micros) * 1e6 };
+}
+
+/** Sends at a fixed rate whatever the answers do, so that a stall counts for every request that it delays. */
+export async function measureLatency(url, nextSecret, perSecond, seconds) {
+  const pool = new Pool(url);
+  const calls = [];
+  async function call() {
+    const startedAt = performance.now();
+    const headers = { authorization: `Bearer ${nextSecret(calls.length)}` };
+    const { statusCode, body } = await pool.request({ method: 'GET', path: '/resource-0/7f3c', headers });
+    await body.text();
+    return { statusCode, ms: performance.now() - startedAt };
+  }
+  for (const startedAt = performance.now(); calls.length < perSecond * seconds; await sleep(1)) {
+    while (calls.length < ((performance.now() - startedAt) * perSecond) / 1000) calls.push(call());
+  }
+  const answers = await Promise.all(calls);
+  await pool.close();
+  const times = answers.map((answer) => answer.ms);
+  const served = answers.filter((answer) => answer.statusCode === 200).length / answers.length;
+  return { p50: percentile(times, 0.5), p99: percentile(times, 0.99), served };
+}

@@ -1,0 +1,26 @@
+-- wrk's script: requests for a tenant's keys and endpoints, built ahead and sent in a shuffled order.
+local requests, sent = {}, 0
+
+function init(args)
+  local tenant, keys, endpoints = args[1], tonumber(args[2]), tonumber(args[3])
+  math.randomseed(1)
+  for index = 0, math.max(keys, 100000) - 1 do
+    local path = string.format('/resource-%d/7f3c', math.random(endpoints) - 1)
+    local authorization = string.format('Bearer api_key_%s_%036d', tenant, index % keys)
+    local other = math.random(index + 1)
+    requests[index + 1] = requests[other]
+    requests[other] = wrk.format('GET', path, { Authorization = authorization })
+  end
+end
+
+function request()
+  sent = sent % #requests + 1
+  return requests[sent]
+end
+
+function done(summary)
+  local errors = summary.errors
+  local failed = errors.connect + errors.read + errors.write + errors.timeout
+  local format = '{"requests":%d,"micros":%d,"refused":%d,"failed":%d}\n'
+  io.write(string.format(format, summary.requests, summary.duration, errors.status, failed))
+end

@@ -1,0 +1,78 @@
+import { execFileSync } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
+import { chmodSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { Redis } from 'ioredis';
+import pg from 'pg';
+import { startPostgres, startRedis } from '#libs/embedded';
+import { binaries } from '../../test/support/binaries.js';
+import { startNginx } from './nginx.js';
+import { childrenOf, MEASURED_CORE, pin, startPinned, SUPPORT_CORE, waitUntil } from './processes.js';
+
+const weirBin = fileURLToPath(new URL('../../bin/weir.js', import.meta.url));
+const BODY = '{"id":"7f3c","status":"shipped","items":3,"total":"149.90EUR"}';
+
+/** Postgres, Redis, the admin API and an nginx backend, all on the support core. */
+export async function startStack() {
+  pin(process.pid, SUPPORT_CORE);
+  const folder = mkdtempSync(join(tmpdir(), 'weir-bench-'));
+  chmodSync(folder, 0o755);
+  const postgres = await startPostgres({ folder: join(folder, 'postgres'), binaries });
+  const redis = await startRedis({ folder: join(folder, 'redis'), binaries, args: ['--appendonly', 'no'] });
+  const location = `default_type application/json; return 200 '${BODY}';`;
+  const backend = await startNginx({ folder, name: 'backend', core: SUPPORT_CORE, location });
+  const servers = [postgres.server, redis.server, backend.server];
+
+  const token = randomUUID();
+  const settings = { REDIS_URL: redis.url, WEIR_ADMIN_PORT: '0', WEIR_GATEWAY_PORT: '0', WEIR_OPS_PORT: '0' };
+  async function startWeir(core, command, env) {
+    const nodeArgs = command === 'gateway' ? (process.env.BENCH_NODE_ARGS?.split(' ') ?? []) : [];
+    const server = startPinned(core, `weir ${command}`, [process.execPath, ...nodeArgs, weirBin, command], {
+      ...settings,
+      ...env,
+    });
+    servers.push(server);
+    return { server, ...JSON.parse(await server.waitForLine(/"msg":"listening"/)) };
+  }
+  const admin = await startWeir(SUPPORT_CORE, 'admin', { DATABASE_URL: postgres.url, WEIR_ROOT_TOKEN: token });
+  // Rolling up usage goes on during every measurement, but must not slow the load that shares its core.
+  const rollUp = [admin.server.pid, postgres.server.pid, ...childrenOf(postgres.server.pid)];
+  execFileSync('renice', ['-n', '19', '-p', ...rollUp.map(String)]);
+
+  const database = new pg.Pool({ connectionString: postgres.url });
+  const redisClient = new Redis(redis.url);
+  return {
+    folder,
+    postgres,
+    redis,
+    admin,
+    backend,
+    database,
+    redisClient,
+    /** Servers that end with the stack. */
+    servers,
+
+    /** The shipped gateway, with default settings. */
+    async startGateway() {
+      const gateway = await startWeir(MEASURED_CORE, 'gateway');
+      await waitUntil(async () => (await fetch(`${gateway.opsUrl}/health/ready`)).ok);
+      return gateway;
+    },
+
+    async api(method, path, body, tenant = 'default') {
+      const headers = { authorization: `Bearer ${token}`, 'x-tenant': tenant };
+      const response = await fetch(admin.url + path, { method, headers, body: body && JSON.stringify(body) });
+      if (!response.ok) throw new Error(`${method} ${path}: ${response.status} ${await response.text()}`);
+      return { sync: response.headers.get('weir-sync'), body: await response.json() };
+    },
+
+    async stop() {
+      await database.end();
+      redisClient.disconnect();
+      for (const server of servers.toReversed()) await server.stop();
+      rmSync(folder, { recursive: true, force: true });
+    },
+  };
+}

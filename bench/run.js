@@ -1,0 +1,55 @@
+// npm run bench -- [part…] [--rounds 5] [--seconds 5] [--chart file.svg]
+import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { cpus } from 'node:os';
+import { parseArgs } from 'node:util';
+import { bytes, limiter } from './parts/limiter.js';
+import { proxy } from './parts/proxy.js';
+import { refusals } from './parts/refusals.js';
+import { rebuild, scale, soak } from './parts/scale.js';
+import { sync } from './parts/sync.js';
+import { startStack } from './rig/stack.js';
+
+const PARTS = { proxy, refusals, limiter, bytes, sync, scale, soak, rebuild };
+
+function fail(message) {
+  console.error(message);
+  process.exit(1);
+}
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: {
+    rounds: { type: 'string', default: '5' },
+    seconds: { type: 'string', default: '5' },
+    chart: { type: 'string' },
+  },
+});
+const options = { ...values, rounds: Number(values.rounds), seconds: Number(values.seconds) };
+const chosen = positionals.length > 0 ? positionals : Object.keys(PARTS);
+if (!chosen.every((name) => Object.hasOwn(PARTS, name))) fail(`The parts are ${Object.keys(PARTS).join(', ')}.`);
+if (![options.rounds, options.seconds].every((count) => Number.isInteger(count) && count > 0)) {
+  fail('--rounds and --seconds take whole numbers from 1.');
+}
+if (cpus().length < 2 || ['wrk', 'nginx', 'taskset'].some((tool) => spawnSync(tool, ['-v']).error)) {
+  fail('This needs Linux, two cores, and: apt-get install wrk nginx-light libnginx-mod-http-lua lua-nginx-redis');
+}
+const peers = new URL('peers/', import.meta.url);
+if (
+  !existsSync(new URL('node_modules', peers)) &&
+  spawnSync('npm', ['ci'], { cwd: peers, stdio: 'inherit' }).status !== 0
+) {
+  fail("The peers' packages could not be installed.");
+}
+
+const stack = await startStack();
+try {
+  const redisVersion = /redis_version:(\S+)/.exec(await stack.redisClient.info('server'))[1];
+  console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.versions.node}, Redis ${redisVersion}\n`);
+  for (const name of chosen) {
+    console.log(`## ${name}\n`);
+    await PARTS[name](stack, options);
+  }
+} finally {
+  await stack.stop();
+}

@@ -1,0 +1,193 @@
+// These tests read their routes from the OpenAPI document, so a new route is covered as soon as it exists.
+import { beforeAll, expect, test } from '@jest/globals';
+import { z } from 'zod';
+import { hashSecret } from '#libs/catalog';
+import { ROOT_TOKEN, startStack, until } from '#test/support';
+import { callGateway, daily, dumpPostgres, dumpRedis } from './helpers.js';
+import { oddRequests } from './odd-requests.js';
+import { listOperations } from './operations.js';
+
+const ROLES = ['anyone', 'checker', 'viewer', 'admin', 'root'];
+const SEED = Number(process.env.SEED ?? 1);
+const ODD_REQUESTS = Number(process.env.ODD_REQUESTS ?? 30);
+
+let stack, operations;
+const secrets = [ROOT_TOKEN];
+
+beforeAll(async () => {
+  stack = await startStack({ env: { WEIR_LOG_LEVEL: 'debug' } });
+  operations = listOperations(await (await fetch(`${stack.admin.url}/openapi.json`)).json());
+});
+
+/** A tenant with one of everything, a token of each role, and some traffic. Its free text says `<tenantId>-private`. */
+async function furnish(tenantId) {
+  const name = `${tenantId}-private`;
+  await stack.api.create('tenant', { tenantId, name, upstreamHosts: [new URL(stack.backend.url).host] });
+  const root = stack.api.as({ tenant: tenantId });
+  const [rateLimitId, customerId, upstreamId] = ['plan', 'customer', 'upstream'].map((kind) => `${tenantId}-${kind}`);
+  await root.create('rate-limit', {
+    rateLimitId,
+    description: name,
+    rules: [{ name: tenantId === 'owner' ? name : 'default', ...daily(5) }],
+  });
+  await root.create('customer', { customerId, name, rateLimitId });
+  await root.create('upstream', { upstreamId, url: stack.backend.url, pathPrefix: `/${name}` });
+  const key = await root.create('consumer-api-key', {
+    name,
+    customerId,
+    rateLimitId,
+    secret: `imported-secret-of-${name}`,
+  });
+  const as = { root };
+  let token;
+  for (const role of ['admin', 'viewer', 'checker']) {
+    token = await root.create('admin-token', { name, role });
+    as[role] = stack.api.as({ token: token.secret });
+    secrets.push(token.secret);
+  }
+  secrets.push(key.secret);
+  expect(await callGateway(stack.gateway, key.secret, 1, `/${name}?api_key=${key.secret}`)).toEqual([200]);
+
+  const fields = { tenantId, rateLimitId, customerId, upstreamId, consumerApiKeyId: key.id };
+  const ids = { tenant: tenantId, 'rate-limit': rateLimitId, customer: customerId, upstream: upstreamId };
+  Object.assign(ids, { 'consumer-api-key': key.id, 'admin-token': token.adminTokenId });
+  return { as, key, fields, ids: Object.values(ids), idFor: ({ path }) => ids[path.split('/')[1]] ?? 'unknown' };
+}
+
+async function send(client, operation, path, body = operation.example) {
+  const answer = await client.call(operation.method, path, body);
+  if (answer.body?.secret?.length >= 20) secrets.push(answer.body.secret);
+  return answer;
+}
+
+/** Deletions come last, and dependants go first, so that each route finds something to work on. */
+function inWorkingOrder() {
+  const rank = ({ method, path }) =>
+    method === 'DELETE' ? 2 + ['customer', 'rate-limit', 'tenant'].indexOf(path.split('/')[1]) : 0;
+  return operations.toSorted((one, other) => rank(one) - rank(other));
+}
+
+test('every route declares a role, only health is open, and only admins write', () => {
+  const names = (filter) => operations.filter(filter).map(({ name }) => name);
+  expect(names(({ role }) => !ROLES.includes(role))).toEqual([]);
+  expect(names(({ role }) => role === 'anyone')).toEqual(['GET /health/live', 'GET /health/ready']);
+  expect(names(({ method, role }) => method !== 'GET' && !['admin', 'root'].includes(role))).toEqual([]);
+  expect(names(({ role }) => role === 'root')).toEqual(
+    expect.arrayContaining(['POST /tenant/create', 'DELETE /tenant/{id}', 'GET /status', 'GET /metrics']),
+  );
+});
+
+test('every route refuses no token and each lesser role, and changes nothing for them', async () => {
+  const { as, idFor } = await furnish('roles');
+  const audited = async () => (await as.root.get('/audit-log')).body;
+  const before = await audited();
+  for (const operation of operations.filter(({ role }) => role !== 'anyone')) {
+    const path = operation.pathWith(idFor(operation));
+    const { status } = await fetch(stack.admin.url + path, { method: operation.method });
+    // After many failures the address is throttled.
+    expect([operation.name, status === 429 ? 401 : status]).toEqual([operation.name, 401]);
+    for (const role of ROLES.slice(1, ROLES.indexOf(operation.role))) {
+      expect([operation.name, role, (await send(as[role], operation, path)).status]).toEqual([
+        operation.name,
+        role,
+        403,
+      ]);
+    }
+  }
+  expect(await audited()).toEqual(before);
+});
+
+test('every route serves its example to its least role, in the documented shape', async () => {
+  const { as, fields, idFor } = await furnish('examples');
+  const needsFile = ({ takesBody, bodySchema, example }) => takesBody && !bodySchema && !example;
+  for (const operation of inWorkingOrder().filter((operation) => !needsFile(operation))) {
+    const { name, example, method, responses } = operation;
+    const own = { consumerApiKeyId: fields.consumerApiKeyId, url: stack.backend.url };
+    const replaced = Object.entries(own).filter(([field]) => example?.[field]);
+    const body = replaced.length ? { ...example, ...Object.fromEntries(replaced) } : example;
+    const path = operation.pathWith(idFor(operation)) + (name === 'DELETE /tenant/{id}' ? '?confirm=examples' : '');
+    const answer = await send(as[operation.role] ?? as.root, operation, path, body);
+
+    expect([name, answer.status < 300 || answer.body]).toEqual([name, true]);
+    if (method !== 'GET') expect([name, answer.headers.get('weir-sync')]).toEqual([name, expect.any(String)]);
+    const schema = responses[answer.status]?.content?.['application/json']?.schema;
+    if (!schema || typeof answer.body === 'string') continue;
+    const checked = z.fromJSONSchema(schema, { defaultTarget: 'openapi-3.0' }).safeParse(answer.body);
+    expect([name, checked.error?.issues]).toEqual([name, undefined]);
+  }
+});
+
+test("no route shows or changes another tenant's things", async () => {
+  const [owner, { as }] = await Promise.all([furnish('owner'), furnish('neighbour')]);
+  // Once the call is on record, nothing else is on its way to Postgres.
+  await until(async () => (await owner.as.root.get(`/consumer-api-key/${owner.key.id}`)).body.lastUsedAt);
+  const ownersRows = () => dumpPostgres(stack.database, `row->>'tenantId' = 'owner'`);
+  const before = await ownersRows();
+
+  // Routes with an id go first: later ones create things of the same ids in the neighbour's own tenant.
+  const open = operations.filter(({ role }) => role === 'viewer' || role === 'admin');
+  for (const operation of open.toSorted((one, other) => other.hasId - one.hasId)) {
+    const { name, query, example, hasId } = operation;
+    const filters = query.filter((filter) => owner.fields[filter.name]);
+    const queries = ['', ...filters.map((filter) => `?${filter.name}=${owner.fields[filter.name]}`)];
+    const paths = (hasId ? owner.ids : ['']).flatMap((id) => queries.map((text) => operation.pathWith(id) + text));
+    const named = Object.entries(owner.fields).filter(([field]) => example?.[field]);
+    const body = named.length ? { ...example, ...Object.fromEntries(named) } : example;
+    for (const path of paths) {
+      const answer = await send(as.admin, operation, path, body);
+      expect(`${name} ${JSON.stringify(answer.body)}`).not.toContain('owner-private');
+      if (hasId) expect([name, path, answer.status]).toEqual([name, path, 404]);
+    }
+    expect([name, (await send(as.admin.as({ tenant: 'owner' }), operation, paths[0])).status]).toEqual([name, 403]);
+  }
+  expect(await ownersRows()).toBe(before);
+  expect((await owner.as.viewer.get('/customer/owner-customer/limits')).body.limits[0].remaining).toBe(4);
+});
+
+test('no input gives a 500, and every refusal names its cause', async () => {
+  const { as, ids, idFor } = await furnish('odd');
+  const faults = [];
+  for (const operation of inWorkingOrder()) {
+    const count = operation.takesBody || operation.query.length ? ODD_REQUESTS : 6;
+    const requests = oddRequests(operation, { ids, ownId: idFor(operation), count, seed: SEED });
+    const attempt = async ({ path, body }) => {
+      const { status, body: error } = await send(as.root, { ...operation, example: undefined }, path, body);
+      const explained = status < 500 && error.statusCode === status && /\w+ \S+ \S+/.test(error.message);
+      if (status >= 400 && !explained) faults.push({ method: operation.method, path, body, error });
+    };
+    for (let at = 0; at < count; at += 10) await Promise.all(requests.slice(at, at + 10).map(attempt));
+  }
+  expect(faults).toEqual([]);
+  expect(stack.admin.logs.filter(({ level }) => level === 'error')).toEqual([]);
+  await until(async () => (await stack.api.get('/status')).body.sync.inSync);
+}, 600_000);
+
+test('no secret is in Postgres, Redis, the logs or any later answer', async () => {
+  const { as, key, idFor } = await furnish('secrets');
+  await send(as.admin, { method: 'POST' }, `/consumer-api-key/${key.id}/rotate`, { gracePeriod: '1h' });
+  const answers = [
+    await as.admin.post('/consumer-api-key/create', { secret: key.secret }),
+    await as.admin.post('/consumer-api-key/create', `{"secret":${key.secret}}`),
+    await stack.api.as({ token: key.secret }).get('/whoami'),
+  ];
+  await until(async () => (await as.root.get(`/consumer-api-key/${key.id}`)).body.lastUsedAt);
+  for (const read of operations.filter(({ method }) => method === 'GET')) {
+    answers.push(await as.root.get(read.pathWith(idFor(read))));
+  }
+
+  const [postgres, redis] = [await dumpPostgres(stack.database), await dumpRedis(stack.redis)];
+  for (const dump of [postgres, redis]) expect(dump).toContain(hashSecret(key.secret));
+  const logs = [...stack.admin.lines, ...stack.gateway.lines].join('\n');
+  // Generated requests may have imported text that is also in use as a name.
+  const real = secrets.filter((secret) => /^(api_key_|weir_token_|imported-|root-)/.test(secret));
+  for (const [place, text] of Object.entries({ postgres, redis, logs, answers: JSON.stringify(answers) })) {
+    expect([place, real.filter((secret) => text.includes(secret))]).toEqual([place, []]);
+  }
+});
+
+test('Swagger UI needs no token, and its headers let it work over plain http', async () => {
+  const { status, headers } = await fetch(`${stack.admin.url}/docs`);
+  expect([status, headers.get('x-content-type-options'), headers.get('x-powered-by')]).toEqual([200, 'nosniff', null]);
+  expect(headers.get('content-security-policy')).toMatch(/default-src 'self'.*frame-ancestors 'none'/);
+  expect(headers.get('content-security-policy')).not.toContain('upgrade-insecure-requests');
+});

@@ -1,0 +1,29 @@
+/** The routes of an OpenAPI document, with every `$ref` resolved. */
+export function listOperations(document) {
+  const resolve = (value) => {
+    if (Array.isArray(value)) return value.map(resolve);
+    if (typeof value !== 'object' || value === null) return value;
+    const { $ref, ...own } = value;
+    const fields = { ...document.components.schemas[$ref?.split('/').at(-1)], ...own };
+    return Object.fromEntries(Object.entries(fields).map(([name, field]) => [name, resolve(field)]));
+  };
+  return Object.entries(resolve(document.paths)).flatMap(([path, methods]) =>
+    Object.entries(methods).map(([method, operation]) => {
+      const content = Object.values(operation.requestBody?.content ?? {});
+      const json = operation.requestBody?.content['application/json'];
+      return {
+        name: `${method.toUpperCase()} ${path}`,
+        method: method.toUpperCase(),
+        path,
+        role: operation['x-weir-role'],
+        query: (operation.parameters ?? []).filter((parameter) => parameter.in === 'query'),
+        takesBody: content.length > 0,
+        bodySchema: json?.schema,
+        example: [json, ...content].map((type) => type?.example ?? type?.schema?.example).find(Boolean),
+        responses: operation.responses,
+        hasId: path.includes('{'),
+        pathWith: (id: string) => path.replace(/\{\w+\}/g, () => id),
+      };
+    }),
+  );
+}

@@ -1,0 +1,109 @@
+import { beforeAll, expect, test } from '@jest/globals';
+import { createDatabase, startPostgres, startStack, until } from '#test/support';
+import { callGateway, withRedis } from '../e2e/admin/helpers.js';
+
+let api, stack, postgres;
+beforeAll(async () => {
+  postgres = await startPostgres();
+  ({ api } = stack = await startStack({ database: await createDatabase(postgres.url) }));
+});
+
+const inSync = () => until(async () => (await api.get('/status')).body.sync.inSync, { timeoutMs: 120_000 });
+const statusesOf = async (calls) => [...new Set((await Promise.all(calls)).map(({ status }) => status))].sort();
+/** More than the pool has connections. */
+const manyCalls = () =>
+  Array.from({ length: 20 }, () => [api.post('/consumer-api-key/create', {}), api.get('/consumer-api-key')]).flat();
+
+async function expectRecovery() {
+  await until(async () => (await api.get('/health/ready')).status === 200);
+  expect(await statusesOf(manyCalls())).toEqual([200, 201]);
+  expect(stack.admin.logs.filter(({ level }) => level === 'error')).toEqual([]);
+}
+
+test('a frozen Postgres gives 503s and no hang, and the process recovers unaided', async () => {
+  const sessions = await stack.database.query(`SELECT pid FROM pg_stat_activity WHERE datname = current_database()`);
+  // Each session is a process of its own, and the one that listed them has ended.
+  const signalAll = (signal) => {
+    for (const pid of [postgres.pid, ...sessions.map((session) => session.pid)]) {
+      try {
+        process.kill(pid, signal);
+      } catch (error) {
+        if (error.code !== 'ESRCH') throw error;
+      }
+    }
+  };
+  signalAll('SIGSTOP');
+  try {
+    expect(await statusesOf([...manyCalls(), api.get('/health/ready')])).toEqual([503]);
+    expect((await api.get('/health/live')).status).toBe(200);
+    expect((await api.get('/status')).body).toMatchObject({ postgres: 'down', redis: 'up' });
+    expect((await api.get('/metrics')).body).toMatch(/^weir_admin_postgres_up 0$/m);
+  } finally {
+    signalAll('SIGCONT');
+  }
+  await expectRecovery();
+});
+
+test('a Postgres that stops amid writes loses none that was answered', async () => {
+  const calls = manyCalls();
+  await calls[0];
+  await postgres.stop();
+  const answers = await Promise.all(calls);
+  expect([200, 201, 503]).toEqual(expect.arrayContaining(await statusesOf(calls)));
+  expect(await statusesOf(manyCalls())).toEqual([503]);
+
+  await postgres.restart();
+  await expectRecovery();
+  await inSync();
+  for (const { body } of answers.filter(({ status }) => status === 201)) {
+    expect(await callGateway(stack.gateway, body.secret)).toEqual([200]);
+  }
+});
+
+test('connections cut inside transactions, again and again, do not drain the pool', async () => {
+  const cut = `SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'weir'`;
+  for (let round = 0; round < 15; round++) {
+    const calls = manyCalls();
+    await calls[0];
+    await stack.database.query(cut);
+    expect([200, 201, 503]).toEqual(expect.arrayContaining(await statusesOf(calls)));
+  }
+  await expectRecovery();
+}, 180_000);
+
+test('the admin API starts and takes writes without Redis, and they arrive when it is back', async () => {
+  await stack.redis.stop();
+  await stack.admin.restart();
+  const { status, headers, body: key } = await api.post('/consumer-api-key/create', { name: 'meanwhile' });
+  expect([status, headers.get('weir-sync')]).toEqual([201, 'pending']);
+  const retry = await api.patch(`/consumer-api-key/${key.id}`, { name: 'meanwhile' });
+  expect(retry.headers.get('weir-sync')).toBe('pending');
+  expect((await api.get('/status')).body).toMatchObject({ redis: 'down', sync: { inSync: false, outboxDepth: 1 } });
+
+  await stack.redis.restart();
+  await inSync();
+  await until(async () => (await callGateway(stack.gateway, key.secret))[0] === 200);
+});
+
+test('a tenant of 100,000 keys is rebuilt whole, searched, and deleted whole', async () => {
+  await api.create('tenant', { tenantId: 'large' });
+  await stack.database.query(`
+    INSERT INTO "ApiKey" ("tenantId", "consumerApiKeyId", name, "secretPrefix", overrides, exempt, enabled, metadata,
+      "createdAt", "lastUpdated")
+    SELECT 'large', gen_random_uuid(), 'key ' || n, 'api_key_', '{}', false, true, '{}', now(), now()
+    FROM generate_series(1, 100000) n;
+    INSERT INTO "KeySecret" SELECT md5("consumerApiKeyId"), "tenantId", "consumerApiKeyId" FROM "ApiKey"
+    WHERE "tenantId" = 'large'`);
+  const entries = () => withRedis(stack.redis, (redis) => redis.hlen('weir:1:{catalog}:entries'));
+  await withRedis(stack.redis, (redis) => redis.flushall());
+  await inSync();
+  const [{ secrets }] = await stack.database.query('SELECT count(*)::int AS secrets FROM "KeySecret"');
+  const rebuilt = await entries();
+  expect(rebuilt).toBeGreaterThan(secrets);
+
+  const { body } = await api.as({ tenant: 'large' }).get('/consumer-api-key?q=key 99999');
+  expect(body.apiKeys.map((key) => key.name)).toEqual(['key 99999']);
+  expect((await api.delete('/tenant/large?confirm=large')).status).toBe(200);
+  await inSync();
+  expect(await entries()).toBe(rebuilt - 100_001);
+}, 300_000);

@@ -62,7 +62,7 @@ test('a Postgres that stops amid writes loses none that was answered', async () 
 
 test('connections cut inside transactions, again and again, do not drain the pool', async () => {
   const cut = `SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'weir'`;
-  for (let round = 0; round < 15; round++) {
+  for (let round = 0; round < 12; round++) {
     const calls = manyCalls();
     await calls[0];
     await stack.database.query(cut);

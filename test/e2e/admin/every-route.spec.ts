@@ -67,9 +67,10 @@ function inWorkingOrder() {
   return operations.toSorted((one, other) => rank(one) - rank(other));
 }
 
-test('every route declares a role, only health is open, and only admins write', () => {
+test('every route declares a role and a body to try, only health is open, and only admins write', () => {
   const names = (filter) => operations.filter(filter).map(({ name }) => name);
   expect(names(({ role }) => !ROLES.includes(role))).toEqual([]);
+  expect(names(({ bodySchema, example, takesBody }) => takesBody && !example && !bodySchema)).toEqual([]);
   expect(names(({ role }) => role === 'anyone')).toEqual(['GET /health/live', 'GET /health/ready']);
   expect(names(({ method, role }) => method !== 'GET' && !['admin', 'root'].includes(role))).toEqual([]);
   expect(names(({ role }) => role === 'root')).toEqual(
@@ -99,8 +100,7 @@ test('every route refuses no token and each lesser role, and changes nothing for
 
 test('every route serves its example to its least role, in the documented shape', async () => {
   const { as, fields, idFor } = await furnish('examples');
-  const needsFile = ({ takesBody, bodySchema, example }) => takesBody && !bodySchema && !example;
-  for (const operation of inWorkingOrder().filter((operation) => !needsFile(operation))) {
+  for (const operation of inWorkingOrder()) {
     const { name, example, method, responses } = operation;
     const own = { consumerApiKeyId: fields.consumerApiKeyId, url: stack.backend.url };
     const replaced = Object.entries(own).filter(([field]) => example?.[field]);

@@ -1,3 +1,10 @@
+/** For routes that take a file and show no example of one. */
+const SAMPLE_FILES = {
+  '/limit-table/import': 'rateLimitId,limit,period\nimported,5,hour\n',
+  '/config/apply': 'rateLimits:\n  - { rateLimitId: applied, limit: 5, period: hour }\n',
+  '/upstream/{id}/import-openapi': 'openapi: 3.0.0\npaths:\n  /orders:\n    get: {}\n',
+};
+
 /** The routes of an OpenAPI document, with every `$ref` resolved. */
 export function listOperations(document) {
   const resolve = (value) => {
@@ -19,7 +26,8 @@ export function listOperations(document) {
         query: (operation.parameters ?? []).filter((parameter) => parameter.in === 'query'),
         takesBody: content.length > 0,
         bodySchema: json?.schema,
-        example: [json, ...content].map((type) => type?.example ?? type?.schema?.example).find(Boolean),
+        example:
+          [json, ...content].map((type) => type?.example ?? type?.schema?.example).find(Boolean) ?? SAMPLE_FILES[path],
         responses: operation.responses,
         hasId: path.includes('{'),
         pathWith: (id: string) => path.replace(/\{\w+\}/g, () => id),

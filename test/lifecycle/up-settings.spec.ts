@@ -1,12 +1,15 @@
 import { chmodSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Redis } from 'ioredis';
 import {
+  afterFile,
   ANY_PORTS,
   bannerLines,
   createDatabase,
   dataFolder,
   descendants,
   expectThreeCallsThenRefusal,
+  freePort,
   isRunning,
   ROOT_TOKEN,
   runWeir,
@@ -27,6 +30,22 @@ it('uses the stores and the token that it is given, and keeps none of its own', 
   expect(readdirSync(folder)).toEqual(['running']);
   expect(up.lines.join()).not.toContain(ROOT_TOKEN);
   expect(await runWeir(['token'], { WEIR_DATA_DIR: folder })).toEqual(oneLine('was given its root token'));
+  expect(await up.stop()).toBe(0);
+});
+
+it('takes a Redis Cluster for an external Redis, with workers on it', async () => {
+  const cluster = ['--cluster-enabled', 'yes', '--cluster-announce-ip', '127.0.0.1', '--requirepass', ''];
+  const { port } = await startRedis({ args: [...cluster, '--cluster-port', String(await freePort())] });
+  const node = new Redis(port, '127.0.0.1');
+  afterFile(() => node.disconnect());
+  await node.call('CLUSTER', 'ADDSLOTSRANGE', 0, 16383);
+  await until(async () => (await node.call('CLUSTER', 'INFO')).includes('cluster_state:ok'));
+
+  const folder = dataFolder();
+  const up = await startUp(folder, { env: { WEIR_REDIS_CLUSTER_NODES: `127.0.0.1:${port}`, WEIR_WORKERS: '2' } });
+  await expectThreeCallsThenRefusal(bannerLines(up));
+  expect(readdirSync(folder)).not.toContain('redis');
+  expect(descendants(up.pid).filter(({ command }) => command.endsWith('worker.js'))).toHaveLength(2);
   expect(await up.stop()).toBe(0);
 });
 

@@ -1,25 +1,26 @@
-import { setImmediate } from 'node:timers/promises';
 import { z } from 'zod';
 import { createCustomerSchema } from '../customers/customers.schemas.js';
 import { InvalidInput, invalidField, type Issue } from '../http/errors.js';
 import { parseInput } from '../http/validation.js';
 import { createPlanSchema, resolveRules } from '../plans/plans.schemas.js';
+import { pacer } from '../uploads/pace.js';
 import { isMapping } from '../uploads/read-document.js';
 import { createUpstreamSchema } from '../upstreams/upstreams.schemas.js';
 import { type Config, configSchema } from './config-document.js';
 
 const ENOUGH_ISSUES = 100;
-const ENTRIES_PER_TURN = 200;
 const TEXT_FIELD = /Id$|^(name|description|apiKey)$/;
+const NUMBER_FIELD = /^(version|limit|burst|cost|rejectStatus|maxAge)$/;
 
 const anyList = z.array(z.unknown(), { error: 'must be a list: write [] for an empty one' }).optional();
 const outlineSchema = configSchema.extend({ rateLimits: anyList, customers: anyList, upstreams: anyList });
 
-/** YAML reads `customerId: 1001` as a number. */
-function withIdsAsText(value: unknown, key = ''): unknown {
-  if (Array.isArray(value)) return value.map((item) => withIdsAsText(item));
+/** YAML reads `customerId: 1001` as a number, and templates write `limit: "1000"` as text. */
+function retype(value: unknown, key = ''): unknown {
+  if (Array.isArray(value)) return value.map((item) => retype(item));
+  if (typeof value === 'string' && NUMBER_FIELD.test(key) && /^\d+$/.test(value)) return Number(value);
   if (!isMapping(value)) return Number.isSafeInteger(value) && TEXT_FIELD.test(key) ? String(value) : value;
-  return Object.fromEntries(Object.entries(value).map(([name, field]) => [name, withIdsAsText(field, name)]));
+  return Object.fromEntries(Object.entries(value).map(([name, field]) => [name, retype(field, name)]));
 }
 
 function parsePlan(entry: unknown) {
@@ -51,8 +52,9 @@ function attempt<Result>(parse: () => Result, prefix: string, issues: Issue[]): 
 export async function parseConfig(given: Record<string, unknown>): Promise<Partial<Config>> {
   // Keys that start with x- are a place to define YAML anchors.
   const parts = Object.entries(given).filter(([key]) => !key.startsWith('x-'));
-  const document = withIdsAsText(Object.fromEntries(parts)) as Record<string, unknown>;
+  const document = retype(Object.fromEntries(parts)) as Record<string, unknown>;
   const issues: Issue[] = [];
+  const pace = pacer();
 
   async function parseList<Entry>(list: string, idField: string, parse: (entry: unknown) => Entry) {
     const entries = document[list];
@@ -60,7 +62,7 @@ export async function parseConfig(given: Record<string, unknown>): Promise<Parti
     const parsed: Entry[] = [];
     const seen = new Set<string>();
     for (let at = 0; at < entries.length && issues.length < ENOUGH_ISSUES; at++) {
-      if (at % ENTRIES_PER_TURN === 0) await setImmediate();
+      await pace();
       const entry: unknown = entries[at];
       const id = isMapping(entry) && typeof entry[idField] === 'string' ? entry[idField].slice(0, 128) : '';
       const path = id ? `${list}[${id}]` : `${list}.${at}`;

@@ -58,6 +58,8 @@ export const COLUMNS: Record<ColumnName, { label: string; meaning: string }> = {
 
 export const COLUMN_NAMES = Object.keys(COLUMNS) as ColumnName[];
 
+export const NUMERIC_COLUMNS: ColumnName[] = ['limit', 'burst', 'cost'];
+
 /** A plan's description is an internal note, so it stays out of the tables that go to partners. */
 export const SUBJECT_COLUMNS = COLUMN_NAMES.filter((name) => name !== 'description');
 export const PLAN_COLUMNS = COLUMN_NAMES.filter((name) => name !== 'appliesTo' && name !== 'override');

@@ -1,5 +1,5 @@
 import {
-  type DeclaredEndpoint,
+  type Mount,
   parseRoutePattern,
   type Route,
   type RoutePattern,
@@ -10,21 +10,34 @@ import {
   readPath,
 } from '#libs/policy';
 
+/** A set of requests: a rule's pattern, a declared endpoint or, with `mount`, all that an upstream does not declare. */
+export interface Area {
+  route: string;
+  pattern: RoutePattern;
+  mount?: Mount;
+}
+
 /** Fills parameters in a sample request. No route is likely to spell it out. */
 const ANY_VALUE = '~';
-const FAR_BELOW = `/${ANY_VALUE}`.repeat(40);
+/** How far below a wildcard to sample. Narrower routes can take some depths, but hardly all. */
+const DEPTHS = [0, 1, 2, 3, 4, 40];
 
 function samplePaths(route: string): string[] {
   const path = splitRoute(route).path.replace(/\{[^{}/]+\}|(?<=\/):\w+(?=\/|$)/g, ANY_VALUE);
   const parent = path.replace(/\/+\*\/*$/, '');
-  return parent === path ? [path] : [parent + FAR_BELOW, parent || '/'];
+  return parent === path ? [path] : DEPTHS.map((depth) => parent + `/${ANY_VALUE}`.repeat(depth) || '/');
 }
 
-/** How the gateway routes a request that fits `route` and, where there is one, nothing narrower. */
-export function routeSample(router: Router, route: string): Route | undefined {
-  const { method = '*', segments } = parseRoutePattern(route);
-  const samples = samplePaths(route).map((path) => router.route(method, path));
-  return samples.find((sample) => (sample?.endpoint?.pattern.segments.length ?? 0) <= segments.length) ?? samples[0];
+/** How the gateway routes some requests that fit `route`. It refuses those that are ambiguous. */
+export function routeSamples(router: Router, route: string): Route[] {
+  const { method = '*' } = splitRoute(route);
+  return samplePaths(route).flatMap((path) => router.route(method, path) ?? []);
+}
+
+/** One that stands for `route` as a whole, and not for an endpoint within it. */
+export function routeSample(router: Router, route: string, samples = routeSamples(router, route)): Route | undefined {
+  if (samples.length < 2) return samples[0];
+  return samples.find(({ endpoint }) => !endpoint || covers(endpoint.route, route)) ?? samples[0];
 }
 
 export function covers(wider: string, route: string): boolean {
@@ -38,7 +51,7 @@ const narrowness = (segment: SegmentPattern | undefined) =>
   !segment ? -1 : segment.length === 1 ? Infinity : segment.join('').length;
 
 /** The narrower of each part, `a`'s where they tie. That is what both match, if they match anything in common. */
-export function intersect(a: { route: string; pattern: RoutePattern }, b: typeof a): string {
+export function intersect(a: Area, b: Area): string {
   const [aParts, bParts] = [a, b].map(({ route }) => splitRoute(route).path.split('/').filter(Boolean));
   const parts = Array.from({ length: Math.max(a.pattern.segments.length, b.pattern.segments.length) }, (_, at) =>
     narrowness(a.pattern.segments[at]) >= narrowness(b.pattern.segments[at]) ? aParts![at] : bParts![at],
@@ -55,9 +68,9 @@ const keyOf = (segment: SegmentPattern) => (segment.length === 1 ? segment[0]!.t
 /** A trie that finds the endpoints which may overlap a pattern, without comparing it with every one. */
 export class OverlapIndex {
   private readonly children = new Map<string, OverlapIndex>();
-  private readonly endpoints: DeclaredEndpoint[] = [];
+  private readonly endpoints: Area[] = [];
 
-  add(endpoint: DeclaredEndpoint, depth = 0): void {
+  add(endpoint: Area, depth = 0): void {
     const segment = endpoint.pattern.segments[depth];
     if (!segment) return void this.endpoints.push(endpoint);
     const key = keyOf(segment);
@@ -65,7 +78,7 @@ export class OverlapIndex {
     this.children.get(key)!.add(endpoint, depth + 1);
   }
 
-  *candidates(pattern: RoutePattern, depth = 0): Generator<DeclaredEndpoint> {
+  *candidates(pattern: RoutePattern, depth = 0): Generator<Area> {
     const segment = pattern.segments[depth];
     yield* this.endpoints.filter((endpoint) => !segment || endpoint.pattern.wildcard);
     if (!segment && !pattern.wildcard) return;

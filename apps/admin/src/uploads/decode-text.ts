@@ -17,6 +17,16 @@ function detectEncoding(file: Buffer): string {
   return isUtf8(file) ? 'utf-8' : 'windows-1252';
 }
 
+/** Any bytes decode as Windows-1252. UTF-8 then shows as pairs like `Ã©`, and other scripts as long runs of symbols. */
+const NOT_WESTERN = /^ï»¿|[Â-Å][\u00A0-\u00BF]|â€|\uFFFD|[^\p{ASCII}\u00A0]{4}/u;
+
+function checkWestern(text: string): void {
+  const at = text.search(NOT_WESTERN);
+  if (at < 0) return;
+  const line = text.slice(0, at).replace(/[^\n]+/g, '').length + 1;
+  throw invalidFile(`The file is not valid UTF-8, and line ${line} is not Windows-1252 either. Save it as UTF-8.`);
+}
+
 /** The text of an uploaded file, with `\n` for line ends. Adds to `warnings` when it had to assume a code page. */
 export function decodeText(file: Buffer, warnings: string[]): string {
   const encoding = detectEncoding(file);
@@ -25,10 +35,10 @@ export function decodeText(file: Buffer, warnings: string[]): string {
   if (text.includes('\0')) throw invalidFile('The file is not text: it holds NUL bytes. Save it as UTF-8.');
   if (!text.trim())
     throw invalidFile('The file is empty. Send it as the request body, as with curl --data-binary @FILE.');
+  const lines = text.replace(/\r\r?\n|\r/g, '\n');
   if (encoding === 'windows-1252') {
-    if (text.startsWith('ï»¿'))
-      throw invalidFile('The file is marked as UTF-8 but holds other bytes. Save it again as UTF-8.');
+    checkWestern(lines);
     warnings.push('The file is not UTF-8, so it was read as Windows-1252. If letters look wrong, save it as UTF-8.');
   }
-  return text.includes('\r') ? text.replace(/\r+\n|\r+/g, '\n') : text;
+  return lines;
 }

@@ -1,5 +1,5 @@
 import { stringify } from 'csv-stringify/sync';
-import { cellText, COLUMNS, guardFormula, type LimitTable, readableText } from '../columns.js';
+import { cellText, COLUMNS, guardFormula, type LimitTable, NUMERIC_COLUMNS, readableText } from '../columns.js';
 
 export const NO_LIMITS = 'No limits apply.';
 
@@ -26,7 +26,6 @@ export async function* writeJson({ columns, batches, generatedAt }: LimitTable):
 const escapeMarkdown = (text: string) =>
   text.replace(/[\\`*_[\]<>|~&$]/g, '\\$&').replace(/[\p{Cc}\u2028\u2029]+/gu, ' ');
 const markdownRow = (cells: string[]) => `| ${cells.join(' | ')} |\n`;
-const NUMERIC_COLUMNS = ['limit', 'burst', 'cost'];
 
 export async function* writeMarkdown({ title, columns, batches, generatedAt }: LimitTable): AsyncGenerator<string> {
   yield `# ${escapeMarkdown(title)}\n\n`;

@@ -9,7 +9,9 @@ const MEDIA_TYPE = 'application/vnd.openxmlformats-officedocument.spreadsheetml'
 export const WORKBOOK_MEDIA_TYPE = `${MEDIA_TYPE}.sheet`;
 
 /** Positions in `cellXfs` below. */
-export const STYLE = { text: 1, number: 2, header: 3, title: 4 };
+export const STYLE = { text: 1, number: 2, header: 3, title: 4, numberHeader: 5 };
+
+const LINE_POINTS = 15;
 
 export interface SheetInfo {
   name: string;
@@ -28,14 +30,15 @@ function escapeText(text: string): string {
 export const columnLetter = (index: number) => String.fromCharCode('A'.charCodeAt(0) + index);
 
 /** Text is stored as a string and formatted as text, so no spreadsheet runs it, even after an edit. */
-export function rowXml(number: number, cells: (string | number)[], textStyle = STYLE.text): string {
+export function rowXml(number: number, cells: (string | number)[], lines = 1, textStyles: number[] = []): string {
   const xml = cells.map((value, index) => {
+    const textStyle = textStyles[index] ?? STYLE.text;
     const start = `<c r="${columnLetter(index)}${number}"`;
     if (typeof value === 'number') return `${start} s="${STYLE.number}"><v>${value}</v></c>`;
     if (value === '') return `${start} s="${textStyle}"/>`;
     return `${start} s="${textStyle}" t="inlineStr"><is><t xml:space="preserve">${escapeText(value)}</t></is></c>`;
   });
-  return `<row r="${number}">${xml.join('')}</row>`;
+  return `<row r="${number}" ht="${lines * LINE_POINTS + 3}" customHeight="1">${xml.join('')}</row>`;
 }
 
 export function sheetStart(widths: number[], freezeHeader: boolean): string {
@@ -49,7 +52,7 @@ export function sheetStart(widths: number[], freezeHeader: boolean): string {
 export function sheetEnd(tableRange?: string): string {
   return `</sheetData>${tableRange ? `<autoFilter ref="${tableRange}"/>` : ''}
 <pageMargins left="0.4" right="0.4" top="0.5" bottom="0.5" header="0.3" footer="0.3"/>
-<pageSetup paperSize="9" orientation="landscape" fitToHeight="0"/></worksheet>`;
+<pageSetup paperSize="9" orientation="landscape" pageOrder="overThenDown" fitToWidth="${tableRange ? 2 : 1}" fitToHeight="0"/></worksheet>`;
 }
 
 const font = (size: number, colour: string, bold = false) =>
@@ -65,11 +68,12 @@ const STYLES = `${PROLOG}<styleSheet xmlns="${MAIN}">
 <borders count="2"><border><left/><right/><top/><bottom/><diagonal/></border>
 <border><left/><right/><top/><bottom style="thin"><color rgb="FFD5DAE1"/></bottom><diagonal/></border></borders>
 <cellStyleXfs count="1"><xf numFmtId="0" fontId="0" fillId="0" borderId="0"/></cellStyleXfs>
-<cellXfs count="5"><xf numFmtId="0" fontId="0" fillId="0" borderId="0" xfId="0"/>
+<cellXfs count="6"><xf numFmtId="0" fontId="0" fillId="0" borderId="0" xfId="0"/>
 ${cellFormat('numFmtId="49" fontId="0" fillId="0" borderId="1"', 'horizontal="left" wrapText="1"')}
-${cellFormat('numFmtId="3" fontId="0" fillId="0" borderId="1"', 'horizontal="right" indent="1"')}
+${cellFormat('numFmtId="3" fontId="0" fillId="0" borderId="1"', 'horizontal="right" indent="2"')}
 ${cellFormat('numFmtId="49" fontId="1" fillId="2" borderId="0"', 'horizontal="left"')}
-${cellFormat('numFmtId="49" fontId="2" fillId="0" borderId="0"', 'horizontal="left"')}</cellXfs>
+${cellFormat('numFmtId="49" fontId="2" fillId="0" borderId="0"', 'horizontal="left"')}
+${cellFormat('numFmtId="49" fontId="1" fillId="2" borderId="0"', 'horizontal="right" indent="2"')}</cellXfs>
 <cellStyles count="1"><cellStyle name="Normal" xfId="0" builtinId="0"/></cellStyles></styleSheet>`;
 
 function relationships(targets: [type: string, target: string][]): string {
@@ -88,7 +92,7 @@ export function closingParts(sheets: SheetInfo[]): Record<string, string> {
   const names = sheets.map(({ name, tableRange }, at) =>
     tableRange
       ? `<definedName name="_xlnm._FilterDatabase" localSheetId="${at}" hidden="1">'${name}'!${tableRange.replace(/[A-Z]+|\d+/g, '$$$&')}</definedName>` +
-        `<definedName name="_xlnm.Print_Titles" localSheetId="${at}">'${name}'!$1:$1</definedName>`
+        `<definedName name="_xlnm.Print_Titles" localSheetId="${at}">'${name}'!$A:$D,'${name}'!$1:$1</definedName>`
       : '',
   );
   const override = (path: string, type: string) =>

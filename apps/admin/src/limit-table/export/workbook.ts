@@ -1,7 +1,7 @@
 import { type PassThrough, Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { ZipFile } from 'yazl';
-import { type ColumnName, COLUMNS, type LimitRow, type LimitTable, readableText } from '../columns.js';
+import { type ColumnName, COLUMNS, type LimitRow, type LimitTable, NUMERIC_COLUMNS, readableText } from '../columns.js';
 import { NO_LIMITS } from './text-formats.js';
 import {
   closingParts,
@@ -18,19 +18,30 @@ import {
 /** Excel opens no sheet with more than 1,048,576 rows, so a longer table goes on in another. */
 const ROWS_PER_SHEET = 1_000_000;
 const MAX_WIDTH = 50;
-const FILTER_BUTTON_WIDTH = 4;
+const MAX_LINES = 25;
 
 function columnWidth(name: ColumnName, rows: LimitRow[]): number {
-  const longest = Math.max(...rows.map((row) => readableText(row[name]).length + 3));
-  return Math.min(Math.max(longest, COLUMNS[name].label.length + FILTER_BUTTON_WIDTH), MAX_WIDTH);
+  const padding = NUMERIC_COLUMNS.includes(name) ? 6 : 3;
+  const longest = Math.max(...rows.map((row) => readableText(row[name]).length + padding));
+  return Math.min(Math.max(longest, COLUMNS[name].label.length + padding + 1), MAX_WIDTH);
+}
+
+/** Not every program fits a row to its wrapped text when it opens a file. */
+function linesNeeded(cells: (string | number)[], widths: number[]): number {
+  const lines = (text: string, width: number) =>
+    text.split('\n').reduce((sum, line) => sum + Math.max(1, Math.ceil(line.length / (width - 3))), 0);
+  return Math.min(
+    Math.max(...cells.map((cell, at) => (typeof cell === 'string' ? lines(cell, widths[at]!) : 1))),
+    MAX_LINES,
+  );
 }
 
 function aboutSheet({ title, generatedAt, columns }: LimitTable, isEmpty: boolean): string {
   const asOf = `As of ${generatedAt.toISOString().slice(0, 16).replace('T', ' ')} UTC.`;
   const rows = [
-    rowXml(1, [title], STYLE.title),
-    rowXml(2, [isEmpty ? `${NO_LIMITS} ${asOf}` : asOf], 0),
-    rowXml(4, ['Column', 'Meaning'], STYLE.header),
+    rowXml(1, [title], 1.5, [STYLE.title]),
+    rowXml(2, [isEmpty ? `${NO_LIMITS} ${asOf}` : asOf], 1, [0]),
+    rowXml(4, ['Column', 'Meaning'], 1, [STYLE.header, STYLE.header]),
     ...columns.map((name, at) => rowXml(at + 5, [COLUMNS[name].label, COLUMNS[name].meaning])),
   ];
   return sheetStart([24, 105], false) + rows.join('') + sheetEnd();
@@ -39,19 +50,24 @@ function aboutSheet({ title, generatedAt, columns }: LimitTable, isEmpty: boolea
 async function fillWorkbook(zip: ZipFile, table: LimitTable, rowsPerSheet: number, signal: AbortSignal) {
   const { columns } = table;
   const batches = table.batches[Symbol.asyncIterator]();
+  signal.addEventListener('abort', () => void batches.return?.().catch(() => {}));
   let batch = await batches.next();
   const isEmpty = batch.done === true;
   // Widths come before the rows in the file, so they are taken from the first batch.
   const widths = columns.map((name) => columnWidth(name, batch.done ? [] : batch.value));
   const labels = columns.map((name) => COLUMNS[name].label);
-  const cells = (row: LimitRow) =>
+  const headerStyles = columns.map((name) => (NUMERIC_COLUMNS.includes(name) ? STYLE.numberHeader : STYLE.header));
+  const cellsOf = (row: LimitRow) =>
     columns.map((name) => (typeof row[name] === 'number' ? row[name] : readableText(row[name])));
 
   async function* tableSheet(sheet: SheetInfo) {
     let rowNumber = 1;
-    yield sheetStart(widths, true) + rowXml(rowNumber, labels, STYLE.header);
+    yield sheetStart(widths, true) + rowXml(rowNumber, labels, 1, headerStyles);
     for (; !batch.done && rowNumber <= rowsPerSheet; batch = await batches.next()) {
-      yield batch.value.map((row) => rowXml(++rowNumber, cells(row))).join('');
+      yield batch.value
+        .map(cellsOf)
+        .map((cells) => rowXml(++rowNumber, cells, linesNeeded(cells, widths)))
+        .join('');
     }
     sheet.tableRange = `A1:${columnLetter(columns.length - 1)}${rowNumber}`;
     yield sheetEnd(sheet.tableRange);

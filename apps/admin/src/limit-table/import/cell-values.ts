@@ -20,7 +20,7 @@ export function readWholeNumber(cell: Cell): Cell {
     text,
   );
   if (grouped) return Number(grouped[1]!.replace(/\D/g, ''));
-  if (/^\d+(?:[.,]0+)?$/.test(text)) return parseInt(text);
+  if (/^\d+(?:\.0+|,0{1,2})?$/.test(text)) return parseInt(text);
   const [, mantissa] = /^(\d(?:[.,]\d+)?)e\+?\d{1,2}$/.exec(text) ?? [];
   // Excel shows a long number by its first six digits, and saves it so.
   if (mantissa && /^.{6}[1-9]$/.test(mantissa)) throw new AmbiguousCell('may have been rounded: write out its digits');

@@ -1,5 +1,7 @@
 import { DEFAULT_RULE_NAME, type Router, type Rule } from '#libs/policy';
 import type { PlanDefinition } from '../../plans/plans.schemas.js';
+import { pacer } from '../../uploads/pace.js';
+import { unguardFormula } from '../columns.js';
 import { routeSample } from '../route-overlap.js';
 import { type PlanDraft, sameWords } from './plan-drafts.js';
 import { differingFields, keepSpelling } from './rule-meaning.js';
@@ -20,7 +22,10 @@ export function mergeDraft(draft: PlanDraft, stored: PlanDefinition | undefined)
   rules.push(...wanted.values());
 
   const kept = stored?.description ?? null;
-  const isKept = draft.description === undefined || sameWords(draft.description, kept ?? '');
+  const isKept =
+    draft.description === undefined ||
+    sameWords(draft.description, unguardFormula(kept?.trim() ?? '')) ||
+    sameWords(draft.description, kept ?? '');
   return { rateLimitId: draft.rateLimitId, description: isKept ? kept : draft.description || null, rules };
 }
 
@@ -47,7 +52,7 @@ function nameRows(rows: TableRow[]): string {
 }
 
 /** About cells that look like settings, but that an import does not set. */
-export function warnOfSkippedCells(rows: TableRow[], router: Router, warnings: string[]): void {
+export async function warnOfSkippedCells(rows: TableRow[], router: Router, warnings: string[]): Promise<void> {
   const overridden = rows.filter((row) => row.isOverridden);
   if (overridden.length > 0) {
     warnings.push(
@@ -56,10 +61,13 @@ export function warnOfSkippedCells(rows: TableRow[], router: Router, warnings: s
   }
   const costs = new Map<string, number | undefined>();
   const costOf = (route: string) => costs.get(route) ?? costs.set(route, routeSample(router, route)?.cost).get(route);
-  const repriced = rows.filter(
-    ({ cost, endpoints, rule }) =>
-      cost !== undefined && rule.algorithm !== 'concurrency' && cost !== costOf(endpoints[0]!),
-  );
+  const repriced: TableRow[] = [];
+  const pace = pacer();
+  for (const row of rows) {
+    await pace();
+    const hasCost = row.cost !== undefined && row.rule.algorithm !== 'concurrency';
+    if (hasCost && row.cost !== costOf(row.endpoints[0]!)) repriced.push(row);
+  }
   if (repriced.length > 0) {
     warnings.push(
       `The cost in ${nameRows(repriced)} is not the one in force and was skipped: set it on the upstream's endpoint.`,

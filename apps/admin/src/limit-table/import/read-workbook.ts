@@ -53,7 +53,7 @@ async function readSheets(file: Buffer, onlySheet: string | undefined): Promise<
 
   const [stylesPath, stringsPath] = [pathOf('styles'), pathOf('sharedStrings')];
   const timeStyles = stylesPath ? await readTimeStyles(archive, stylesPath) : [];
-  const context: WorkbookContext = { strings: [], timeStyles, cellCount: 0 };
+  const context: WorkbookContext = { strings: [], timeStyles, cellCount: 0, characterCount: 0 };
   if (stringsPath) await readSharedStrings(archive, stringsPath, context);
   const sheets: Sheet[] = [];
   for (const [path, { name }] of chosen) sheets.push({ name, rows: await readWorksheet(archive, path, context) });

@@ -1,14 +1,14 @@
-import { setImmediate } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import type { z } from 'zod';
 import { idSchema, routePatternSchema, type Rule, ruleNameSchema } from '#libs/policy';
 import { planFields } from '../../plans/plans.schemas.js';
+import { pacer } from '../../uploads/pace.js';
 import { ANY_ENDPOINT, unguardFormula } from '../columns.js';
 import { readWholeNumber } from './cell-values.js';
 import { columnOf, type Header, type ImportColumn, likelyColumn } from './header.js';
 import type { Table } from './read-table.js';
 import { quote, readRuleCells, RULE_COLUMNS, type RuleReading } from './rule-cells.js';
-import type { Cell, SheetRow } from './sheet.js';
+import { type Cell, MAX_ROWS, type SheetRow, tooManyRows } from './sheet.js';
 import type { TableIssues } from './table-issues.js';
 
 /** A row whose cells are each valid. */
@@ -25,9 +25,6 @@ export interface TableRow {
   appliesTo: string;
   isOverridden: boolean;
 }
-
-const ROWS_PER_TURN = 1000;
-const MAX_CELL_LENGTH = 32_767;
 
 function locateColumns({ row, missing }: Header, issues: TableIssues, warnings: string[]) {
   const positions = new Map<ImportColumn, number>();
@@ -67,6 +64,7 @@ class RowReader {
   // An export repeats a rule's cells for each endpoint, and an endpoint for each rule.
   private readonly rules = new LRUCache<string, RuleReading>({ max: 1000 });
   private readonly width: number;
+  private endpointCount = 0;
 
   constructor(
     header: Header,
@@ -79,8 +77,7 @@ class RowReader {
   private cell({ cells }: SheetRow, name: ImportColumn): Cell {
     const cell = cells[this.positions.get(name) ?? -1] ?? '';
     if (typeof cell === 'number') return cell;
-    // Cut, so that it fails its column's check at little cost.
-    const text = cell.slice(0, MAX_CELL_LENGTH).trim();
+    const text = cell.trim();
     return unguardFormula(name === 'description' ? text : text.replace(/[\u200B\uFEFF]/g, '')).trim();
   }
 
@@ -113,6 +110,9 @@ class RowReader {
     const name = /^\p{Pd}?$/u.test(text('rule')) ? undefined : text('rule').replaceAll('\u00A0', ' ');
     if (name) check('rule', ruleNameSchema, name);
     const endpoints = splitEndpoints(text('endpoint'), text('method'));
+    if (endpoints.length === 0) faults.push(['endpoint', 'names no route: leave it blank for all']);
+    this.endpointCount += endpoints.length;
+    if (this.endpointCount > MAX_ROWS) throw tooManyRows();
     for (const route of endpoints) check('endpoint', routePatternSchema, route);
 
     check('description', planFields.description, text('description'));
@@ -143,8 +143,9 @@ class RowReader {
 export async function readRows(table: Table, issues: TableIssues, warnings: string[]): Promise<TableRow[]> {
   const reader = new RowReader(table.header, locateColumns(table.header, issues, warnings), issues);
   const rows: TableRow[] = [];
-  for (const [at, sheetRow] of table.rows.entries()) {
-    if (at % ROWS_PER_TURN === 0) await setImmediate();
+  const pace = pacer();
+  for (const sheetRow of table.rows) {
+    await pace();
     const row = reader.read(sheetRow);
     if (row) rows.push(row);
   }

@@ -1,8 +1,12 @@
+import { DAY } from '#libs/policy';
 import { fileTooLarge } from '../../uploads/refusals.js';
+import { formatDuration } from './cell-values.js';
 import { type Cell, MAX_COLUMNS, MAX_ROWS, type SheetRow, tooManyColumns, tooManyRows } from './sheet.js';
 import type { WorkbookArchive, XmlVisitor } from './workbook-archive.js';
 
 const MAX_CELLS = 4_000_000;
+/** A workbook stores a text once, however many cells show it. */
+const MAX_CHARACTERS = 64_000_000;
 
 /** Stands in for a formula that was saved without its result, so that it is refused and not taken for a blank. */
 const UNCALCULATED = '#UNCALCULATED!';
@@ -13,11 +17,15 @@ export interface WorkbookContext {
   /** By style index. A date or a time is stored as a number, and only its format tells it from one. */
   timeStyles: boolean[];
   cellCount: number;
+  characterCount: number;
 }
 
-function countCells(context: WorkbookContext, count: number): void {
+function countCells(context: WorkbookContext, count: number, value: Cell = ''): void {
   context.cellCount += count;
+  context.characterCount += count * String(value).length;
   if (context.cellCount > MAX_CELLS) throw fileTooLarge('The workbook has more than 4,000,000 cells. Split it.');
+  if (context.characterCount > MAX_CHARACTERS)
+    throw fileTooLarge('The workbook has more than 64,000,000 characters. Split it.');
 }
 
 /** Gathers the runs of a cell's text, without the reading aids that Japanese editions add. */
@@ -67,7 +75,7 @@ function position(reference: string): { row: number; column: number } {
 /** A time counts in days. More than a year's worth is a date, which no column takes. */
 function timeText(days: number): string {
   if (days > 366) return `the date ${new Date(Date.UTC(1899, 11, 30 + days)).toJSON()?.slice(0, 10)}`;
-  return `${Math.round(days * 86_400_000)}ms`;
+  return formatDuration(Math.round(days * DAY));
 }
 
 function cellValue(text: string, type: string | undefined, style: number, context: WorkbookContext): Cell {
@@ -84,7 +92,7 @@ function fillMerged(rows: Map<number, SheetRow>, range: string, context: Workboo
   const value = rows.get(first!.row)?.cells[first!.column];
   if (value === undefined) return;
   const lastRow = Math.min(last!.row, MAX_ROWS);
-  countCells(context, Math.max(lastRow - first!.row, 0));
+  countCells(context, Math.max(lastRow - first!.row, 0), value);
   for (let number = first!.row + 1; number <= lastRow; number++) {
     const row = rows.get(number);
     if (row) row.cells[first!.column] = value;
@@ -104,7 +112,7 @@ export async function readWorksheet(archive: WorkbookArchive, path: string, cont
     if (typeof value === 'string' && !value.trim()) return;
     if (!(number <= MAX_ROWS)) throw tooManyRows();
     if (cell.column >= MAX_COLUMNS) throw tooManyColumns(number);
-    countCells(context, 1);
+    countCells(context, 1, value);
     if (!rows.has(number)) rows.set(number, { number, cells: [] });
     rows.get(number)!.cells[cell.column] = value;
   }

@@ -229,6 +229,18 @@ describe('the roll-up', () => {
     expect((await report('', tenant)).totals.requests).toBe(1);
   });
 
+  it('stores names as text, whatever they hold', async () => {
+    const tenant = await createTenant('quoted');
+    const endpoints = ['GET /"a",{b}\\', 'NULL', "é');--"];
+    await record(
+      'quoted',
+      endpoints.map((endpoint) => ({ endpoint })),
+    );
+    await rolledUp();
+    const { usage } = await report('groupBy=endpoint&interval=total', tenant);
+    expect(usage.map((row) => row.endpoint).sort()).toEqual(endpoints);
+  });
+
   it('merges counts as they age without changing a total, and deletes what is past keeping', async () => {
     const tenant = await createTenant('aged');
     const noon = (daysAgo) => Math.floor(Date.now() / DAY - daysAgo) * DAY + 12 * HOUR;

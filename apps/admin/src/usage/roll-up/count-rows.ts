@@ -1,13 +1,9 @@
 import { MINUTE } from '#libs/policy';
 import type { Counts } from '#libs/usage';
+import { chunksOf } from '../../database/chunks.js';
+import type { Queries } from '../../database/database.js';
 import { Prisma } from '../../database/generated/client.js';
-import { toIso } from '../spans.js';
-
-export interface CountRow extends Omit<Counts, 'lastAt'> {
-  byKey: boolean;
-  span: 'minute';
-  startsAt: string;
-}
+import { fromEpochMs, numbers, texts } from './columns.js';
 
 /** Ends an INSERT INTO "UsageCount". */
 export const ADD_TO_EXISTING = Prisma.sql`
@@ -21,30 +17,52 @@ export const ADD_TO_EXISTING = Prisma.sql`
     "totalMs" = "UsageCount"."totalMs" + excluded."totalMs",
     "maxMs" = greatest("UsageCount"."maxMs", excluded."maxMs")`;
 
-/** The rows to add, each once: Postgres refuses to update a row twice in one statement. */
-export function toCountRows(allCounts: Counts[]): CountRow[] {
-  const rows = new Map<string, CountRow>();
+const NAMES = ['tenantId', 'consumerApiKeyId', 'customerId', 'rateLimitId', 'endpoint', 'rule'] as const;
+const MEASURES = ['admitted', 'refused', 'shadowRefused', 'failed', 'cost', 'totalMs', 'maxMs'] as const;
+const COLUMNS = Prisma.raw([...NAMES, ...MEASURES].map((name) => `"${name}"`).join(', '));
+
+const minuteOf = ({ lastAt }: Counts) => lastAt - (lastAt % MINUTE);
+
+export async function storeCounts(db: Queries, counts: Counts[]): Promise<void> {
+  const byKey = merge(counts, { byKey: true });
+  await addRows(db, byKey, { byKey: true });
+  await addRows(db, merge(byKey, { byKey: false }), { byKey: false });
+}
+
+/** Each row once: Postgres refuses to update a row twice in one statement. */
+function merge(allCounts: Counts[], { byKey }: { byKey: boolean }): Counts[] {
+  const rows = new Map<string, Counts>();
   for (const counts of allCounts) {
-    const { tenantId, consumerApiKeyId, customerId, rateLimitId, endpoint, rule } = counts;
-    const minute = counts.lastAt - (counts.lastAt % MINUTE);
+    const consumerApiKeyId = byKey ? counts.consumerApiKeyId : '';
+    const customerId = byKey ? counts.customerId : '';
+    const { tenantId, rateLimitId, endpoint, rule } = counts;
     // No name holds NUL.
-    const series = `${minute}\0${tenantId}\0${rateLimitId}\0${endpoint}\0${rule}`;
-    for (const byKey of [true, false]) {
-      const name = byKey ? `${series}\0${consumerApiKeyId}\0${customerId}` : series;
-      const row = rows.get(name);
-      if (row) addTo(row, counts);
-      else rows.set(name, newRow(counts, byKey, minute));
-    }
+    const name = [minuteOf(counts) / MINUTE, tenantId, consumerApiKeyId, customerId, rateLimitId, endpoint, rule].join(
+      '\0',
+    );
+    const row = rows.get(name);
+    if (row) addTo(row, counts);
+    else rows.set(name, { ...counts, consumerApiKeyId, customerId });
   }
   return [...rows.values()];
 }
 
-function newRow({ lastAt, ...counts }: Counts, byKey: boolean, minute: number): CountRow {
-  const holder = byKey ? undefined : { consumerApiKeyId: '', customerId: '' };
-  return { ...counts, ...holder, byKey, span: 'minute', startsAt: toIso(minute) };
+async function addRows(db: Queries, allRows: Counts[], { byKey }: { byKey: boolean }): Promise<void> {
+  for (const rows of chunksOf(allRows)) {
+    const columns = [
+      numbers(rows, minuteOf),
+      ...NAMES.map((name) => texts(rows, (row) => row[name])),
+      ...MEASURES.map((name) => numbers(rows, (row) => row[name])),
+    ];
+    await db.$executeRaw`
+      INSERT INTO "UsageCount" ("byKey", span, "startsAt", ${COLUMNS})
+      SELECT ${byKey}, 'minute', ${fromEpochMs(Prisma.sql`minute`)}, ${COLUMNS}
+      FROM unnest(${Prisma.join(columns)}) AS counts(minute, ${COLUMNS})
+      ${ADD_TO_EXISTING}`;
+  }
 }
 
-function addTo(row: CountRow, counts: Counts): void {
+function addTo(row: Counts, counts: Counts): void {
   row.admitted += counts.admitted;
   row.refused += counts.refused;
   row.shadowRefused += counts.shadowRefused;

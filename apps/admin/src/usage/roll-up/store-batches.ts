@@ -2,8 +2,10 @@ import { MINUTE } from '#libs/policy';
 import type { Batch, Counts, SampledCall } from '#libs/usage';
 import { chunksOf } from '../../database/chunks.js';
 import type { Queries } from '../../database/database.js';
+import { Prisma } from '../../database/generated/client.js';
 import { toIso } from '../spans.js';
-import { ADD_TO_EXISTING, toCountRows } from './count-rows.js';
+import { fromEpochMs, numbers, texts } from './columns.js';
+import { storeCounts } from './count-rows.js';
 import { ofLiveTenants } from './live-tenants.js';
 
 /** With more keys than this in one round, each one's `lastUsedAt` is written once a minute. */
@@ -47,14 +49,6 @@ async function advanceRecorders(db: Queries, batches: Batch[]) {
   return { fresh, lost };
 }
 
-async function storeCounts(db: Queries, counts: Counts[]): Promise<void> {
-  for (const rows of chunksOf(toCountRows(counts))) {
-    await db.$executeRaw`
-      INSERT INTO "UsageCount" SELECT * FROM json_populate_recordset(NULL::"UsageCount", ${JSON.stringify(rows)}::json)
-      ${ADD_TO_EXISTING}`;
-  }
-}
-
 async function storeHistory(db: Queries, history: SampledCall[]): Promise<void> {
   for (const calls of chunksOf(history.toSorted((a, b) => a.at - b.at))) {
     const rows = calls.map((call) => ({ ...call, at: toIso(call.at), refused: call.outcome === 'refused' }));
@@ -76,14 +70,18 @@ async function touchKeys(db: Queries, counts: Counts[]): Promise<void> {
   latest.delete('');
   const toleranceMs = latest.size > MAX_KEYS_TOUCHED_EACH_ROUND ? MINUTE : 0;
   for (const rows of chunksOf([...latest.values()])) {
-    const uses = rows.map((row) => ({ tenant: row.tenantId, id: row.consumerApiKeyId, at: toIso(row.lastAt) }));
+    const columns = [
+      texts(rows, (row) => row.tenantId),
+      texts(rows, (row) => row.consumerApiKeyId),
+      numbers(rows, (row) => row.lastAt),
+    ];
     await db.$executeRaw`
-      UPDATE "ApiKey" SET "lastUsedAt" = used.at
-      FROM json_to_recordset(${JSON.stringify(uses)}::json) AS used(tenant text, id text, at timestamp),
+      UPDATE "ApiKey" SET "lastUsedAt" = ${fromEpochMs(Prisma.sql`used.at`)}
+      FROM unnest(${Prisma.join(columns)}) AS used(tenant, id, at),
         LATERAL (
           SELECT "tenantId", "consumerApiKeyId" FROM "ApiKey"
           WHERE "tenantId" = used.tenant AND "consumerApiKeyId" = used.id
-            AND coalesce("lastUsedAt", '-infinity') < used.at - ${toleranceMs}::int * interval '1 ms'
+            AND coalesce("lastUsedAt", '-infinity') < ${fromEpochMs(Prisma.sql`(used.at - ${toleranceMs})`)}
           FOR NO KEY UPDATE SKIP LOCKED
         ) AS stale
       WHERE "ApiKey"."tenantId" = stale."tenantId" AND "ApiKey"."consumerApiKeyId" = stale."consumerApiKeyId"`;

@@ -1,5 +1,6 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
+import reactHooks from 'eslint-plugin-react-hooks';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
@@ -28,8 +29,9 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
     rules: { '@typescript-eslint/no-unused-vars': ['error', { ignoreRestSiblings: true, argsIgnorePattern: '^_' }] },
   },
+  { files: ['apps/console/src/**/*.{ts,tsx}'], extends: [reactHooks.configs.flat.recommended] },
   forbid(['apps/cli/src/**'], noLibInternals),
-  forbid(['apps/admin/src/**'], noApps, noLibInternals),
+  forbid(['apps/admin/src/**', 'apps/console/src/**'], noApps, noLibInternals),
   forbid(['apps/gateway/src/**', 'libs/*/src/**'], noApps, noLibInternals, noPostgres),
   forbid(['libs/embedded/src/**'], noApps, noLibInternals),
 );

@@ -7,6 +7,7 @@ import { createLogger } from '#libs/logging';
 import { hasRedis, type RedisClient, whenReady } from '#libs/redis';
 import { listen, readSettings, type Settings, StartupError } from '#libs/settings';
 import { AdminModule } from './admin.module.js';
+import { serveConsole } from './console/serve-console.js';
 import { migrate } from './database/migrate.js';
 import { noStore, securityHeaders } from './http/headers.js';
 import { describeApi, serveDocs } from './http/openapi.js';
@@ -46,6 +47,7 @@ export async function startAdmin(settings: Settings): Promise<RunningAdmin> {
     app.disable('etag');
     app.use(app.get(RequestMetrics).observe, securityHeaders, noStore);
     serveDocs(app);
+    serveConsole(app);
     await app.init();
     await whenReady(app.get<RedisClient>(REDIS), REDIS_PATIENCE_MS);
     await app.get(Publisher).start();

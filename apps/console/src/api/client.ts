@@ -1,0 +1,44 @@
+import { notifications } from '@mantine/notifications';
+import createClient from 'openapi-fetch';
+import createQueryHooks from 'openapi-react-query';
+import { getCredentials, setCredentials } from '../session/credentials.js';
+import { ApiError } from './api-error.js';
+import type { paths } from './generated/schema.js';
+
+/** Throws an `ApiError` for anything but success. */
+async function send(request: Request): Promise<Response> {
+  const credentials = getCredentials();
+  if (credentials) request.headers.set('Authorization', `Bearer ${credentials.token}`);
+  if (credentials?.tenantId) request.headers.set('X-Tenant', credentials.tenantId);
+
+  const response = await fetch(request).catch(() => {
+    throw new ApiError(0, 'The admin API did not answer. Check that Weir is running and that you are online.');
+  });
+  if (response.status === 401 && credentials && credentials === getCredentials()) {
+    setCredentials(null);
+    notifications.show({ color: 'red', title: 'Signed out', message: 'Your token has expired or was revoked.' });
+  }
+  if (!response.ok) throw await ApiError.from(response);
+  if (response.headers.get('Weir-Sync') === 'pending') {
+    const message = 'Not every gateway has confirmed the change. It will reach them by itself.';
+    notifications.show({
+      id: 'pending',
+      color: 'yellow',
+      title: 'Saved, not yet in force',
+      message,
+      autoClose: 10_000,
+    });
+  }
+  return response;
+}
+
+export const api = createClient<paths>({ fetch: send });
+export const { useQuery: useApi } = createQueryHooks(api);
+
+/** The body of an answer, which `send` has already found to be a success. */
+export const bodyOf = async <Data>(answer: Promise<{ data?: Data }>) => (await answer).data!;
+
+export const byId = (id: string) => ({ params: { path: { id } } });
+
+/** For numbers that move while one watches. Polling pauses while the tab is hidden. */
+export const LIVE = { refetchInterval: 3000 };

@@ -1,0 +1,37 @@
+import type { Schemas } from '../api/types.js';
+
+const BOOKKEEPING = ['id', 'createdAt', 'lastUpdated', 'lastUsedAt'];
+const DEEPEST = 4;
+
+/** Rules and endpoints go by name, so that removing one does not show all after it as changed. */
+function namedParts(value: object): [string, unknown][] {
+  if (!Array.isArray(value)) return Object.entries(value).map(([key, part]) => [`.${key}`, part]);
+  return (value as Record<string, string | undefined>[]).map(({ name, route, ...part }) => [
+    `[${name ?? route ?? 'default'}]`,
+    part,
+  ]);
+}
+
+function* leaves(value: unknown, path: string, depth: number): Generator<[string, unknown]> {
+  const isWordList = Array.isArray(value) && typeof value[0] !== 'object';
+  if (value === null || value === undefined || (isWordList && !value.length)) return;
+  const isLeaf = typeof value !== 'object' || isWordList || depth === DEEPEST || path === '.metadata';
+  if (isLeaf) yield [path.slice(1), value];
+  else if (path.endsWith(']') && !Object.keys(value).length) yield [path.slice(1), 'declared'];
+  else for (const [step, part] of namedParts(value)) yield* leaves(part, path + step, depth + 1);
+}
+
+function flatten(snapshot: Record<string, unknown> | null): Map<string, unknown> {
+  // A plan of one rule repeats that rule inline.
+  const fields = snapshot?.rules ? { description: snapshot.description, rules: snapshot.rules } : snapshot;
+  return new Map(
+    [...leaves(fields, '', 0)].filter(([path, value]) => !BOOKKEEPING.includes(path) && JSON.stringify(value) !== '{}'),
+  );
+}
+
+export function changedFields(entry: Pick<Schemas['AuditEntry'], 'before' | 'after'>): Schemas['FieldChange'][] {
+  const [before, after] = [flatten(entry.before), flatten(entry.after)];
+  return [...new Set([...after.keys(), ...before.keys()])]
+    .map((path) => ({ path, before: before.get(path), after: after.get(path) }))
+    .filter((field) => JSON.stringify(field.before) !== JSON.stringify(field.after));
+}

@@ -1,0 +1,66 @@
+import { TextInput } from '@mantine/core';
+import { useForm } from '@mantine/form';
+import { Pencil, Plus } from 'lucide-react';
+import { api, byId } from '../api/client.js';
+import type { Schemas } from '../api/types.js';
+import { DialogForm } from '../forms/dialog-form.js';
+import { CustomerSelect, PlanSelect } from '../forms/resource-selects.js';
+import { editedFields } from '../forms/values.js';
+import type { Action } from '../ui/actions.js';
+import { pathTo } from '../ui/cells.js';
+
+function CustomerForm({ customer }: { customer?: Schemas['Customer'] }) {
+  const { customerId = '', name, rateLimitId = null, parentId = null } = customer ?? {};
+  const form = useForm({ initialValues: { customerId, name: name ?? '', rateLimitId, parentId } });
+  const body = { ...form.values, customerId: form.values.customerId.trim(), name: form.values.name.trim() || null };
+  const outcome = customer
+    ? {
+        submitLabel: 'Save customer',
+        done: 'Customer saved.',
+        onSubmit: () => api.PATCH('/customer/{id}', { ...byId(customerId), body: editedFields(form, body) }),
+      }
+    : {
+        submitLabel: 'Create customer',
+        done: 'Customer created.',
+        goTo: pathTo('customers', body.customerId),
+        onSubmit: () => api.POST('/customer/create', { body }),
+      };
+  return (
+    <DialogForm form={form} {...outcome}>
+      {!customer && (
+        <TextInput
+          label="Customer id"
+          description="Your backend gets it in x-customer-id. It cannot be changed later."
+          required
+          data-autofocus
+          {...form.getInputProps('customerId')}
+        />
+      )}
+      <TextInput label="Name" data-autofocus {...form.getInputProps('name')} />
+      <PlanSelect
+        label="Plan"
+        description="One quota, shared by all its keys."
+        placeholder="None"
+        {...form.getInputProps('rateLimitId')}
+      />
+      <CustomerSelect
+        label="Reseller"
+        description="The two never spend each other's quota."
+        placeholder="None"
+        {...form.getInputProps('parentId')}
+      />
+    </DialogForm>
+  );
+}
+
+export const newCustomer: Action = {
+  label: 'New customer',
+  icon: Plus,
+  dialog: { title: 'New customer', content: <CustomerForm /> },
+};
+
+export const editCustomer = (customer: Schemas['Customer']): Action => ({
+  label: 'Edit',
+  icon: Pencil,
+  dialog: { title: 'Edit customer', content: <CustomerForm customer={customer} /> },
+});

@@ -1,0 +1,93 @@
+import { byId, useApi } from '../api/client.js';
+import type { Schemas } from '../api/types.js';
+import { newKey } from '../keys/key-form.js';
+import { KeyList } from '../keys/key-list.js';
+import { Columns } from '../layout/columns.js';
+import { Page } from '../layout/page.js';
+import { ResourcePage, useResourceId } from '../layout/resource-page.js';
+import { DownloadMenu } from '../limit-table/download-menu.js';
+import { OverridesPanel } from '../limits/overrides-panel.js';
+import { QuotaPanel } from '../limits/quota-panel.js';
+import { ActionButton, ActionMenu } from '../ui/actions.js';
+import { Mono, ResourceLink } from '../ui/cells.js';
+import { Empty } from '../ui/empty.js';
+import { Facts } from '../ui/facts.js';
+import { Panel } from '../ui/panel.js';
+import { Time } from '../ui/time.js';
+import { RecentCalls } from '../usage/call-list.js';
+import { TrafficPanel } from '../usage/traffic-panel.js';
+import { customerActions } from './customer-actions.js';
+import { editCustomer } from './customer-form.js';
+import { CustomerList, CustomerStatus } from './customer-list.js';
+
+const PARENT = { label: 'Customers', to: '/customers' };
+
+function ResoldCustomers({ parentId }: { parentId: string }) {
+  const { data } = useApi('get', '/customer', { params: { query: { parentId, limit: 1 } } });
+  if (!data?.customers.length) return null;
+  return (
+    <Panel title="Resells to" flush>
+      <CustomerList filters={{ parentId }} empty={null} />
+    </Panel>
+  );
+}
+
+function CustomerDetails({ customer }: { customer: Schemas['Customer'] }) {
+  const { customerId, overrides } = customer;
+  const holder = { customerId };
+  const subject = { kind: 'customer', id: customerId, overrides } as const;
+  const facts = {
+    Id: <Mono>{customerId}</Mono>,
+    Plan: <ResourceLink to="plans" id={customer.rateLimitId} none="None" />,
+    Reseller: <ResourceLink to="customers" id={customer.parentId} none="None" />,
+    Created: <Time value={customer.createdAt} />,
+  };
+  const actions = (
+    <>
+      <DownloadMenu holder={holder} />
+      <ActionButton action={editCustomer(customer)} />
+      <ActionMenu actions={customerActions(customer)} />
+    </>
+  );
+  const aside = (
+    <>
+      <Panel title="Details">
+        <Facts facts={facts} />
+      </Panel>
+      <OverridesPanel subject={subject} />
+    </>
+  );
+  return (
+    <Page
+      title={customer.name || customerId}
+      badges={<CustomerStatus enabled={customer.enabled} />}
+      parent={PARENT}
+      actions={actions}
+    >
+      <Columns aside={aside}>
+        <QuotaPanel
+          subject={subject}
+          whyNone="Give this customer a plan for a quota that its keys share. Each key may also have its own."
+        />
+        <TrafficPanel holder={holder} />
+      </Columns>
+      <Panel title="Keys" flush actions={<ActionButton action={newKey(customerId)} size="xs" variant="default" />}>
+        <KeyList
+          filters={holder}
+          empty={<Empty title="No keys yet">This customer needs a key before it can call.</Empty>}
+        />
+      </Panel>
+      <ResoldCustomers parentId={customerId} />
+      <RecentCalls holder={holder} />
+    </Page>
+  );
+}
+
+export function CustomerPage() {
+  const query = useApi('get', '/customer/{id}', byId(useResourceId()));
+  return (
+    <ResourcePage query={query} parent={PARENT}>
+      {(customer) => <CustomerDetails customer={customer} />}
+    </ResourcePage>
+  );
+}

@@ -1,0 +1,4 @@
+import { config } from 'zod';
+
+// Otherwise zod tries `eval` as its first schema is built, which the content security policy forbids.
+config({ jitless: true });

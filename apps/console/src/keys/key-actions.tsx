@@ -1,0 +1,74 @@
+import { Select, Text } from '@mantine/core';
+import { useForm } from '@mantine/form';
+import { CirclePause, CirclePlay, RefreshCw } from 'lucide-react';
+import { api, bodyOf, byId } from '../api/client.js';
+import type { Schemas } from '../api/types.js';
+import { confirmed, DialogForm } from '../forms/dialog-form.js';
+import type { Action } from '../ui/actions.js';
+import { useDialog } from '../ui/dialog.js';
+import { secretDialog } from '../ui/secret-dialog.js';
+import { formatTime } from '../ui/time.js';
+import { keyName } from './key-list.js';
+
+const GRACE_PERIODS = [
+  { value: '0s', label: 'At once' },
+  { value: '1h', label: 'In an hour' },
+  { value: '24h', label: 'In a day' },
+  { value: '7d', label: 'In a week' },
+  { value: '30d', label: 'In 30 days' },
+];
+
+function RotateForm({ id }: { id: string }) {
+  const { open } = useDialog();
+  const form = useForm({ initialValues: { gracePeriod: '24h' } });
+  async function rotate() {
+    const { secret, previousSecretExpiresAt } = await bodyOf(
+      api.POST('/consumer-api-key/{id}/rotate', { ...byId(id), body: form.values }),
+    );
+    const note =
+      form.values.gracePeriod === '0s'
+        ? 'The old secret no longer works.'
+        : `The old secret works until ${formatTime(previousSecretExpiresAt)}.`;
+    open(secretDialog({ secret, note }));
+  }
+  return (
+    <DialogForm form={form} onSubmit={rotate} submitLabel="Rotate secret">
+      <Text size="sm">The key gets a new secret, and keeps its plan and its counters.</Text>
+      <Select
+        label="The old secret stops working"
+        data={GRACE_PERIODS}
+        allowDeselect={false}
+        {...form.getInputProps('gracePeriod')}
+      />
+    </DialogForm>
+  );
+}
+
+export function keyActions(key: Schemas['ApiKey']): Action[] {
+  const { id, enabled } = key;
+  const verb = enabled ? 'Disable' : 'Enable';
+  return [
+    {
+      label: 'Rotate secret',
+      icon: RefreshCw,
+      dialog: { title: `Rotate ${keyName(key)}?`, content: <RotateForm id={id} /> },
+    },
+    confirmed({
+      label: `${verb} key`,
+      icon: enabled ? CirclePause : CirclePlay,
+      destructive: enabled,
+      question: `${verb} ${keyName(key)}?`,
+      consequence: enabled ? 'Its calls get a 401 until you enable it again.' : 'Its secret will work again.',
+      run: () => api.PATCH('/consumer-api-key/{id}', { ...byId(id), body: { enabled: !enabled } }),
+      done: `Key ${verb.toLowerCase()}d.`,
+    }),
+    confirmed({
+      label: 'Revoke key',
+      question: `Revoke ${keyName(key)}?`,
+      consequence: 'The key is deleted and its calls get a 401 from now on. This cannot be undone.',
+      run: () => api.DELETE('/consumer-api-key/{id}', byId(id)),
+      done: 'Key revoked.',
+      goTo: '/keys',
+    }),
+  ];
+}

@@ -1,0 +1,71 @@
+import { Code, Switch, TextInput } from '@mantine/core';
+import { useForm } from '@mantine/form';
+import { Pencil, Plus } from 'lucide-react';
+import { api, bodyOf, byId } from '../api/client.js';
+import type { Schemas } from '../api/types.js';
+import { DialogForm } from '../forms/dialog-form.js';
+import { ExpiryInput } from '../forms/expiry-input.js';
+import { CustomerSelect, PlanSelect } from '../forms/resource-selects.js';
+import { editedFields, fromLocalTime, toLocalTime } from '../forms/values.js';
+import type { Action } from '../ui/actions.js';
+import { pathTo } from '../ui/cells.js';
+import { useDialog } from '../ui/dialog.js';
+import { secretDialog } from '../ui/secret-dialog.js';
+
+const HOW_TO_SEND = (
+  <>
+    Send it to the gateway in the header <Code>x-api-key</Code>, or as a bearer token.
+  </>
+);
+
+function KeyForm({ apiKey }: { apiKey: Partial<Schemas['ApiKey']> }) {
+  const { open } = useDialog();
+  const { id, name, customerId = null, rateLimitId = null, exempt = false, expiresAt } = apiKey;
+  const form = useForm({
+    initialValues: { name: name ?? '', customerId, rateLimitId, exempt, expiresAt: toLocalTime(expiresAt) },
+  });
+
+  async function save() {
+    const { values } = form;
+    const body = { ...values, name: values.name.trim() || null, expiresAt: fromLocalTime(values.expiresAt) };
+    if (id) return api.PATCH('/consumer-api-key/{id}', { ...byId(id), body: editedFields(form, body) });
+    const created = await bodyOf(api.POST('/consumer-api-key/create', { body }));
+    open(secretDialog({ secret: created.secret, note: HOW_TO_SEND, goTo: pathTo('keys', created.id) }));
+  }
+
+  return (
+    <DialogForm form={form} onSubmit={save} submitLabel={id ? 'Save key' : 'Create key'} done={id && 'Key saved.'}>
+      <TextInput label="Name" data-autofocus {...form.getInputProps('name')} />
+      <PlanSelect
+        label="Plan"
+        description="Counts for this key alone."
+        placeholder="None"
+        {...form.getInputProps('rateLimitId')}
+      />
+      <CustomerSelect
+        label="Customer"
+        description="The customer's plan applies too, shared by all its keys."
+        placeholder="None"
+        {...form.getInputProps('customerId')}
+      />
+      <ExpiryInput {...form.getInputProps('expiresAt')} />
+      <Switch
+        label="Exempt from limits"
+        description="For your own tools. Calls are still recorded."
+        {...form.getInputProps('exempt', { type: 'checkbox' })}
+      />
+    </DialogForm>
+  );
+}
+
+export const newKey = (customerId?: string): Action => ({
+  label: 'New key',
+  icon: Plus,
+  dialog: { title: 'New key', content: <KeyForm apiKey={{ customerId }} /> },
+});
+
+export const editKey = (apiKey: Schemas['ApiKey']): Action => ({
+  label: 'Edit',
+  icon: Pencil,
+  dialog: { title: 'Edit key', content: <KeyForm apiKey={apiKey} /> },
+});

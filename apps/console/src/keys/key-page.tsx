@@ -1,0 +1,84 @@
+import { Alert } from '@mantine/core';
+import { byId, useApi } from '../api/client.js';
+import type { Schemas } from '../api/types.js';
+import { Columns } from '../layout/columns.js';
+import { Page } from '../layout/page.js';
+import { ResourcePage, useResourceId } from '../layout/resource-page.js';
+import { DownloadMenu } from '../limit-table/download-menu.js';
+import { OverridesPanel } from '../limits/overrides-panel.js';
+import { QuotaPanel } from '../limits/quota-panel.js';
+import { ActionButton, ActionMenu } from '../ui/actions.js';
+import { Mono, ResourceLink } from '../ui/cells.js';
+import { Facts } from '../ui/facts.js';
+import { Panel } from '../ui/panel.js';
+import { Time } from '../ui/time.js';
+import { RecentCalls } from '../usage/call-list.js';
+import { TrafficPanel } from '../usage/traffic-panel.js';
+import { keyActions } from './key-actions.js';
+import { editKey } from './key-form.js';
+import { keyName } from './key-list.js';
+import { KeyStatus } from './key-status.js';
+
+const PARENT = { label: 'Keys', to: '/keys' };
+
+function DisabledCustomerWarning({ customerId }: { customerId: string }) {
+  const { data } = useApi('get', '/customer/{id}', byId(customerId));
+  return data?.enabled === false && <Alert color="yellow">Its customer is disabled, so this key gets a 401.</Alert>;
+}
+
+function KeyDetails({ apiKey }: { apiKey: Schemas['ApiKey'] }) {
+  const { id, customerId, metadata } = apiKey;
+  const holder = { consumerApiKeyId: id };
+  const subject = { kind: 'key', id, overrides: apiKey.overrides } as const;
+  const facts = {
+    Id: <Mono>{id}</Mono>,
+    Secret: <Mono>{apiKey.secretPrefix}…</Mono>,
+    'Own plan': <ResourceLink to="plans" id={apiKey.rateLimitId} none="None" />,
+    Customer: <ResourceLink to="customers" id={customerId} none="None" />,
+    'Last used': <Time value={apiKey.lastUsedAt} />,
+    Expires: <Time value={apiKey.expiresAt} />,
+    Created: <Time value={apiKey.createdAt} />,
+    Metadata: Object.keys(metadata).length > 0 && <Mono>{JSON.stringify(metadata)}</Mono>,
+  };
+  const actions = (
+    <>
+      <DownloadMenu holder={holder} />
+      <ActionButton action={editKey(apiKey)} />
+      <ActionMenu actions={keyActions(apiKey)} />
+    </>
+  );
+  const aside = (
+    <>
+      <Panel title="Details">
+        <Facts facts={facts} />
+      </Panel>
+      <OverridesPanel subject={subject} />
+    </>
+  );
+  return (
+    <Page title={keyName(apiKey)} badges={<KeyStatus apiKey={apiKey} />} parent={PARENT} actions={actions}>
+      {customerId && <DisabledCustomerWarning customerId={customerId} />}
+      <Columns aside={aside}>
+        <QuotaPanel
+          subject={subject}
+          whyNone={
+            apiKey.exempt
+              ? 'This key is exempt.'
+              : 'Give this key or its customer a plan, or set a default plan in Settings.'
+          }
+        />
+        <TrafficPanel holder={holder} />
+      </Columns>
+      <RecentCalls holder={holder} />
+    </Page>
+  );
+}
+
+export function KeyPage() {
+  const query = useApi('get', '/consumer-api-key/{id}', byId(useResourceId()), { refetchInterval: 15_000 });
+  return (
+    <ResourcePage query={query} parent={PARENT}>
+      {(apiKey) => <KeyDetails apiKey={apiKey} />}
+    </ResourcePage>
+  );
+}

@@ -1,0 +1,73 @@
+import { Group, Stack, Text } from '@mantine/core';
+import { Pencil, Plus } from 'lucide-react';
+import type { Schemas } from '../api/types.js';
+import { formatCount } from '../format/numbers.js';
+import { confirmed } from '../forms/dialog-form.js';
+import { ActionButton, ActionMenu } from '../ui/actions.js';
+import { WithNote } from '../ui/cells.js';
+import { Panel } from '../ui/panel.js';
+import { Time, useIsPast } from '../ui/time.js';
+import { OverrideForm } from './override-form.js';
+import { setOverride, type Subject, useLimits } from './subject.js';
+
+function Override({ subject, rule, limit }: { subject: Subject; rule: string; limit: Schemas['Limit'] | undefined }) {
+  const { expiresAt, ...numbers } = subject.overrides[rule]!;
+  const isOver = useIsPast(expiresAt);
+  const content = <OverrideForm subject={subject} rules={new Map([[rule, limit]])} />;
+  const remove = confirmed({
+    label: 'Remove override',
+    question: `Remove the override of ${rule}?`,
+    consequence: "The plan's numbers apply again at once. What was used stays used.",
+    run: () => setOverride(subject, rule),
+    done: 'Override removed.',
+  });
+  return (
+    <Group justify="space-between" wrap="nowrap">
+      <WithNote
+        note={
+          expiresAt ? (
+            <>
+              {isOver ? 'Ended' : 'Ends'} <Time value={expiresAt} />
+            </>
+          ) : (
+            'No end'
+          )
+        }
+      >
+        <b>{rule}</b>:{' '}
+        {Object.entries(numbers)
+          .map(([name, value]) => `${name} ${formatCount(value)}`)
+          .join(', ')}
+      </WithNote>
+      <ActionMenu
+        of={rule}
+        actions={[{ label: 'Edit', icon: Pencil, dialog: { title: 'Edit override', content } }, remove]}
+      />
+    </Group>
+  );
+}
+
+export function OverridesPanel({ subject }: { subject: Subject }) {
+  const own = useLimits(subject).data?.limits.filter((limit) => limit.scope === subject.kind) ?? [];
+  const overridden = Object.keys(subject.overrides);
+  const others = new Map(own.filter(({ rule }) => !overridden.includes(rule)).map((limit) => [limit.rule, limit]));
+  const add = {
+    label: 'Add',
+    icon: Plus,
+    dialog: { title: 'Override a rule', content: <OverrideForm subject={subject} rules={others} /> },
+  };
+  return (
+    <Panel title="Overrides" actions={others.size > 0 && <ActionButton action={add} size="xs" variant="default" />}>
+      <Stack gap="sm">
+        {overridden.map((rule) => (
+          <Override key={rule} subject={subject} rule={rule} limit={own.find((limit) => limit.rule === rule)} />
+        ))}
+        {!overridden.length && (
+          <Text size="sm" c="dimmed">
+            None. An override gives this {subject.kind} other numbers than its own plan has, for good or for a time.
+          </Text>
+        )}
+      </Stack>
+    </Panel>
+  );
+}

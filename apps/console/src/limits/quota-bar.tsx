@@ -1,0 +1,33 @@
+import { Box, Group, Progress, Text } from '@mantine/core';
+import type { Schemas } from '../api/types.js';
+import { formatCount } from '../format/numbers.js';
+import { Time } from '../ui/time.js';
+
+const LOW_SHARE = 0.2;
+
+function capacityOf({ algorithm, limit, burst }: Schemas['Limit']): number {
+  if (algorithm === 'token-bucket') return burst ?? limit;
+  // One call passes at once, and `burst` may wait behind it.
+  return algorithm === 'leaky-bucket' ? (burst ?? limit) + 1 : limit;
+}
+
+export function QuotaBar({ limit }: { limit: Schemas['Limit'] }) {
+  const { remaining, resetTime, period } = limit;
+  const capacity = capacityOf(limit);
+  const color = remaining === 0 ? 'red' : remaining <= capacity * LOW_SHARE ? 'orange' : undefined;
+  return (
+    <Box miw={140}>
+      <Group justify="space-between" gap={4} mb={4} style={{ rowGap: 0 }}>
+        <Text size="xs" fw={500}>
+          {formatCount(remaining)} of {formatCount(capacity)} left
+        </Text>
+        {period && remaining < capacity && (
+          <Text size="xs" c="dimmed">
+            {remaining === 0 ? 'opens' : 'full'} <Time value={resetTime} />
+          </Text>
+        )}
+      </Group>
+      <Progress size={6} value={100 * (1 - remaining / capacity)} color={color} aria-label={`Used of ${limit.rule}`} />
+    </Box>
+  );
+}

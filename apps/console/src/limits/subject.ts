@@ -1,0 +1,25 @@
+import { api, byId, LIVE, useApi } from '../api/client.js';
+import type { Schemas } from '../api/types.js';
+
+/** A key or a customer: both have counters and overrides, under routes of the same shape. */
+export interface Subject {
+  kind: 'key' | 'customer';
+  id: string;
+  overrides: Schemas['Overrides'];
+}
+
+const ROUTES = { key: '/consumer-api-key/{id}', customer: '/customer/{id}' } as const;
+
+export const useLimits = ({ kind, id }: Subject) => useApi('get', `${ROUTES[kind]}/limits`, byId(id), LIVE);
+
+export const resetCounters = ({ kind, id }: Subject) => api.POST(`${ROUTES[kind]}/reset`, byId(id));
+
+/** The API takes overrides whole, so they are read anew to keep those that a colleague has just added. */
+export async function setOverride({ kind, id }: Subject, rule: string, override?: Schemas['Overrides'][string]) {
+  const { data } = await api.GET(ROUTES[kind], byId(id));
+  const { [rule]: _replaced, ...others } = data!.overrides;
+  await api.PATCH(ROUTES[kind], {
+    ...byId(id),
+    body: { overrides: override ? { ...others, [rule]: override } : others },
+  });
+}

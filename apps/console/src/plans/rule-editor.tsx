@@ -1,0 +1,139 @@
+import {
+  Alert,
+  Autocomplete,
+  Button,
+  NumberInput,
+  Select,
+  SimpleGrid,
+  Stack,
+  Switch,
+  TagsInput,
+  TextInput,
+} from '@mantine/core';
+import type { UseFormReturnType } from '@mantine/form';
+import { ALGORITHMS, alignOf, PERIOD_NAMES, ruleSchema } from '#libs/policy';
+import { Panel } from '../ui/panel.js';
+import { ALGORITHM_TEXTS } from './algorithms.js';
+import { hasField, type RuleDraft, toRule } from './rule-draft.js';
+import { ruleSentence } from './rule-sentence.js';
+
+export interface PlanDraft {
+  rateLimitId: string;
+  description: string;
+  rules: RuleDraft[];
+}
+
+const ALGORITHM_OPTIONS = ALGORITHMS.map((value) => ({ value, label: ALGORITHM_TEXTS[value].label }));
+const ALIGN_OPTIONS = [
+  { value: 'clock', label: 'On the clock' },
+  { value: 'first-call', label: 'At the first call' },
+];
+const TIME_ZONES = [...new Set(['UTC', ...Intl.supportedValuesOf('timeZone')])];
+
+function Restatement({ draft }: { draft: RuleDraft }) {
+  // Route patterns are left to the API, since their parser needs Node.
+  const { endpoints, ...fields } = toRule(draft);
+  const { data: rule, error } = ruleSchema.safeParse(fields);
+  const fault = error?.issues[0];
+  const hint =
+    draft.limit === ''
+      ? 'Enter a limit to see this rule in words.'
+      : `Not valid yet: ${String(fault?.path[0])} ${fault?.message}.`;
+  return (
+    <Alert role="status" color={rule ? undefined : 'gray'} py="sm" fw={rule && 500}>
+      {rule ? ruleSentence({ ...rule, endpoints }) : hint}
+    </Alert>
+  );
+}
+
+export function RuleEditor({ form, index }: { form: UseFormReturnType<PlanDraft>; index: number }) {
+  const { rules } = form.getValues();
+  const draft = rules[index]!;
+  const { algorithm } = draft;
+  const align = alignOf(toRule(draft));
+  const input = (field: keyof RuleDraft) => form.getInputProps(`rules.${index}.${field}`);
+  const toggle = (field: keyof RuleDraft) => form.getInputProps(`rules.${index}.${field}`, { type: 'checkbox' });
+  const periods = PERIOD_NAMES.filter((name) => algorithm === 'fixed-window' || !['month', 'year'].includes(name));
+  const remove = rules.length > 1 && (
+    <Button size="xs" variant="default" onClick={() => form.removeListItem('rules', index)}>
+      Remove rule
+    </Button>
+  );
+
+  return (
+    <Panel title={`Rule ${index + 1}`} actions={remove}>
+      <Stack>
+        <Restatement draft={draft} />
+        <SimpleGrid cols={{ base: 1, sm: 3 }}>
+          <Select
+            label="Algorithm"
+            description={ALGORITHM_TEXTS[algorithm].hint}
+            data={ALGORITHM_OPTIONS}
+            allowDeselect={false}
+            {...input('algorithm')}
+          />
+          <NumberInput label="Limit" required allowDecimal={false} {...input('limit')} />
+          {hasField(algorithm, 'period') && (
+            <Autocomplete
+              label="Period"
+              description="Or a duration, such as 10s or 15m."
+              required
+              data={periods}
+              filter={({ options }) => options}
+              {...input('period')}
+            />
+          )}
+          {hasField(algorithm, 'burst') && (
+            <NumberInput
+              label={algorithm === 'token-bucket' ? 'Burst' : 'Queue length'}
+              description={algorithm === 'token-bucket' ? 'Calls that may come at once.' : 'Calls that may wait.'}
+              placeholder="Same as the limit"
+              allowDecimal={false}
+              {...input('burst')}
+            />
+          )}
+          {hasField(algorithm, 'align') && (
+            <Select
+              label="Window starts"
+              data={ALIGN_OPTIONS}
+              allowDeselect={false}
+              {...input('align')}
+              value={align}
+            />
+          )}
+          {hasField(algorithm, 'timeZone') && align === 'clock' && (
+            <Autocomplete label="Time zone" placeholder="UTC" data={TIME_ZONES} limit={20} {...input('timeZone')} />
+          )}
+          {hasField(algorithm, 'periodTimeSpan') && (
+            <TextInput
+              label="Ban"
+              description="Starts when nothing remains: 30s, 5m."
+              placeholder="None"
+              {...input('periodTimeSpan')}
+            />
+          )}
+          {hasField(algorithm, 'refundOn') && (
+            <TagsInput
+              label="Refund on"
+              description="Backend statuses that cost nothing."
+              placeholder={draft.refundOn.length ? '' : 'None'}
+              data={['5xx', '4xx']}
+              {...input('refundOn')}
+            />
+          )}
+          <TextInput label="Rule name" description="Shown in refusals and reports." {...input('name')} />
+        </SimpleGrid>
+        <TagsInput
+          label="Endpoints"
+          description="Such as GET /orders/{id} or /reports/*. Press Enter after each."
+          placeholder={draft.endpoints.length ? '' : 'All endpoints'}
+          {...input('endpoints')}
+        />
+        <SimpleGrid cols={{ base: 1, sm: 2 }}>
+          <Switch label="Count each endpoint separately" {...toggle('perEndpoint')} />
+          <Switch label="Shadow mode: report, but refuse nothing" {...toggle('shadow')} />
+        </SimpleGrid>
+      </Stack>
+    </Panel>
+  );
+}

@@ -1,0 +1,63 @@
+import { algorithmOf, alignOf, type Rule } from '#libs/policy';
+import { countOf, formatCount } from '../format/numbers.js';
+
+const UNIT_NAMES: Record<string, string> = { ms: 'millisecond', s: 'second', m: 'minute', h: 'hour', d: 'day' };
+const MOST_ENDPOINTS_NAMED = 3;
+const listFormat = new Intl.ListFormat('en-GB');
+
+/** `15m` is "15 minutes", 30 is "30 seconds", and `hour` stays. */
+export function spellDuration(duration: string | number): string {
+  if (typeof duration === 'number') return countOf(duration, 'second');
+  const [, amount, unit = ''] = /^(\d+)([a-z]+)$/.exec(duration) ?? [];
+  const name = UNIT_NAMES[unit];
+  return name ? countOf(Number(amount), name) : duration;
+}
+
+const spellPeriod = (period: string) => spellDuration(period).replace(/^1 /, '');
+
+/** "1,000 per hour", or "5 at a time" for a rule without a period. */
+export function spellRate({ limit, period }: { limit: number; period?: string | null }): string {
+  return `${formatCount(limit)} ${period ? `per ${spellPeriod(period)}` : 'at a time'}`;
+}
+
+function describeAlgorithm(rule: Rule): string {
+  const calls = countOf(rule.limit, 'call');
+  const period = spellPeriod(rule.period ?? '');
+  const burst = formatCount(rule.burst ?? rule.limit);
+  switch (algorithmOf(rule)) {
+    case 'fixed-window':
+      return alignOf(rule) === 'clock'
+        ? `Allows ${calls} per ${period}, reset by the clock (${rule.timeZone ?? 'UTC'}).`
+        : `Allows ${calls} per ${period}, counted from the first call.`;
+    case 'sliding-window':
+      return `Allows ${calls} in any ${period}.`;
+    case 'token-bucket':
+      return `Allows ${calls} per ${period} on average, and up to ${burst} at once.`;
+    case 'leaky-bucket': {
+      const queue = rule.burst === 0 ? 'None' : rule.burst === undefined ? 'Others' : `Up to ${burst}`;
+      return `Lets ${calls} per ${period} through, evenly spaced. ${queue} may wait in line.`;
+    }
+    case 'concurrency':
+      return `Allows ${calls} in flight at a time.`;
+  }
+}
+
+function describeCoverage({ endpoints, perEndpoint }: Rule): string | undefined {
+  if (!endpoints) return perEndpoint ? 'Each endpoint counts separately.' : undefined;
+  const names =
+    endpoints.length > MOST_ENDPOINTS_NAMED ? `${endpoints.length} endpoints` : listFormat.format(endpoints);
+  return `Covers ${names}${endpoints.length === 1 ? '' : perEndpoint ? ', each counted separately' : ', counted together'}.`;
+}
+
+export function ruleSentence(rule: Rule): string {
+  const { periodTimeSpan, refundOn, mode } = rule;
+  return [
+    describeAlgorithm(rule),
+    describeCoverage(rule),
+    periodTimeSpan !== undefined && `Using it all up starts a ban of ${spellDuration(periodTimeSpan)}.`,
+    refundOn?.length && `Calls that end in ${refundOn.join(' or ')} are refunded.`,
+    mode === 'shadow' && 'It only reports, and refuses nothing.',
+  ]
+    .filter(Boolean)
+    .join(' ');
+}

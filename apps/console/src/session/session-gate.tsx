@@ -1,0 +1,29 @@
+import { Button, Container } from '@mantine/core';
+import type { ReactNode } from 'react';
+import { useApi } from '../api/client.js';
+import { Loaded } from '../ui/loaded.js';
+import { setCredentials, useCredentials } from './credentials.js';
+import { IdentityContext } from './session.js';
+import { SignIn } from './sign-in.js';
+
+function Identified({ children }: { children: ReactNode }) {
+  const identity = useApi('get', '/whoami');
+  if (identity.data) return <IdentityContext value={identity.data}>{children}</IdentityContext>;
+  return (
+    <Container component="main" size="xs" pt="20vh">
+      <title>Weir</title>
+      <Loaded query={identity}>{() => null}</Loaded>
+      {identity.error && (
+        <Button variant="default" mx="md" onClick={() => setCredentials(null)}>
+          Sign out
+        </Button>
+      )}
+    </Container>
+  );
+}
+
+/** The sign-in form stands in for the page that was asked for, so a deep link survives it. */
+export function SessionGate({ children }: { children: ReactNode }) {
+  const credentials = useCredentials();
+  return credentials ? <Identified key={credentials.tenantId}>{children}</Identified> : <SignIn />;
+}

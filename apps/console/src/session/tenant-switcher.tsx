@@ -1,0 +1,38 @@
+import { Text } from '@mantine/core';
+import { Building2 } from 'lucide-react';
+import { useNavigate } from 'react-router';
+import { TenantSelect } from '../forms/resource-selects.js';
+import { getCredentials, setCredentials } from './credentials.js';
+import { useSession } from './session.js';
+
+/** Goes to the overview first, since the page in view may show something that the other tenant lacks. */
+export function useSwitchTenant() {
+  const navigate = useNavigate();
+  return async (tenantId: string) => {
+    await navigate('/', { flushSync: true });
+    setCredentials({ ...getCredentials()!, tenantId });
+  };
+}
+
+export function TenantSwitcher() {
+  const { isRoot, tenantId } = useSession();
+  const switchTenant = useSwitchTenant();
+  if (!isRoot) {
+    return (
+      <Text size="sm" fw={500} truncate>
+        {tenantId}
+      </Text>
+    );
+  }
+  return (
+    <TenantSelect
+      aria-label="Tenant"
+      leftSection={<Building2 size={16} />}
+      w={220}
+      miw={0}
+      value={tenantId}
+      clearable={false}
+      onChange={(chosen) => chosen && chosen !== tenantId && void switchTenant(chosen)}
+    />
+  );
+}

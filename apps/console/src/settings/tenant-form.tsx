@@ -1,0 +1,89 @@
+import { TagsInput, Text, TextInput } from '@mantine/core';
+import { useForm } from '@mantine/form';
+import { Pencil, Plus, Trash2 } from 'lucide-react';
+import { useState } from 'react';
+import { api, byId } from '../api/client.js';
+import type { Schemas } from '../api/types.js';
+import { DialogForm } from '../forms/dialog-form.js';
+import { editedFields } from '../forms/values.js';
+import type { Action } from '../ui/actions.js';
+
+function TenantForm({ tenant }: { tenant?: Schemas['Tenant'] }) {
+  const { tenantId = '', name, hosts = [], upstreamHosts = [] } = tenant ?? {};
+  const form = useForm({ initialValues: { tenantId, name: name ?? '', hosts, upstreamHosts } });
+  const body = { ...form.values, tenantId: form.values.tenantId.trim(), name: form.values.name.trim() || null };
+  const outcome = tenant
+    ? {
+        submitLabel: 'Save tenant',
+        done: 'Tenant saved.',
+        onSubmit: () => api.PATCH('/tenant/{id}', { ...byId(tenantId), body: editedFields(form, body) }),
+      }
+    : { submitLabel: 'Create tenant', done: 'Tenant created.', onSubmit: () => api.POST('/tenant/create', { body }) };
+  return (
+    <DialogForm form={form} {...outcome}>
+      {!tenant && (
+        <TextInput
+          label="Tenant id"
+          description="It cannot be changed later."
+          required
+          data-autofocus
+          {...form.getInputProps('tenantId')}
+        />
+      )}
+      <TextInput label="Name" data-autofocus {...form.getInputProps('name')} />
+      <TagsInput
+        label="Hosts"
+        description="The host names by which calls without a key find this tenant."
+        {...form.getInputProps('hosts')}
+      />
+      <TagsInput
+        label="Backend hosts"
+        description="Where its admins may point upstreams, such as api.example.com:443."
+        {...form.getInputProps('upstreamHosts')}
+      />
+    </DialogForm>
+  );
+}
+
+function DeleteTenantForm({ tenantId }: { tenantId: string }) {
+  const [confirm, setConfirm] = useState('');
+  const remove = () => api.DELETE('/tenant/{id}', { params: { path: { id: tenantId }, query: { confirm } } });
+  return (
+    <DialogForm
+      onSubmit={remove}
+      submitLabel="Delete tenant"
+      done="Tenant deleted."
+      destructive
+      disabled={confirm !== tenantId}
+    >
+      <Text size="sm">
+        Its plans, keys, customers, upstreams, tokens and history all go with it. This cannot be undone.
+      </Text>
+      <TextInput
+        label={`Type ${tenantId} to confirm`}
+        data-autofocus
+        value={confirm}
+        onChange={(event) => setConfirm(event.currentTarget.value)}
+      />
+    </DialogForm>
+  );
+}
+
+export const newTenant: Action = {
+  label: 'New tenant',
+  icon: Plus,
+  dialog: { title: 'New tenant', content: <TenantForm /> },
+};
+
+export const editTenant = (tenant: Schemas['Tenant']): Action => ({
+  label: 'Edit',
+  icon: Pencil,
+  dialog: { title: 'Edit tenant', content: <TenantForm tenant={tenant} /> },
+});
+
+export const deleteTenant = (tenantId: string): Action => ({
+  label: 'Delete tenant',
+  icon: Trash2,
+  destructive: true,
+  dialog: { title: `Delete the tenant ${tenantId}?`, content: <DeleteTenantForm tenantId={tenantId} /> },
+});

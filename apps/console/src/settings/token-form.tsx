@@ -1,0 +1,48 @@
+import { Radio, Stack, TextInput } from '@mantine/core';
+import { useForm } from '@mantine/form';
+import { api, bodyOf } from '../api/client.js';
+import type { Schemas } from '../api/types.js';
+import { DialogForm } from '../forms/dialog-form.js';
+import { ExpiryInput } from '../forms/expiry-input.js';
+import { fromLocalTime } from '../forms/values.js';
+import { useDialog } from '../ui/dialog.js';
+import { secretDialog } from '../ui/secret-dialog.js';
+
+export const ROLES = {
+  viewer: { label: 'Viewer', description: 'Reads everything and downloads tables. Changes nothing.' },
+  admin: { label: 'Admin', description: 'Manages this tenant.' },
+  checker: { label: 'Checker', description: "Calls the gateway's check routes. Cannot sign in here." },
+};
+
+export function TokenForm() {
+  const { open } = useDialog();
+  const form = useForm({ initialValues: { name: '', role: 'viewer' as Schemas['AdminToken']['role'], expiresAt: '' } });
+  async function create() {
+    const { name, role, expiresAt } = form.values;
+    const body = { name: name.trim() || null, role, expiresAt: fromLocalTime(expiresAt) };
+    const { secret } = await bodyOf(api.POST('/admin-token/create', { body }));
+    const note =
+      role === 'checker'
+        ? 'Send it in the header Weir-Token.'
+        : 'It signs in to this console, and works as a bearer token on the admin API.';
+    open(secretDialog({ secret, note }));
+  }
+  return (
+    <DialogForm form={form} onSubmit={create} submitLabel="Create token">
+      <TextInput
+        label="Name"
+        description="The audit log shows it beside each change."
+        data-autofocus
+        {...form.getInputProps('name')}
+      />
+      <Radio.Group label="Role" {...form.getInputProps('role')}>
+        <Stack gap="xs" mt={6}>
+          {Object.entries(ROLES).map(([role, texts]) => (
+            <Radio key={role} value={role} {...texts} />
+          ))}
+        </Stack>
+      </Radio.Group>
+      <ExpiryInput {...form.getInputProps('expiresAt')} />
+    </DialogForm>
+  );
+}

@@ -1,0 +1,57 @@
+import { Divider, Group, TextInput } from '@mantine/core';
+import { useDebouncedCallback } from '@mantine/hooks';
+import { Search } from 'lucide-react';
+import { type ReactNode, useState } from 'react';
+import { useSearchParams } from 'react-router';
+
+/** Filters live in the address, so a filtered view can be reloaded, gone back to and sent to a colleague. */
+export function useFilter(name: string) {
+  const [parameters, setParameters] = useSearchParams();
+  function setValue(value: string | null) {
+    const next = new URLSearchParams(location.search);
+    if (value) next.set(name, value);
+    else next.delete(name);
+    setParameters(next, { replace: true });
+  }
+  return [parameters.get(name) ?? undefined, setValue] as const;
+}
+
+export function FilterBar({ children }: { children: ReactNode }) {
+  return (
+    <>
+      <Group p="sm" gap="xs">
+        {children}
+      </Group>
+      <Divider />
+    </>
+  );
+}
+
+export const FILTER_WIDTH = { flex: '1 1 9rem', maw: 260 };
+
+/** Sets the filter `q`. */
+export function SearchBox({ label }: { label: string }) {
+  const [q, setQ] = useFilter('q');
+  const [draft, setDraft] = useState<string>();
+  const search = useDebouncedCallback((text: string) => setQ(text.trim()), { delay: 200 });
+  return (
+    <TextInput
+      type="search"
+      aria-label={label}
+      placeholder={label}
+      leftSection={<Search size={16} />}
+      flex="2 1 16rem"
+      maw={400}
+      maxLength={200}
+      value={draft ?? q ?? ''}
+      onChange={({ currentTarget: { value } }) => {
+        setDraft(value);
+        search(value);
+      }}
+      onBlur={() => {
+        search.flush();
+        setDraft(undefined);
+      }}
+    />
+  );
+}

@@ -1,0 +1,50 @@
+import { useSyncExternalStore } from 'react';
+import { Muted } from './cells.js';
+
+const exact = new Intl.DateTimeFormat(undefined, { dateStyle: 'medium', timeStyle: 'long' });
+const short = new Intl.DateTimeFormat(undefined, {
+  month: 'short',
+  day: 'numeric',
+  hour: '2-digit',
+  minute: '2-digit',
+  second: '2-digit',
+  hourCycle: 'h23',
+});
+const relative = new Intl.RelativeTimeFormat('en');
+const UNITS = [
+  ['year', 31_536_000],
+  ['month', 2_592_000],
+  ['day', 86_400],
+  ['hour', 3600],
+  ['minute', 60],
+] as const;
+
+function everySecond(tick: () => void) {
+  const timer = setInterval(tick, 1000);
+  return () => clearInterval(timer);
+}
+
+function fromNow(time: string): string {
+  const seconds = (Date.parse(time) - Date.now()) / 1000;
+  const [unit, length] = UNITS.find(([, length]) => Math.abs(seconds) >= length) ?? ['second', 1];
+  return Math.abs(seconds) < 1 ? 'now' : relative.format(Math.round(seconds / length), unit);
+}
+
+export const formatTime = (time: string) => exact.format(new Date(time));
+
+export const useIsPast = (time: string | null | undefined) =>
+  useSyncExternalStore(everySecond, () => Boolean(time) && Date.parse(time!) <= Date.now());
+
+/** "3 minutes ago", kept current. With `absolute`, the date and time. */
+export function Time({ value, absolute }: { value: string | null | undefined; absolute?: boolean }) {
+  const text = useSyncExternalStore(
+    everySecond,
+    () => value && (absolute ? short.format(new Date(value)) : fromNow(value)),
+  );
+  if (!value) return <Muted>Never</Muted>;
+  return (
+    <time dateTime={value} title={formatTime(value)} style={{ whiteSpace: 'nowrap' }}>
+      {text}
+    </time>
+  );
+}

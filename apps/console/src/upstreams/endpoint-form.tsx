@@ -1,0 +1,62 @@
+import { NumberInput, Switch, TextInput } from '@mantine/core';
+import { useForm } from '@mantine/form';
+import type { ApiError } from '../api/api-error.js';
+import { api, bodyOf, byId } from '../api/client.js';
+import type { Schemas } from '../api/types.js';
+import { DialogForm } from '../forms/dialog-form.js';
+import { toNumber } from '../forms/values.js';
+
+type Endpoint = Schemas['Endpoint'];
+
+/** Adds, replaces or removes one. The API takes the list whole, so it is read anew to keep a colleague's changes. */
+export async function setEndpoint(upstreamId: string, oldRoute: string | undefined, endpoint?: Endpoint) {
+  const { endpoints } = await bodyOf(api.GET('/upstream/{id}', byId(upstreamId)));
+  const found = endpoints.findIndex(({ route }) => route === oldRoute);
+  const index = found < 0 ? endpoints.length : found;
+  const body = { endpoints: endpoints.toSpliced(index, 1, ...(endpoint ? [endpoint] : [])) };
+  await api.PATCH('/upstream/{id}', { ...byId(upstreamId), body }).catch((error: ApiError) => {
+    throw error.within(`endpoints.${index}`, 'route');
+  });
+}
+
+export function EndpointForm({ upstreamId, endpoint }: { upstreamId: string; endpoint?: Endpoint }) {
+  const form = useForm({
+    initialValues: { route: '', description: '', public: false, ...endpoint, cost: endpoint?.cost ?? '' },
+  });
+  const { route, cost, description, public: isPublic } = form.values;
+  const save = () =>
+    setEndpoint(upstreamId, endpoint?.route, {
+      route: route.trim(),
+      cost: toNumber(cost),
+      public: isPublic || undefined,
+      description: description.trim() || undefined,
+    });
+  return (
+    <DialogForm form={form} onSubmit={save} submitLabel="Save endpoint" done="Endpoint saved.">
+      <TextInput
+        label="Route"
+        description="Such as GET /orders/{id} or /reports/*."
+        required
+        data-autofocus
+        {...form.getInputProps('route')}
+      />
+      <NumberInput
+        label="Cost"
+        description="What one call spends of a quota."
+        placeholder="1"
+        allowDecimal={false}
+        {...form.getInputProps('cost')}
+      />
+      <TextInput
+        label="Description"
+        description="Consumers see it in their limit table."
+        {...form.getInputProps('description')}
+      />
+      <Switch
+        label="Public"
+        description="Anyone may call it without a key."
+        {...form.getInputProps('public', { type: 'checkbox' })}
+      />
+    </DialogForm>
+  );
+}

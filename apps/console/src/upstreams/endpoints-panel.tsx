@@ -1,0 +1,96 @@
+import { Badge } from '@mantine/core';
+import { FileUp, Pencil, Plus } from 'lucide-react';
+import { api } from '../api/client.js';
+import type { Schemas } from '../api/types.js';
+import { UploadForm } from '../changes/upload-form.js';
+import { formatCount } from '../format/numbers.js';
+import { confirmed } from '../forms/dialog-form.js';
+import { useSession } from '../session/session.js';
+import { type Action, ActionButton, ActionMenu } from '../ui/actions.js';
+import { Mono, Muted, WithNote } from '../ui/cells.js';
+import { type Column, DataTable } from '../ui/data-table.js';
+import { Empty, NoMatch } from '../ui/empty.js';
+import { FilterBar, SearchBox, useFilter } from '../ui/filters.js';
+import { Panel } from '../ui/panel.js';
+import { EndpointForm, setEndpoint } from './endpoint-form.js';
+
+const FEWEST_TO_SEARCH = 10;
+
+const rowActions = (upstreamId: string, endpoint: Schemas['Endpoint']): Action[] => [
+  {
+    label: 'Edit',
+    icon: Pencil,
+    dialog: { title: 'Edit endpoint', content: <EndpointForm upstreamId={upstreamId} endpoint={endpoint} /> },
+  },
+  confirmed({
+    label: 'Remove endpoint',
+    question: `Remove ${endpoint.route}?`,
+    consequence: 'Calls to it are still forwarded. Unless another endpoint matches them, they need a key and cost 1.',
+    run: () => setEndpoint(upstreamId, endpoint.route),
+    done: 'Endpoint removed.',
+  }),
+];
+
+function importOpenApi(id: string): Action {
+  const content = (
+    <UploadForm
+      description="OpenAPI 3 or Swagger 2, as YAML or JSON. You will see the difference first."
+      accept=".json,.yaml,.yml"
+      send={({ dryRun, init }) =>
+        api.POST('/upstream/{id}/import-openapi', { ...init, params: { path: { id }, query: { dryRun } } })
+      }
+    />
+  );
+  return { label: 'Import OpenAPI', icon: FileUp, dialog: { title: 'Import endpoints', wide: true, content } };
+}
+
+export function EndpointsPanel({ upstream: { upstreamId, endpoints } }: { upstream: Schemas['Upstream'] }) {
+  const { canWrite } = useSession();
+  const [q = ''] = useFilter('q');
+  const rows = endpoints.filter(({ route, description = '' }) =>
+    `${route} ${description}`.toLowerCase().includes(q.toLowerCase()),
+  );
+  const add = {
+    label: 'Add endpoint',
+    icon: Plus,
+    dialog: { title: 'Add an endpoint', content: <EndpointForm upstreamId={upstreamId} /> },
+  };
+  const columns: (Column<Schemas['Endpoint']> | false)[] = [
+    {
+      title: 'Route',
+      cell: (endpoint) => (
+        <WithNote note={endpoint.description}>
+          <Mono>{endpoint.route}</Mono>
+        </WithNote>
+      ),
+    },
+    { title: 'Cost', align: 'right', cell: (endpoint) => formatCount(endpoint.cost ?? 1) },
+    {
+      title: 'Access',
+      cell: (endpoint) => (endpoint.public ? <Badge color="yellow">Public</Badge> : <Muted>Needs a key</Muted>),
+    },
+    canWrite && {
+      title: '',
+      align: 'right',
+      cell: (endpoint) => <ActionMenu of={endpoint.route} actions={rowActions(upstreamId, endpoint)} />,
+    },
+  ];
+  const actions = [importOpenApi(upstreamId), add].map((action) => (
+    <ActionButton key={action.label} action={action} size="xs" variant="default" />
+  ));
+  const empty = (
+    <Empty title="No endpoints declared">
+      Every path is forwarded, at a cost of 1. Declare endpoints to price them, count them apart or make them public.
+    </Empty>
+  );
+  return (
+    <Panel title="Endpoints" flush actions={actions}>
+      {(q || endpoints.length >= FEWEST_TO_SEARCH) && (
+        <FilterBar>
+          <SearchBox label="Search endpoints" />
+        </FilterBar>
+      )}
+      <DataTable label="Endpoints" rows={rows} columns={columns} empty={q ? <NoMatch /> : empty} />
+    </Panel>
+  );
+}

@@ -1,0 +1,74 @@
+import { api, byId, useApi } from '../api/client.js';
+import type { Schemas } from '../api/types.js';
+import { confirmed } from '../forms/dialog-form.js';
+import { Columns } from '../layout/columns.js';
+import { Page } from '../layout/page.js';
+import { ResourcePage, useResourceId } from '../layout/resource-page.js';
+import { spellDuration } from '../plans/rule-sentence.js';
+import { ActionButton, ActionMenu } from '../ui/actions.js';
+import { Mono } from '../ui/cells.js';
+import { Facts } from '../ui/facts.js';
+import { Panel } from '../ui/panel.js';
+import { Time } from '../ui/time.js';
+import { EndpointsPanel } from './endpoints-panel.js';
+import { editUpstream } from './upstream-form.js';
+
+const PARENT = { label: 'Upstreams', to: '/upstreams' };
+
+const upstreamActions = ({ upstreamId, pathPrefix, hasApiKey }: Schemas['Upstream']) => [
+  hasApiKey &&
+    confirmed({
+      label: 'Remove backend key',
+      question: `Remove the backend key of ${upstreamId}?`,
+      consequence: "The backend will get each consumer's own key instead.",
+      run: () => api.PATCH('/upstream/{id}', { ...byId(upstreamId), body: { apiKey: null } }),
+      done: 'Backend key removed.',
+    }),
+  confirmed({
+    label: 'Delete upstream',
+    question: `Delete the upstream ${upstreamId}?`,
+    consequence: `Calls to ${pathPrefix} will no longer reach this backend, and its endpoints are lost. This cannot be undone.`,
+    run: () => api.DELETE('/upstream/{id}', byId(upstreamId)),
+    done: 'Upstream deleted.',
+    goTo: PARENT.to,
+  }),
+];
+
+function UpstreamDetails({ upstream }: { upstream: Schemas['Upstream'] }) {
+  const facts = {
+    'Forwards to': <Mono>{upstream.url}</Mono>,
+    'Path prefix': <Mono>{upstream.pathPrefix}</Mono>,
+    'Prefix is': upstream.stripPrefix ? 'Removed' : 'Kept',
+    Timeout: spellDuration(upstream.timeout),
+    'Backend key': upstream.hasApiKey ? 'Set' : 'None',
+    Changed: <Time value={upstream.lastUpdated} />,
+  };
+  const actions = (
+    <>
+      <ActionButton action={editUpstream(upstream)} />
+      <ActionMenu actions={upstreamActions(upstream)} />
+    </>
+  );
+  return (
+    <Page title={upstream.upstreamId} parent={PARENT} actions={actions}>
+      <Columns
+        aside={
+          <Panel title="Details">
+            <Facts facts={facts} />
+          </Panel>
+        }
+      >
+        <EndpointsPanel upstream={upstream} />
+      </Columns>
+    </Page>
+  );
+}
+
+export function UpstreamPage() {
+  const query = useApi('get', '/upstream/{id}', byId(useResourceId()));
+  return (
+    <ResourcePage query={query} parent={PARENT}>
+      {(upstream) => <UpstreamDetails upstream={upstream} />}
+    </ResourcePage>
+  );
+}

@@ -6,7 +6,7 @@ export function Facts({ facts, labelWidth = 104 }: { facts: Record<string, React
   return (
     <DataList labelWidth={labelWidth}>
       {Object.entries(facts)
-        .filter(([, value]) => value)
+        .filter(([, value]) => Boolean(value))
         .map(([label, value]) => (
           <DataList.Item key={label}>
             <DataList.ItemLabel>{label}</DataList.ItemLabel>

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
-import { installIfNeeded, npm, readJson, root } from './npm.js';
+import { installIfNeeded, npm, root } from './npm.js';
 
 /** Each step is the npm script `build:<name>`. */
 const STEPS = {
@@ -28,8 +28,7 @@ function fingerprint(inputs) {
 
 /** Runs those of the steps whose inputs have changed since they last ran. */
 export function build(names = Object.keys(STEPS)) {
-  const { scripts } = readJson('package.json');
-  for (const name of names.filter((name) => scripts[`build:${name}`])) {
+  for (const name of names) {
     const { inputs, output } = STEPS[name];
     const stamp = join(root, 'dist', `${name}.stamp`);
     const current = fingerprint([...inputs, 'package-lock.json']);

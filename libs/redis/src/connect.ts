@@ -1,6 +1,7 @@
 import type { Logger } from '#libs/logging';
 import { type Settings, StartupError } from '#libs/settings';
 import { createClient, type RedisClient } from './clients.js';
+import { logFaults } from './fault-log.js';
 
 export function hasRedis(settings: Settings): boolean {
   return Boolean(settings.REDIS_URL ?? settings.WEIR_REDIS_CLUSTER_NODES[0] ?? settings.WEIR_REDIS_SENTINELS[0]);
@@ -10,17 +11,9 @@ export function hasRedis(settings: Settings): boolean {
 export function connectRedis(settings: Settings, logger?: Logger): RedisClient {
   if (!hasRedis(settings)) throw new StartupError('Set REDIS_URL, or run `weir up`, which starts its own Redis.');
   const client = createClient(settings);
-  let lastFault: string | undefined;
-  client.on('error', (error: Error & { lastNodeError?: Error }) => {
-    // A cluster's own error says only that no node would answer. The node's says why.
-    const cause = (error.lastNodeError ?? error).message;
-    if (cause !== lastFault) logger?.warn({ cause }, 'no connection to Redis');
-    lastFault = cause;
-  });
-  client.on('ready', () => {
-    if (lastFault !== undefined) logger?.info('connected to Redis');
-    lastFault = undefined;
-  });
+  if (logger) logFaults(client, settings, logger);
+  // Without a listener, ioredis prints each error.
+  else client.on('error', () => {});
   return client;
 }
 

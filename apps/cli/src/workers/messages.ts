@@ -1,3 +1,7 @@
+import type { Registry } from 'prom-client';
+
+export type MetricList = Awaited<ReturnType<Registry['getMetricsAsJSON']>>;
+
 export interface GatewayUrls {
   url: string;
   opsUrl: string;
@@ -7,4 +11,5 @@ export interface GatewayUrls {
 export type WorkerMessage =
   | { type: 'weir:listening'; urls: GatewayUrls }
   | { type: 'weir:failed'; reason: string }
-  | { type: 'weir:metrics'; id: unknown };
+  | { type: 'weir:metrics'; id: string }
+  | { type: 'weir:own-metrics'; id: string; metrics: MetricList };

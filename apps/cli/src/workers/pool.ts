@@ -1,29 +1,16 @@
 import cluster from 'node:cluster';
 import { setMaxListeners } from 'node:events';
 import { fileURLToPath } from 'node:url';
-import { AggregatorRegistry } from 'prom-client';
-import { createLogger, type Logger } from '#libs/logging';
+import { createLogger } from '#libs/logging';
 import type { Settings } from '#libs/settings';
 import { checkPorts } from '../ports.js';
 import type { Lifetime } from '../serve.js';
-import type { GatewayUrls, WorkerMessage } from './messages.js';
+import type { GatewayUrls } from './messages.js';
+import { serveSummedMetrics } from './summed-metrics.js';
 import { WorkerSlot } from './worker-slot.js';
 
 /** Beyond the time for requests in flight, a worker needs some to flush its usage. */
 const FLUSH_ALLOWANCE_MS = 10_000;
-
-/** Whichever worker is scraped answers for all of them, with the sum that it asks the primary for. */
-function serveSummedMetrics(logger: Logger): void {
-  const registry = new AggregatorRegistry();
-  cluster.on('message', (worker, message: WorkerMessage) => {
-    if (message.type !== 'weir:metrics') return;
-    void registry.clusterMetrics().then(
-      (text) => worker.send({ ...message, text }),
-      // Left unanswered, the scrape fails, which is better than a sum that lacks a worker.
-      (err: unknown) => logger.warn({ err }, 'a gateway worker gave no metrics'),
-    );
-  });
-}
 
 function workerEnvironment(settings: Settings): NodeJS.ProcessEnv {
   const given = Object.entries(settings).map(([name, value]): [string, string] => [name, String(value ?? '')]);
@@ -39,7 +26,7 @@ export async function startWorkers(settings: Settings, lifetime: Lifetime): Prom
   cluster.schedulingPolicy = settings.WEIR_WORKERS === 1 ? cluster.SCHED_NONE : cluster.SCHED_RR;
   cluster.setupPrimary({ exec: fileURLToPath(new URL('worker.js', import.meta.url)), args: [] });
   const logger = createLogger('gateway', settings);
-  serveSummedMetrics(logger);
+  serveSummedMetrics();
 
   const closing = new AbortController();
   setMaxListeners(settings.WEIR_WORKERS, closing.signal);

@@ -3,8 +3,10 @@ import type { Route } from '#libs/policy';
 import type { Caller } from '../directory/caller.js';
 import type { Backend, Tenant } from '../directory/tenant.js';
 
-export type KeyFault = 'missing-key' | 'unknown-key' | 'disabled-key' | 'expired-key';
-export type Outcome = 'admitted' | 'limited' | KeyFault | 'ambiguous-path' | 'no-upstream' | 'unavailable';
+const KEY_FAULTS = ['missing-key', 'unknown-key', 'disabled-key', 'expired-key'] as const;
+export const OUTCOMES = ['admitted', 'limited', ...KEY_FAULTS, 'ambiguous-path', 'no-upstream', 'unavailable'] as const;
+export type KeyFault = (typeof KEY_FAULTS)[number];
+export type Outcome = (typeof OUTCOMES)[number];
 
 /** What the gateway has found out about a request. */
 export class Verdict {

@@ -1,25 +1,11 @@
 import cluster from 'node:cluster';
-import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
-import { AggregatorRegistry, collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
-import { withDeadline } from '#libs/redis';
-import type { Outcome, Verdict } from '../admission/verdict.js';
+import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { type Outcome, OUTCOMES, type Verdict } from '../admission/verdict.js';
 import { RuleTallies } from './rule-tallies.js';
+import { metricsOfAllWorkers, offerToPrimary } from './worker-metrics.js';
 
 const SECONDS_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 30];
-const WORKERS_DEADLINE_MS = 6000;
-
-/** One port serves all workers, so whichever is asked has the primary gather everyone's. */
-function metricsOfAllWorkers(): Promise<string> {
-  const id = randomUUID();
-  let onMessage!: (message: { id?: string; text: string }) => void;
-  const answer = new Promise<string>(
-    (resolve) => (onMessage = (message) => message.id === id && resolve(message.text)),
-  );
-  process.on('message', onMessage);
-  process.send!({ type: 'weir:metrics', id });
-  return withDeadline(answer, WORKERS_DEADLINE_MS).finally(() => process.off('message', onMessage));
-}
 
 /** Requests add to plain numbers, which Prometheus's counters take over at each scrape. */
 @Injectable()
@@ -63,15 +49,12 @@ export class Metrics {
       labelNames: ['outcome'],
       registers,
       collect() {
-        outcomes.forEach((count, outcome) => this.inc({ outcome }, count));
+        // Zeros too, because a rate cannot see the first step of a series.
+        for (const outcome of OUTCOMES) this.inc({ outcome }, outcomes.get(outcome) ?? 0);
         outcomes.clear();
       },
     });
-    if (cluster.isWorker) {
-      AggregatorRegistry.setRegistries([this.registry]);
-      // Its constructor is what makes a worker answer the primary.
-      new AggregatorRegistry();
-    }
+    if (cluster.isWorker) offerToPrimary(this.registry);
   }
 
   get contentType(): string {

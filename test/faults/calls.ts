@@ -1,0 +1,53 @@
+import { callGateway, until } from '#test/support';
+
+/** A request that takes this long has hung. */
+const HUNG_MS = 20_000;
+/** Long enough that a busy machine is not taken for an outage, and short enough to wait out. */
+export const STORE_DEADLINE_MS = 3000;
+export const FAULT_SETTINGS = { WEIR_STORE_DEADLINE_MS: String(STORE_DEADLINE_MS) };
+
+let serial = 0;
+export const unique = (name: string) => `${name}-${++serial}`;
+
+/** Never rejects. `status` is 'hung' or 'cut' when no answer came, and `remaining` is null when no limit was applied. */
+export async function call(gateway, secret: string, { path = '/', headers = {} } = {}) {
+  const signal = AbortSignal.timeout(HUNG_MS);
+  try {
+    const answer = await callGateway(gateway, secret, path, { headers, signal });
+    const remaining = answer.headers['x-ratelimit-remaining'];
+    return { ...answer, remaining: remaining === undefined ? null : Number(remaining) };
+  } catch {
+    return { status: signal.aborted ? 'hung' : 'cut', remaining: null };
+  }
+}
+
+export const statusOf = async (gateway, secret: string) => (await call(gateway, secret)).status;
+
+export async function statusesOf(gateway, secret: string, count: number) {
+  const statuses = [];
+  while (statuses.length < count) statuses.push(await statusOf(gateway, secret));
+  return statuses;
+}
+
+/** A plan whose window cannot turn during a test. */
+export async function createPlan(api, limit: number) {
+  const plan = { rateLimitId: unique('plan'), limit, period: 'day', align: 'first-call' };
+  return (await api.create('rate-limit', plan)).rateLimitId;
+}
+
+export async function createKey(api, limit: number) {
+  return api.create('consumer-api-key', { name: unique('key'), rateLimitId: await createPlan(api, limit) });
+}
+
+export async function usedBy(api, { consumerApiKeyId }) {
+  const { limit, remaining } = await until(
+    async () => (await api.get(`/consumer-api-key/${consumerApiKeyId}/limits`)).body.limits[0],
+  );
+  return limit - remaining;
+}
+
+/** Redis and every gateway have every write, and each gateway knows it. */
+export async function untilInSync({ api, gateways }) {
+  await until(async () => (await api.get('/status')).body.sync.inSync);
+  for (const { opsUrl } of gateways) await until(async () => (await fetch(`${opsUrl}/health/ready`)).ok);
+}

@@ -1,0 +1,34 @@
+# Dynamic configuration for Traefik 3's file provider. It has not been run against Traefik. See docs/own-proxy.md.
+# Change the two addresses and the entry point, and put a checker token in the environment as WEIR_CHECKER_TOKEN.
+http:
+  routers:
+    api:
+      entryPoints: [web]
+      rule: PathPrefix(`/`)
+      middlewares: [weir-token, weir, weir-secrets]
+      service: api
+
+  middlewares:
+    # forwardAuth cannot add a header of its own, so the token joins the request before it and leaves after it.
+    weir-token:
+      headers:
+        customRequestHeaders:
+          Weir-Token: '{{ env `WEIR_CHECKER_TOKEN` }}'
+    weir:
+      forwardAuth:
+        address: http://127.0.0.1:8081/v1/forward-auth
+        # With true, a client could name the method and the URI that it is charged for.
+        trustForwardHeader: false
+        authRequestHeaders: [Authorization, X-Api-Key, Weir-Token]
+        authResponseHeaders: [X-Tenant-Id, X-Consumer-Id, X-Customer-Id]
+    weir-secrets:
+      headers:
+        customRequestHeaders:
+          Weir-Token: ''
+          Authorization: ''
+
+  services:
+    api:
+      loadBalancer:
+        servers:
+          - url: http://127.0.0.1:4000

@@ -19,7 +19,7 @@ beforeAll(async () => (source = await copyOfSource()));
 
 /** No Docker engine is needed: each stage's /app is a plain folder. Resolves to that of the last stage. */
 async function followDockerfile() {
-  const ignored = readFileSync(join(source, '.dockerignore'), 'utf8').split('\n');
+  const ignored = readFileSync(join(source, '.dockerignore'), 'utf8').trim().split('\n');
   const filter = (path) => !ignored.includes(path.slice(source.length + 1));
   const stages = {};
   let app;

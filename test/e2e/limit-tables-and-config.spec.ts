@@ -129,6 +129,8 @@ describe('limit tables', () => {
     expect(asExported.body).toMatchObject({ changes: [], warnings: [expect.stringContaining('overrides')] });
     const edited = await api.post('/limit-table/import', table.replaceAll(',300,', ',900,'));
     expect(edited).toMatchObject({ status: 400, body: { issues: [{ row: 6, column: 'limit' }] } });
+    const tidied = 'Plan,Rule,Limit,Period,Align,Shared with\nteam,quota,4000,day,first-call,all keys of customer acme';
+    expect((await api.post('/limit-table/import', tidied)).status).toBe(400);
     expect((await api.get('/rate-limit/team')).body).toEqual(before);
   });
 

@@ -28,6 +28,10 @@ export type ColumnName = keyof LimitRow;
 /** The endpoint of a row that stands for whatever the rule's other rows do not name. */
 export const ANY_ENDPOINT = '*';
 
+/** What `sharedWith` says in a customer's or key's table. It marks such a table even when other columns are deleted. */
+export const NOT_SHARED = 'no other key';
+export const SHARED_IN_CUSTOMER = 'all keys of customer';
+
 /** In the order of export. `label` heads the formats that people read, and `meaning` explains it to them. */
 export const COLUMNS: Record<ColumnName, { label: string; meaning: string }> = {
   appliesTo: { label: 'Applies to', meaning: 'The customer or key that has this plan.' },

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import iconv from 'iconv-lite';
-import { invalidFile } from './refusals.js';
+import { invalidFile, SEND_UNALTERED } from './refusals.js';
 
 // UTF-32LE comes first because its mark starts with UTF-16LE's.
 const BYTE_ORDER_MARKS = { fffe0000: 'utf-32le', '0000feff': 'utf-32be', fffe: 'utf-16le', feff: 'utf-16be' };
@@ -29,12 +29,14 @@ function checkWestern(text: string): void {
 
 /** The text of an uploaded file, with `\n` for line ends. Adds to `warnings` when it had to assume a code page. */
 export function decodeText(file: Buffer, warnings: string[]): string {
+  if (/^--.+\r\ncontent-disposition: form-data/i.test(file.toString('latin1', 0, 200))) {
+    throw invalidFile(`The body is a form. ${SEND_UNALTERED}`);
+  }
   const encoding = detectEncoding(file);
   // DOS tools end a file with Ctrl-Z.
   const text = iconv.decode(file, encoding).replace(/^\uFEFF+|\cZ$/g, '');
   if (text.includes('\0')) throw invalidFile('The file is not text: it holds NUL bytes. Save it as UTF-8.');
-  if (!text.trim())
-    throw invalidFile('The file is empty. Send it as the request body, as with curl --data-binary @FILE.');
+  if (!text.trim()) throw invalidFile(`The file is empty. ${SEND_UNALTERED}`);
   const lines = text.replace(/\r\r?\n|\r/g, '\n');
   if (encoding === 'windows-1252') {
     checkWestern(lines);

@@ -9,7 +9,7 @@ import {
   YAMLException,
 } from 'js-yaml';
 import { decodeText } from './decode-text.js';
-import { fileTooLarge, invalidFile } from './refusals.js';
+import { fileTooLarge, invalidFile, SEND_UNALTERED } from './refusals.js';
 
 export const MAX_DOCUMENT_BYTES = 16 * 1024 * 1024;
 const MAX_VALUES = 2_000_000;
@@ -55,7 +55,8 @@ function parse(text: string): unknown[] {
     const { reason = 'it cannot be parsed', mark } =
       error instanceof YAMLException ? error : ({} as Partial<YAMLException>);
     const place = mark ? ` at line ${mark.line + 1}, column ${mark.column + 1}` : '';
-    throw invalidFile(`The file is not valid YAML or JSON${place}: ${reason.slice(0, 200)}.`);
+    const advice = /^\s*\{|\n/.test(text) ? '' : ` It is a single line. ${SEND_UNALTERED}`;
+    throw invalidFile(`The file is not valid YAML or JSON${place}: ${reason.slice(0, 200)}.${advice}`);
   }
 }
 
@@ -67,7 +68,7 @@ export function readDocument(file: Buffer, warnings: string[]): Record<string, u
   if (documents.length > 1) throw invalidFile(`The file holds ${documents.length} YAML documents. Join them into one.`);
   const [document] = documents;
   if (!isMapping(document)) {
-    throw invalidFile('The file must be a YAML mapping or a JSON object. With curl, send it with --data-binary @FILE.');
+    throw invalidFile(`The file must be a YAML mapping or a JSON object. ${SEND_UNALTERED}`);
   }
   checkExpansion(document);
   return document;

@@ -1,9 +1,12 @@
-import { applyDecorators } from '@nestjs/common';
+import { applyDecorators, UseInterceptors } from '@nestjs/common';
 import { ApiBody, ApiConsumes } from '@nestjs/swagger';
 import { z } from 'zod';
 import { FileBody } from '../http/body.interceptor.js';
 import { Operation } from '../http/operation.js';
 import { changeReportSchema } from './change-report.js';
+import { UploadTurnsInterceptor } from './upload-turns.interceptor.js';
+
+const uploadTurns = new UploadTurnsInterceptor();
 
 /** Strict, since a misspelt or empty `dryRun` must never be taken for a real run. */
 export const flagSchema = (description: string) =>
@@ -20,6 +23,7 @@ export function Upload(summary: string, maxBytes: number) {
   return applyDecorators(
     Operation(summary, changeReportSchema),
     FileBody(maxBytes),
+    UseInterceptors(uploadTurns),
     ApiConsumes('application/octet-stream'),
     ApiBody({ description: 'The file itself, not a form.', schema: { type: 'string', format: 'binary' } }),
   );

@@ -3,6 +3,7 @@ import type { Queries } from '../../database/database.js';
 import type { ApiKey } from '../../database/generated/client.js';
 import { invalidField, notFound } from '../../http/errors.js';
 import { readSettings } from '../../tenants/stored-settings.js';
+import { NOT_SHARED, SHARED_IN_CUSTOMER } from '../columns.js';
 import type { TableScope } from '../limit-table.schemas.js';
 
 export interface HeldPlan {
@@ -14,7 +15,6 @@ export interface HeldPlan {
 type Key = Pick<ApiKey, 'consumerApiKeyId' | 'name' | 'rateLimitId' | 'overrides' | 'exempt'>;
 
 const KEYS_PER_QUERY = 1000;
-const NOT_SHARED = 'no other key';
 
 const withOverrides = <Row extends { overrides: unknown }>(row: Row) => ({
   ...row,
@@ -27,7 +27,7 @@ function held(choice: PlanChoice, keyLabel: string): HeldPlan {
   return {
     choice,
     appliesTo: `customer ${choice.subject.id}`,
-    sharedWith: `all keys of customer ${choice.subject.id}`,
+    sharedWith: `${SHARED_IN_CUSTOMER} ${choice.subject.id}`,
   };
 }
 

@@ -167,6 +167,8 @@ describe('a table with faults', () => {
     ['an old workbook', bytes([0xd0, 0xcf, 0x11, 0xe0]), /old \.xls/],
     ['a cut workbook', bytes('PK\x03\x04 and no more'), /damaged/],
     ['JSON', '{"rows":[]}', /is JSON/],
+    ['a file without its line breaks', CLEAN.replaceAll('\n', ''), /single line/],
+    ['a form', `--x\r\nContent-Disposition: form-data; name="f"\r\n\r\n${CLEAN}--x--`, /is a form/],
     ['nothing', '', /is empty/],
   ])('%s is refused with its cause', async (_, file, message) => {
     expect(await refusalOf(file)).toMatchObject({ status: 400, message: expect.stringMatching(message) });

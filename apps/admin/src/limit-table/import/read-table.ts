@@ -1,5 +1,5 @@
 import { decodeText } from '../../uploads/decode-text.js';
-import { invalidFile } from '../../uploads/refusals.js';
+import { invalidFile, SEND_UNALTERED } from '../../uploads/refusals.js';
 import { findHeader, type Header, REQUIRED_COLUMNS } from './header.js';
 import { readDelimited } from './read-delimited.js';
 import { readWorkbook } from './read-workbook.js';
@@ -25,6 +25,7 @@ async function readSheets(file: Buffer, warnings: string[], sheet?: string): Pro
   if (/^\| ?:?-{3,}:? ?\|/m.test(text.slice(0, 4096))) {
     throw invalidFile('The file is a Markdown table. Tables are imported from CSV, TSV or XLSX.');
   }
+  if (!text.includes('\n')) throw invalidFile(`The file is a single line. ${SEND_UNALTERED}`);
   return [await readDelimited(text)];
 }
 

@@ -1,5 +1,5 @@
 import { HttpException } from '@nestjs/common';
-import { invalidFile } from '../../uploads/refusals.js';
+import { invalidFile, SEND_UNALTERED } from '../../uploads/refusals.js';
 import type { Sheet } from './sheet.js';
 import { WorkbookArchive } from './workbook-archive.js';
 import { readSharedStrings, readWorksheet, type WorkbookContext } from './worksheet.js';
@@ -66,8 +66,6 @@ export async function readWorkbook(file: Buffer, onlySheet?: string): Promise<Sh
     return await readSheets(file, onlySheet);
   } catch (error) {
     if (error instanceof HttpException) throw error;
-    throw invalidFile(
-      `The workbook is damaged (${(error as Error).message.slice(0, 200)}). Save it again, and send it unaltered, as with curl --data-binary.`,
-    );
+    throw invalidFile(`The workbook is damaged (${(error as Error).message.slice(0, 200)}). ${SEND_UNALTERED}`);
   }
 }

@@ -3,7 +3,7 @@ import type { z } from 'zod';
 import { idSchema, routePatternSchema, type Rule, ruleNameSchema } from '#libs/policy';
 import { planFields } from '../../plans/plans.schemas.js';
 import { pacer } from '../../uploads/pace.js';
-import { ANY_ENDPOINT, unguardFormula } from '../columns.js';
+import { ANY_ENDPOINT, NOT_SHARED, SHARED_IN_CUSTOMER, unguardFormula } from '../columns.js';
 import { readWholeNumber } from './cell-values.js';
 import { columnOf, type Header, type ImportColumn, likelyColumn } from './header.js';
 import type { Table } from './read-table.js';
@@ -124,6 +124,8 @@ class RowReader {
     for (const fault of [...faults, ...(reading.faults ?? [])]) this.issues.add(row.number, ...fault);
     if (!reading.rule || faults.length > 0) return undefined;
 
+    const sharedWith = text('sharedWith');
+    const isPersonal = sharedWith === NOT_SHARED || sharedWith.startsWith(SHARED_IN_CUSTOMER);
     return {
       number: row.number,
       rateLimitId,
@@ -133,7 +135,7 @@ class RowReader {
       coveredBy: text('coveredBy').replace(/\s+/g, ' '),
       description: this.positions.has('description') ? text('description') : undefined,
       cost: readCost(this.cell(row, 'cost')),
-      appliesTo: text('appliesTo'),
+      appliesTo: text('appliesTo') || (isPersonal ? sharedWith : ''),
       isOverridden: text('override') !== '',
     };
   }

@@ -1,5 +1,5 @@
 import { Controller, Get, Query } from '@nestjs/common';
-import { ApiTags } from '@nestjs/swagger';
+import { ApiProduces, ApiTags } from '@nestjs/swagger';
 import { Allow, TenantId } from '../auth/access.js';
 import { Operation } from '../http/operation.js';
 import { callsPageSchema, type CallsQuery, callsQuerySchema } from './calls/calls.schemas.js';
@@ -27,6 +27,7 @@ export class UsageController {
   @Get('usage')
   @Allow('viewer')
   @Operation('Count calls over time, as JSON or CSV', usageReportSchema)
+  @ApiProduces('application/json', 'text/csv')
   overTime(@TenantId() tenantId: string, @Query({ schema: usageQuerySchema }) query: UsageQuery) {
     return this.usage.overTime(tenantId, query);
   }
@@ -34,6 +35,7 @@ export class UsageController {
   @Get('usage/top')
   @Allow('viewer')
   @Operation('Rank keys, or other groups, by one count', usageReportSchema)
+  @ApiProduces('application/json', 'text/csv')
   top(@TenantId() tenantId: string, @Query({ schema: topQuerySchema }) query: TopQuery) {
     return this.usage.top(tenantId, query);
   }

@@ -84,6 +84,10 @@ export class AdminApi {
   private async explain(response: Response): Promise<CommandError> {
     const { message, issues = [] } = ((await response.json().catch(() => null)) ?? {}) as ErrorBody;
     if (typeof message !== 'string') return this.notTheAdminApi(response);
+    if (response.status === 401) {
+      const advice = `Check the token, and that ${this.connection.url} is the admin API rather than the gateway.`;
+      return new CommandError(message, ExitCode.failed, [advice]);
+    }
     const details = issues.map(({ path, message }) => (path ? `${path}: ${message}` : message));
     const isAlreadySaid = issues.every((issue) => message.includes(issue.path) && message.includes(issue.message));
     return new CommandError(message, exitCodeOf(response), isAlreadySaid ? [] : details);
@@ -109,7 +113,7 @@ export function remoteAction<Options = object>(
 ): void {
   addConnectionOptions(command.option('--json', 'print JSON, for scripts')).action(
     reportingFailures(async () => {
-      const options = command.opts() as Options & RemoteOptions;
+      const options = command.opts<Options & RemoteOptions>();
       await action(new AdminApi(await findConnection(options)), options, ...command.args);
     }),
   );

@@ -28,4 +28,5 @@ export const moment = (direction: 1 | -1) => (text: string) => {
   throw new InvalidArgumentError('It must be a date (2030-01-31), a time (2030-01-31T12:00:00Z) or a duration (7d).');
 };
 
-export const repeated = (text: string, earlier: string[] = []) => [...earlier, text];
+/** `earlier` is false after the flag's `--no-` form. */
+export const repeated = (text: string, earlier?: string[] | false) => [...(earlier || []), text];

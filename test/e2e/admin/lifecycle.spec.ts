@@ -232,6 +232,10 @@ describe('sync', () => {
   test('an emptied Redis is rebuilt unasked, without the keys that were revoked', async () => {
     const [kept, revoked] = [await api.create('consumer-api-key', {}), await api.create('consumer-api-key', {})];
     await api.delete(`/consumer-api-key/${revoked.id}`);
+    // More plans than one page of the rebuild holds.
+    const rows = Array.from({ length: 120 }, (_, n) => `${n % 2 ? 'P' : 'p.'}${n},5,hour`);
+    expect((await api.post('/limit-table/import', ['rateLimitId,limit,period', ...rows].join('\n'))).status).toBe(200);
+    await until(async () => (await status()).sync.inSync);
     const catalog = () => withRedis(stack.redis, (redis) => redis.hgetall('weir:1:{catalog}:entries'));
     const { version, settledAt, ...before } = await catalog();
     await withRedis(stack.redis, (redis) => redis.flushall());

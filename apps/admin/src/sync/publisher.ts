@@ -5,13 +5,15 @@ import type { Logger } from '#libs/logging';
 import type { RedisClient } from '#libs/redis';
 import { Database, endIfAbandoned, type Queries } from '../database/database.js';
 import { LOGGER, REDIS } from '../tokens.js';
-import { readProgress } from './outbox.js';
+import { readBacklog, readProgress } from './outbox.js';
 import { readAllEntries, readEntries } from './read-entries.js';
 
 const PUBLISHER_LOCK = 0x77656972;
 const CHECK_EVERY_MS = 250;
-const RETRY_WHEN_LOCKED_MS = 10;
+const RETRY_WHEN_LOCKED_MS = 25;
 const BATCH_SIZE = 1000;
+/** A longer outbox, as after deleting a large tenant, is cleared sooner by a rebuild. Every tenant waits behind it. */
+const MAX_BACKLOG = 20_000;
 
 /** Keeps Redis's catalog equal to Postgres. Every admin process runs one, and a lock lets one work at a time. */
 @Injectable()
@@ -101,7 +103,8 @@ export class Publisher implements OnModuleDestroy {
     const recorded = Number(state.version);
 
     const inStep = (await this.catalog.version()) === recorded;
-    const version = (inStep ? await this.publishBatch(db, recorded) : null) ?? (await this.rebuild(db, recorded));
+    const inBatches = inStep && (await readBacklog(db)).depth <= MAX_BACKLOG;
+    const version = (inBatches ? await this.publishBatch(db, recorded) : null) ?? (await this.rebuild(db, recorded));
     if (version !== recorded) await db.catalogState.updateMany({ data: { version } });
     return true;
   }

@@ -13,7 +13,15 @@ import {
 import type { Queries } from '../database/database.js';
 import { Prisma } from '../database/generated/client.js';
 
-const PAGE_SIZE = 2000;
+/** A page goes to Redis in one call, and tenants and plans can be megabytes each. */
+const PAGE_SIZES: Record<EntryKind, number> = {
+  tenant: 10,
+  plan: 50,
+  customer: 2000,
+  key: 2000,
+  host: 2000,
+  checker: 2000,
+};
 
 /** Where one kind of entry lives in Postgres. */
 interface Source {
@@ -105,9 +113,9 @@ export async function readEntries(db: Queries, names: EntryName[]): Promise<Entr
 export async function* readAllEntries(db: Queries): AsyncGenerator<EntryChange[]> {
   for (const kind of KINDS) {
     for (let after = Prisma.empty; ;) {
-      const page = await select(db, kind, Prisma.sql`${after} ORDER BY ${columnsOf(kind)} LIMIT ${PAGE_SIZE}`);
+      const page = await select(db, kind, Prisma.sql`${after} ORDER BY ${columnsOf(kind)} LIMIT ${PAGE_SIZES[kind]}`);
       yield page;
-      if (page.length < PAGE_SIZE) break;
+      if (page.length < PAGE_SIZES[kind]) break;
       after = Prisma.sql`WHERE (${columnsOf(kind)}) > (${Prisma.join(parseEntryName(page.at(-1)![0]).slice(1))})`;
     }
   }

@@ -16,6 +16,7 @@ import { type CreateUpstream, showUpstream, type UpdateUpstream } from './upstre
 // A gateway holds all of a tenant's upstreams as one entry, and compiles it when one of them changes.
 const MAX_UPSTREAMS = 5000;
 const MAX_ENDPOINTS = 50_000;
+const MAX_MEBIBYTES = 16;
 
 const UPSTREAMS: Table<Upstream> = {
   name: 'Upstream',
@@ -33,8 +34,9 @@ function toColumns(upstream: CreateUpstream, stored: Upstream | undefined): Colu
 
 function checkTogether(upstreams: Columns<Upstream>[]): void {
   const endpoints = upstreams.reduce((sum, upstream) => sum + (upstream.endpoints as unknown[]).length, 0);
-  if (upstreams.length > MAX_UPSTREAMS || endpoints > MAX_ENDPOINTS) {
-    const most = `${MAX_UPSTREAMS} upstreams, with ${MAX_ENDPOINTS} endpoints between them`;
+  const mebibytes = Buffer.byteLength(JSON.stringify(upstreams)) / 1024 / 1024;
+  if (upstreams.length > MAX_UPSTREAMS || endpoints > MAX_ENDPOINTS || mebibytes > MAX_MEBIBYTES) {
+    const most = `${MAX_UPSTREAMS} upstreams, with ${MAX_ENDPOINTS} endpoints and ${MAX_MEBIBYTES} MiB of JSON between them`;
     throw new BadRequestException(`A tenant may have at most ${most}.`);
   }
   const owners = new Map<string, string>();

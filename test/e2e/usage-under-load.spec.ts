@@ -99,8 +99,8 @@ describe('a mixed load over two gateways, with the admin API killed midway', () 
     const reports = tally(seen.filter(({ path }) => path === '/reports'));
     expect((await report('groupBy=endpoint&interval=total')).usage).toMatchObject([
       { endpoint: 'GET /orders/{id}', requests: 900 },
+      { endpoint: 'GET /other', requests: 300 },
       { endpoint: 'GET /reports', ...reports, cost: 3 * reports.admitted },
-      { endpoint: null, requests: 300 },
     ]);
   });
 

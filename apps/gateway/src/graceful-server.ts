@@ -48,6 +48,9 @@ export class GracefulServer {
       connectionsCheckingInterval: Math.min(1000, settings.WEIR_HEADERS_TIMEOUT_MS),
       requestTimeout: MAX_UPLOAD_MS,
       keepAliveTimeout: KEEP_ALIVE_MS,
+      // A quiet stream has no time limit, so only TCP can tell that its client has vanished.
+      keepAlive: true,
+      keepAliveInitialDelay: KEEP_ALIVE_MS,
     });
     // The head's size is the bound. Past a count, Node would silently drop headers.
     this.http.maxHeadersCount = 0;

@@ -14,13 +14,16 @@ import { openTunnel } from './tunnel.js';
 const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS']);
 const CLOSED_CONNECTION_CODES = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE']);
 
+const STALLED_DOWNLOAD_MS = 60_000;
+
 const timeOut = (relay: Relay) => relay.onTimeout();
 
 /** Carries one admitted request to its backend and the answer back, as undici's dispatch handler. */
 export class Relay implements Dispatcher.DispatchHandler {
   private readonly backend: Backend;
   private readonly options: Dispatcher.DispatchOptions;
-  private readonly timer: NodeJS.Timeout;
+  /** Bounds the wait for the backend's answer, and later each wait for a client that is not reading. */
+  private timer: NodeJS.Timeout;
   /** Undefined once the backend's part is over. */
   private client: Client | undefined = undefined;
   private mayRetry = false;
@@ -98,13 +101,18 @@ export class Relay implements Dispatcher.DispatchHandler {
       return true;
     }
     if (response.write(chunk)) return true;
-    response.once('drain', () => this.client && this.resume!());
+    this.timer = setTimeout(() => response.destroy(), STALLED_DOWNLOAD_MS);
+    response.once('drain', () => {
+      clearTimeout(this.timer);
+      if (this.client) this.resume!();
+    });
     return false;
   }
 
   onComplete(trailers: (string | Buffer)[] | null): void {
     const { response } = this.exchange;
     if (!this.client) return;
+    clearTimeout(this.timer);
     this.connections.putBack(this.backend.origin, this.client);
     this.client = undefined;
     if (trailers?.length) response.addTrailers(pairsOf(trailers));

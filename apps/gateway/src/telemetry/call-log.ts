@@ -5,6 +5,7 @@ import { UsageRecorder } from '#libs/usage';
 import { type Inquiry, tightest, type Verdict } from '../admission/verdict.js';
 import type { Backend, Tenant } from '../directory/tenant.js';
 import { LOGGER } from '../tokens.js';
+import { InferredEndpoints } from './inferred-endpoints.js';
 import { Metrics } from './metrics.js';
 
 const BACKEND_WARNING_GAP_MS = 1000;
@@ -21,6 +22,7 @@ const hasEndpoint = ({ counter }: Standing) => counter.endpoint !== undefined;
 /** Tells metrics and usage of each request that has ended. */
 @Injectable()
 export class CallLog {
+  private readonly inferred = new InferredEndpoints();
   private readonly warnedAt = new WeakMap<Backend, number>();
 
   constructor(
@@ -44,7 +46,7 @@ export class CallLog {
       consumerApiKeyId: caller?.key.consumerApiKeyId ?? null,
       customerId: caller?.key.customerId ?? null,
       rateLimitId: (refusing?.rateLimitId ?? caller?.bindings[0]?.plan.rateLimitId) || null,
-      endpoint: route?.endpoint?.route ?? decision?.standings.find(hasEndpoint)?.counter.endpoint?.route ?? null,
+      endpoint: this.endpointOf(verdict, status),
       method,
       path,
       status,
@@ -64,5 +66,11 @@ export class CallLog {
     if (now - (this.warnedAt.get(backend) ?? -Infinity) < BACKEND_WARNING_GAP_MS) return;
     this.warnedAt.set(backend, now);
     this.logger.warn({ tenantId, upstreamId: backend.upstreamId, origin: backend.origin, cause }, 'backend failed');
+  }
+
+  private endpointOf({ route, decision, caller, tenant }: Verdict, status: number): string | null {
+    const named = route?.endpoint?.route ?? decision?.standings.find(hasEndpoint)?.counter.endpoint?.route;
+    if (named !== undefined || !route || !caller) return named ?? null;
+    return this.inferred.labelOf(tenant.tenantId, route, status !== 404);
   }
 }

@@ -179,6 +179,9 @@ test('root switches tenant, and then sees and changes that tenant alone', async 
   await stack.api.create('customer', { customerId: 'stays-home' });
   const { page, field, press, see, follow, choose, confirm } = await open('tenants');
   await press('New tenant');
+  await field('Tenant id').fill('default');
+  await press('Create tenant');
+  expect(await tab.errorOf('Tenant id')).toBe('This is taken: choose another');
   await field('Tenant id').fill('second');
   await confirm('Create tenant');
   await follow('Customers');

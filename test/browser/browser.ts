@@ -60,7 +60,7 @@ export async function openConsole(browser, url: string, { token = undefined, pat
     },
     async settled() {
       await page.getByRole('heading', { level: 1 }).waitFor();
-      await page.waitForFunction(`!document.querySelector('[aria-busy], .mantine-Skeleton-root')`);
+      await page.locator('.mantine-Skeleton-root').first().waitFor({ state: 'detached' });
     },
     async visit(newPath) {
       await page.goto(`${url}/console/${newPath}`);

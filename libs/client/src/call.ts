@@ -39,7 +39,7 @@ export class Call {
 
       const isLast = ++this.attempt >= maxAttempts;
       const { response, retryAt } = await this.fly(flight, () =>
-        options.send(isLast ? request : request.clone(), { ...passedOn, signal: request.signal }),
+        options.send(isLast ? request : request.clone(), passedOn),
       );
       if (isLast || retryAt === undefined || retryAt > deadline) return response;
       if (mayHaveChangedSomething(request, response)) return response;

@@ -191,6 +191,16 @@ test('an abort ends a wait at once with its reason, and leaves no timer', async 
   expect([sent.length, jest.getTimerCount()]).toEqual([1, 0]);
 });
 
+test("the caller's signal reaches a call in flight, however it was given", async () => {
+  const { signal } = new AbortController();
+  const request = new Request(API, { signal });
+  const fetch = jest.fn(async () => ok());
+  await createFetch({ fetch })(API, { signal });
+  await createFetch({ fetch })(request);
+  expect(fetch.mock.calls[0][1].signal).toBe(signal);
+  expect(fetch.mock.calls[1][1].signal).toBe(request.signal);
+});
+
 test('a bad option is named', async () => {
   expect(() => createFetch({ maxAttempts: 0 })).toThrow('maxAttempts must be a number of at least 1, not 0.');
   await expect(createFetch({ cost: () => NaN })(API)).rejects.toThrow('cost must be');

@@ -28,6 +28,8 @@ export function createFetch(given: FetchOptions = {}): typeof fetch {
   return async (input, init) => {
     // As with `fetch`, the URL, headers and body are taken now, whatever the caller does to them while the call waits.
     const request = new Request(input, init);
-    return new Call(request, init ?? {}, laneFor(request), options).run();
+    // The caller's own signal goes on to `fetch`. In Node a copy stops following it once its request is collected.
+    const signal = init?.signal === undefined && input instanceof Request ? input.signal : init?.signal;
+    return new Call(request, { ...init, signal }, laneFor(request), options).run();
   };
 }

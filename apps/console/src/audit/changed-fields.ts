@@ -14,7 +14,7 @@ function namedParts(value: object): [string, unknown][] {
 
 function* leaves(value: unknown, path: string, depth: number): Generator<[string, unknown]> {
   const isWordList = Array.isArray(value) && typeof value[0] !== 'object';
-  if (value === null || value === undefined || (isWordList && !value.length)) return;
+  if (value === null || value === undefined || (isWordList && !value.length && depth === 1)) return;
   const isLeaf = typeof value !== 'object' || isWordList || depth === DEEPEST || path === '.metadata';
   if (isLeaf) yield [path.slice(1), value];
   else if (path.endsWith(']') && !Object.keys(value).length) yield [path.slice(1), 'declared'];

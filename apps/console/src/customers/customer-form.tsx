@@ -20,6 +20,7 @@ function CustomerForm({ customer }: { customer?: Schemas['Customer'] }) {
         onSubmit: () => api.PATCH('/customer/{id}', { ...byId(customerId), body: editedFields(form, body) }),
       }
     : {
+        idField: 'customerId',
         submitLabel: 'Create customer',
         done: 'Customer created.',
         goTo: pathTo('customers', body.customerId),

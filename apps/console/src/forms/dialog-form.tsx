@@ -6,8 +6,7 @@ import type { Action } from '../ui/actions.js';
 import { useDialog } from '../ui/dialog.js';
 import { Form, type FormProps } from './form.js';
 
-export const announce = (message: string) =>
-  notifications.show({ message, color: 'teal', role: 'status', closeButtonProps: { 'aria-label': 'Dismiss' } });
+export const announce = (message: string) => notifications.show({ message, color: 'teal', role: 'status' });
 
 interface Props extends Omit<FormProps, 'onCancel'> {
   /** What to say after a success, as the dialog closes. Left out by a form that opens another dialog. */

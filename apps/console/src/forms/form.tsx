@@ -3,12 +3,14 @@ import type { FormErrors } from '@mantine/form';
 import { useMutation } from '@tanstack/react-query';
 import { CircleAlert } from 'lucide-react';
 import { type ReactNode, useEffect, useRef } from 'react';
-import { ApiError } from '../api/api-error.js';
+import { ApiError, type Issue } from '../api/api-error.js';
 import { placeIssues } from './field-errors.js';
 
 export interface FormProps {
   /** The inputs' state, whose names are the API's, so that its issues find their inputs. */
   form?: { getValues(): unknown; setErrors(errors: FormErrors): void };
+  /** In a form that creates something, the input beside which a taken id is reported. */
+  idField?: string;
   onSubmit: () => Promise<unknown>;
   onCancel?: () => void;
   submitLabel: string;
@@ -17,9 +19,15 @@ export interface FormProps {
   children: ReactNode;
 }
 
-export function Form({ form, onSubmit, onCancel, submitLabel, destructive, disabled, children }: FormProps) {
+function issuesOf(error: Error, idField: string | undefined): Issue[] {
+  if (!(error instanceof ApiError)) return [];
+  const isTaken = idField && error.status === 409 && error.message.includes('exists already');
+  return isTaken ? [{ path: idField, message: 'is taken: choose another' }] : error.issues;
+}
+
+export function Form({ form, idField, onSubmit, onCancel, submitLabel, destructive, disabled, children }: FormProps) {
   const element = useRef<HTMLFormElement>(null);
-  const place = (error: Error) => placeIssues(form?.getValues(), error instanceof ApiError ? error.issues : []);
+  const place = (error: Error) => placeIssues(form?.getValues(), issuesOf(error, idField));
   const { mutate, error, isPending } = useMutation({
     mutationFn: onSubmit,
     onMutate: () => form?.setErrors({}),

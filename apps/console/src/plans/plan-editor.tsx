@@ -51,6 +51,7 @@ function PlanEditor({ plan }: { plan?: Schemas['RateLimit'] }) {
     >
       <Form
         form={form}
+        idField="rateLimitId"
         onSubmit={save}
         onCancel={() => void navigate(parent.to)}
         submitLabel={plan ? 'Save plan' : 'Create plan'}

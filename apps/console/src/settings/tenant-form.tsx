@@ -18,7 +18,12 @@ function TenantForm({ tenant }: { tenant?: Schemas['Tenant'] }) {
         done: 'Tenant saved.',
         onSubmit: () => api.PATCH('/tenant/{id}', { ...byId(tenantId), body: editedFields(form, body) }),
       }
-    : { submitLabel: 'Create tenant', done: 'Tenant created.', onSubmit: () => api.POST('/tenant/create', { body }) };
+    : {
+        idField: 'tenantId',
+        submitLabel: 'Create tenant',
+        done: 'Tenant created.',
+        onSubmit: () => api.POST('/tenant/create', { body }),
+      };
   return (
     <DialogForm form={form} {...outcome}>
       {!tenant && (

@@ -27,7 +27,7 @@ export function FilterBar({ children }: { children: ReactNode }) {
   );
 }
 
-export const FILTER_WIDTH = { flex: '1 1 9rem', maw: 260 };
+export const FILTER_WIDTH = { flex: '1 1 9rem', maw: { xs: 260 } };
 
 /** Sets the filter `q`. */
 export function SearchBox({ label }: { label: string }) {
@@ -41,7 +41,7 @@ export function SearchBox({ label }: { label: string }) {
       placeholder={label}
       leftSection={<Search size={16} />}
       flex="2 1 16rem"
-      maw={400}
+      maw={{ xs: 400 }}
       maxLength={200}
       value={draft ?? q ?? ''}
       onChange={({ currentTarget: { value } }) => {

@@ -36,6 +36,7 @@ function UpstreamForm({ upstream }: { upstream?: Schemas['Upstream'] }) {
         onSubmit: () => api.PATCH('/upstream/{id}', { ...byId(upstreamId), body: editedFields(form, body) }),
       }
     : {
+        idField: 'upstreamId',
         submitLabel: 'Create upstream',
         done: 'Upstream created.',
         goTo: pathTo('upstreams', body.upstreamId),

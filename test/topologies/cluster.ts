@@ -45,7 +45,9 @@ export async function startCluster({ tls = undefined, replicas = true } = {}) {
       await untilReplicating(replica);
     }),
   );
-  for (const { client } of nodes) await until(async () => (await client.cluster('INFO')).includes('cluster_state:ok'));
+  // Without full coverage, a node is `ok` before it has heard of every slot.
+  const formed = new RegExp(`state:ok.*slots_ok:16384.*known_nodes:${nodes.length}`, 's');
+  for (const { client } of nodes) await until(async () => formed.test(await client.cluster('INFO')));
 
   const setTimeouts = (some, ms) =>
     Promise.all(some.map(({ client }) => client.config('SET', 'cluster-node-timeout', ms)));

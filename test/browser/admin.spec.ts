@@ -194,9 +194,13 @@ test('root switches tenant, and then sees and changes that tenant alone', async 
   await follow('Settings');
   await press('Edit settings');
   await choose('Status of a refusal', '403');
+  await field('Burst').fill('9');
   await confirm('Save settings');
   const { tenants } = (await stack.api.get('/tenant')).body;
-  expect(tenants.map(({ settings }) => settings)).toEqual([{}, { rejectStatus: 403 }]);
+  expect(tenants.map(({ settings }) => settings)).toEqual([
+    {},
+    { rejectStatus: 403, anonymous: { limit: 60, period: 'minute', burst: 9 } },
+  ]);
 });
 
 test('a wrong token is explained, and a revoked one signs its user out', async () => {

@@ -47,7 +47,7 @@ const COLUMNS: Column<Schemas['LimitTableRow']>[] = [
   { title: 'Cost', align: 'right', cell: (row) => (row.cost === null ? NONE : formatCount(row.cost)) },
   {
     title: 'Shared with',
-    cell: (row) => <WithNote note={joined(row.appliesTo, `counter: ${row.counter}`)}>{row.sharedWith}</WithNote>,
+    cell: (row) => <WithNote note={`counter: ${row.counter}`}>{row.sharedWith}</WithNote>,
   },
 ];
 

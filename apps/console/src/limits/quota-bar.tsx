@@ -23,7 +23,7 @@ export function QuotaBar({ limit }: { limit: Schemas['Limit'] }) {
         </Text>
         {period && remaining < capacity && (
           <Text size="xs" c="dimmed">
-            {remaining === 0 ? 'opens' : 'full'} <Time value={resetTime} />
+            {remaining === 0 ? 'reopens' : 'resets'} <Time value={resetTime} />
           </Text>
         )}
       </Group>

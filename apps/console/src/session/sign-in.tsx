@@ -52,7 +52,7 @@ export function SignIn() {
           </form>
         </Paper>
         <Text size="xs" c="dimmed" ta="center">
-          Running <Code>weir up</Code>? The command <Code>weir token</Code> prints your root token.
+          First time here? <Code>weir token</Code> prints your root token.
         </Text>
       </Stack>
     </Center>

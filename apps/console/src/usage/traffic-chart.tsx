@@ -32,7 +32,11 @@ export default function TrafficChart({ report, height }: { report: Schemas['Usag
         // One refusal among thousands of calls still shows.
         minPointSize: (_, index) => (report.usage[index]?.[name as 'admitted' | 'refused'] ? 2 : 0),
       })}
-      barChartProps={{ barCategoryGap: '14%', title: `Admitted and refused calls per ${report.interval}` }}
+      barChartProps={{
+        barCategoryGap: '14%',
+        margin: { top: 12 },
+        title: `Admitted and refused calls per ${report.interval}`,
+      }}
     />
   );
 }

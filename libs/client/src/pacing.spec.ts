@@ -99,3 +99,14 @@ test('four clients that share a key all finish within their tries', async () => 
   const { fetch } = server({ algorithm: 'sliding-window' }, models.slidingWindow());
   expect(await runBatch([1, 2, 3, 4].map(() => createFetch({ fetch })))).toBeLessThan(20_000);
 });
+
+test('under a concurrency limit, calls go on as soon as slots are free', async () => {
+  let endings = [];
+  const { fetch, seen } = server({ algorithm: 'concurrency', period: null }, (now) => {
+    endings = endings.filter((at) => at > now);
+    const allowed = endings.length < 20 && endings.push(now + ONE_WAY_MS) > 0;
+    return { allowed, remaining: 20 - endings.length, freeAt: now + 1000 };
+  });
+  expect(await runBatch([createFetch({ fetch })])).toBeLessThan(200);
+  expect(seen.refusals).toBe(0);
+});

@@ -29,6 +29,7 @@ export function banner({ adminUrl, gatewayUrl, opsUrl, dataFolder }: Running, gi
 Weir is running. Ctrl-C stops it.
 
   Gateway     ${gatewayUrl}
+  Console     ${adminUrl}/console
   Admin API   ${adminUrl}  (reference at /docs)
   Ops         ${opsUrl}  (health, metrics, checks)
   Backend     ${backend}

@@ -63,6 +63,7 @@ describe('weir up', () => {
     // A terminal signals the whole process group.
     process.kill(-pid, 'SIGINT');
     expect(await up.exited).toBe(0);
+    await until(() => up.lines.some((line) => line.includes('"msg":"stopping"')));
     expect(children.filter(({ command }) => !command.includes('weir-tether')).filter(isRunning)).toEqual([]);
     await until(() => !children.some(isRunning));
 

@@ -1,11 +1,18 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from '#libs/logging';
 
 export interface Lifetime {
   /** Aborted as soon as the process is asked to stop. */
   stopping: AbortSignal;
   /** Steps run in reverse order, so that each part stops before what it depends on. */
   onStop(step: () => unknown): void;
+}
+
+/** Logs the addresses and, later, that a stop has begun, so that the log tells a stop from a crash. */
+export function announce(lifetime: Lifetime, logger: Logger, addresses: object): void {
+  logger.info(addresses, 'listening');
+  lifetime.onStop(() => logger.info('stopping'));
 }
 
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;

@@ -43,10 +43,10 @@ describe('plans', () => {
     [{ limit: 1, period: 'fortnight' }, 'period', /second, minute, hour/],
     [{ limit: 1, period: 'day', burst: 2 }, 'burst', /token-bucket or leaky-bucket/],
     [{ limit: 1, period: 'day', timeZone: 'Mars/Olympus' }, 'timeZone', /IANA/],
-    [{ limit: '1', period: 'day' }, 'limit', /whole number/],
+    [{ limit: '1', period: 'day' }, 'limit', /whole number.*without quotes/],
     [{ limit: 1 }, 'period', /is required/],
     [{ limt: 1 }, 'limt', /not a known field: use .*limit/],
-    [{ limit: 1, rules: [daily(1)] }, 'limit', /beside rules/],
+    [{ limit: 2, rules: [daily(1)] }, 'limit', /beside rules/],
     [{ rules: [daily(1), daily(2)] }, 'rules.1.name', /unique/],
     [{ rules: Array.from({ length: 101 }, (_, n) => ({ name: `r${n}`, ...daily(1) })) }, 'rules', /at most 100/],
     [{ ...daily(1), description: 'x'.repeat(1001) }, 'description', /at most 1000/],
@@ -60,7 +60,7 @@ describe('plans', () => {
     await api.create('customer', { customerId: 'user' });
     const { id } = await api.create('consumer-api-key', {});
     for (const bind of [
-      (rateLimitId) => api.post('/api-keys/apply-rate-limit', { consumerApiKeyId: id, rateLimitId }),
+      (rateLimitId) => api.patch(`/consumer-api-key/${id}`, { rateLimitId }),
       (rateLimitId) => api.patch('/customer/user', { rateLimitId }),
       (defaultRateLimitId) => api.patch('/tenant/default', { settings: { defaultRateLimitId } }),
     ]) {
@@ -203,5 +203,79 @@ describe('concurrent writes', () => {
       const links = [one.patch(`/customer/${a}`, { parentId: b }), two.patch(`/customer/${b}`, { parentId: a })];
       expect(await statusesOf(links)).toEqual([200, 400]);
     }
+  });
+});
+
+describe('first guesses', () => {
+  test.each([
+    ['rate-limit', 'rateLimitId', { rateLimitId: 'echo', ...daily(1), endpoints: ['/a'] }, 'description'],
+    ['consumer-api-key', 'consumerApiKeyId', {}, 'name'],
+    ['customer', 'customerId', { customerId: 'echo' }, 'name'],
+    [
+      'upstream',
+      'upstreamId',
+      { upstreamId: 'echo', url: 'http://127.0.0.1:9', pathPrefix: '/echo', apiKey: 'k' },
+      'timeout',
+    ],
+    ['tenant', 'tenantId', { tenantId: 'echo' }, 'name'],
+    ['admin-token', 'adminTokenId', { role: 'viewer' }, 'name'],
+  ])(
+    'a %s can be read, edited and sent back whole, but its id cannot change',
+    async (thing, idField, fields, field) => {
+      const path = `/${thing}/${(await api.create(thing, fields))[idField]}`;
+      const { body: read } = await api.get(path);
+
+      expect((await api.patch(path, { ...read, [field]: '5s', createdAt: 'never' })).status).toBe(200);
+      expect((await api.get(path)).body).toEqual({ ...read, [field]: '5s', lastUpdated: expect.any(String) });
+      await expectError(api.patch(path, { ...read, [idField]: 'other' }), 400, /Id cannot be changed/);
+    },
+  );
+
+  test('a plan that is sent back with only one of its two forms edited is refused', async () => {
+    const plan = await api.create('rate-limit', { rateLimitId: 'forms', ...daily(1) });
+    await expectError(api.patch('/rate-limit/forms', { ...plan, limit: 2 }), 400, /^limit .*either inline/);
+    await expectError(api.patch('/rate-limit/forms', { ...plan, rules: [daily(2)] }), 400, /^limit .*either inline/);
+  });
+
+  test("binding a missing key or plan is a 404, and so is binding another tenant's plan", async () => {
+    await api.create('tenant', { tenantId: 'elsewhere' });
+    await api.as({ tenant: 'elsewhere' }).create('rate-limit', { rateLimitId: 'theirs', ...daily(1) });
+    const { id } = await api.create('consumer-api-key', {});
+    const bind = (consumerApiKeyId, rateLimitId) =>
+      api.post('/api-keys/apply-rate-limit', { consumerApiKeyId, rateLimitId });
+    await expectError(bind(id, 'theirs'), 404, /no plan "theirs"/);
+    await expectError(bind('absent', null), 404, /no key "absent"/);
+  });
+
+  test('a secret in place of an id is explained and not repeated', async () => {
+    for (const [thing, fields] of Object.entries({ 'consumer-api-key': {}, 'admin-token': { role: 'viewer' } })) {
+      const { secret } = await api.create(thing, fields);
+      await expectError(api.get(`/${thing}/${secret}`), 404, /form of a secret/);
+      for (const path of [`/${thing}/${secret}`, `/${thing}s/${secret}`]) {
+        expect(JSON.stringify((await api.get(path)).body)).not.toContain(secret);
+      }
+    }
+  });
+
+  test.each(['POST /rate-limit', 'PUT /rate-limit/basic', 'GET /api-keys'])('%s is told the right form', (route) =>
+    expectError(api.call(...route.split(' ')), 404, /POST \/<thing>\/create.*consumer-api-key.*\/docs/),
+  );
+
+  test.each(['/usage', '/api-calls', '/audit-log'])('%s takes a date, and a zone with a bare plus', async (path) => {
+    expect((await api.get(`${path}?from=2030-01-01&to=2030-01-02T00:00:00+01:00`)).status).toBe(200);
+  });
+
+  test('each fault is named once', async () => {
+    await expectError(
+      api.patch('/tenant/default', { settings: { headers: 'ietf' } }),
+      400,
+      /^settings.headers must be a list$/,
+    );
+    await expectError(
+      api.post('/consumer-api-key/create', { a: 1, b: 1 }),
+      400,
+      /^a .*use name.*; b is not a known field$/,
+    );
+    await expectError(api.post('/consumer-api-key/create', { exempt: 'true' }), 400, /true or false, without quotes$/);
   });
 });

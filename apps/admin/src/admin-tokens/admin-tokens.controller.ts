@@ -3,6 +3,7 @@ import { ApiTags } from '@nestjs/swagger';
 import { type Actor, Allow, Caller, TenantId } from '../auth/access.js';
 import { Operation } from '../http/operation.js';
 import { type PageQuery, pageQuerySchema } from '../http/paging.js';
+import { ReadOnlyFields } from '../http/read-only-fields.js';
 import { Id, receiptSchema } from '../http/resource-fields.js';
 import {
   type CreateToken,
@@ -44,6 +45,7 @@ export class AdminTokensController {
 
   @Patch(':id')
   @Allow('admin')
+  @ReadOnlyFields(['adminTokenId'], ['secretPrefix'])
   @Operation('Change an admin token', tokenSchema)
   update(
     @TenantId() tenantId: string,

@@ -1,8 +1,9 @@
 import { z } from 'zod';
-import { choiceSchema, idSchema, timestampSchema } from '#libs/policy';
+import { choiceSchema, idSchema } from '#libs/policy';
 import type { AuditEntry } from '../database/generated/client.js';
 import { nextCursorSchema, optionalParameter, pageFields } from '../http/paging.js';
 import { timeSchema } from '../http/resource-fields.js';
+import { rangeFields } from '../http/time-range.js';
 import { ACTIONS, RESOURCE_TYPES } from '../writes/write.js';
 
 export const auditQuerySchema = z.strictObject({
@@ -11,8 +12,7 @@ export const auditQuerySchema = z.strictObject({
   resourceId: optionalParameter(idSchema),
   action: optionalParameter(choiceSchema(ACTIONS)),
   actor: optionalParameter(idSchema).meta({ description: "An admin token's id, or `root`." }),
-  from: optionalParameter(timestampSchema).meta({ description: 'At or after this time.' }),
-  to: optionalParameter(timestampSchema).meta({ description: 'Before this time.' }),
+  ...rangeFields,
 });
 
 const snapshotSchema = z.record(z.string(), z.unknown()).nullable();

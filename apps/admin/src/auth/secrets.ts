@@ -6,6 +6,11 @@ export const TOKEN_SECRET_PREFIX = 'weir_token_';
 const RANDOM_BYTES = 24;
 const SHOWN_CHARACTERS = 4;
 
+export const looksLikeSecret = (text: string) =>
+  [KEY_SECRET_PREFIX, TOKEN_SECRET_PREFIX].some(
+    (prefix) => text.startsWith(prefix) && text.length >= prefix.length + 2 * RANDOM_BYTES,
+  );
+
 /** `secretPrefix` is enough to tell secrets apart in a list, and no more. */
 export function issueSecret(prefix: string) {
   const secret = prefix + randomBytes(RANDOM_BYTES).toString('hex');

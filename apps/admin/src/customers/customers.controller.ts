@@ -2,6 +2,7 @@ import { Body, Controller, Delete, Get, Patch, Post, Query } from '@nestjs/commo
 import { ApiTags } from '@nestjs/swagger';
 import { type Actor, Allow, Caller, TenantId } from '../auth/access.js';
 import { Operation } from '../http/operation.js';
+import { ReadOnlyFields } from '../http/read-only-fields.js';
 import { Id, receiptSchema } from '../http/resource-fields.js';
 import {
   type CreateCustomer,
@@ -48,6 +49,7 @@ export class CustomersController {
 
   @Patch(':id')
   @Allow('admin')
+  @ReadOnlyFields(['customerId'])
   @Operation('Change a customer', customerSchema)
   update(
     @TenantId() tenantId: string,

@@ -1,12 +1,25 @@
 import { STATUS_CODES } from 'node:http';
-import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException, Inject } from '@nestjs/common';
+import {
+  type ArgumentsHost,
+  Catch,
+  type ExceptionFilter,
+  HttpException,
+  Inject,
+  NotFoundException,
+} from '@nestjs/common';
 import type { Request, Response } from 'express';
 import type { Logger } from '#libs/logging';
 import { isDatabaseOutage, isUniqueViolation } from '../database/faults.js';
 import { LOGGER } from '../tokens.js';
+import { RESOURCE_TYPES } from '../writes/write.js';
 import { InvalidInput } from './errors.js';
 
-function explain(error: unknown): [status: number, message: string] | undefined {
+const NO_SUCH_ROUTE =
+  'The admin API has no such method and path. Use POST /<thing>/create, GET /<thing>, or GET, PATCH or DELETE ' +
+  `/<thing>/<id>, where <thing> is one of ${RESOURCE_TYPES.join(', ')}. /docs lists every route.`;
+
+function explain(error: unknown, routed: boolean): [status: number, message: string] | undefined {
+  if (error instanceof NotFoundException && !routed) return [404, NO_SUCH_ROUTE];
   if (error instanceof HttpException) return [error.getStatus(), error.message];
   // Express and its body reader raise these.
   const { status, message } = Object(error) as { status?: number; message: string };
@@ -24,7 +37,10 @@ export class ErrorFilter implements ExceptionFilter {
   catch(error: unknown, host: ArgumentsHost): void {
     const { method, route } = host.switchToHttp().getRequest<Omit<Request, 'route'> & { route?: { path: string } }>();
     const response = host.switchToHttp().getResponse<Response>();
-    const [statusCode, message] = explain(error) ?? [500, "Weir failed unexpectedly. The admin API's log says why."];
+    const [statusCode, message] = explain(error, route !== undefined) ?? [
+      500,
+      "Weir failed unexpectedly. The admin API's log says why.",
+    ];
     if (statusCode === 500) this.logger.error({ err: error, method, route: route?.path }, 'request failed');
     if (response.headersSent) return void response.destroy();
 

@@ -1,5 +1,6 @@
 import { BadRequestException, ConflictException, NotFoundException } from '@nestjs/common';
 import { z } from 'zod';
+import { looksLikeSecret } from '../auth/secrets.js';
 
 export const errorSchema = z
   .object({
@@ -34,7 +35,11 @@ export class InvalidInput extends BadRequestException {
 
 export const invalidField = (path: string, message: string) => new InvalidInput([{ path, message }]);
 
-export const notFound = (noun: string, id: string) => new NotFoundException(`There is no ${noun} "${id}".`);
+/** People give a secret where its id belongs. It is not repeated, since errors end up in logs. */
+export function notFound(noun: string, id: string) {
+  const sought = looksLikeSecret(id) ? 'with this id, which has the form of a secret: give the id instead' : `"${id}"`;
+  return new NotFoundException(`There is no ${noun} ${sought}.`);
+}
 
 export const idTaken = (noun: string, id: string) =>
   new ConflictException(`The ${noun} "${id}" exists already: choose another id, or change it with PATCH.`);

@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { InvalidInput, type Issue } from './errors.js';
 
 const MAX_ECHO = 100;
+const UNKNOWN_FIELD = 'is not a known field';
 const TYPE_NAMES: Record<string, string> = {
   string: 'text',
   boolean: 'true or false',
@@ -17,7 +18,7 @@ const describe: z.core.$ZodErrorMap = (issue) => {
   if (issue.code === 'invalid_key') return issue.issues[0]?.message;
   if (issue.code === 'unrecognized_keys' && issue.inst instanceof z.ZodObject) {
     const known = Object.keys(issue.inst.shape).join(', ');
-    return `is not a known field: ${known ? `use ${known}` : 'this route takes none'}`;
+    return `${UNKNOWN_FIELD}: ${known ? `use ${known}` : 'this route takes none'}`;
   }
   const unit = 'origin' in issue && issue.origin === 'array' ? 'items' : 'characters';
   if (issue.code === 'too_big' && issue.origin !== 'number') return `must have at most ${issue.maximum} ${unit}`;
@@ -25,11 +26,25 @@ const describe: z.core.$ZodErrorMap = (issue) => {
   return undefined;
 };
 
+/** `"100"` and `"true"` look right to their author, who needs to hear what is wrong with them. */
+function isQuoted(issue: z.core.$ZodIssue): boolean {
+  if (issue.code !== 'invalid_type' || typeof issue.input !== 'string') return false;
+  if (issue.expected === 'boolean') return /^(true|false)$/.test(issue.input);
+  return issue.expected === 'number' && /^\d+$/.test(issue.input);
+}
+
 export function toIssues(error: z.ZodError, whole = ''): Issue[] {
   const dotted = (path: PropertyKey[]) => path.map((part) => String(part).slice(0, MAX_ECHO)).join('.') || whole;
+  const mistyped = new Set(error.issues.filter(({ code }) => code === 'invalid_type').map(({ path }) => dotted(path)));
   return error.issues.flatMap((issue) => {
+    // Zod also measures the length of text that stands where a list belongs, and the reverse.
+    if ((issue.code === 'too_big' || issue.code === 'too_small') && mistyped.has(dotted(issue.path))) return [];
+    if (isQuoted(issue)) return { path: dotted(issue.path), message: `${issue.message}, without quotes` };
     if (issue.code === 'unrecognized_keys') {
-      return issue.keys.map((key) => ({ path: dotted([...issue.path, key]), message: issue.message }));
+      return issue.keys.map((key, index) => ({
+        path: dotted([...issue.path, key]),
+        message: index === 0 ? issue.message : UNKNOWN_FIELD,
+      }));
     }
     const missing = issue.code !== 'custom' && 'input' in issue && issue.input === undefined;
     return { path: dotted(issue.path), message: missing ? `is required, and ${issue.message}` : issue.message };

@@ -2,6 +2,7 @@ import { Body, Controller, Delete, Get, Patch, Post, Query } from '@nestjs/commo
 import { ApiBody, ApiTags } from '@nestjs/swagger';
 import { type Actor, Allow, Caller, TenantId } from '../auth/access.js';
 import { Operation } from '../http/operation.js';
+import { ReadOnlyFields } from '../http/read-only-fields.js';
 import { Id, receiptSchema } from '../http/resource-fields.js';
 import { keyWithUsageSchema } from '../usage/keys/key-usage.schemas.js';
 import { KeyUsageService } from '../usage/keys/key-usage.service.js';
@@ -55,6 +56,7 @@ export class KeysController {
 
   @Patch('consumer-api-key/:id')
   @Allow('admin')
+  @ReadOnlyFields(['consumerApiKeyId', 'id'], ['secretPrefix', 'lastUsedAt', 'usage'])
   @Operation('Change a key', keySchema)
   update(
     @TenantId() tenantId: string,
@@ -69,7 +71,7 @@ export class KeysController {
   @Allow('admin')
   @Operation('Bind a plan to a key', keySchema)
   applyPlan(@TenantId() tenantId: string, @Caller() actor: Actor, @Body({ schema: applyPlanSchema }) body: ApplyPlan) {
-    return this.keys.update(tenantId, actor, body.consumerApiKeyId, { rateLimitId: body.rateLimitId });
+    return this.keys.applyPlan(tenantId, actor, body);
   }
 
   @Post('consumer-api-key/:id/rotate')

@@ -14,7 +14,14 @@ import { type Party, TenantPolicy } from '../limits/tenant-policy.js';
 import type { Write } from '../writes/write.js';
 import { Writes } from '../writes/writes.js';
 import { addSecret, publishSecrets, retireSecrets } from './key-secrets.js';
-import { type CreateKey, type KeyQuery, type RotateKey, showKey, type UpdateKey } from './keys.schemas.js';
+import {
+  type ApplyPlan,
+  type CreateKey,
+  type KeyQuery,
+  type RotateKey,
+  showKey,
+  type UpdateKey,
+} from './keys.schemas.js';
 
 function toColumns({ name = null, customerId = null, rateLimitId = null, ...key }: UpdateKey) {
   return {
@@ -106,6 +113,14 @@ export class KeysService {
       write.record('consumer-api-key', id, before, after);
       return after;
     });
+  }
+
+  /** The plan is as much this route's subject as the key, so either one's absence is a 404. */
+  async applyPlan(tenantId: string, actor: Actor, { consumerApiKeyId, rateLimitId }: ApplyPlan) {
+    if (rateLimitId && !(await this.database.plan.count({ where: { tenantId, rateLimitId } }))) {
+      throw notFound('plan', rateLimitId);
+    }
+    return this.update(tenantId, actor, consumerApiKeyId, { rateLimitId });
   }
 
   rotate(tenantId: string, actor: Actor, id: string, { gracePeriod = 0 }: RotateKey) {

@@ -3,6 +3,7 @@ import { ApiTags } from '@nestjs/swagger';
 import { type Actor, Allow, Caller, TenantId } from '../auth/access.js';
 import { Operation } from '../http/operation.js';
 import { type PageQuery, pageQuerySchema } from '../http/paging.js';
+import { ReadOnlyFields } from '../http/read-only-fields.js';
 import { Id, receiptSchema } from '../http/resource-fields.js';
 import {
   type CreatePlan,
@@ -43,6 +44,7 @@ export class PlansController {
 
   @Patch(':id')
   @Allow('admin')
+  @ReadOnlyFields(['rateLimitId'])
   @Operation('Change a plan', planSchema)
   update(
     @TenantId() tenantId: string,

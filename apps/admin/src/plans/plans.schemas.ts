@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import { DEFAULT_RULE_NAME, idSchema, type Rule, ruleFields, ruleSchema, rulesSchema, textSchema } from '#libs/policy';
 import type { Plan } from '../database/generated/client.js';
@@ -59,7 +60,12 @@ export const rulesOf = (plan: Pick<Plan, 'rules'>) => plan.rules as Rule[];
 /** The rules that a body asks for, given those that the plan has. Throws a 400 unless they make sense as a whole. */
 export function resolveRules({ description: _, rules, ...inline }: UpdatePlan, stored?: Rule[]): Rule[] {
   const [inlineField] = Object.keys(inline);
-  if (rules && inlineField) throw invalidField(inlineField, 'cannot stand beside rules: move it into a rule');
+  // An answer shows a plan's only rule in both forms, so both may come back as long as they agree.
+  const onlyRule: Record<string, unknown> = rules?.length === 1 ? { name: DEFAULT_RULE_NAME, ...rules[0] } : {};
+  const stray = rules && Object.entries(inline).find(([field, value]) => !isDeepStrictEqual(value, onlyRule[field]));
+  if (stray) {
+    throw invalidField(stray[0], 'stands beside rules and differs from them: send either inline fields or rules');
+  }
   if (rules) return rules;
   if (stored && !inlineField) return stored;
   if (stored && stored.length > 1) {

@@ -4,6 +4,7 @@ import { type Actor, Allow, Caller, TenantId } from '../auth/access.js';
 import { notFound } from '../http/errors.js';
 import { Operation } from '../http/operation.js';
 import { type PageQuery, pageQuerySchema } from '../http/paging.js';
+import { ReadOnlyFields } from '../http/read-only-fields.js';
 import { Id, receiptSchema } from '../http/resource-fields.js';
 import {
   type CreateTenant,
@@ -51,6 +52,7 @@ export class TenantsController {
 
   @Patch(':id')
   @Allow('admin')
+  @ReadOnlyFields(['tenantId'])
   @Operation('Change a tenant', tenantSchema)
   update(
     @TenantId() ownId: string,

@@ -3,6 +3,7 @@ import { ApiTags } from '@nestjs/swagger';
 import { type Actor, Allow, Caller, TenantId } from '../auth/access.js';
 import { Operation } from '../http/operation.js';
 import { type PageQuery, pageQuerySchema } from '../http/paging.js';
+import { ReadOnlyFields } from '../http/read-only-fields.js';
 import { Id, receiptSchema } from '../http/resource-fields.js';
 import {
   type CreateUpstream,
@@ -47,6 +48,7 @@ export class UpstreamsController {
 
   @Patch(':id')
   @Allow('admin')
+  @ReadOnlyFields(['upstreamId'], ['hasApiKey'])
   @Operation('Change an upstream', upstreamSchema)
   update(
     @TenantId() tenantId: string,

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { createLogger } from '#libs/logging';
 import { readSettings } from '#libs/settings';
-import { serve } from '../serve.js';
+import { announce, serve } from '../serve.js';
 
 export function addAdminCommand(program: Command): void {
   program
@@ -13,7 +13,7 @@ export function addAdminCommand(program: Command): void {
         const { startAdmin } = await import('#apps/admin');
         const admin = await startAdmin(settings);
         lifetime.onStop(() => admin.close());
-        createLogger('admin', settings).info({ url: admin.url }, 'listening');
+        announce(lifetime, createLogger('admin', settings), { url: admin.url });
       }),
     );
 }

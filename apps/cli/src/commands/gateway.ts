@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { createLogger } from '#libs/logging';
 import { readSettings, type Settings } from '#libs/settings';
-import { type Lifetime, serve } from '../serve.js';
+import { announce, type Lifetime, serve } from '../serve.js';
 import type { GatewayUrls } from '../workers/messages.js';
 
 async function start(settings: Settings, lifetime: Lifetime): Promise<GatewayUrls> {
@@ -23,7 +23,7 @@ export function addGatewayCommand(program: Command): void {
       serve(async (lifetime) => {
         const settings = readSettings();
         const { url, opsUrl } = await start(settings, lifetime);
-        createLogger('gateway', settings).info({ url, opsUrl }, 'listening');
+        announce(lifetime, createLogger('gateway', settings), { url, opsUrl });
       }),
     );
 }

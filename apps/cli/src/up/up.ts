@@ -5,7 +5,7 @@ import { type Settings, StartupError } from '#libs/settings';
 import { claimFolder } from '../local/claim.js';
 import { DataFolder } from '../local/data-folder.js';
 import { checkPorts } from '../ports.js';
-import type { Lifetime } from '../serve.js';
+import { announce, type Lifetime } from '../serve.js';
 import { startWorkers } from '../workers/pool.js';
 import { banner } from './banner.js';
 import { startEchoBackend } from './echo-backend.js';
@@ -49,6 +49,6 @@ export async function up(given: Settings, lifetime: Lifetime): Promise<void> {
 
   const urls = { adminUrl: callable(admin.url), gatewayUrl: callable(gateway.url), opsUrl: callable(gateway.opsUrl) };
   await claim.record({ adminUrl: urls.adminUrl, tokenIsKept: !given.WEIR_ROOT_TOKEN });
-  createLogger('up', settings).info(urls, 'listening');
+  announce(lifetime, createLogger('up', settings), urls);
   console.log(banner({ ...urls, dataFolder: folder.path }, given));
 }

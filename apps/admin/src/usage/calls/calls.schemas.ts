@@ -2,7 +2,8 @@ import { z } from 'zod';
 import { choiceSchema, textSchema } from '#libs/policy';
 import { flagParameter, nextCursorSchema, optionalParameter, pageFields } from '../../http/paging.js';
 import { timeSchema } from '../../http/resource-fields.js';
-import { holderFields, rangeFields } from '../query-fields.js';
+import { rangeFields } from '../../http/time-range.js';
+import { holderFields } from '../query-fields.js';
 
 const OUTCOMES = ['admitted', 'refused'] as const;
 const statusSchema = z

@@ -2,7 +2,8 @@ import { z } from 'zod';
 import { choiceSchema, ruleNameSchema, textSchema } from '#libs/policy';
 import { optionalParameter } from '../../http/paging.js';
 import { timeSchema } from '../../http/resource-fields.js';
-import { countParameter, holderFields, rangeFields } from '../query-fields.js';
+import { rangeFields } from '../../http/time-range.js';
+import { countParameter, holderFields } from '../query-fields.js';
 
 /** Each way to group, and its field in a row and as a filter. */
 export const GROUP_FIELDS = {

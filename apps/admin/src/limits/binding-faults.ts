@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type CompiledPlan, findRuleFaults, type Override, type Overrides } from '#libs/policy';
 import type { Issue } from '../http/errors.js';
-import type { Party, TenantPolicy } from './tenant-policy.js';
+import type { Party } from './party.js';
+import type { TenantPolicy } from './tenant-policy.js';
 
 export const missingPlan = (rateLimitId: string) =>
   `names the plan "${rateLimitId}", which does not exist: create it first`;

@@ -1,27 +1,15 @@
 import { Injectable, ServiceUnavailableException } from '@nestjs/common';
 import { describeLimit, type LimitDescription, Limiter } from '#libs/limiter';
 import type { Actor } from '../auth/access.js';
-import { Database, type Queries } from '../database/database.js';
-import { counted, notFound } from '../http/errors.js';
+import { Database } from '../database/database.js';
+import { counted } from '../http/errors.js';
 import type { Write } from '../writes/write.js';
 import { Writes } from '../writes/writes.js';
-import { type Party, TenantPolicy } from './tenant-policy.js';
-
-export type PartyType = 'consumer-api-key' | 'customer';
+import { findParty, type Party, type PartyType } from './party.js';
+import { TenantPolicy } from './tenant-policy.js';
 
 export function redisIsAway(): never {
   throw new ServiceUnavailableException('Redis, which holds the counters, is not available. Try again shortly.');
-}
-
-async function findParty(db: Queries, tenantId: string, type: PartyType, id: string): Promise<Party> {
-  if (type === 'customer') {
-    const customer = await db.customer.findFirst({ where: { tenantId, customerId: id } });
-    if (customer) return { customer };
-    throw notFound('customer', id);
-  }
-  const key = await db.apiKey.findFirst({ where: { tenantId, consumerApiKeyId: id }, include: { customer: true } });
-  if (key) return { key, customer: key.customer };
-  throw notFound('key', id);
 }
 
 /** The counters of keys and customers. */

@@ -1,7 +1,8 @@
-import { choosePlans, type Holder, type Overrides, type PlanChoice } from '#libs/policy';
+import type { PlanChoice } from '#libs/policy';
 import type { Queries } from '../../database/database.js';
 import type { ApiKey } from '../../database/generated/client.js';
-import { invalidField, notFound } from '../../http/errors.js';
+import { invalidField } from '../../http/errors.js';
+import { findParty, type Party, plansOf, type TenantDefaults } from '../../limits/party.js';
 import { readSettings } from '../../tenants/stored-settings.js';
 import { NOT_SHARED, SHARED_IN_CUSTOMER } from '../columns.js';
 import type { TableScope } from '../limit-table.schemas.js';
@@ -15,11 +16,8 @@ export interface HeldPlan {
 type Key = Pick<ApiKey, 'consumerApiKeyId' | 'name' | 'rateLimitId' | 'overrides' | 'exempt'>;
 
 const KEYS_PER_QUERY = 1000;
+const NEW_KEY = { consumerApiKeyId: '', rateLimitId: null, overrides: {}, exempt: false };
 
-const withOverrides = <Row extends { overrides: unknown }>(row: Row) => ({
-  ...row,
-  overrides: row.overrides as Overrides,
-});
 const keyName = ({ name, consumerApiKeyId }: Key) => `key ${name ? `${name} (${consumerApiKeyId})` : consumerApiKeyId}`;
 
 function held(choice: PlanChoice, keyLabel: string): HeldPlan {
@@ -46,14 +44,18 @@ async function* workingKeys(db: Queries, tenantId: string, customerId: string, n
 }
 
 /** The customer's own plan, then those of its keys. Keys that have a plan without overrides are shown as one. */
-async function* customerPlans(holder: Holder, keys: AsyncIterable<Key>): AsyncGenerator<HeldPlan> {
-  const own = choosePlans(holder);
+async function* customerPlans(
+  tenant: TenantDefaults,
+  customer: Party['customer'],
+  keys: AsyncIterable<Key>,
+): AsyncGenerator<HeldPlan> {
+  const own = plansOf(tenant, { customer });
   yield* own.map((choice) => held(choice, ''));
   const shown = new Set<string>();
   let hasKeys = false;
   for await (const key of keys) {
     hasKeys = true;
-    const choice = choosePlans({ ...holder, key: withOverrides(key) }).find(({ subject }) => subject.kind === 'key');
+    const choice = plansOf(tenant, { key, customer }).find(({ subject }) => subject.kind === 'key');
     if (!choice) continue;
     if (Object.keys(choice.overrides ?? {}).length > 0) yield held(choice, keyName(key));
     else if (!shown.has(choice.rateLimitId)) {
@@ -63,29 +65,27 @@ async function* customerPlans(holder: Holder, keys: AsyncIterable<Key>): AsyncGe
   }
   if (hasKeys || own.length > 0) return;
   // A customer that is still being set up is shown what its first key would get.
-  const firstKey = choosePlans({ ...holder, key: { consumerApiKeyId: '' } });
+  const firstKey = plansOf(tenant, { key: NEW_KEY, customer });
   yield* firstKey.map((choice) => held(choice, `each key on plan ${choice.rateLimitId}`));
 }
 
 /** The customer or key that a table is for, and the plans that the gateway holds it to. */
 export async function findSubject(db: Queries, tenantId: string, scope: TableScope, now: Date) {
-  const { consumerApiKeyId } = scope;
-  const key = consumerApiKeyId ? await db.apiKey.findFirst({ where: { tenantId, consumerApiKeyId } }) : null;
-  if (consumerApiKeyId && !key) throw notFound('key', consumerApiKeyId);
-  if (key && scope.customerId && key.customerId !== scope.customerId) {
+  const { consumerApiKeyId, customerId } = scope;
+  const id = consumerApiKeyId ?? customerId;
+  if (!id) return undefined;
+  const { key, customer } = await findParty(db, tenantId, consumerApiKeyId ? 'consumer-api-key' : 'customer', id);
+  if (key && customerId && key.customerId !== customerId) {
     throw invalidField('customerId', 'is not the customer of this key: leave it out');
   }
-  const customerId = key?.customerId ?? scope.customerId;
-  const customer = customerId ? await db.customer.findFirst({ where: { tenantId, customerId } }) : null;
-  if (customerId && !customer) throw notFound('customer', customerId);
-  if (!key && !customer) return undefined;
 
-  const { defaultRateLimitId } = await readSettings(db, tenantId);
-  const holder: Holder = { tenantId, defaultRateLimitId, customer: customer && withOverrides(customer) };
+  const tenant = { tenantId, defaultRateLimitId: (await readSettings(db, tenantId)).defaultRateLimitId };
   if (key) {
-    const plans = choosePlans({ ...holder, key: withOverrides(key) }).map((choice) => held(choice, keyName(key)));
-    return { name: keyName(key), plans };
+    return {
+      name: keyName(key),
+      plans: plansOf(tenant, { key, customer }).map((choice) => held(choice, keyName(key))),
+    };
   }
-  const plans = customerPlans(holder, workingKeys(db, tenantId, customerId!, now));
-  return { name: customer?.name || `customer ${customerId}`, plans };
+  const plans = customerPlans(tenant, customer, workingKeys(db, tenantId, id, now));
+  return { name: customer?.name || `customer ${id}`, plans };
 }

@@ -6,7 +6,7 @@ import { rulesOf } from '../../plans/plans.schemas.js';
 import { PlansService } from '../../plans/plans.service.js';
 import { type LimitRow, type LimitTable, PLAN_COLUMNS, SUBJECT_COLUMNS } from '../columns.js';
 import type { TableScope } from '../limit-table.schemas.js';
-import { loadRouter } from '../load-router.js';
+import { loadRouter } from '../../upstreams/load-router.js';
 import { RowBuilder } from './row-builder.js';
 import { findSubject, type HeldPlan } from './subject-plans.js';
 

@@ -9,7 +9,7 @@ import { pacer } from '../../uploads/pace.js';
 import type { Write } from '../../writes/write.js';
 import { Writes } from '../../writes/writes.js';
 import type { ImportQuery } from '../limit-table.schemas.js';
-import { loadRouter } from '../load-router.js';
+import { loadRouter } from '../../upstreams/load-router.js';
 import { checkPersonalDraft, mergeDraft, warnOfSkippedCells } from './plan-changes.js';
 import type { PlanDraft } from './plan-drafts.js';
 import { readDrafts } from './read-drafts.js';

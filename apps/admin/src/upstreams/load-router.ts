@@ -1,6 +1,6 @@
 import { Router } from '#libs/policy';
 import type { Queries } from '../database/database.js';
-import { showUpstream } from '../upstreams/upstreams.schemas.js';
+import { showUpstream } from './upstreams.schemas.js';
 
 /** The tenant's routes, as its gateways have them. */
 export async function loadRouter(db: Queries, tenantId: string): Promise<Router> {

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import pg from 'pg';
 import { createLogger } from '#libs/logging';
 import { DAY, HOUR, MINUTE } from '#libs/policy';
 import { closeRedis, connectRedis, whenReady } from '#libs/redis';
@@ -197,4 +198,23 @@ it.each([
   ['groupBy=key,colour', /groupBy must be one of key, customer, plan, endpoint, rule/],
 ])('refuses /usage?%s and says why', async (query, message) => {
   expect(await report(query)).toMatchObject({ statusCode: 400, message: expect.stringMatching(message) });
+});
+
+it('takes writes while more tenants wait for slow reports than the pool has connections', async () => {
+  const tenants = await Promise.all(times(12, (index) => createTenant(`reader-${index}`)));
+  const blocker = new pg.Client(database.url);
+  await blocker.connect();
+  afterFile(() => blocker.end());
+  await blocker.query('BEGIN; LOCK TABLE "ApiCall"');
+  const reports = Promise.all(tenants.map((tenant) => tenant.get('/api-calls')));
+  const blocked = `SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'relation'`;
+  await until(async () => (await database.query(blocked)).length >= 4);
+
+  const statuses = [];
+  for (const customerId of ['first', 'second', 'third']) {
+    statuses.push((await api.post('/customer/create', { customerId })).status);
+  }
+  await blocker.query('ROLLBACK');
+  expect(statuses).toEqual([201, 201, 201]);
+  expect((await reports).map(({ status }) => status)).toEqual(times(12, () => 200));
 });

@@ -2,13 +2,17 @@ import { BadRequestException, Injectable } from '@nestjs/common';
 import { Database, type Queries } from '../database/database.js';
 import { isStatementTimeout } from '../database/faults.js';
 import { Turns } from '../writes/turns.js';
+import { Places } from './places.js';
 
 const TIME_LIMIT_SECONDS = 30;
+/** Well under the pool's size, whose other connections are for logins, writes and the publisher. */
+const MAX_RUNNING_REPORTS = 4;
 
-/** Reports can be heavy. A tenant's run one at a time and for a limited time, so they leave connections for the rest. */
+/** Reports can be heavy. Few run at once, one for a tenant, and each for a limited time. */
 @Injectable()
 export class ReportRunner {
   private readonly turns = new Turns();
+  private readonly places = new Places(MAX_RUNNING_REPORTS);
 
   constructor(private readonly database: Database) {}
 
@@ -22,7 +26,7 @@ export class ReportRunner {
     };
     try {
       return await this.turns.take(tenantId, () =>
-        this.database.$transaction(transact, { isolationLevel: 'RepeatableRead' }),
+        this.places.take(() => this.database.$transaction(transact, { isolationLevel: 'RepeatableRead' })),
       );
     } catch (error) {
       if (!isStatementTimeout(error)) throw error;

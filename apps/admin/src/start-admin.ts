@@ -55,6 +55,8 @@ export async function startAdmin(settings: Settings): Promise<RunningAdmin> {
     const server = app.getHttpServer();
     server.keepAliveTimeout = KEEP_ALIVE_MS;
     server.headersTimeout = settings.WEIR_HEADERS_TIMEOUT_MS;
+    // Node looks for late heads only this often, by default every 30 s.
+    Object.assign(server, { connectionsCheckingInterval: Math.min(1000, server.headersTimeout) });
     const url = await listen(server, settings, 'WEIR_ADMIN_PORT');
     let closing: Promise<void> | undefined;
     return { url, close: () => (closing ??= drain(server, settings.WEIR_SHUTDOWN_TIMEOUT_MS).then(() => app.close())) };

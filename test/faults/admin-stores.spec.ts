@@ -1,6 +1,5 @@
 import { beforeAll, expect, test } from '@jest/globals';
-import { createDatabase, startPostgres, startStack, until } from '#test/support';
-import { callGateway, withRedis } from '../e2e/admin/helpers.js';
+import { createDatabase, startPostgres, startStack, statusesInTurn, until, withRedis } from '#test/support';
 
 let api, stack, postgres;
 beforeAll(async () => {
@@ -56,7 +55,7 @@ test('a Postgres that stops amid writes loses none that was answered', async () 
   await expectRecovery();
   await inSync();
   for (const { body } of answers.filter(({ status }) => status === 201)) {
-    expect(await callGateway(stack.gateway, body.secret)).toEqual([200]);
+    expect(await statusesInTurn(stack.gateway, body.secret)).toEqual([200]);
   }
 });
 
@@ -82,7 +81,7 @@ test('the admin API starts and takes writes without Redis, and they arrive when 
 
   await stack.redis.restart();
   await inSync();
-  await until(async () => (await callGateway(stack.gateway, key.secret))[0] === 200);
+  await until(async () => (await statusesInTurn(stack.gateway, key.secret))[0] === 200);
 });
 
 test('a tenant of 100,000 keys is rebuilt whole, searched, and deleted whole', async () => {

@@ -22,6 +22,13 @@ export function callGateway(gateway, key, target = '/', { body, headers, ...opti
   });
 }
 
+/** The statuses of some calls, made one after another. */
+export async function statusesInTurn(gateway, key, count = 1, target = '/') {
+  const statuses = [];
+  while (statuses.length < count) statuses.push((await callGateway(gateway, key, target)).status);
+  return statuses;
+}
+
 /** Makes `count` calls at once, and counts their answers by status. */
 export async function countStatuses(count, call) {
   const counts = {};

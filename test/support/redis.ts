@@ -1,3 +1,4 @@
+import { Redis } from 'ioredis';
 import { findRedis, startRedis as startEmbedded } from '#libs/embedded';
 import { binaries } from './binaries.js';
 import { controlStore } from './store-control.js';
@@ -9,3 +10,13 @@ export function startRedis(options: { args?: string[]; port?: number; folder?: s
 
 /** `{command, env}` of the same server, for `startProcess`: a Sentinel, say. */
 export const redisBinary = () => findRedis(binaries);
+
+/** Gives `use` a client of the server, for as long as it takes. */
+export async function withRedis(server, use) {
+  const client = new Redis(server.url);
+  try {
+    return await use(client);
+  } finally {
+    client.disconnect();
+  }
+}

@@ -2,8 +2,8 @@
 import { beforeAll, expect, test } from '@jest/globals';
 import { z } from 'zod';
 import { hashSecret } from '#libs/catalog';
-import { ROOT_TOKEN, startStack, until } from '#test/support';
-import { callGateway, daily, dumpPostgres, dumpRedis } from './helpers.js';
+import { ROOT_TOKEN, startStack, statusesInTurn, until } from '#test/support';
+import { daily, dumpPostgres, dumpRedis } from './helpers.js';
 import { oddRequests } from './odd-requests.js';
 import { listOperations } from './operations.js';
 
@@ -46,7 +46,7 @@ async function furnish(tenantId) {
     secrets.push(token.secret);
   }
   secrets.push(key.secret);
-  expect(await callGateway(stack.gateway, key.secret, 1, `/${name}?api_key=${key.secret}`)).toEqual([200]);
+  expect(await statusesInTurn(stack.gateway, key.secret, 1, `/${name}?api_key=${key.secret}`)).toEqual([200]);
 
   const fields = { tenantId, rateLimitId, customerId, upstreamId, consumerApiKeyId: key.id };
   const ids = { tenant: tenantId, 'rate-limit': rateLimitId, customer: customerId, upstream: upstreamId };

@@ -1,19 +1,8 @@
 import { expect } from '@jest/globals';
-import { Redis } from 'ioredis';
+import { withRedis } from '#test/support';
 
 /** A window that starts with the first call, so that no test straddles a boundary. */
 export const daily = (limit: number) => ({ limit, period: 'day', align: 'first-call' });
-
-/** The statuses of some calls to a gateway, one after another. */
-export async function callGateway(gateway, secret: string, times = 1, path = '/') {
-  const statuses = [];
-  while (statuses.length < times) {
-    const response = await fetch(gateway.url + path, { headers: { authorization: `Bearer ${secret}` } });
-    await response.arrayBuffer();
-    statuses.push(response.status);
-  }
-  return statuses;
-}
 
 export async function expectError(answer, statusCode: number, message: RegExp) {
   const { status, body } = await answer;
@@ -22,15 +11,6 @@ export async function expectError(answer, statusCode: number, message: RegExp) {
     statusCode,
     message: expect.stringMatching(message),
   });
-}
-
-export async function withRedis(server, use) {
-  const client = new Redis(server.url);
-  try {
-    return await use(client);
-  } finally {
-    client.disconnect();
-  }
 }
 
 /** Every row of every table that `condition` picks, as text. */

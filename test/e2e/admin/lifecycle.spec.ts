@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test } from '@jest/globals';
-import { ROOT_TOKEN, startBackend, startStack, until } from '#test/support';
-import { callGateway, daily, dumpPostgres, dumpRedis, expectError, withRedis } from './helpers.js';
+import { ROOT_TOKEN, startBackend, startStack, statusesInTurn, until, withRedis } from '#test/support';
+import { daily, dumpPostgres, dumpRedis, expectError } from './helpers.js';
 
 let api, stack;
 beforeAll(async () => {
@@ -8,7 +8,7 @@ beforeAll(async () => {
   await api.create('rate-limit', { rateLimitId: 'three', ...daily(3) });
 });
 
-const call = (key, times?) => callGateway(stack.gateway, key.secret, times);
+const call = (key, times?) => statusesInTurn(stack.gateway, key.secret, times);
 const remaining = async (path) => (await api.get(`${path}/limits`)).body.limits.map((limit) => limit.remaining);
 const PAST = '2020-01-01T00:00:00Z';
 

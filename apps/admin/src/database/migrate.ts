@@ -54,13 +54,17 @@ async function applyOnce(client: pg.Client, name: string): Promise<boolean> {
   return !rows[0];
 }
 
-/** Applies each missing migration in a transaction of its own, and resolves to their names. Safe to run at once. */
-export async function migrate(databaseUrl: string): Promise<string[]> {
+function migrationNames(): string[] {
   const folders = readdirSync(MIGRATIONS, { withFileTypes: true }).filter((entry) => entry.isDirectory());
+  return folders.map((folder) => folder.name).sort();
+}
+
+/** Applies each missing migration in a transaction of its own, and resolves to their names. Safe to run at once. */
+export async function migrate(databaseUrl: string, names = migrationNames()): Promise<string[]> {
   const client = await connect(databaseUrl);
   const applied: string[] = [];
   try {
-    for (const name of folders.map((folder) => folder.name).sort()) {
+    for (const name of names) {
       const wasRun = await applyOnce(client, name).catch((error: Error) => {
         throw new StartupError(`Cannot apply migration ${name}: ${error.message}.`);
       });

@@ -1,0 +1,20 @@
+import { adminClient, ROOT_TOKEN, startWeir, until } from '#test/support';
+import { startClockedGateway } from '../../support/clocked-gateway.js';
+
+// A fixture is recorded and opened at one moment, so no window ends, no key expires and no usage ages in between.
+
+export async function startAdminAt(time: number, { database, redis }) {
+  const admin = await startWeir('admin', {
+    DATABASE_URL: database.url,
+    REDIS_URL: redis.url,
+    WEIR_ROOT_TOKEN: ROOT_TOKEN,
+    NODE_OPTIONS: `--import=${new URL(`./set-clock.js?time=${time}`, import.meta.url)}`,
+  });
+  return { admin, api: adminClient(admin.url) };
+}
+
+export async function startGatewayAt(time: number, { redis, backend }) {
+  const gateway = Object.assign(await startClockedGateway({ redis, backend }), { time });
+  await until(async () => (await fetch(`${gateway.opsUrl}/health/ready`)).ok);
+  return gateway;
+}

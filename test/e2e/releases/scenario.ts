@@ -1,0 +1,70 @@
+import { expect } from '@jest/globals';
+import { callGateway } from '#test/support';
+
+const LATER = '2016-01-01T00:00:00Z';
+
+const PLANS = {
+  'fixed-window': { limit: 100, period: 'month', timeZone: 'Europe/Paris', description: 'Für "Händler", monthly' },
+  'sliding-window': { algorithm: 'sliding-window', limit: 50, period: 'hour', refundOn: ['5xx'] },
+  'token-bucket': { algorithm: 'token-bucket', limit: 7, period: 'day', burst: 45 },
+  'leaky-bucket': { algorithm: 'leaky-bucket', limit: 2, period: 'minute', burst: 8 },
+  concurrency: { algorithm: 'concurrency', limit: 4 },
+  ban: { limit: 2, period: 'second', periodTimeSpan: '1h' },
+  routes: {
+    rules: [
+      { name: 'per route', limit: 20, period: 'day', endpoints: ['GET /orders/{id}', '/reports/*'], perEndpoint: true },
+      { name: 'trial', limit: 1, period: '15m', mode: 'shadow' },
+    ],
+  },
+};
+
+/** One of everything that the admin API stores. Resolves to the keys by name, and the tokens by role. */
+export async function createResources(api) {
+  const keys = {};
+  const addKey = async (name, fields, client = api) =>
+    (keys[name] = await client.create('consumer-api-key', { name, ...fields }));
+  for (const [rateLimitId, plan] of Object.entries(PLANS)) {
+    await api.create('rate-limit', { rateLimitId, ...plan });
+    await addKey(rateLimitId, { rateLimitId });
+  }
+  const overrides = { default: { limit: 500, expiresAt: LATER } };
+  await api.create('customer', { customerId: 'reseller' });
+  await api.create('customer', { customerId: 'acme', parentId: 'reseller', rateLimitId: 'fixed-window', overrides });
+  await addKey('of a customer', { customerId: 'acme', rateLimitId: 'token-bucket', metadata: { team: 'shop' } });
+  await addKey('exempt', { exempt: true, expiresAt: LATER });
+  await addKey('disabled', { enabled: false });
+  await addKey('expired', { expiresAt: '2015-01-01T00:00:00Z' });
+  await addKey('about to be disabled', {});
+  const { id } = await addKey('in its grace period', {});
+  keys.rotated = (await api.post(`/consumer-api-key/${id}/rotate`, { gracePeriod: '1d' })).body;
+  await api.delete(`/consumer-api-key/${(await addKey('deleted', {})).id}`);
+
+  // Never called: the default tenant's other paths go to the test's own backend.
+  const shop = { upstreamId: 'shop', url: 'https://shop.invalid/v1', pathPrefix: '/shop', stripPrefix: true };
+  const endpoints = [{ route: 'GET /shop/items/{id}', cost: 3, description: 'One item' }];
+  await api.create('upstream', { ...shop, apiKey: 'key-of-the-backend', timeout: '10s', endpoints });
+  await api.patch('/tenant/default', { settings: { defaultRateLimitId: 'sliding-window', rejectStatus: 403 } });
+
+  await api.create('tenant', { tenantId: 'northwind', hosts: ['northwind.test'], upstreamHosts: ['*.test:443'] });
+  const northwind = api.as({ tenant: 'northwind' });
+  await northwind.create('rate-limit', { rateLimitId: 'ban', limit: 9, period: 'week' });
+  await addKey('of another tenant', { rateLimitId: 'ban' }, northwind);
+
+  const tokens = {};
+  for (const role of ['viewer', 'checker']) tokens[role] = (await api.create('admin-token', { role })).secret;
+  return { keys, tokens };
+}
+
+/** Leaves a counter of every kind but concurrency, and the clock five seconds on. Resolves to the number of calls. */
+export async function spendQuota(gateway, keys) {
+  const calls = [
+    ...['fixed-window', 'sliding-window', 'token-bucket', 'leaky-bucket', 'ban', 'ban', 'of a customer'],
+    ...['routes', 'routes', 'in its grace period', 'rotated'],
+  ];
+  const call = async (name) => expect((await callGateway(gateway, keys[name], '/orders/7')).status).toBe(200);
+  for (const name of calls) await call(name);
+  gateway.time += 5000;
+  const laterCalls = ['sliding-window', 'token-bucket'];
+  for (const name of laterCalls) await call(name);
+  return calls.length + laterCalls.length;
+}

@@ -1,0 +1,36 @@
+import { withRedis } from '#test/support';
+
+// Plain commands rather than DUMP, whose format differs between versions of Redis, and between Redis and Valkey.
+const TYPES = {
+  string: {
+    read: async (redis, key) => (await redis.getBuffer(key)).toString('hex'),
+    write: (redis, key, hex) => redis.set(key, Buffer.from(hex, 'hex')),
+  },
+  hash: {
+    read: (redis, key) => redis.hgetall(key),
+    write: (redis, key, fields) => redis.hset(key, fields),
+  },
+  zset: {
+    read: async (redis, key) => (await redis.zrange(key, 0, -1, 'WITHSCORES')).flat(),
+    write: (redis, key, membersAndScores) => redis.zadd(key, membersAndScores.toReversed()),
+  },
+  stream: {
+    read: (redis, key) => redis.xrange(key, '-', '+'),
+    write: (redis, key, messages) => Promise.all(messages.map(([id, fields]) => redis.xadd(key, id, ...fields))),
+  },
+};
+
+/** Every key as `{key, type, value}`, but the heartbeats of gateways. */
+export const saveKeys = (server) =>
+  withRedis(server, async (redis) => {
+    const saved = [];
+    for (const key of (await redis.keys('*')).sort()) {
+      if (key.endsWith('{catalog}:gateways')) continue;
+      const type = await redis.type(key);
+      saved.push({ key, type, value: await TYPES[type].read(redis, key) });
+    }
+    return saved;
+  });
+
+export const loadKeys = (server, saved) =>
+  withRedis(server, (redis) => Promise.all(saved.map(({ key, type, value }) => TYPES[type].write(redis, key, value))));

@@ -28,7 +28,7 @@ export interface FetchOptions {
   fetch?: typeof fetch;
 }
 
-export function checkNumber(name: string, value: number, min: number, max = Infinity): number {
+function checkNumber(name: string, value: number, min: number, max = Infinity): number {
   if (typeof value === 'number' && value >= min && value <= max) return value;
   throw new RangeError(`${name} must be a number of at least ${min}, not ${String(value)}.`);
 }

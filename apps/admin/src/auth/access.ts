@@ -4,7 +4,7 @@ import type { Request } from 'express';
 
 /** Each may do all that those before it may. A checker may call nothing here. */
 export const ROLES = ['checker', 'viewer', 'admin', 'root'] as const;
-export type Role = (typeof ROLES)[number];
+type Role = (typeof ROLES)[number];
 export type Audience = Exclude<Role, 'checker'> | 'anyone';
 
 /** Who is calling. */

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { addressBucket } from '#libs/address';
 
-export const FAILURES_PER_WINDOW = 20;
+const FAILURES_PER_WINDOW = 20;
 const WINDOW_MS = 60_000;
 const MAX_ADDRESSES = 10_000;
 

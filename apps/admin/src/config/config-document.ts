@@ -5,7 +5,7 @@ import { type CreateCustomer, createCustomerSchema } from '../customers/customer
 import { createPlanSchema, type PlanDefinition } from '../plans/plans.schemas.js';
 import { type CreateUpstream, createUpstreamSchema } from '../upstreams/upstreams.schemas.js';
 
-export const CONFIG_VERSION = 1;
+const CONFIG_VERSION = 1;
 
 export const configSchema = z
   .strictObject({

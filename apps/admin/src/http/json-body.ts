@@ -1,8 +1,8 @@
 import { BadRequestException } from '@nestjs/common';
 
 export const MAX_JSON_BYTES = 4 * 1024 * 1024;
-export const MAX_JSON_DEPTH = 16;
-export const MAX_JSON_VALUES = 150_000;
+const MAX_JSON_DEPTH = 16;
+const MAX_JSON_VALUES = 150_000;
 
 /** Editors and shells on Windows save UTF-16, with a byte order mark. The decoder drops the mark. */
 function decode(bytes: Buffer): string {

@@ -2,8 +2,8 @@ import { z } from 'zod';
 import { idSchema, textSchema, wholeNumberSchema } from '#libs/policy';
 import { invalidField } from './errors.js';
 
-export const DEFAULT_PAGE_SIZE = 100;
-export const MAX_PAGE_SIZE = 1000;
+const DEFAULT_PAGE_SIZE = 100;
+const MAX_PAGE_SIZE = 1000;
 
 /** A form's empty field counts as left out. */
 export const optionalParameter = <Schema extends z.ZodType>(schema: Schema) =>

@@ -33,7 +33,7 @@ function isQuoted(issue: z.core.$ZodIssue): boolean {
   return issue.expected === 'number' && /^\d+$/.test(issue.input);
 }
 
-export function toIssues(error: z.ZodError, whole = ''): Issue[] {
+function toIssues(error: z.ZodError, whole = ''): Issue[] {
   const dotted = (path: PropertyKey[]) => path.map((part) => String(part).slice(0, MAX_ECHO)).join('.') || whole;
   const mistyped = new Set(error.issues.filter(({ code }) => code === 'invalid_type').map(({ path }) => dotted(path)));
   return error.issues.flatMap((issue) => {

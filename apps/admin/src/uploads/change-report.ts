@@ -29,7 +29,7 @@ export const changeReportSchema = z
   })
   .meta({ id: 'ChangeReport', description: 'What an uploaded file changed or, in a dry run, would change.' });
 
-export type FieldChange = z.output<typeof fieldChangeSchema>;
+type FieldChange = z.output<typeof fieldChangeSchema>;
 export type Change = z.output<typeof changeSchema>;
 export type ChangeReport = z.output<typeof changeReportSchema>;
 
@@ -37,7 +37,7 @@ const isRecord = (value: unknown): value is object =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
 /** A Map stands for a list whose items have names, such as a plan's rules. Null and unset are the same. */
-export function diffFields(before: unknown, after: unknown, path = ''): FieldChange[] {
+function diffFields(before: unknown, after: unknown, path = ''): FieldChange[] {
   if (isDeepStrictEqual(before ?? null, after ?? null)) return [];
   if (!isRecord(before ?? {}) || !isRecord(after ?? {})) {
     return [{ path, before: before ?? undefined, after: after ?? undefined }];

@@ -7,7 +7,7 @@ export type Columns<Row = Fields> = Record<string, (keyof Row & string) | ((row:
 
 const MAX_CELL_LENGTH = 140;
 
-export function formatValue(value: unknown): string {
+function formatValue(value: unknown): string {
   if (value === null || value === undefined || value === '') return '-';
   if (typeof value === 'number') return formatNumber(value);
   if (typeof value === 'boolean') return value ? 'yes' : 'no';

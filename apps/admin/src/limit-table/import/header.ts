@@ -4,7 +4,7 @@ import type { Cell, SheetRow } from './sheet.js';
 export type ImportColumn = ColumnName | 'method';
 
 export const REQUIRED_COLUMNS: ImportColumn[] = ['rateLimitId', 'limit', 'period'];
-export const MAX_ROWS_ABOVE_HEADER = 50;
+const MAX_ROWS_ABOVE_HEADER = 50;
 
 const OTHER_NAMES: [string, ImportColumn][] = [
   ['plan id', 'rateLimitId'],

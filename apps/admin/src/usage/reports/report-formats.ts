@@ -3,7 +3,7 @@ import { labelFields } from './report-sql.js';
 import { MEASURES, type ReportHead, type UsageRow } from './usage.schemas.js';
 
 /** Turns a report into text a page of rows at a time, so that a large one never holds up other requests. */
-export interface ReportFormat {
+interface ReportFormat {
   type: string;
   start: string;
   page(rows: UsageRow[], isFirst: boolean): string;

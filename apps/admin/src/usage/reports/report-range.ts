@@ -3,7 +3,7 @@ import { invalidField } from '../../http/errors.js';
 import { type KeptSince, startOf, startOfNext, toIso, type Unit } from '../spans.js';
 import type { Interval, UsageQuery } from './usage.schemas.js';
 
-export const MAX_INTERVALS = 5000;
+const MAX_INTERVALS = 5000;
 const SHORTEST = { minute: MINUTE, hour: HOUR, day: DAY, month: 28 * DAY };
 const DEFAULT_LENGTH = { minute: HOUR, hour: DAY, day: 30 * DAY, month: 365 * DAY, total: DAY };
 

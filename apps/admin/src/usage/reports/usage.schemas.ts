@@ -16,9 +16,9 @@ export const GROUP_FIELDS = {
 export type Group = keyof typeof GROUP_FIELDS;
 const GROUPS = Object.keys(GROUP_FIELDS) as Group[];
 
-export const INTERVALS = ['minute', 'hour', 'day', 'month', 'total'] as const;
+const INTERVALS = ['minute', 'hour', 'day', 'month', 'total'] as const;
 export type Interval = (typeof INTERVALS)[number];
-export const RANKINGS = ['requests', 'admitted', 'refused', 'shadowRefused', 'failed', 'cost'] as const;
+const RANKINGS = ['requests', 'admitted', 'refused', 'shadowRefused', 'failed', 'cost'] as const;
 
 const groupListSchema = z
   .string()

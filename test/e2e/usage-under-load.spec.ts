@@ -1,18 +1,14 @@
 import { parse } from 'csv-parse/sync';
 import pg from 'pg';
-import { closeRedis, connectRedis, whenReady } from '#libs/redis';
-import { readSettings } from '#libs/settings';
 import { UsageReader } from '#libs/usage';
-import { afterFile, startBackend, startStack, until } from '#test/support';
+import { connectTo, startBackend, startStack, until } from '#test/support';
 
 const backend = await startBackend((request, response) =>
   response.writeHead(request.url.includes('broken') ? 500 : 200).end(),
 );
 const stack = await startStack({ gateways: 2, backend });
 const { api, admin, database } = stack;
-const redis = connectRedis(readSettings({ REDIS_URL: stack.redis.url }));
-afterFile(() => closeRedis(redis));
-await whenReady(redis, 10_000);
+const redis = await connectTo({ REDIS_URL: stack.redis.url });
 
 const report = async (query) => (await api.get(`/usage?${query}`)).body;
 

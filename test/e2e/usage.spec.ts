@@ -2,17 +2,13 @@ import { randomBytes } from 'node:crypto';
 import pg from 'pg';
 import { createLogger } from '#libs/logging';
 import { DAY, HOUR, MINUTE } from '#libs/policy';
-import { closeRedis, connectRedis, whenReady } from '#libs/redis';
-import { readSettings } from '#libs/settings';
 import { UsageReader, UsageRecorder } from '#libs/usage';
-import { afterFile, startStack, until } from '#test/support';
+import { afterFile, connectTo, startStack, until } from '#test/support';
 
 const BATCHES = 'weir:1:{usage}:batches';
 const stack = await startStack({ gateways: 0, env: { WEIR_CALL_HISTORY_MAX: '1000' } });
 const { api, admin, database } = stack;
-const redis = connectRedis(readSettings({ REDIS_URL: stack.redis.url }));
-afterFile(() => closeRedis(redis));
-await whenReady(redis, 10_000);
+const redis = await connectTo({ REDIS_URL: stack.redis.url });
 
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 const iso = (time) => new Date(time).toISOString();

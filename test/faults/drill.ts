@@ -3,7 +3,7 @@ import { until } from '#test/support';
 import { createKey, statusOf, untilInSync, usedBy } from './calls.js';
 import { startLoad } from './load.js';
 
-const isDecided = (answer) => answer.remaining !== null;
+export const isDecided = (answer) => answer.remaining !== null;
 const countWrites = ({ live, revoked }) => live.length + revoked.length;
 
 /** Resolves once each of the lanes has had `count` more answers that fit. */

@@ -1,8 +1,8 @@
 import { beforeAll, expect, it } from '@jest/globals';
-import { readMetric, until } from '#test/support';
+import { connectTo, readMetric, until } from '#test/support';
 import { call, createKey, statusOf, unique, untilInSync } from './calls.js';
 import { drill, expectUsageExact, untilAnswered } from './drill.js';
-import { connectTo, startFaultStack } from './stack.js';
+import { startFaultStack } from './stack.js';
 
 let stack, victim, survivor;
 const slowResponses = [];

@@ -1,10 +1,10 @@
 import { copyFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, it } from '@jest/globals';
-import { startRedis, startRelay, until } from '#test/support';
+import { connectTo, startRedis, startRelay, until } from '#test/support';
 import { call, createKey, statusOf, untilInSync, usedBy } from './calls.js';
 import { drill, expectUsageExact, untilAnswered, untilDegraded } from './drill.js';
-import { connectTo, startFaultStack } from './stack.js';
+import { startFaultStack } from './stack.js';
 
 const WITHOUT_LOG = ['--appendonly', 'no'];
 let stack, server, relay, redis;

@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, it } from '@jest/globals';
-import { createTenant, readMetric, startRedis, until } from '#test/support';
+import { connectTo, createTenant, readMetric, startRedis, until } from '#test/support';
 import { call, createKey, statusesOf, statusOf, STORE_DEADLINE_MS, untilInSync, usedBy } from './calls.js';
-import { connectTo, startFaultStack } from './stack.js';
+import { startFaultStack } from './stack.js';
 
 let stack, gateway, server;
 const readiness = async ({ opsUrl }, query = '') => (await fetch(`${opsUrl}/health/ready${query}`)).status;

@@ -1,7 +1,5 @@
 import pg from 'pg';
-import { closeRedis, connectRedis, whenReady } from '#libs/redis';
-import { readSettings } from '#libs/settings';
-import { afterFile, createDatabase, startPostgres, startStack, until } from '#test/support';
+import { connectTo, createDatabase, startPostgres, startStack, until } from '#test/support';
 
 const postgres = await startPostgres();
 const { api, admin, gateway, database, redis } = await startStack({ database: await createDatabase(postgres.url) });
@@ -51,9 +49,7 @@ it('counts the calls that were made while Redis was down, and shows a key meanwh
 
 it('goes on counting after Redis is flushed', async () => {
   const key = await keyInUse();
-  const client = connectRedis(readSettings({ REDIS_URL: redis.url }));
-  afterFile(() => closeRedis(client));
-  await whenReady(client, 10_000);
+  const client = await connectTo({ REDIS_URL: redis.url });
   await client.flushall();
   await key.call(50);
   await key.expectAllCounted();

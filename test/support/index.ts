@@ -5,7 +5,7 @@ export { createDatabase, startPostgres } from './database.js';
 export { bannerLines, expectThreeCallsThenRefusal, readmeLines } from './first-steps.js';
 export { descendants } from './process-tree.js';
 export { ANY_PORTS, cleanEnvironment, projectRoot, spawnWeir, startProcess, startWeir, weirBin } from './processes.js';
-export { redisBinary, startRedis, withRedis } from './redis.js';
+export { connectTo, redisBinary, startRedis, withRedis } from './redis.js';
 export { startRelay } from './relay.js';
 export { afterFile, scratchFolder } from './scratch.js';
 export { startStack } from './stack.js';

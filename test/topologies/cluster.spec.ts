@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { until } from '#test/support';
 import { createKey, statusesOf, untilInSync } from '../faults/calls.js';
-import { drill, untilAnswered } from '../faults/drill.js';
+import { drill, isDecided, untilAnswered } from '../faults/drill.js';
 import { describeLimiter } from '../suites/limiter.js';
 import { describeSync } from '../suites/sync.js';
 import { startCluster } from './cluster.js';
@@ -12,7 +12,6 @@ const CATALOG = '{catalog}';
 const FAILOVER_TEST_MS = 180_000;
 /** Replication is asynchronous, so the last charges before a failure may be lost. */
 const LOSSY = { keepsCounters: false, lanesPerGateway: 3 };
-const isDecided = ({ remaining }) => remaining !== null;
 const tagOf = (tenantId, { consumerApiKeyId }) => `{${tenantId}/k/${consumerApiKeyId}}`;
 let cluster;
 

@@ -1,8 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, beforeAll, beforeEach, describe, expect, it } from '@jest/globals';
-import { closeRedis, connectRedis, RedisGuard, whenReady } from '#libs/redis';
-import { readSettings } from '#libs/settings';
-import { afterFile, startRedis, startRelay, until } from '#test/support';
+import { RedisGuard } from '#libs/redis';
+import { connectTo, startRedis, startRelay, until } from '#test/support';
 import { CatalogCache, CatalogFollower, CatalogWriter } from './index.js';
 import { CHANGES_KEY, ENTRIES_KEY, GATEWAYS_KEY, TRUST_MS } from './layout.js';
 
@@ -10,12 +9,7 @@ let server, redis, writer, version;
 const followers = [];
 const keyEntry = (rateLimitId) => ({ tenantId: 'acme', consumerApiKeyId: 'id', enabled: true, rateLimitId });
 
-async function connect(url) {
-  const client = connectRedis(readSettings({ REDIS_URL: url }));
-  afterFile(() => closeRedis(client));
-  await whenReady(client, 30_000);
-  return client;
-}
+const connect = (url) => connectTo({ REDIS_URL: url });
 
 async function* batchesOf(...batches) {
   for (const batch of batches) yield typeof batch === 'function' ? await batch() : batch;

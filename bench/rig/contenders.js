@@ -36,6 +36,7 @@ export async function startPeers(stack) {
   const started = {
     'Express stack': await startNodePeer(stack, 'express'),
     'Fastify stack': await startNodePeer(stack, 'fastify'),
+    'Node + undici, no limiter': await startNodePeer(stack, 'bare'),
     'nginx + Lua + Redis': await startNginxPeer(stack, {
       name: 'nginx-lua',
       lua: true,

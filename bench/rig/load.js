@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { Pool } from 'undici';
-import { cpuMicros, waitUntil } from './processes.js';
+import { cpuMicros, giveWay, waitUntil } from './processes.js';
 import { percentile } from './statistics.js';
 
 export const CONNECTIONS = 64;
@@ -45,6 +45,8 @@ export async function measureLoad(stack, { url, server, opsUrl }, tenant, second
     admin: stack.admin.server.pid,
     postgres: stack.postgres.server.pid,
   };
+  // Rolling up usage goes on, but must not slow the load that shares its core.
+  for (const pid of [pids.admin, pids.postgres]) giveWay(pid);
   const before = Object.values(pids).map(cpuMicros);
   const load = await runWrk(url, tenant, seconds);
   if (opsUrl) await usageRolledUp(stack);

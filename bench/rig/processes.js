@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { setPriority } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ServerProcess } from '#libs/embedded';
 
@@ -27,6 +28,18 @@ export function childrenOf(pid) {
   return readdirSync(`/proc/${pid}/task`).flatMap((task) =>
     readFileSync(`/proc/${pid}/task/${task}/children`, 'utf8').split(' ').filter(Boolean),
   );
+}
+
+/** Lets a process and its children run only when others do not. Linux may weigh sessions first, then processes. */
+export function giveWay(pid) {
+  for (const each of [pid, ...childrenOf(pid)]) {
+    try {
+      setPriority(Number(each), 19);
+      writeFileSync(`/proc/${each}/autogroup`, '19');
+    } catch {
+      // It has ended, or this kernel has no autogroups.
+    }
+  }
 }
 
 /** User and system time of a process, all its threads and its descendants, living or ended. */

@@ -1,4 +1,3 @@
-import { execFileSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { chmodSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -9,7 +8,7 @@ import pg from 'pg';
 import { startPostgres, startRedis } from '#libs/embedded';
 import { binaries } from '../../test/support/binaries.js';
 import { startNginx } from './nginx.js';
-import { childrenOf, MEASURED_CORE, pin, startPinned, SUPPORT_CORE, waitUntil } from './processes.js';
+import { MEASURED_CORE, pin, startPinned, SUPPORT_CORE, waitUntil } from './processes.js';
 
 const weirBin = fileURLToPath(new URL('../../bin/weir.js', import.meta.url));
 const BODY = '{"id":"7f3c","status":"shipped","items":3,"total":"149.90EUR"}';
@@ -37,9 +36,6 @@ export async function startStack() {
     return { server, ...JSON.parse(await server.waitForLine(/"msg":"listening"/)) };
   }
   const admin = await startWeir(SUPPORT_CORE, 'admin', { DATABASE_URL: postgres.url, WEIR_ROOT_TOKEN: token });
-  // Rolling up usage goes on during every measurement, but must not slow the load that shares its core.
-  const rollUp = [admin.server.pid, postgres.server.pid, ...childrenOf(postgres.server.pid)];
-  execFileSync('renice', ['-n', '19', '-p', ...rollUp.map(String)]);
 
   const database = new pg.Pool({ connectionString: postgres.url });
   const redisClient = new Redis(redis.url);

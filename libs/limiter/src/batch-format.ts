@@ -32,23 +32,19 @@ export function encodeBatch(batch: Ticket[], now: number): EncodedBatch {
   return { keys: [...keys.keys()], rules: `[${[...rules.keys()].join()}]`, tickets: JSON.stringify(tickets) };
 }
 
-export function deliverReply(batch: Ticket[], reply: number[]): void {
-  const at = reply[0]!;
-  let position = 1;
+export function deliverReply(batch: Ticket[], reply: Buffer): void {
+  const numbers = new DataView(reply.buffer, reply.byteOffset, reply.length);
+  let read = 0;
+  const next = () => numbers.getFloat64(8 * read++, true);
+  const at = next();
   for (const { counters, cost, stamp, done } of batch) {
     if (!done) continue;
-    const hold = reply[position++]!;
-    const standings: Standing[] = [];
-    for (const counter of counters) {
-      const wait = reply[position + 2]!;
-      standings.push({
-        counter,
-        remaining: reply[position]!,
-        resetAt: at + reply[position + 1]!,
-        waitMs: wait < 0 ? NEVER : wait,
-      });
-      position += 3;
-    }
+    const hold = next();
+    const standings = counters.map((counter): Standing => {
+      const standing = { counter, remaining: next(), resetAt: at + next(), waitMs: next() };
+      if (standing.waitMs < 0) standing.waitMs = NEVER;
+      return standing;
+    });
     done({ allowed: hold >= 0, at, holdMs: Math.max(hold, 0), cost, slot: stamp, standings });
   }
 }

@@ -83,7 +83,7 @@ export class Batcher {
    * The script does nothing if it runs after the deadline, as it would when a frozen Redis wakes, or outside the
    * calendar windows sent. Only then is a batch sent again, with the time that the script replied.
    */
-  private async evaluate(batch: Ticket[], group: string): Promise<number[]> {
+  private async evaluate(batch: Ticket[], group: string): Promise<Buffer> {
     const node = this.guard.nodeOf(group);
     const giveUpAt = performance.now() + this.guard.deadlineMs;
     const expectsAnswers = batch.some((ticket) => ticket.done);
@@ -92,16 +92,17 @@ export class Batcher {
       const supplied = this.clock?.();
       const { keys, rules, tickets } = encodeBatch(batch, supplied ?? Math.floor(performance.now() + offset));
       const deadline = supplied === undefined && expectsAnswers ? Math.ceil(giveUpAt + offset) : 0;
-      const reply = await script.run<number[]>(this.guard.redis, keys, [
+      const reply = await script.runForBytes(this.guard.redis, keys, [
         supplied ?? '',
         deadline,
         this.name,
         rules,
         tickets,
       ]);
-      this.lastOffset = Math.abs(reply[0]!) - performance.now();
+      const time = reply.readDoubleLE(0);
+      this.lastOffset = Math.abs(time) - performance.now();
       this.clockOffsets.set(node, this.lastOffset);
-      if (reply[0]! >= 0) return reply;
+      if (time >= 0) return reply;
     }
     throw new Error('Redis ran a decision too late');
   }

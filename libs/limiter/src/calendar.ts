@@ -70,3 +70,9 @@ export function calendarAround({ period, align, timeZone = 'UTC' }: CompiledRule
   while (edges.length < 3 || edges.at(-2)! <= around) edges.push(windowEnd(period!, zone, edges.at(-1)!));
   return { edges };
 }
+
+/** When a clock-aligned window that is open at `time` ends. */
+export function clockWindowEnd(rule: CompiledRule, time: number): number {
+  if (!needsCalendar(rule)) return nextMark(rule.period!, time);
+  return windowEnd(rule.period!, IANAZone.create(rule.timeZone!), time);
+}

@@ -1,3 +1,4 @@
+export { clockWindowEnd } from './calendar.js';
 export { counterKey } from './counter-key.js';
 export { describeLimit, type LimitDescription } from './describe-limit.js';
 export { Limiter } from './limiter.js';

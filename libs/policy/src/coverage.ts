@@ -58,8 +58,3 @@ export function allCounters(bindings: Binding[], endpoints: DeclaredEndpoint[]):
     }),
   );
 }
-
-/** Whether every request spends the same counters, so that they can be worked out once. */
-export function coversAllAlike(bindings: Binding[]): boolean {
-  return bindings.every(({ plan }) => !plan.patterns && !plan.rules.some((rule) => rule.perEndpoint));
-}

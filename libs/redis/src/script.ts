@@ -2,6 +2,8 @@ import { hash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import type { RedisClient } from './clients.js';
 
+type Argument = string | number | Buffer;
+
 export class Script {
   private readonly sha: string;
 
@@ -14,11 +16,20 @@ export class Script {
     return new Script(names.map((name) => readFileSync(new URL(`${name}.lua`, folder), 'utf8')).join('\n'));
   }
 
+  run<Reply = unknown>(redis: RedisClient, keys: string[], args: Argument[] = []): Promise<Reply> {
+    return this.send((...command) => redis.call(...command), keys, args) as Promise<Reply>;
+  }
+
+  /** For a script that replies with binary data. */
+  runForBytes(redis: RedisClient, keys: string[], args: Argument[]): Promise<Buffer> {
+    return this.send((...command) => redis.callBuffer(...command), keys, args) as Promise<Buffer>;
+  }
+
   /** NOSCRIPT means that nothing ran, so sending the source then cannot run it twice. */
-  run<Reply = unknown>(redis: RedisClient, keys: string[], args: (string | number | Buffer)[] = []): Promise<Reply> {
-    return redis.evalsha(this.sha, keys.length, ...keys, ...args).catch((error: Error) => {
+  private send(call: (name: string, args: Argument[]) => Promise<unknown>, keys: string[], args: Argument[]) {
+    return call('evalsha', [this.sha, keys.length, ...keys, ...args]).catch((error: Error) => {
       if (!error.message.startsWith('NOSCRIPT')) throw error;
-      return redis.eval(this.source, keys.length, ...keys, ...args);
-    }) as Promise<Reply>;
+      return call('eval', [this.source, keys.length, ...keys, ...args]);
+    });
   }
 }

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { addressBucket } from '#libs/address';
 import { type Decision, Limiter } from '#libs/limiter';
-import type { Counter } from '#libs/policy';
+import { type Counter, countersForRoute } from '#libs/policy';
 import type { Caller } from '../directory/caller.js';
 import { Directory } from '../directory/directory.js';
 import { UNKNOWN_TENANT } from '../directory/tenant.js';
@@ -96,8 +96,9 @@ export class Gatekeeper {
     if (!route) return conclude(inquiry, verdict, 'ambiguous-path');
     if (!route.mount && !inquiry.checkedFor) return conclude(inquiry, verdict, 'no-upstream');
 
+    const covering = countersForRoute(caller.bindings(), route);
     // Another proxy never says when a request has ended, so a slot would not come back.
-    const counters = inquiry.checkedFor ? caller.countersFor(route).filter(needsNoEnd) : caller.countersFor(route);
+    const counters = inquiry.checkedFor ? covering.filter(needsNoEnd) : covering;
     if (counters.length === 0) return conclude(inquiry, verdict, 'admitted');
     this.charge(inquiry, verdict, counters, inquiry.cost || route.cost, 'admitted');
   };

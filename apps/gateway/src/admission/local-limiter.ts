@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { counterKey, type Decision, NEVER } from '#libs/limiter';
+import { clockWindowEnd, counterKey, type Decision, NEVER } from '#libs/limiter';
 import type { CompiledRule, Counter } from '#libs/policy';
 
 const MAX_COUNTERS = 200_000;
@@ -12,8 +12,12 @@ interface Window {
 
 const countsRequests = (rule: CompiledRule) => rule.algorithm === 'concurrency';
 
-/** As long as the rule takes to allow its capacity, which keeps its rate: 45 of 120 a minute last 22.5 s. */
-const windowMs = (rule: CompiledRule) => Math.ceil((rule.capacity * rule.period!.ms) / rule.limit);
+function windowEnd(rule: CompiledRule, now: number): number {
+  if (countsRequests(rule)) return Infinity;
+  if (rule.align === 'clock') return clockWindowEnd(rule, now);
+  // As long as the rule takes to allow its capacity, which keeps its rate: 45 of 120 a minute last 22.5 s.
+  return now + Math.ceil((rule.capacity * rule.period!.ms) / rule.limit);
+}
 
 /**
  * Stands in while Redis gives no answer. Each process counts alone and from zero, in plain windows: no bans, queues or
@@ -52,7 +56,7 @@ export class LocalLimiter {
     const key = counterKey(counter);
     let window = windows.get(key);
     if (!window || window.endsAt <= now) {
-      window = { used: 0, endsAt: countsRequests(counter.rule) ? Infinity : now + windowMs(counter.rule) };
+      window = { used: 0, endsAt: windowEnd(counter.rule, now) };
       windows.set(key, window);
     }
     return window;

@@ -1,4 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
+import { LRUCache } from 'lru-cache';
 import {
   type Cached,
   CatalogCache,
@@ -15,9 +16,11 @@ import type { Settings } from '#libs/settings';
 import { SETTINGS } from '../tokens.js';
 import { Caller } from './caller.js';
 import { compileTenant, type Tenant, UNKNOWN_TENANT } from './tenant.js';
+import { Terms, termsId } from './terms.js';
 
 /** A key, its tenant, its customer and two plans, and room for some to change meanwhile. */
 const MAX_READS = 10;
+const MAX_SHARED_TERMS = 20_000;
 const HOST = /^([\w.-]{1,253}?|\[[\da-f:.]{2,45}\])\.?(?::\d*)?$/;
 const UNVERIFIED = new Error('the catalog cannot be read');
 
@@ -36,6 +39,7 @@ const compilersFor = (settings: Settings) =>
 export class Directory {
   readonly cache: CatalogCache<ReturnType<typeof compilersFor>>;
   readonly follower: CatalogFollower;
+  private readonly sharedTerms = new LRUCache<string, Terms>({ max: MAX_SHARED_TERMS });
 
   constructor(
     @Inject(SETTINGS) settings: Settings,
@@ -49,7 +53,7 @@ export class Directory {
   /** The quick way, for a key in use. Otherwise ask `findCaller`. */
   cachedCaller(secret: string, now: number): Caller | undefined {
     const caller = this.follower.trusted ? this.cache.peek(entryName.key(hashSecret(secret)))?.value : undefined;
-    return caller?.isJoined(now) ? caller : undefined;
+    return caller?.terms?.holdAt(now) ? caller : undefined;
   }
 
   /** Null for an unknown key. Rejects when that cannot be told. */
@@ -94,11 +98,14 @@ export class Directory {
     return null;
   }
 
-  /** Joins a caller from the cache, or names the first entry that it lacks. */
+  /** Gives a caller its terms from the cache, or names the first entry that it lacks. */
   private join(caller: Caller): EntryName | undefined {
     const now = this.limiter.now();
-    if (caller.isJoined(now)) return undefined;
+    if (caller.terms?.holdAt(now)) return undefined;
     const { key } = caller;
+    const id = termsId(key);
+    const shared = id === undefined ? undefined : this.sharedTerms.get(id);
+    if (shared?.holdAt(now)) return void (caller.terms = shared);
 
     const tenantName = entryName.tenant(key.tenantId);
     const tenant = this.cache.peek(tenantName);
@@ -118,7 +125,8 @@ export class Directory {
       sources.push(plan);
       bindings.push(bindPlan(choice, plan.value, now));
     }
-    caller.join(tenant.value, customer?.value?.enabled ?? true, bindings.slice(), sources.slice());
+    caller.terms = new Terms(tenant.value, customer?.value?.enabled ?? true, bindings, sources);
+    if (id !== undefined) this.sharedTerms.set(id, caller.terms);
     return undefined;
   }
 }

@@ -50,7 +50,11 @@ function parseCheck(text: string | undefined): z.output<typeof checkSchema> | Re
   }
   const result = checkSchema.safeParse(json);
   if (result.success) return result.data;
-  const issues = result.error.issues.map(({ path, message }) => ({ path: path.join('.'), message }));
+  const issues = result.error.issues.flatMap((issue) =>
+    issue.code === 'unrecognized_keys'
+      ? issue.keys.map((path) => ({ path, message: 'is not a known field: use key, method, path or cost' }))
+      : { path: issue.path.join('.'), message: issue.message },
+  );
   const message = issues.map((issue) => `${issue.path} ${issue.message}`.trim()).join('; ');
   return jsonReply(400, { statusCode: 400, error: 'Bad Request', message, issues });
 }

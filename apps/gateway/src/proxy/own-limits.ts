@@ -33,7 +33,7 @@ export class OwnLimits {
   readonly serve = (exchange: Exchange, caller: Caller): void => {
     const { tenant, key } = caller;
     const { endpoints } = tenant.router;
-    const counters = allCounters(caller.bindings, endpoints).filter((counter) => !counter.rule.shadow);
+    const counters = allCounters(caller.bindings(), endpoints).filter((counter) => !counter.rule.shadow);
 
     const send = (reply: Reply) => {
       if (tenant.settings.cors) addCorsHeaders(reply.headers, tenant.settings.cors, exchange.request.headers.origin);

@@ -9,6 +9,21 @@ export interface ResponseHead {
   contentLength: number;
 }
 
+/** undici gives views of the chunk that it read. Decoding that once and cutting the text saves a native call for each. */
+function decodeAll(parts: Buffer[]): string[] {
+  const first = parts[0];
+  const last = parts[parts.length - 1];
+  if (!first || !last) return [];
+  const { buffer, byteOffset: start } = first;
+  const end = last.buffer === buffer ? Math.max(start, last.byteOffset + last.length) : start;
+  const head = Buffer.from(buffer, start, end - start).toString('latin1');
+  return parts.map((part) => {
+    const from = part.byteOffset - start;
+    const isInHead = part.buffer === buffer && from >= 0 && from + part.length <= head.length;
+    return isInHead ? head.slice(from, from + part.length) : part.toString('latin1');
+  });
+}
+
 function withoutNames(headers: string[], names: string[], from: number): string[] {
   return headers.filter((_, index) => index < from || !names.includes(headers[index - (index % 2)]!.toLowerCase()));
 }
@@ -21,12 +36,13 @@ export function clientResponseHead(raw: Buffer[], verdict: Verdict, origin: stri
   if (cors) addCorsHeaders(headers, cors, origin);
   const ownCount = headers.length;
 
+  const texts = decodeAll(raw);
   let hopByHop: string[] | undefined;
   let lengthName: string | undefined;
   let length = '-1';
   for (let index = 0; index < raw.length; index += 2) {
-    const name = raw[index]!.toString('latin1');
-    const value = raw[index + 1]!.toString('latin1');
+    const name = texts[index]!;
+    const value = texts[index + 1]!;
     const role = RESPONSE_ROLES.get(name.toLowerCase());
     if (role === undefined || (role === Role.Limit && !limited) || (role === Role.Cors && !cors)) {
       headers.push(name, value);

@@ -45,7 +45,7 @@ export class CallLog {
       tenantId: tenant.tenantId,
       consumerApiKeyId: caller?.key.consumerApiKeyId ?? null,
       customerId: caller?.key.customerId ?? null,
-      rateLimitId: (refusing?.rateLimitId ?? caller?.bindings[0]?.plan.rateLimitId) || null,
+      rateLimitId: (refusing?.rateLimitId ?? caller?.rateLimitId) || null,
       endpoint: this.endpointOf(verdict, status),
       method,
       path,

@@ -5,7 +5,7 @@
 --   ARGV[3]  the caller's name, which makes its slot numbers unique
 --   ARGV[4]  JSON: the rules of the batch
 --   ARGV[5]  JSON: for each ticket its operation, cost, stamp and number of counters, then a key and a rule index for each
--- Replies with the time. Then, for each ticket that asks for a decision: how long to hold the request, or -1 to refuse
+-- Replies with doubles, packed: the time. Then, for each ticket that asks for a decision: how long to hold the request, or -1 to refuse
 -- it, and for each of its counters what remains, the time until its reset, and the wait (0: none, -1: for ever).
 -- A negated time says that nothing was done: the script ran too late, or outside the calendar windows it was sent.
 
@@ -14,12 +14,12 @@ local SPEND_UNLESS_HELD, LOOK, GIVE_BACK = 2, 3, 4
 local REFUSED, NEVER = -1, -1
 
 local giveUpAt = tonumber(ARGV[2])
-if giveUpAt > 0 and now > giveUpAt then return { -now } end
+if giveUpAt > 0 and now > giveUpAt then return pack('<d', -now) end
 
 local rules = cjson.decode(ARGV[4])
 for index = 1, #rules do
   local rule = rules[index]
-  if rule.edges and (now < rule.edges[1] or now >= rule.edges[#rule.edges]) then return { -now } end
+  if rule.edges and (now < rule.edges[1] or now >= rule.edges[#rule.edges]) then return pack('<d', -now) end
   rule.algorithm = algorithms[rule.algorithm]
 end
 
@@ -124,4 +124,4 @@ for keyIndex = 1, #KEYS do
   local rule = changedBy[keyIndex]
   if rule then rule.algorithm.save(states[keyIndex], rule, KEYS[keyIndex]) end
 end
-return reply
+return pack('<' .. string.rep('d', replied), unpack(reply))

@@ -47,7 +47,12 @@ do
 
     save = function(state, _, key)
       local stored = pack(FORMAT, state.bannedUntil, state.since, state.endsAt, state.used)
-      redis.call('SET', key, stored, 'PX', ttlUntil(state.endsAt, state))
+      -- Within a window and without a ban the TTL stands, and writing in place costs Redis less.
+      if state.since < now and state.bannedUntil <= now then
+        redis.call('SETRANGE', key, '0', stored)
+      else
+        redis.call('SET', key, stored, 'PX', ttlUntil(state.endsAt, state))
+      end
     end,
   }
 end

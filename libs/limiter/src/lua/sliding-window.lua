@@ -36,7 +36,7 @@ do
     state.log, state.count, state.first = log, (#log - HEADER_SIZE) / ENTRY_SIZE, 1
     state.lastFreesAt, state.total = 0, 0
     if state.count > 0 then state.lastFreesAt, state.total = unpackAt(ENTRY, log, offsetOf(state.count) + 1) end
-    state.first = search(state, 1, now, 0)
+    if entry(state, min(state.count, 1)) <= now then state.first = search(state, 1, now, 0) end
     local _, freed = entry(state, state.first - 1)
     state.used = state.total - freed
     return state
@@ -55,7 +55,11 @@ do
   algorithms['sliding-window'] = {
     load = function(stored)
       local log = stored or pack(HEADER, 0)
-      return open({ bannedUntil = unpackAt(HEADER, log), writeWhole = not stored }, log)
+      -- All fields at once, because Lua copies a table each time it grows.
+      return open({
+        bannedUntil = unpackAt(HEADER, log), writeWhole = not stored,
+        log = log, count = 0, first = 1, lastFreesAt = 0, total = 0, used = 0,
+      }, log)
     end,
 
     advance = function() end,
@@ -64,6 +68,8 @@ do
       if state.used + amount <= rule.capacity then return now end
       return (entry(state, search(state, state.first, 0, state.total + amount - rule.capacity)))
     end,
+
+    wholeAt = function(state) return state.used > 0 and state.lastFreesAt or now end,
 
     -- A script has one `now`, so it adds one entry at most.
     spend = function(state, rule, cost)
@@ -94,7 +100,7 @@ do
         redis.call('SET', key, state.log, 'PX', ttl)
       else
         redis.call('SETRANGE', key, offsetOf(state.count), pack(ENTRY, state.lastFreesAt, state.total))
-        redis.call('PEXPIRE', key, ttl)
+        if offsetOf(state.count) == #state.log then redis.call('PEXPIRE', key, ttl) end
       end
     end,
   }

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 
-export const MAX_QUANTITY = 1_000_000_000_000;
+const MAX_QUANTITY = 1_000_000_000_000;
 
 /** Ids travel in URLs, headers and Redis keys, so they keep to characters that are plain text in all three. */
 export const idSchema = z

@@ -10,7 +10,7 @@ export type Algorithm = (typeof ALGORITHMS)[number];
 export const DEFAULT_RULE_NAME = 'default';
 export const MAX_ENDPOINTS_PER_RULE = 1000;
 /** The longest that a leaky bucket holds a request. */
-export const MAX_HOLD_MS = 10 * MINUTE;
+const MAX_HOLD_MS = 10 * MINUTE;
 
 export const ruleNameSchema = z.string().regex(/^[A-Za-z0-9](?:[A-Za-z0-9 ._:@+/-]{0,62}[A-Za-z0-9._:@+/-])?$/, {
   error: 'must be 1 to 64 letters, digits, inner spaces or . _ : @ + / -, starting with a letter or digit',

@@ -3,7 +3,7 @@ import { idSchema, textSchema, wholeNumberSchema } from './fields.js';
 import { durationSchema } from './period.js';
 import { parseRoutePattern, routePatternSchema, splitRoute } from './route-pattern.js';
 
-export const MAX_ENDPOINTS_PER_UPSTREAM = 5000;
+const MAX_ENDPOINTS_PER_UPSTREAM = 5000;
 export const DEFAULT_UPSTREAM_TIMEOUT = '30s';
 
 function isBaseUrl(text: string): boolean {

@@ -1,9 +1,26 @@
 import { beforeAll, describe, expect, test } from '@jest/globals';
-import { adminClient, startStack } from '#test/support';
+import request from 'supertest';
+import { adminClient, ROOT_TOKEN, startStack } from '#test/support';
 import { daily, expectError } from './helpers.js';
 
 let api, stack;
 beforeAll(async () => ({ api } = stack = await startStack({ gateways: 0 })));
+
+test('the main job, from the root token to a deleted key, answers in the documented shapes', async () => {
+  await request(stack.admin.url).post('/rate-limit/create').send({}).expect('Content-Type', /json/).expect(401);
+  const root = request.agent(stack.admin.url).auth(ROOT_TOKEN, { type: 'bearer' });
+  await root.post('/rate-limit/create').send({ rateLimitId: 'main', limit: 1000, period: 'hour' }).expect(201);
+  const { body: key } = await root.post('/consumer-api-key/create').send({ name: 'shop' }).expect(201);
+  const { consumerApiKeyId } = key;
+  expect(key).toMatchObject({ id: consumerApiKeyId, name: 'shop', secret: expect.stringMatching(/^api_key_/) });
+
+  const binding = { consumerApiKeyId, rateLimitId: 'main' };
+  const bound = await root.post('/api-keys/apply-rate-limit').send(binding).expect('Weir-Sync', 'applied').expect(200);
+  expect(bound.body).toMatchObject(binding);
+  await root.delete('/rate-limit/main').expect(409);
+  await root.delete(`/consumer-api-key/${key.id}`).expect(200, { consumerApiKeyId, message: 'The key was deleted.' });
+  await root.delete('/rate-limit/main').expect(200);
+});
 
 describe('plans', () => {
   test('a plan of one rule is echoed inline and as rules, under any content type', async () => {

@@ -1,4 +1,4 @@
-// npm run bench -- [part…] [--rounds 5] [--seconds 5] [--chart file.svg]
+// npm run bench -- [part…] [--rounds 7] [--seconds 3] [--chart file.svg]
 import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { cpus } from 'node:os';
@@ -20,8 +20,8 @@ function fail(message) {
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
-    rounds: { type: 'string', default: '5' },
-    seconds: { type: 'string', default: '5' },
+    rounds: { type: 'string', default: '7' },
+    seconds: { type: 'string', default: '3' },
     chart: { type: 'string' },
   },
 });

@@ -6,7 +6,7 @@ import { figure, interleave, printTable, times, withRange } from '../rig/statist
 import { secretOf, seedTenant } from '../rig/tenants.js';
 
 const KEYS = 1000;
-const WARM_UP_SECONDS = 5;
+const WARM_UP_SECONDS = 8;
 const MODERATE_RATE = 1000;
 
 const mapValues = (object, change) =>

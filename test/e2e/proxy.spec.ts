@@ -6,6 +6,7 @@ import { connect, createServer as createTcpServer } from 'node:net';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { beforeAll, describe, expect, test } from '@jest/globals';
 import { WebSocket, WebSocketServer } from 'ws';
@@ -193,6 +194,22 @@ describe('the client gets', () => {
       const { body, headers, ...answer } = await call(`${method} /`);
       expect([answer.status, body, headers['content-length']]).toEqual([status, '', length]);
     }
+  });
+
+  test('an answer whose reason phrase is not ASCII, and whose head arrives in pieces', async () => {
+    const { call } = await proxyTo(async ({ socket }) => {
+      for (const piece of [
+        'HTTP/1.1 201 Cr\xe9\xe9\r\nX-A: 1\r\nX-Spl',
+        'it: t',
+        'wo\r\nX-Empty:\r\nContent-Length: 2\r\n\r\nok',
+      ]) {
+        socket.write(piece, 'latin1');
+        await sleep(20);
+      }
+      socket.end();
+    });
+    const headers = { 'x-a': '1', 'x-split': 'two', 'x-empty': '' };
+    expect(await call('POST /')).toMatchObject({ status: 201, statusMessage: 'Created', headers, body: 'ok' });
   });
 
   test('the final answer after an interim one, and its trailers', async () => {

@@ -101,7 +101,6 @@ export class Exchange implements Inquiry {
 
   /** Counts as the backend's 502 or 504, also for refunds. */
   backendFailed(status: 502 | 504, backend: Backend, cause: string): void {
-    if (this.response.writableEnded) return;
     this.services.callLog.backendFailed(this.verdict!.tenant, backend, cause);
     // Cutting the connection is the only way to say that an answer which has begun is not whole.
     if (this.response.headersSent) return void this.response.destroy();

@@ -4,6 +4,7 @@ import type { Verdict } from '../admission/verdict.js';
 import type { Backend } from '../directory/tenant.js';
 import { backendTarget } from './backend-target.js';
 import type { Connections } from './connections.js';
+import { endTogether } from './end-together.js';
 import type { Exchange } from './exchange.js';
 import { takeBody } from './request-body.js';
 import { backendRequestHeaders } from './request-headers.js';
@@ -14,6 +15,8 @@ import { openTunnel } from './tunnel.js';
 const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS']);
 const CLOSED_CONNECTION_CODES = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE']);
 
+/** undici decodes a reason phrase as UTF-8, so the bytes of any other are lost. It gets the standard one. */
+const PLAIN_TEXT = /^[\t\x20-\x7e]*$/;
 const STALLED_DOWNLOAD_MS = 60_000;
 
 const timeOut = (relay: Relay) => relay.onTimeout();
@@ -30,6 +33,7 @@ export class Relay implements Dispatcher.DispatchHandler {
   private resume: (() => void) | undefined = undefined;
   private unsentBytes = -1;
   private sentBody = false;
+  private ended = false;
 
   constructor(
     private readonly exchange: Exchange,
@@ -86,9 +90,10 @@ export class Relay implements Dispatcher.DispatchHandler {
     exchange.backendAnswered(status);
     const { headers, contentLength } = clientResponseHead(rawHeaders, this.verdict, exchange.request.headers.origin);
     this.unsentBytes = contentLength;
-    exchange.response.writeHead(status, statusText, headers);
+    exchange.response.writeHead(status, PLAIN_TEXT.test(statusText) ? statusText : undefined, headers);
     // undici takes the Content-Length of a 304 for a body that is missing, so these do not wait for its verdict.
-    if (status === 204 || status === 304) exchange.response.end();
+    this.ended = status === 204 || status === 304;
+    if (this.ended) exchange.response.end();
     else if (contentLength < 0) queueMicrotask(() => this.flushHead());
     return true;
   }
@@ -97,10 +102,12 @@ export class Relay implements Dispatcher.DispatchHandler {
     const { response } = this.exchange;
     this.sentBody = true;
     if (this.unsentBytes > 0 && (this.unsentBytes -= chunk.length) === 0) {
-      response.end(chunk);
+      this.ended = true;
+      endTogether(response, chunk);
       return true;
     }
     if (response.write(chunk)) return true;
+    clearTimeout(this.timer);
     this.timer = setTimeout(() => response.destroy(), STALLED_DOWNLOAD_MS);
     response.once('drain', () => {
       clearTimeout(this.timer);
@@ -116,7 +123,7 @@ export class Relay implements Dispatcher.DispatchHandler {
     this.connections.putBack(this.backend.origin, this.client);
     this.client = undefined;
     if (trailers?.length) response.addTrailers(pairsOf(trailers));
-    if (!response.writableEnded) response.end();
+    if (!this.ended) response.end();
   }
 
   onUpgrade(status: number, rawHeaders: (string | Buffer)[] | null, socket: Duplex): void {
@@ -137,6 +144,7 @@ export class Relay implements Dispatcher.DispatchHandler {
       return this.dispatch(this.connections.open(this.backend.origin));
     }
     this.abandon();
+    if (this.ended) return;
     this.exchange.backendFailed(
       error.code === 'UND_ERR_CONNECT_TIMEOUT' ? 504 : 502,
       this.backend,

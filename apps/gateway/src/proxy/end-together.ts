@@ -1,0 +1,17 @@
+import type { ServerResponse } from 'node:http';
+
+let waiting: [ServerResponse, Buffer][] = [];
+
+function endAll(): void {
+  const ending = waiting;
+  waiting = [];
+  for (const [response, chunk] of ending) response.end(chunk);
+}
+
+/**
+ * Ends a response once this turn of the event loop has read all that backends sent. Reading all and then writing all
+ * keeps each path in the CPU's caches, and wakes a peer on another core once rather than for each answer.
+ */
+export function endTogether(response: ServerResponse, lastChunk: Buffer): void {
+  if (waiting.push([response, lastChunk]) === 1) setImmediate(endAll);
+}

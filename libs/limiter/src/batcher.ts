@@ -73,37 +73,33 @@ export class Batcher {
   }
 
   private async send(batch: Ticket[]): Promise<void> {
-    const group = groupOf(batch[0]!);
-    const reply = await this.guard.run(group, () => this.evaluate(batch, group)).catch(() => undefined);
+    const reply = await this.evaluate(batch).catch(() => undefined);
     if (reply) deliverReply(batch, reply);
     else for (const ticket of batch) ticket.done?.(undefined);
   }
 
   /**
    * The script does nothing if it runs after the deadline, as it would when a frozen Redis wakes, or outside the
-   * calendar windows sent. Only then is a batch sent again, with the time that the script replied.
+   * calendar windows sent. Only then is a batch sent again, with the time that the script replied and a new deadline:
+   * Redis has answered, so a busy gateway must not take its own delay for an outage.
    */
-  private async evaluate(batch: Ticket[], group: string): Promise<Buffer> {
-    const node = this.guard.nodeOf(group);
-    const giveUpAt = performance.now() + this.guard.deadlineMs;
-    const expectsAnswers = batch.some((ticket) => ticket.done);
-    for (let corrections = 0; corrections <= MAX_CLOCK_CORRECTIONS && performance.now() < giveUpAt; corrections++) {
+  private async evaluate(batch: Ticket[]): Promise<Buffer | undefined> {
+    const node = this.guard.nodeOf(groupOf(batch[0]!));
+    const mayBeTooLate = !this.clock && batch.some((ticket) => ticket.done);
+    for (let corrections = 0; corrections <= MAX_CLOCK_CORRECTIONS; corrections++) {
+      const sentAt = performance.now();
       const offset = this.clockOffsets.get(node) ?? this.lastOffset;
-      const supplied = this.clock?.();
-      const { keys, rules, tickets } = encodeBatch(batch, supplied ?? Math.floor(performance.now() + offset));
-      const deadline = supplied === undefined && expectsAnswers ? Math.ceil(giveUpAt + offset) : 0;
-      const reply = await script.runForBytes(this.guard.redis, keys, [
-        supplied ?? '',
-        deadline,
-        this.name,
-        rules,
-        tickets,
-      ]);
+      const now = this.clock?.() ?? Math.floor(sentAt + offset);
+      const { keys, rules, tickets } = encodeBatch(batch, now);
+      const args = [this.clock ? now : '', mayBeTooLate ? now + this.guard.deadlineMs : 0, this.name, rules, tickets];
+      const reply = await script.runGuarded(this.guard, keys, args);
+
+      // Redis read its clock between the sending and now. The estimate moves only as far as that proves it wrong.
       const time = reply.readDoubleLE(0);
-      this.lastOffset = Math.abs(time) - performance.now();
+      this.lastOffset = Math.min(Math.max(offset, Math.abs(time) - performance.now()), Math.abs(time) + 1 - sentAt);
       this.clockOffsets.set(node, this.lastOffset);
       if (time >= 0) return reply;
     }
-    throw new Error('Redis ran a decision too late');
+    return undefined;
   }
 }

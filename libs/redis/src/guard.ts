@@ -10,6 +10,8 @@ const NODE_IS_SILENT = new DeadlineError('Redis is not answering');
 /** The message is that of a cluster's dead node, to which each call would cost a redirection and a new connection. */
 const isUnanswered = (error: Error) => error instanceof DeadlineError || error.message === 'Connection is closed.';
 
+export const isUnknownScript = (error: Error) => error.message.startsWith('NOSCRIPT');
+
 /**
  * Puts a deadline on Redis calls. Once a node has missed one, calls to it fail at once, until a probe gets an answer:
  * requests neither wait for a frozen Redis nor pile up in its socket.
@@ -35,7 +37,7 @@ export class RedisGuard {
       return await withDeadline(send(), this.deadlineMs);
     } catch (error) {
       if (isUnanswered(error as Error) && !this.silentNodes.has(node)) void this.awaitAnswer(node, key);
-      this.onFailure?.(error as Error);
+      if (!isUnknownScript(error as Error)) this.onFailure?.(error as Error);
       throw error;
     }
   }

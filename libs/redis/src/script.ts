@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import type { RedisClient } from './clients.js';
+import { isUnknownScript, type RedisGuard } from './guard.js';
 
 type Argument = string | number | Buffer;
 
@@ -20,15 +21,16 @@ export class Script {
     return this.send((...command) => redis.call(...command), keys, args) as Promise<Reply>;
   }
 
-  /** For a script that replies with binary data. */
-  runForBytes(redis: RedisClient, keys: string[], args: Argument[]): Promise<Buffer> {
-    return this.send((...command) => redis.callBuffer(...command), keys, args) as Promise<Buffer>;
+  /** For a script that replies with binary data. Each round trip has the guard's whole deadline. */
+  runGuarded(guard: RedisGuard, keys: string[], args: Argument[]): Promise<Buffer> {
+    const call = (name: string, all: Argument[]) => guard.run(keys[0]!, () => guard.redis.callBuffer(name, all));
+    return this.send(call, keys, args) as Promise<Buffer>;
   }
 
   /** NOSCRIPT means that nothing ran, so sending the source then cannot run it twice. */
   private send(call: (name: string, args: Argument[]) => Promise<unknown>, keys: string[], args: Argument[]) {
     return call('evalsha', [this.sha, keys.length, ...keys, ...args]).catch((error: Error) => {
-      if (!error.message.startsWith('NOSCRIPT')) throw error;
+      if (!isUnknownScript(error)) throw error;
       return call('eval', [this.source, keys.length, ...keys, ...args]);
     });
   }

@@ -1,3 +1,5 @@
+import { availableParallelism } from 'node:os';
+
 const swc = {
   jsc: {
     target: 'es2023',
@@ -13,6 +15,8 @@ export default {
   testEnvironment: './test/support/environment.js',
   testMatch: ['**/*.spec.ts'],
   testTimeout: 60_000,
+  // Tests mostly wait for servers, so even two cores have room for two. More than eight would use up Postgres's connections.
+  maxWorkers: Math.min(Math.max(availableParallelism() - 1, 2), 8),
   extensionsToTreatAsEsm: ['.ts'],
   transform: { '\\.ts$': ['@swc/jest', swc] },
   moduleNameMapper: {

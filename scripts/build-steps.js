@@ -6,7 +6,10 @@ import { installIfNeeded, npm, root } from './npm.js';
 /** Each step is the npm script `build:<name>`. */
 const STEPS = {
   prisma: { inputs: ['prisma'], output: 'apps/admin/src/database/generated' },
-  server: { inputs: ['apps/admin', 'apps/cli', 'apps/gateway', 'libs', 'tsconfig.json'], output: 'dist/libs' },
+  server: {
+    inputs: ['prisma', 'apps/admin', 'apps/cli', 'apps/gateway', 'libs', 'tsconfig.json'],
+    output: 'dist/libs',
+  },
   client: { inputs: ['libs/client'], output: 'dist/libs/client/src/index.d.ts' },
   console: { inputs: ['apps/console', 'libs/policy'], output: 'dist/console' },
 };
@@ -15,7 +18,7 @@ function filesUnder(path) {
   if (!existsSync(path)) return [];
   if (!statSync(path).isDirectory()) return [path];
   return readdirSync(path)
-    .filter((name) => !name.endsWith('.spec.ts'))
+    .filter((name) => !name.endsWith('.spec.ts') && name !== 'generated')
     .flatMap((name) => filesUnder(join(path, name)));
 }
 

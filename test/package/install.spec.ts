@@ -20,12 +20,12 @@ let source;
 
 const settings = (folder) => ({ ...ANY_PORTS, WEIR_DATA_DIR: folder, WEIR_STORE_DEADLINE_MS: '5000' });
 
-/** Runs the `weir` under a global prefix from an unrelated folder, and pastes what it prints. */
-async function expectInstalledWeirWorks(prefix, folder) {
+/** Runs the `weir` in `bin` from an unrelated folder, and pastes what it prints. */
+async function expectInstalledWeirWorks(bin, folder) {
   const cwd = scratchFolder();
-  const PATH = `${prefix}/bin:${userEnvironment().PATH}`;
+  const PATH = `${bin}:${userEnvironment().PATH}`;
   const up = await startUp(folder, { command: 'weir', args: ['up'], cwd, env: { PATH } });
-  expect(bannerLines(up)).toContain(' weir token)');
+  expect(bannerLines(up)).toContain(bin.includes('node_modules') ? '.bin/weir token)' : ' weir token)');
   await expectThreeCallsThenRefusal(bannerLines(up), { cwd, env: { PATH } });
   for (const page of ['/docs', '/openapi.json', '/console/']) {
     expect([page, (await fetch(up.adminUrl + page)).status]).toEqual([page, 200]);
@@ -73,7 +73,7 @@ describe('the tarball', () => {
 
   it(
     'gives a `weir up` that works from an empty data folder',
-    () => expectInstalledWeirWorks(prefix, scratchFolder()),
+    () => expectInstalledWeirWorks(`${prefix}/bin`, scratchFolder()),
     INSTALL_MS,
   );
 
@@ -93,11 +93,11 @@ describe('the tarball', () => {
 });
 
 it(
-  'installs from a git URL',
+  'installs into a project from a git URL',
   async () => {
-    const prefix = scratchFolder('prefix');
-    await shell(`npm install --global --install-links --prefix '${prefix}' 'git+file://${source}'`, prefix);
-    await expectInstalledWeirWorks(prefix, dataFolder());
+    const project = scratchFolder('project');
+    await shell(`npm init --yes && npm install 'git+file://${source}'`, project);
+    await expectInstalledWeirWorks(`${project}/node_modules/.bin`, dataFolder());
   },
   INSTALL_MS,
 );

@@ -5,7 +5,7 @@ import { closeRedis, connectRedis, whenReady } from '#libs/redis';
 import { readSettings } from '#libs/settings';
 import { CONNECTIONS } from '../rig/load.js';
 import { cpuMicros, MEASURED_CORE, pin, SUPPORT_CORE } from '../rig/processes.js';
-import { figure, interleave, printTable, times, withRange } from '../rig/statistics.js';
+import { cpuRatio, figure, interleave, printTable, withRange } from '../rig/statistics.js';
 import { NEVER_REACHED } from '../rig/tenants.js';
 
 const KEYS = 1000;
@@ -82,7 +82,7 @@ export async function limiter(stack, { rounds, seconds }) {
       name,
       withRange(each, 'cpu'),
       figure(each.perSecond),
-      times(cost[PEER].cpu / each.cpu),
+      cpuRatio(cost[PEER], each),
     ]),
   );
   await weir.close();

@@ -1,12 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import { barChart } from '../rig/chart.js';
 import { startPeers } from '../rig/contenders.js';
-import { measureLatency, measureLoad, runWrk, usageRolledUp } from '../rig/load.js';
-import { figure, interleave, printTable, times, withRange } from '../rig/statistics.js';
+import { measureLatency, measureLoad, runWrk, usageRolledUp, WARM_UP_SECONDS } from '../rig/load.js';
+import { cpuRatio, figure, interleave, printTable, withRange } from '../rig/statistics.js';
 import { secretOf, seedTenant } from '../rig/tenants.js';
 
 const KEYS = 1000;
-const WARM_UP_SECONDS = 8;
 const MODERATE_RATE = 1000;
 
 const mapValues = (object, change) =>
@@ -30,7 +29,7 @@ export async function proxy(stack, { rounds, seconds, chart }) {
       withRange(each, 'cpu'),
       figure(each.redis, 1),
       figure(each.perSecond),
-      times(each.cpu / cost.Weir.cpu),
+      cpuRatio(each, cost.Weir),
     ]),
   );
   console.log(`Rolling up Weir's usage took the admin API and Postgres ${figure(cost.Weir.rollUp, 1)} µs a request.\n`);
@@ -47,14 +46,13 @@ export async function proxy(stack, { rounds, seconds, chart }) {
 
   const nextSecret = (index) => secretOf(tenant.tenantId, index % KEYS);
   const targets = { direct: stack.backend, ...contenders };
+  const latencyOf = (url) =>
+    measureLatency(url, nextSecret, MODERATE_RATE, seconds).finally(() => usageRolledUp(stack));
+  // The sender needs warming up too.
+  await latencyOf(stack.backend.url);
   const { direct, ...latency } = await interleave(
     rounds,
-    mapValues(
-      targets,
-      ({ url }) =>
-        () =>
-          measureLatency(url, nextSecret, MODERATE_RATE, seconds),
-    ),
+    mapValues(targets, (target) => () => latencyOf(target.url)),
   );
   printTable(
     [`Added latency at ${figure(MODERATE_RATE)} a second`, 'p50 ms', 'p99 ms'],

@@ -1,5 +1,6 @@
-import { measureLatency, measureLoad, runWrk, usageRolledUp } from '../rig/load.js';
-import { figure, interleave, printTable, times, withRange } from '../rig/statistics.js';
+import { startNodePeer } from '../rig/contenders.js';
+import { measureLatency, measureLoad, runWrk, usageRolledUp, WARM_UP_SECONDS } from '../rig/load.js';
+import { cpuRatio, figure, interleave, printTable, withRange } from '../rig/statistics.js';
 import { secretOf, seedTenant } from '../rig/tenants.js';
 
 const BYSTANDER_RATE = 200;
@@ -10,13 +11,16 @@ export async function refusals(stack, { rounds, seconds }) {
   const spent = await seedTenant(stack, 'spent', { keys: 1000, plan: { limit: 1, period: '1d', align: 'first-call' } });
   const flooding = { ...spent, keys: 1 };
   const gateway = await stack.startGateway();
-  for (const tenant of [served, spent]) await runWrk(gateway.url, tenant, 5);
+  const floor = await startNodePeer(stack, 'refusing');
+  await runWrk(floor.url, spent, WARM_UP_SECONDS);
+  for (const tenant of [served, spent]) await runWrk(gateway.url, tenant, WARM_UP_SECONDS);
   await usageRolledUp(stack);
 
   const cost = await interleave(rounds, {
     Proxied: () => measureLoad(stack, gateway, served, seconds),
     'Refused, 1,000 keys': () => measureLoad(stack, gateway, spent, seconds, { refused: true }),
     'Refused, one key': () => measureLoad(stack, gateway, flooding, seconds, { refused: true }),
+    'Node alone, a fixed 429': () => measureLoad(stack, floor, spent, seconds, { refused: true }),
   });
   printTable(
     ['Call', 'CPU µs', 'Requests/s', 'Cost'],
@@ -24,7 +28,7 @@ export async function refusals(stack, { rounds, seconds }) {
       name,
       withRange(each, 'cpu'),
       figure(each.perSecond),
-      times(each.cpu / cost.Proxied.cpu),
+      cpuRatio(each, cost.Proxied),
     ]),
   );
 
@@ -37,5 +41,5 @@ export async function refusals(stack, { rounds, seconds }) {
     `During one key's flood of ${figure((flood.refused / flood.micros) * 1e6)} refusals a second, ` +
       `${figure(others.served * 100, 1)}% of other keys' calls were served: p50 ${figure(others.p50, 1)} ms, p99 ${figure(others.p99, 1)} ms.\n`,
   );
-  await gateway.server.stop();
+  for (const { server } of [gateway, floor]) await server.stop();
 }

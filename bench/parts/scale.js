@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { measureLoad, runWrk, usageRolledUp } from '../rig/load.js';
+import { measureLoad, runWrk, usageRolledUp, WARM_UP_SECONDS } from '../rig/load.js';
 import { memoryMb, waitUntil } from '../rig/processes.js';
-import { figure, interleave, percentile, printTable, times, withRange } from '../rig/statistics.js';
+import { cpuRatio, figure, interleave, percentile, printTable, withRange } from '../rig/statistics.js';
 import { NEVER_REACHED, seedTenant } from '../rig/tenants.js';
 
 const MANY_KEYS = 100_000;
@@ -29,7 +29,7 @@ export async function scale(stack, { rounds, seconds }) {
   for (const [name, tenant] of Object.entries(tenants)) {
     const gateway = (gateways[name] = await stack.startGateway());
     // Long enough to have seen every key, since wrk starts its list anew each time.
-    for (let warmUp = 5; (await runWrk(gateway.url, tenant, warmUp)).requests < tenant.keys;) warmUp *= 2;
+    for (let warmUp = WARM_UP_SECONDS; (await runWrk(gateway.url, tenant, warmUp)).requests < tenant.keys;) warmUp *= 2;
     await usageRolledUp(stack);
     measurements[name] = () => measureLoad(stack, gateway, tenant, 2 * seconds);
   }
@@ -39,7 +39,7 @@ export async function scale(stack, { rounds, seconds }) {
     cost.map(([name, each], index) => [
       name,
       withRange(each, 'cpu'),
-      index % 2 ? times(each.cpu / cost[index - 1][1].cpu) : '',
+      index % 2 ? cpuRatio(each, cost[index - 1][1]) : '',
       figure(each.rollUp, 1),
       figure(memoryMb(gateways[name].server.pid, 'VmHWM')),
     ]),

@@ -6,7 +6,15 @@ import { NEVER_REACHED } from './tenants.js';
 
 const peers = fileURLToPath(new URL('../peers/', import.meta.url));
 
-async function startNodePeer(stack, name) {
+async function whenServing(stack, { server, url }) {
+  stack.servers.push(server);
+  await waitUntil(() => fetch(url, { headers: { authorization: 'probe' } }), 20_000).catch(() => {
+    throw new Error(`${server.name} does not serve. It said:\n${server.lastOutput}`);
+  });
+  return { server, url };
+}
+
+export async function startNodePeer(stack, name) {
   const port = await freePort();
   const env = {
     REDIS_URL: stack.redis.url,
@@ -14,26 +22,26 @@ async function startNodePeer(stack, name) {
     PORT: String(port),
     LIMIT: String(NEVER_REACHED),
   };
-  return {
-    server: startPinned(MEASURED_CORE, name, [process.execPath, `${peers}${name}.js`], env),
-    url: `http://127.0.0.1:${port}`,
-  };
+  const server = startPinned(MEASURED_CORE, name, [process.execPath, `${peers}${name}.js`], env);
+  return whenServing(stack, { server, url: `http://127.0.0.1:${port}` });
 }
 
-function startNginxPeer({ folder, backend }, { http, location, ...options }) {
-  return startNginx({
+async function startNginxPeer(stack, { http, location, ...options }) {
+  const { folder, backend } = stack;
+  const started = await startNginx({
     ...options,
     folder,
     core: MEASURED_CORE,
     http: `${http} upstream backend { server ${new URL(backend.url).host}; keepalive 128; keepalive_requests 100000000; }`,
     location: `${location} proxy_pass http://backend; proxy_http_version 1.1; proxy_set_header Connection "";`,
   });
+  return whenServing(stack, started);
 }
 
 /** The peers only count and forward. They do not look the key up, record usage or keep metrics, as Weir does. */
 export async function startPeers(stack) {
   const { port, password } = stack.redis;
-  const started = {
+  return {
     'Express stack': await startNodePeer(stack, 'express'),
     'Fastify stack': await startNodePeer(stack, 'fastify'),
     'Node + undici, no limiter': await startNodePeer(stack, 'bare'),
@@ -49,11 +57,4 @@ export async function startPeers(stack) {
       location: 'limit_req zone=keys burst=100000 nodelay;',
     }),
   };
-  for (const { server, url } of Object.values(started)) {
-    stack.servers.push(server);
-    await waitUntil(async () => (await fetch(url, { headers: { authorization: 'probe' } })).ok, 20_000).catch(() => {
-      throw new Error(`${server.name} does not serve. It said:\n${server.lastOutput}`);
-    });
-  }
-  return started;
 }

@@ -7,6 +7,8 @@ import { cpuMicros, giveWay, waitUntil } from './processes.js';
 import { percentile } from './statistics.js';
 
 export const CONNECTIONS = 64;
+/** Until V8 has optimised the slowest contender. */
+export const WARM_UP_SECONDS = 15;
 const script = fileURLToPath(new URL('load.lua', import.meta.url));
 
 export async function runWrk(url, { tenantId, keys, endpoints }, seconds) {

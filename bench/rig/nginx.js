@@ -5,7 +5,10 @@ import { startPinned } from './processes.js';
 
 const LUA_MODULES = ['ndk_http_module', 'ngx_http_lua_module'];
 
-/** One worker, no access log. `http` and `location` are configuration text for those two blocks. */
+/**
+ * One worker, no access log. `http` and `location` are configuration text for those two blocks. Idle connections stay
+ * open, because not every peer retries on one that was just closed.
+ */
 export async function startNginx({ folder, name, core, lua = false, http = '', location }) {
   const prefix = join(folder, name.replace(/\W+/g, '-'));
   const port = await freePort();
@@ -19,7 +22,8 @@ export async function startNginx({ folder, name, core, lua = false, http = '', l
     daemon off; master_process off; pid nginx.pid; error_log stderr crit;
     events { worker_connections 4096; }
     http {
-      access_log off; keepalive_requests 100000000; ${temporaryPaths.join(' ')}
+      access_log off; keepalive_requests 100000000; keepalive_timeout 1h;
+      ${temporaryPaths.join(' ')}
       ${http}
       server { listen 127.0.0.1:${port}; location / { ${location} } }
     }`,

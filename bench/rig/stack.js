@@ -27,8 +27,7 @@ export async function startStack() {
   const token = randomUUID();
   const settings = { REDIS_URL: redis.url, WEIR_ADMIN_PORT: '0', WEIR_GATEWAY_PORT: '0', WEIR_OPS_PORT: '0' };
   async function startWeir(core, command, env) {
-    const nodeArgs = command === 'gateway' ? (process.env.BENCH_NODE_ARGS?.split(' ') ?? []) : [];
-    const server = startPinned(core, `weir ${command}`, [process.execPath, ...nodeArgs, weirBin, command], {
+    const server = startPinned(core, `weir ${command}`, [process.execPath, weirBin, command], {
       ...settings,
       ...env,
     });

@@ -39,6 +39,12 @@ export function withRange(result, name, digits = 1) {
   return `${figure(result[name], digits)} (${figure(Math.min(...values), digits)}–${figure(Math.max(...values), digits)})`;
 }
 
+/** One result's CPU over another's, round by round, since a machine's speed drifts less within a round than across them. */
+export function cpuRatio(result, other) {
+  const ratios = result.rounds.map((round, index) => round.cpu / other.rounds[index].cpu);
+  return times(percentile(ratios, 0.5));
+}
+
 export function printTable(header, rows) {
   console.log([header, header.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n'), '\n');
 }

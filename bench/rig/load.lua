@@ -1,11 +1,16 @@
 -- wrk's script: requests for a tenant's keys and endpoints, built ahead and sent in a shuffled order.
 local requests, sent = {}, 0
 
+-- LuaJIT hashes a string by a few of its bytes. An id this long covers some, or building the list takes minutes.
+local function randomId()
+  return string.format('%08x', math.random(2 ^ 31 - 1)):rep(4)
+end
+
 function init(args)
   local tenant, keys, endpoints = args[1], tonumber(args[2]), tonumber(args[3])
   math.randomseed(1)
   for index = 0, math.max(keys, 100000) - 1 do
-    local path = string.format('/resource-%d/7f3c', math.random(endpoints) - 1)
+    local path = string.format('/resource-%d/%s', math.random(endpoints) - 1, randomId())
     local authorization = string.format('Bearer api_key_%s_%036d', tenant, index % keys)
     local other = math.random(index + 1)
     requests[index + 1] = requests[other]

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { get } from 'node:http';
+import { connect } from 'node:net';
 import { descendants, isRunning, startStack, until } from '#test/support';
 
 let stack;
@@ -12,6 +13,15 @@ async function call(secret, path = '/') {
   const [response] = await once(request, 'response');
   await once(response.resume(), 'end');
   return response.statusCode;
+}
+
+/** Awaits no answer: Node's cluster leaves a connection that it was handing to the last worker open until the exit. */
+async function refusesConnections() {
+  const { hostname, port } = new URL(stack.gateway.url);
+  const socket = connect(port, hostname);
+  const fault = await once(socket, 'connect').catch((error) => error);
+  socket.destroy();
+  return fault.code === 'ECONNREFUSED';
 }
 
 const callMany = (count, secret) => Promise.all(Array.from({ length: count }, () => call(secret)));
@@ -52,12 +62,7 @@ it('finishes the requests in flight on every worker at SIGTERM', async () => {
   const running = workers();
 
   const exited = stack.gateway.stop();
-  await until(() =>
-    call('any').then(
-      () => false,
-      (error) => error.code === 'ECONNREFUSED',
-    ),
-  );
+  await until(refusesConnections);
   for (const response of waiting) response.end();
   expect(countOf(200, await inFlight)).toBe(6);
   expect(await exited).toBe(0);

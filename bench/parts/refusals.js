@@ -11,7 +11,7 @@ export async function refusals(stack, { rounds, seconds }) {
   const spent = await seedTenant(stack, 'spent', { keys: 1000, plan: { limit: 1, period: '1d', align: 'first-call' } });
   const flooding = { ...spent, keys: 1 };
   const gateway = await stack.startGateway();
-  const floor = await startNodePeer(stack, 'refusing');
+  const floor = await startNodePeer(stack, 'refusing', { status: 429 });
   await runWrk(floor.url, spent, WARM_UP_SECONDS);
   for (const tenant of [served, spent]) await runWrk(gateway.url, tenant, WARM_UP_SECONDS);
   await usageRolledUp(stack);

@@ -6,15 +6,16 @@ import { NEVER_REACHED } from './tenants.js';
 
 const peers = fileURLToPath(new URL('../peers/', import.meta.url));
 
-async function whenServing(stack, { server, url }) {
+async function whenServing(stack, { server, url }, status = 200) {
   stack.servers.push(server);
-  await waitUntil(() => fetch(url, { headers: { authorization: 'probe' } }), 20_000).catch(() => {
+  const answers = async () => (await fetch(url, { headers: { authorization: 'probe' } })).status === status;
+  await waitUntil(answers, 20_000).catch(() => {
     throw new Error(`${server.name} does not serve. It said:\n${server.lastOutput}`);
   });
   return { server, url };
 }
 
-export async function startNodePeer(stack, name) {
+export async function startNodePeer(stack, name, { status } = {}) {
   const port = await freePort();
   const env = {
     REDIS_URL: stack.redis.url,
@@ -23,7 +24,7 @@ export async function startNodePeer(stack, name) {
     LIMIT: String(NEVER_REACHED),
   };
   const server = startPinned(MEASURED_CORE, name, [process.execPath, `${peers}${name}.js`], env);
-  return whenServing(stack, { server, url: `http://127.0.0.1:${port}` });
+  return whenServing(stack, { server, url: `http://127.0.0.1:${port}` }, status);
 }
 
 async function startNginxPeer(stack, { http, location, ...options }) {

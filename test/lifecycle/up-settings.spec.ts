@@ -78,6 +78,7 @@ it('says which setting is wrong or missing, in one line', async () => {
   expect(await runWeir(['admin'], stores)).toEqual(oneLine('WEIR_ROOT_TOKEN'));
 });
 
+// Only under root does Postgres run as another user, so only there can this happen.
 (process.getuid() === 0 ? it : it.skip)('tells root when Postgres cannot reach the data folder', async () => {
   const home = scratchFolder();
   chmodSync(home, 0o700);

@@ -7,7 +7,7 @@ import { fileURLToPath } from 'node:url';
 
 const require = createRequire(import.meta.url);
 const schema = fileURLToPath(new URL('schema.prisma', import.meta.url));
-const stampFile = new URL('../apps/admin/src/database/generated/.stamp', import.meta.url);
+const stampFile = new URL('../apps/admin/src/platform/database/generated/.stamp', import.meta.url);
 const stamp = hash('sha256', require('prisma/package.json').version + readFileSync(schema, 'utf8'));
 
 if (!existsSync(stampFile) || readFileSync(stampFile, 'utf8') !== stamp) {

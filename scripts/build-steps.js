@@ -5,7 +5,7 @@ import { installIfNeeded, npm, root } from './npm.js';
 
 /** Each step is the npm script `build:<name>`. */
 const STEPS = {
-  prisma: { inputs: ['prisma'], output: 'apps/admin/src/database/generated' },
+  prisma: { inputs: ['prisma'], output: 'apps/admin/src/platform/database/generated' },
   server: {
     inputs: ['prisma', 'apps/admin', 'apps/cli', 'apps/gateway', 'libs', 'tsconfig.json'],
     output: 'dist/libs',

@@ -1,2 +1,2 @@
-export { migrate } from './database/migrate.js';
+export { migrate } from './platform/database/migrate.js';
 export { buildOpenApi, type RunningAdmin, startAdmin } from './start-admin.js';

@@ -7,13 +7,13 @@ import { createLogger } from '#libs/logging';
 import { hasRedis, type RedisClient, whenReady } from '#libs/redis';
 import { listen, readSettings, type Settings, StartupError } from '#libs/settings';
 import { AdminModule } from './admin.module.js';
-import { serveConsole } from './console/serve-console.js';
-import { migrate } from './database/migrate.js';
-import { noStore, securityHeaders } from './http/headers.js';
-import { describeApi, serveDocs } from './http/openapi.js';
-import { RequestMetrics } from './operations/request-metrics.js';
-import { Publisher } from './sync/publisher.js';
-import { REDIS } from './tokens.js';
+import { serveConsole } from './platform/console/serve-console.js';
+import { migrate } from './platform/database/migrate.js';
+import { noStore, securityHeaders } from './platform/http/headers.js';
+import { describeApi, serveDocs } from './platform/http/openapi.js';
+import { RequestMetrics } from './reports/operations/request-metrics.js';
+import { Publisher } from './platform/sync/publisher.js';
+import { REDIS } from './platform/tokens.js';
 
 const REDIS_PATIENCE_MS = 2000;
 /** Longer than load balancers keep an idle connection, so that they are the ones to close it. */

@@ -1,5 +1,5 @@
 import pg from 'pg';
-import { migrate } from '../../../apps/admin/src/database/migrate.js';
+import { migrate } from '../../../apps/admin/src/platform/database/migrate.js';
 
 const HISTORY = '_prisma_migrations';
 

@@ -1,0 +1,68 @@
+import type { TenantSettings } from '#libs/policy';
+import type { CreateCustomer } from '../../resources/customers/customers.schemas.js';
+import { mergePatch } from '../../platform/http/resource-fields.js';
+import { type Change, describeChange, describePlanChange } from '../uploads/change-report.js';
+import type { CreateUpstream } from '../../resources/upstreams/upstreams.schemas.js';
+import { type Config, customerEntry, upstreamEntry } from './config-document.js';
+
+type Describe<Entry> = (before: Entry | undefined, after: Entry | undefined) => Change | undefined;
+
+function diffList<Entry>(
+  stored: Entry[],
+  wanted: Entry[] | undefined,
+  prune: boolean,
+  idOf: (entry: Entry) => string,
+  describe: Describe<Entry>,
+) {
+  const unnamed = new Map(stored.map((entry) => [idOf(entry), entry]));
+  const outcomes = (wanted ?? []).map((entry) => describe(unnamed.get(idOf(entry)), entry));
+  for (const entry of wanted ?? []) unnamed.delete(idOf(entry));
+  const pruned = prune && wanted ? [...unnamed.values()] : [];
+  return {
+    save: (wanted ?? []).filter((_, at) => outcomes[at]),
+    prune: new Set(pruned.map(idOf)),
+    outcomes: [...outcomes, ...pruned.map((entry) => describe(entry, undefined))],
+  };
+}
+
+const describeCustomer: Describe<CreateCustomer> = (before, after) => {
+  const fields = (customer: typeof before) => customer && { ...customerEntry(customer), customerId: null };
+  return describeChange('customer', (before ?? after)!.customerId, fields(before), fields(after));
+};
+
+/** Endpoints are compared by route, in any order. An API key is compared but never shown. */
+const describeUpstream: Describe<CreateUpstream> = (before, after) => {
+  const isNewKey = after?.apiKey !== undefined && after.apiKey !== before?.apiKey;
+  const fields = (upstream: typeof before, apiKey: string | null) =>
+    upstream && {
+      ...upstreamEntry(upstream),
+      upstreamId: null,
+      apiKey,
+      endpoints: new Map(
+        upstream.endpoints?.map(({ route, ...terms }) => [route, { cost: 1, ...terms, public: terms.public || null }]),
+      ),
+    };
+  const oldKey = before?.apiKey ? '(hidden)' : null;
+  const [old, next] = [fields(before, oldKey), fields(after, isNewKey ? '(new, hidden)' : oldKey)];
+  return describeChange('upstream', (before ?? after)!.upstreamId, old, next);
+};
+
+/** A PATCH, in which null removes a setting. */
+function diffSettings(tenantId: string, stored: TenantSettings, wanted: TenantSettings | undefined, prune: boolean) {
+  const removed = Object.fromEntries(Object.keys(prune ? stored : {}).map((name) => [name, null]));
+  const patch: TenantSettings = { ...removed, ...wanted };
+  const outcomes = wanted ? [describeChange('settings', tenantId, stored, mergePatch(stored, patch))] : [];
+  return { patch: outcomes[0] && patch, outcomes };
+}
+
+/** What it takes to make `stored` match `wanted`. A list that `wanted` does not have is left alone. */
+export function diffConfig(tenantId: string, stored: Config, wanted: Partial<Config>, prune: boolean) {
+  const storedEndpoints = new Map(stored.upstreams.map(({ upstreamId, endpoints }) => [upstreamId, endpoints]));
+  const upstreams = wanted.upstreams?.map((entry) => ({ endpoints: storedEndpoints.get(entry.upstreamId), ...entry }));
+  return {
+    settings: diffSettings(tenantId, stored.settings, wanted.settings, prune),
+    rateLimits: diffList(stored.rateLimits, wanted.rateLimits, prune, (plan) => plan.rateLimitId, describePlanChange),
+    customers: diffList(stored.customers, wanted.customers, prune, (entry) => entry.customerId, describeCustomer),
+    upstreams: diffList(stored.upstreams, upstreams, prune, (entry) => entry.upstreamId, describeUpstream),
+  };
+}

@@ -1,0 +1,15 @@
+import { Module } from '@nestjs/common';
+import { CustomersModule } from '../../resources/customers/customers.module.js';
+import { PlansModule } from '../../resources/plans/plans.module.js';
+import { TenantsModule } from '../../resources/tenants/tenants.module.js';
+import { UpstreamsModule } from '../../resources/upstreams/upstreams.module.js';
+import { ConfigController } from './config.controller.js';
+import { ConfigService } from './config.service.js';
+import { OpenApiImportService } from './openapi/openapi-import.service.js';
+
+@Module({
+  imports: [PlansModule, CustomersModule, UpstreamsModule, TenantsModule],
+  controllers: [ConfigController],
+  providers: [ConfigService, OpenApiImportService],
+})
+export class ConfigModule {}

@@ -1,0 +1,86 @@
+import { Injectable } from '@nestjs/common';
+import type { Actor } from '../../platform/auth/access.js';
+import { showCustomer } from '../../resources/customers/customers.schemas.js';
+import { CustomersService } from '../../resources/customers/customers.service.js';
+import { Database, type Queries } from '../../platform/database/database.js';
+import { rulesOf } from '../../resources/plans/plans.schemas.js';
+import { PlansService } from '../../resources/plans/plans.service.js';
+import { readSettings } from '../../resources/tenants/stored-settings.js';
+import { TenantsService } from '../../resources/tenants/tenants.service.js';
+import { type ChangeReport, reportChanges } from '../uploads/change-report.js';
+import { readDocument } from '../uploads/read-document.js';
+import { showUpstream } from '../../resources/upstreams/upstreams.schemas.js';
+import { UpstreamsService } from '../../resources/upstreams/upstreams.service.js';
+import type { Write } from '../../platform/writes/write.js';
+import { Writes } from '../../platform/writes/writes.js';
+import { diffConfig } from './config-diff.js';
+import { type Config, toDocument } from './config-document.js';
+import type { ApplyQuery } from './config.schemas.js';
+import { parseConfig } from './parse-config.js';
+
+async function readStored(db: Queries, tenantId: string) {
+  const where = { tenantId };
+  const settings = await readSettings(db, tenantId);
+  const plans = await db.plan.findMany({ where, orderBy: { rateLimitId: 'asc' } });
+  const customers = await db.customer.findMany({ where, orderBy: { customerId: 'asc' } });
+  const upstreams = await db.upstream.findMany({ where, orderBy: { upstreamId: 'asc' } });
+  const config: Config = {
+    settings,
+    rateLimits: plans.map((plan) => ({ ...plan, rules: rulesOf(plan) })),
+    customers: customers.map(showCustomer),
+    upstreams: upstreams.map((upstream) => ({ ...showUpstream(upstream), apiKey: upstream.apiKey })),
+  };
+  return { config, plans, customers, upstreams };
+}
+
+@Injectable()
+export class ConfigService {
+  constructor(
+    private readonly database: Database,
+    private readonly writes: Writes,
+    private readonly plans: PlansService,
+    private readonly customers: CustomersService,
+    private readonly upstreams: UpstreamsService,
+    private readonly tenants: TenantsService,
+  ) {}
+
+  /** From one snapshot, so that no entry refers to one that the document lacks. */
+  async export(tenantId: string) {
+    const read = (db: Queries) => readStored(db, tenantId);
+    return toDocument((await this.database.$transaction(read, { isolationLevel: 'RepeatableRead' })).config);
+  }
+
+  async apply(tenantId: string, actor: Actor, file: Buffer, query: ApplyQuery): Promise<ChangeReport> {
+    const { dryRun = false, prune = false } = query;
+    const warnings: string[] = [];
+    const wanted = await parseConfig(readDocument(file, warnings));
+    const work = async (write: Write) =>
+      reportChanges(await this.match(write, wanted, prune, warnings), dryRun, warnings);
+    return this.writes.run(tenantId, actor, work, { dryRun });
+  }
+
+  /** In an order that keeps every step valid: plans come before what uses them, and go after it. */
+  private async match(write: Write, wanted: Partial<Config>, prune: boolean, warnings: string[]) {
+    const stored = await readStored(write.db, write.tenantId);
+    const { settings, rateLimits, customers, upstreams } = diffConfig(write.tenantId, stored.config, wanted, prune);
+    const oldPlans = stored.plans.filter((plan) => rateLimits.prune.has(plan.rateLimitId));
+    const oldCustomers = stored.customers.filter((customer) => customers.prune.has(customer.customerId));
+    const oldUpstreams = stored.upstreams.filter((upstream) => upstreams.prune.has(upstream.upstreamId));
+    for (const { upstreamId, apiKey } of oldUpstreams) {
+      if (apiKey) warnings.push(`Pruning the upstream "${upstreamId}" deletes its apiKey, which no export holds.`);
+    }
+
+    await this.plans.save(write, rateLimits.save);
+    if (settings.patch) await this.tenants.patch(write, { settings: settings.patch });
+    await this.customers.save(
+      write,
+      customers.save,
+      (at, field) => `customers[${customers.save[at]!.customerId}].${field}`,
+    );
+    await this.customers.remove(write, oldCustomers);
+    await this.plans.remove(write, oldPlans);
+    await this.upstreams.remove(write, oldUpstreams);
+    await this.upstreams.save(write, upstreams.save);
+    return [settings, rateLimits, customers, upstreams].flatMap((part) => part.outcomes);
+  }
+}

@@ -1,0 +1,35 @@
+import { Injectable } from '@nestjs/common';
+import { upstreamFields } from '#libs/policy';
+import type { Actor } from '../../../platform/auth/access.js';
+import { parseInput } from '../../../platform/http/validation.js';
+import { reportChanges } from '../../uploads/change-report.js';
+import { readDocument } from '../../uploads/read-document.js';
+import { showUpstream } from '../../../resources/upstreams/upstreams.schemas.js';
+import { UpstreamsService } from '../../../resources/upstreams/upstreams.service.js';
+import type { Write } from '../../../platform/writes/write.js';
+import { Writes } from '../../../platform/writes/writes.js';
+import type { OpenApiQuery } from '../config.schemas.js';
+import { mergeEndpoints, toEndpoints } from './endpoints.js';
+import { listOperations } from './operations.js';
+
+@Injectable()
+export class OpenApiImportService {
+  constructor(
+    private readonly writes: Writes,
+    private readonly upstreams: UpstreamsService,
+  ) {}
+
+  import(tenantId: string, actor: Actor, upstreamId: string, file: Buffer, query: OpenApiQuery) {
+    const { dryRun = false, prune = false, basePath } = query;
+    const warnings: string[] = [];
+    const operations = listOperations(readDocument(file, warnings), basePath);
+    const work = async (write: Write) => {
+      const upstream = showUpstream(await this.upstreams.read(tenantId, upstreamId, write.db));
+      const merged = mergeEndpoints(upstream, toEndpoints(operations, upstream, warnings), prune);
+      const endpoints = parseInput(upstreamFields.endpoints, merged.endpoints, 'The upstream');
+      await this.upstreams.save(write, [{ ...upstream, endpoints }]);
+      return reportChanges(merged.outcomes, dryRun, warnings);
+    };
+    return this.writes.run(tenantId, actor, work, { dryRun });
+  }
+}

@@ -1,0 +1,85 @@
+import { z } from 'zod';
+import { createCustomerSchema } from '../../resources/customers/customers.schemas.js';
+import { InvalidInput, invalidField, type Issue } from '../../platform/http/errors.js';
+import { parseInput } from '../../platform/http/validation.js';
+import { createPlanSchema, resolveRules } from '../../resources/plans/plans.schemas.js';
+import { pacer } from '../uploads/pace.js';
+import { isMapping } from '../uploads/read-document.js';
+import { createUpstreamSchema } from '../../resources/upstreams/upstreams.schemas.js';
+import { type Config, configSchema } from './config-document.js';
+
+const ENOUGH_ISSUES = 100;
+const TEXT_FIELD = /Id$|^(name|description|apiKey)$/;
+const NUMBER_FIELD = /^(version|limit|burst|cost|rejectStatus|maxAge)$/;
+
+const anyList = z.array(z.unknown(), { error: 'must be a list: write [] for an empty one' }).optional();
+const outlineSchema = configSchema.extend({ rateLimits: anyList, customers: anyList, upstreams: anyList });
+
+/** YAML reads `customerId: 1001` as a number, and templates write `limit: "1000"` as text. */
+function retype(value: unknown, key = ''): unknown {
+  if (Array.isArray(value)) return value.map((item) => retype(item));
+  if (typeof value === 'string' && NUMBER_FIELD.test(key) && /^\d+$/.test(value)) return Number(value);
+  if (!isMapping(value)) return Number.isSafeInteger(value) && TEXT_FIELD.test(key) ? String(value) : value;
+  return Object.fromEntries(Object.entries(value).map(([name, field]) => [name, retype(field, name)]));
+}
+
+function parsePlan(entry: unknown) {
+  const { rateLimitId, ...body } = parseInput(createPlanSchema, entry);
+  return { rateLimitId, description: body.description, rules: resolveRules(body) };
+}
+
+function parseUpstream(entry: unknown) {
+  // This is what `apiKey: $KEY` becomes when a template's variable is unset.
+  if (isMapping(entry) && entry.apiKey === null) {
+    throw invalidField('apiKey', 'is empty: leave it out to keep the stored key, or remove that with PATCH');
+  }
+  return parseInput(createUpstreamSchema, entry);
+}
+
+function attempt<Result>(parse: () => Result, prefix: string, issues: Issue[]): Result | undefined {
+  try {
+    return parse();
+  } catch (error) {
+    if (!(error instanceof InvalidInput)) throw error;
+    issues.push(
+      ...error.issues.map(({ path, message }) => ({ path: [prefix, path].filter(Boolean).join('.'), message })),
+    );
+    return undefined;
+  }
+}
+
+/** Checks every entry as its own route would, and names each fault by the entry's id. */
+export async function parseConfig(given: Record<string, unknown>): Promise<Partial<Config>> {
+  // Keys that start with x- are a place to define YAML anchors.
+  const parts = Object.entries(given).filter(([key]) => !key.startsWith('x-'));
+  const document = retype(Object.fromEntries(parts)) as Record<string, unknown>;
+  const issues: Issue[] = [];
+  const pace = pacer();
+
+  async function parseList<Entry>(list: string, idField: string, parse: (entry: unknown) => Entry) {
+    const entries = document[list];
+    if (!Array.isArray(entries)) return undefined;
+    const parsed: Entry[] = [];
+    const seen = new Set<string>();
+    for (let at = 0; at < entries.length && issues.length < ENOUGH_ISSUES; at++) {
+      await pace();
+      const entry: unknown = entries[at];
+      const id = isMapping(entry) && typeof entry[idField] === 'string' ? entry[idField].slice(0, 128) : '';
+      const path = id ? `${list}[${id}]` : `${list}.${at}`;
+      if (id && seen.has(id)) issues.push({ path, message: 'is in the file twice' });
+      seen.add(id);
+      const result = attempt(() => parse(entry), path, issues);
+      if (result) parsed.push(result);
+    }
+    return parsed;
+  }
+
+  const config = {
+    settings: attempt(() => parseInput(outlineSchema, document), '', issues)?.settings,
+    rateLimits: await parseList('rateLimits', 'rateLimitId', parsePlan),
+    customers: await parseList('customers', 'customerId', (entry) => parseInput(createCustomerSchema, entry)),
+    upstreams: await parseList('upstreams', 'upstreamId', parseUpstream),
+  };
+  if (issues.length > 0) throw new InvalidInput(issues);
+  return config;
+}

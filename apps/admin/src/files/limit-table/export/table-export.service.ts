@@ -1,0 +1,103 @@
+import { setImmediate } from 'node:timers/promises';
+import { Injectable } from '@nestjs/common';
+import { bindPlan, type CompiledPlan, compilePlan, type Rule } from '#libs/policy';
+import { Database } from '../../../platform/database/database.js';
+import { rulesOf } from '../../../resources/plans/plans.schemas.js';
+import { PlansService } from '../../../resources/plans/plans.service.js';
+import { type LimitRow, type LimitTable, PLAN_COLUMNS, SUBJECT_COLUMNS } from '../columns.js';
+import type { TableScope } from '../limit-table.schemas.js';
+import { loadRouter } from '../../../resources/upstreams/load-router.js';
+import { RowBuilder } from './row-builder.js';
+import { findSubject, type HeldPlan } from './subject-plans.js';
+
+const PLANS_PER_QUERY = 200;
+const ROWS_PER_BATCH = 250;
+
+/** Full batches, with a turn for other requests after each. */
+async function* inBatches(groups: AsyncIterable<Iterable<LimitRow>>): AsyncGenerator<LimitRow[]> {
+  let batch: LimitRow[] = [];
+  for await (const rows of groups) {
+    for (const row of rows) {
+      if (batch.push(row) < ROWS_PER_BATCH) continue;
+      yield batch;
+      batch = [];
+      await setImmediate();
+    }
+  }
+  if (batch.length > 0) yield batch;
+}
+
+/** Reads the first batch at once, so that an early failure is still an ordinary error answer. */
+async function started<T>(batches: AsyncGenerator<T>): Promise<AsyncIterable<T>> {
+  const first = await batches.next();
+  return (async function* () {
+    if (!first.done) yield first.value;
+    yield* batches;
+  })();
+}
+
+@Injectable()
+export class TableExportService {
+  constructor(
+    private readonly database: Database,
+    private readonly plans: PlansService,
+  ) {}
+
+  /** The rows are read a page at a time as they are sent, so a slow client holds no connection to Postgres. */
+  async open(tenantId: string, scope: TableScope): Promise<LimitTable> {
+    const { rateLimitId } = scope;
+    const generatedAt = new Date();
+    const builder = new RowBuilder(await loadRouter(this.database, tenantId));
+    if (rateLimitId) await this.compiledPlan(tenantId, rateLimitId);
+    const subject = await findSubject(this.database, tenantId, scope, generatedAt);
+    const groups = subject
+      ? this.subjectRows(builder, subject.plans, rateLimitId, generatedAt)
+      : this.planRows(builder, tenantId, rateLimitId);
+    return {
+      title: `Rate limits for ${subject?.name ?? (rateLimitId ? `plan ${rateLimitId}` : `tenant ${tenantId}`)}`,
+      generatedAt,
+      columns: subject ? SUBJECT_COLUMNS : PLAN_COLUMNS,
+      batches: await started(inBatches(groups)),
+    };
+  }
+
+  private async compiledPlan(tenantId: string, rateLimitId: string): Promise<CompiledPlan> {
+    return compilePlan(rateLimitId, rulesOf(await this.plans.read(tenantId, rateLimitId)));
+  }
+
+  private async *planRows(builder: RowBuilder, tenantId: string, onlyPlan: string | undefined) {
+    const anyone = { subject: { tenantId, kind: 'key', id: '' }, overrides: null } as const;
+    const sharedWith = 'the key or customer that has the plan';
+    for (let after: string | undefined = ''; after !== undefined;) {
+      const page: { rateLimitId: string; description: string | null; rules: unknown }[] =
+        await this.database.plan.findMany({
+          select: { rateLimitId: true, description: true, rules: true },
+          where: { tenantId, rateLimitId: onlyPlan ?? { gt: after } },
+          orderBy: { rateLimitId: 'asc' },
+          take: PLANS_PER_QUERY,
+        });
+      for (const { rateLimitId, description, rules } of page) {
+        yield builder.rows(bindPlan(anyone, compilePlan(rateLimitId, rules as Rule[]), 0), { sharedWith, description });
+      }
+      after = page[PLANS_PER_QUERY - 1]?.rateLimitId;
+    }
+  }
+
+  private async *subjectRows(
+    builder: RowBuilder,
+    held: AsyncIterable<HeldPlan> | HeldPlan[],
+    onlyPlan: string | undefined,
+    now: Date,
+  ) {
+    let plan: CompiledPlan | undefined;
+    for await (const { choice, ...context } of held) {
+      if (onlyPlan && choice.rateLimitId !== onlyPlan) continue;
+      if (plan?.rateLimitId !== choice.rateLimitId) {
+        plan = await this.compiledPlan(choice.subject.tenantId, choice.rateLimitId);
+      }
+      const binding = bindPlan(choice, plan, now.getTime());
+      // Shadow rules refuse nothing, and consumers are not told of them anywhere else.
+      yield builder.rows({ ...binding, rules: binding.rules.filter((rule) => !rule.shadow) }, context);
+    }
+  }
+}

@@ -1,0 +1,69 @@
+import { Injectable } from '@nestjs/common';
+import type { Actor } from '../../../platform/auth/access.js';
+import { chunksOf } from '../../../platform/database/chunks.js';
+import { Database } from '../../../platform/database/database.js';
+import { rulesOf } from '../../../resources/plans/plans.schemas.js';
+import { findPlans, PlansService } from '../../../resources/plans/plans.service.js';
+import { type Change, type ChangeReport, describePlanChange, reportChanges } from '../../uploads/change-report.js';
+import { pacer } from '../../uploads/pace.js';
+import type { Write } from '../../../platform/writes/write.js';
+import { Writes } from '../../../platform/writes/writes.js';
+import type { ImportQuery } from '../limit-table.schemas.js';
+import { loadRouter } from '../../../resources/upstreams/load-router.js';
+import { checkPersonalDraft, mergeDraft, warnOfSkippedCells } from './plan-changes.js';
+import type { PlanDraft } from './plan-drafts.js';
+import { readDrafts } from './read-drafts.js';
+import type { TableIssues } from './table-issues.js';
+
+/** Each batch talks to Postgres, which ends a transaction that is silent for long. */
+const PLANS_PER_BATCH = 500;
+
+@Injectable()
+export class TableImportService {
+  constructor(
+    private readonly database: Database,
+    private readonly writes: Writes,
+    private readonly plans: PlansService,
+  ) {}
+
+  async import(tenantId: string, actor: Actor, file: Buffer, query: ImportQuery): Promise<ChangeReport> {
+    const { dryRun = false, sheet } = query;
+    const { rows, drafts, issues, warnings } = await readDrafts(file, sheet);
+    await warnOfSkippedCells(rows, await loadRouter(this.database, tenantId), warnings);
+
+    const work = async (write: Write) => {
+      const outcomes = new Map<string, Change | undefined>();
+      for (const batch of chunksOf(drafts, PLANS_PER_BATCH)) await this.save(write, batch, outcomes, issues);
+      issues.throwIfAny();
+      return reportChanges([...outcomes.values()], dryRun, warnings);
+    };
+    return this.writes.run(tenantId, actor, work, { dryRun });
+  }
+
+  private async save(
+    write: Write,
+    drafts: PlanDraft[],
+    outcomes: Map<string, Change | undefined>,
+    issues: TableIssues,
+  ) {
+    const ids = drafts.map((draft) => draft.rateLimitId);
+    const plans = await findPlans(write.db, write.tenantId, ids);
+    const stored = new Map(plans.map((plan) => [plan.rateLimitId, { ...plan, rules: rulesOf(plan) }]));
+    const changed = [];
+    const pace = pacer();
+    for (const draft of drafts) {
+      await pace();
+      const before = stored.get(draft.rateLimitId);
+      if (draft.isPersonal) {
+        checkPersonalDraft(draft, before, issues);
+        if (!outcomes.has(draft.rateLimitId)) outcomes.set(draft.rateLimitId, undefined);
+        continue;
+      }
+      const after = mergeDraft(draft, before);
+      const change = describePlanChange(before, after);
+      outcomes.set(draft.rateLimitId, change);
+      if (change) changed.push(after);
+    }
+    await this.plans.save(write, changed);
+  }
+}

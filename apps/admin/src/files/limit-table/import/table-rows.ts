@@ -1,0 +1,155 @@
+import { LRUCache } from 'lru-cache';
+import type { z } from 'zod';
+import { idSchema, routePatternSchema, type Rule, ruleNameSchema } from '#libs/policy';
+import { planFields } from '../../../resources/plans/plans.schemas.js';
+import { pacer } from '../../uploads/pace.js';
+import { ANY_ENDPOINT, NOT_SHARED, SHARED_IN_CUSTOMER, unguardFormula } from '../columns.js';
+import { readWholeNumber } from './cell-values.js';
+import { columnOf, type Header, type ImportColumn, likelyColumn } from './header.js';
+import type { Table } from './read-table.js';
+import { quote, readRuleCells, RULE_COLUMNS, type RuleReading } from './rule-cells.js';
+import { type Cell, MAX_ROWS, type SheetRow, tooManyRows } from './sheet.js';
+import type { TableIssues } from './table-issues.js';
+
+/** A row whose cells are each valid. */
+export interface TableRow {
+  number: number;
+  rateLimitId: string;
+  name: string | undefined;
+  rule: Rule;
+  endpoints: string[];
+  coveredBy: string;
+  /** Undefined when the table has no such column. */
+  description: string | undefined;
+  cost: number | undefined;
+  appliesTo: string;
+  isOverridden: boolean;
+}
+
+function locateColumns({ row, missing }: Header, issues: TableIssues, warnings: string[]) {
+  const positions = new Map<ImportColumn, number>();
+  const unknown: Cell[] = [];
+  row.cells.forEach((cell = '', at) => {
+    const title = String(cell).trim().slice(0, 100);
+    const name = columnOf(title);
+    if (!name) return void (title && unknown.push(title));
+    const twin = issues.titles.get(name);
+    if (twin) return issues.add(row.number, title, `means the same as the earlier column "${twin}": remove one`);
+    positions.set(name, at);
+    issues.titles.set(name, title);
+  });
+  for (const name of missing) issues.add(row.number, name, 'is missing from the header');
+  for (const title of unknown) {
+    // Skipping a misspelt column would quietly drop a limit.
+    const meant = likelyColumn(title);
+    if (meant && !positions.has(meant)) issues.add(row.number, String(title), `is not known: did you mean ${meant}?`);
+    else warnings.push(`The column ${quote(title)} is not part of a limit table and was skipped.`);
+  }
+  issues.throwIfAny();
+  return positions;
+}
+
+function splitEndpoints(text: string, method: string): string[] {
+  const prefix = /^(|\*|all|any)$/i.test(method) ? '' : `${method} `;
+  const routes = /^(|\p{Pd}|all|any|all endpoints)$/iu.test(text) ? [ANY_ENDPOINT] : text.split(/\n|[,;]\s/);
+  return routes.filter((route) => route.trim()).map((route) => prefix + route.trim().replace(/\s+/g, ' '));
+}
+
+function readCost(cell: Cell): number | undefined {
+  const cost = /^[\d, ]{1,20}$/.test(String(cell)) ? readWholeNumber(cell) : undefined;
+  return typeof cost === 'number' ? cost : undefined;
+}
+
+class RowReader {
+  // An export repeats a rule's cells for each endpoint, and an endpoint for each rule.
+  private readonly rules = new LRUCache<string, RuleReading>({ max: 1000 });
+  private readonly width: number;
+  private endpointCount = 0;
+
+  constructor(
+    header: Header,
+    private readonly positions: Map<ImportColumn, number>,
+    private readonly issues: TableIssues,
+  ) {
+    this.width = header.row.cells.findLastIndex((cell) => String(cell ?? '').trim()) + 1;
+  }
+
+  private cell({ cells }: SheetRow, name: ImportColumn): Cell {
+    const cell = cells[this.positions.get(name) ?? -1] ?? '';
+    if (typeof cell === 'number') return cell;
+    const text = cell.trim();
+    return unguardFormula(name === 'description' ? text : text.replace(/[\u200B\uFEFF]/g, '')).trim();
+  }
+
+  /** An unquoted 1,000 in a comma-separated file becomes two cells, and pushes the rest to the right. */
+  private findShift({ cells }: SheetRow): [column: string, message: string] | undefined {
+    const advice = 'if it is part of a number such as 1,000, put the number in quotes';
+    const beyond = cells.findIndex((cell, at) => at >= this.width && String(cell ?? '').trim());
+    if (beyond >= 0) return [String(beyond + 1), `${quote(cells[beyond]!)} has no column title above it: ${advice}`];
+    const split = (['limit', 'burst'] as const).find((name) =>
+      /^0\d\d$/.test(String(cells[(this.positions.get(name) ?? NaN) + 1])),
+    );
+    return split && [split, `is followed by a cell of three digits: ${advice}`];
+  }
+
+  read(row: SheetRow): TableRow | undefined {
+    const text = (name: ImportColumn) => String(this.cell(row, name));
+    const isRepeatedHeader = columnOf(text('limit')) === 'limit' && columnOf(text('period')) === 'period';
+    const isComment = /^\s*#(?![A-Z/0]+[!?]|N\/A)/.test(String(row.cells[0])) && readCost(text('limit')) === undefined;
+    if (isRepeatedHeader || isComment) return undefined;
+    const shift = this.findShift(row);
+    if (shift) return void this.issues.add(row.number, ...shift);
+
+    const faults: [string, string][] = [];
+    const check = (name: ImportColumn, schema: z.ZodType, value: string) => {
+      const message = schema.safeParse(value).error?.issues[0]?.message;
+      if (message) faults.push([name, value ? `${quote(value)} ${message}` : 'is required in every row']);
+      return value;
+    };
+    const rateLimitId = check('rateLimitId', idSchema, text('rateLimitId'));
+    const name = /^\p{Pd}?$/u.test(text('rule')) ? undefined : text('rule').replaceAll('\u00A0', ' ');
+    if (name) check('rule', ruleNameSchema, name);
+    const endpoints = splitEndpoints(text('endpoint'), text('method'));
+    if (endpoints.length === 0) faults.push(['endpoint', 'names no route: leave it blank for all']);
+    this.endpointCount += endpoints.length;
+    if (this.endpointCount > MAX_ROWS) throw tooManyRows();
+    for (const route of endpoints) check('endpoint', routePatternSchema, route);
+
+    check('description', planFields.description, text('description'));
+
+    const ruleCells = RULE_COLUMNS.map((column) => this.cell(row, column));
+    const key = JSON.stringify(ruleCells);
+    const reading = this.rules.get(key) ?? readRuleCells(ruleCells);
+    if (reading.rule) this.rules.set(key, reading);
+    for (const fault of [...faults, ...(reading.faults ?? [])]) this.issues.add(row.number, ...fault);
+    if (!reading.rule || faults.length > 0) return undefined;
+
+    const sharedWith = text('sharedWith');
+    const isPersonal = sharedWith === NOT_SHARED || sharedWith.startsWith(SHARED_IN_CUSTOMER);
+    return {
+      number: row.number,
+      rateLimitId,
+      name,
+      rule: reading.rule,
+      endpoints,
+      coveredBy: text('coveredBy').replace(/\s+/g, ' '),
+      description: this.positions.has('description') ? text('description') : undefined,
+      cost: readCost(this.cell(row, 'cost')),
+      appliesTo: text('appliesTo') || (isPersonal ? sharedWith : ''),
+      isOverridden: text('override') !== '',
+    };
+  }
+}
+
+/** The rows that can be read. The others are added to `issues`. */
+export async function readRows(table: Table, issues: TableIssues, warnings: string[]): Promise<TableRow[]> {
+  const reader = new RowReader(table.header, locateColumns(table.header, issues, warnings), issues);
+  const rows: TableRow[] = [];
+  const pace = pacer();
+  for (const sheetRow of table.rows) {
+    await pace();
+    const row = reader.read(sheetRow);
+    if (row) rows.push(row);
+  }
+  return rows;
+}

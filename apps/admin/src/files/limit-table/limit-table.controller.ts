@@ -1,0 +1,51 @@
+import { Body, Controller, Get, Post, Query, Res } from '@nestjs/common';
+import { ApiProduces, ApiTags } from '@nestjs/swagger';
+import type { Response } from 'express';
+import { type Actor, Allow, Caller, TenantId } from '../../platform/auth/access.js';
+import { Operation } from '../../platform/http/operation.js';
+import { Upload } from '../uploads/upload-route.js';
+import { FORMATS, sendTable } from './export/send-table.js';
+import { TableExportService } from './export/table-export.service.js';
+import { MAX_TABLE_BYTES } from './import/sheet.js';
+import { TableImportService } from './import/table-import.service.js';
+import {
+  type ExportQuery,
+  exportQuerySchema,
+  type ImportQuery,
+  importQuerySchema,
+  limitTableSchema,
+} from './limit-table.schemas.js';
+
+@ApiTags('Limit tables')
+@Controller('limit-table')
+export class LimitTableController {
+  constructor(
+    private readonly exports: TableExportService,
+    private readonly imports: TableImportService,
+  ) {}
+
+  @Get()
+  @Allow('viewer')
+  @Operation('Export a row for each plan, rule and endpoint', limitTableSchema)
+  @ApiProduces(...Object.values(FORMATS).map(({ mediaType }) => mediaType.split(';')[0]!))
+  async export(
+    @TenantId() tenantId: string,
+    @Query({ schema: exportQuerySchema }) { format, ...scope }: ExportQuery,
+    @Res() response: Response,
+  ) {
+    const name = `limits-${scope.consumerApiKeyId ?? scope.customerId ?? scope.rateLimitId ?? tenantId}`;
+    await sendTable(response, await this.exports.open(tenantId, scope), format, name);
+  }
+
+  @Post('import')
+  @Allow('admin')
+  @Upload('Create or replace the plans in a CSV, TSV or XLSX file', MAX_TABLE_BYTES)
+  import(
+    @TenantId() tenantId: string,
+    @Caller() actor: Actor,
+    @Query({ schema: importQuerySchema }) query: ImportQuery,
+    @Body() file: Buffer,
+  ) {
+    return this.imports.import(tenantId, actor, file, query);
+  }
+}

@@ -1,9 +1,0 @@
-import { Module } from '@nestjs/common';
-import { UsageModule } from '../usage/usage.module.js';
-import { Metrics } from './metrics.js';
-import { OperationsController } from './operations.controller.js';
-import { RequestMetrics } from './request-metrics.js';
-import { Status } from './status.js';
-
-@Module({ imports: [UsageModule], controllers: [OperationsController], providers: [Status, Metrics, RequestMetrics] })
-export class OperationsModule {}

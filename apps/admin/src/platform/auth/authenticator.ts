@@ -1,0 +1,52 @@
+import { timingSafeEqual } from 'node:crypto';
+import { Inject, Injectable } from '@nestjs/common';
+import type { Request, RequestHandler, Response } from 'express';
+import passport from 'passport';
+import { Strategy } from 'passport-http-bearer';
+import { hashSecret } from '#libs/catalog';
+import type { Settings } from '#libs/settings';
+import { Database } from '../database/database.js';
+import { SETTINGS } from '../tokens.js';
+import type { Actor } from './access.js';
+import { TOKEN_SECRET_PREFIX } from '../secrets.js';
+
+/** `tenantId` is null for the root token. */
+export type Identity = Omit<Actor, 'address'> & { tenantId: string | null };
+
+const ROOT: Identity = { role: 'root', adminTokenId: null, name: null, tenantId: null };
+
+@Injectable()
+export class Authenticator {
+  private readonly rootHash: Buffer;
+
+  constructor(
+    @Inject(SETTINGS) settings: Settings,
+    private readonly database: Database,
+  ) {
+    this.rootHash = Buffer.from(hashSecret(settings.WEIR_ROOT_TOKEN!));
+  }
+
+  /** Undefined when the request has no token that works. */
+  identify(request: Request, response: Response): Promise<Identity | undefined> {
+    // The strategy would also take a token from the URL, where logs and browser histories keep it.
+    const headersOnly = { headers: request.headers } as Request;
+    // Passport writes a request's callbacks onto the strategy, so a shared one would mix up concurrent callers.
+    const strategy = new Strategy((token, done) => {
+      this.lookUp(token).then((identity) => done(null, identity ?? false), done);
+    });
+    return new Promise((resolve, reject) => {
+      const settle = (error: Error | null, identity?: Identity | false) =>
+        error ? reject(error) : resolve(identity || undefined);
+      (passport.authenticate(strategy, settle) as RequestHandler)(headersOnly, response, reject);
+    });
+  }
+
+  private async lookUp(secret: string): Promise<Identity | undefined> {
+    const secretHash = hashSecret(secret);
+    if (timingSafeEqual(Buffer.from(secretHash), this.rootHash)) return ROOT;
+    if (!secret.startsWith(TOKEN_SECRET_PREFIX)) return undefined;
+    const token = await this.database.adminToken.findUnique({ where: { secretHash } });
+    if (!token || (token.expiresAt && token.expiresAt <= new Date())) return undefined;
+    return { role: token.role, adminTokenId: token.adminTokenId, name: token.name, tenantId: token.tenantId };
+  }
+}

@@ -1,0 +1,84 @@
+import { Inject, Injectable } from '@nestjs/common';
+import type { Logger } from '#libs/logging';
+import { withDeadline } from '#libs/redis';
+import type { Actor } from '../auth/access.js';
+import { storeAuditEntries } from './audit-entries.js';
+import { Database, endIfAbandoned, type Queries } from '../database/database.js';
+import { notFound } from '../http/errors.js';
+import { Confirmation } from '../sync/confirmation.js';
+import { enqueue } from '../sync/outbox.js';
+import { reportSync } from '../sync/sync.interceptor.js';
+import { LOGGER } from '../tokens.js';
+import { Turns } from './turns.js';
+import { Write } from './write.js';
+
+export interface WriteOptions {
+  /** Does all the work and its checks, then rolls back. */
+  dryRun?: boolean;
+  /** The work itself creates the tenant. */
+  newTenant?: boolean;
+}
+
+const FOLLOW_UP_MS = 1000;
+
+class Rehearsed<Result> extends Error {
+  constructor(readonly result: Result) {
+    super('rolled back');
+  }
+}
+
+/** Resolves to whether the tenant exists. The lock lets rows that refer to the tenant, such as usage, be added. */
+async function lockTenant(db: Queries, tenantId: string): Promise<boolean> {
+  await endIfAbandoned(db);
+  return (await db.$executeRaw`SELECT FROM "Tenant" WHERE "tenantId" = ${tenantId} FOR NO KEY UPDATE`) > 0;
+}
+
+/**
+ * The one way to change anything. A tenant's writes run one at a time, across all processes, so what a write has
+ * checked stays true until it commits.
+ */
+@Injectable()
+export class Writes {
+  /** Writes wait here and not on Postgres's lock, where a busy tenant would hold every connection of the pool. */
+  private readonly turns = new Turns();
+
+  constructor(
+    private readonly database: Database,
+    private readonly confirmation: Confirmation,
+    @Inject(LOGGER) private readonly logger: Logger,
+  ) {}
+
+  /** Resolves when the write is committed, and gateways have it or the time to wait for them has passed. */
+  async run<Result>(
+    tenantId: string,
+    actor: Actor,
+    work: (write: Write) => Promise<Result>,
+    { dryRun, newTenant }: WriteOptions = {},
+  ): Promise<Result> {
+    const transact = async (db: Queries) => {
+      if (!(await lockTenant(db, tenantId)) && !newTenant) throw notFound('tenant', tenantId);
+      const write = new Write(tenantId, actor, db);
+      const result = await work(write);
+      if (dryRun) throw new Rehearsed(result);
+      await storeAuditEntries(write);
+      return { result, followUps: write.followUps, mark: await enqueue(db, tenantId, [...write.entryNames]) };
+    };
+    try {
+      const { result, followUps, mark } = await this.turns.take(tenantId, () => this.database.$transaction(transact));
+      reportSync(await this.confirmation.waitFor(mark));
+      await this.followUp(tenantId, followUps);
+      return result;
+    } catch (error) {
+      if (error instanceof Rehearsed) return error.result as Result;
+      throw error;
+    }
+  }
+
+  /** Slow follow-ups go on after the answer. */
+  private async followUp(tenantId: string, followUps: Write['followUps']): Promise<void> {
+    const finished = Promise.all(followUps.map((followUp) => followUp())).catch((error: unknown) => {
+      this.logger.warn({ err: error, tenantId }, 'counters were not cleared or moved, and will expire by themselves');
+    });
+    await withDeadline(finished, FOLLOW_UP_MS).catch(() => {});
+  }
+}

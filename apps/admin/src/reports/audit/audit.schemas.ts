@@ -1,0 +1,59 @@
+import { z } from 'zod';
+import { choiceSchema, idSchema } from '#libs/policy';
+import type { AuditEntry } from '../../platform/database/generated/client.js';
+import { nextCursorSchema, optionalParameter, pageFields } from '../../platform/http/paging.js';
+import { timeSchema } from '../../platform/http/resource-fields.js';
+import { rangeFields } from '../../platform/http/time-range.js';
+import { ACTIONS, RESOURCE_TYPES } from '../../platform/writes/write.js';
+
+export const auditQuerySchema = z.strictObject({
+  ...pageFields,
+  resourceType: optionalParameter(choiceSchema(RESOURCE_TYPES)),
+  resourceId: optionalParameter(idSchema),
+  action: optionalParameter(choiceSchema(ACTIONS)),
+  actor: optionalParameter(idSchema).meta({ description: "An admin token's id, or `root`." }),
+  ...rangeFields,
+});
+
+const snapshotSchema = z.record(z.string(), z.unknown()).nullable();
+
+const auditEntrySchema = z
+  .object({
+    auditEntryId: z.string().meta({ example: '42' }),
+    createdAt: timeSchema,
+    actor: z.object({
+      role: z.string().meta({ example: 'admin' }),
+      adminTokenId: z.string().nullable().meta({ description: 'Null for the root token.' }),
+      name: z.string().nullable(),
+      address: z.string().meta({ example: '203.0.113.7' }),
+    }),
+    action: z.enum(ACTIONS),
+    resourceType: z.enum(RESOURCE_TYPES),
+    resourceId: z.string().meta({ example: 'basic' }),
+    before: snapshotSchema,
+    after: snapshotSchema,
+  })
+  .meta({ id: 'AuditEntry' });
+
+export const auditPageSchema = z.object({ auditEntries: z.array(auditEntrySchema), nextCursor: nextCursorSchema });
+
+export type AuditQuery = z.output<typeof auditQuerySchema>;
+
+export function showAuditEntry(entry: AuditEntry) {
+  const { action, resourceType, resourceId, before, after } = entry;
+  return {
+    auditEntryId: String(entry.id),
+    createdAt: entry.createdAt.toISOString(),
+    actor: {
+      role: entry.actorRole,
+      adminTokenId: entry.actorTokenId,
+      name: entry.actorName,
+      address: entry.actorAddress,
+    },
+    action,
+    resourceType,
+    resourceId,
+    before,
+    after,
+  };
+}

@@ -1,0 +1,36 @@
+import { Injectable } from '@nestjs/common';
+import { z } from 'zod';
+import { DEFAULT_TENANT } from '#libs/policy';
+import type { Actor } from '../../platform/auth/access.js';
+import { Database } from '../../platform/database/database.js';
+import { readCursor, rowsToFetch, searchIn, toPage } from '../../platform/http/paging.js';
+import { type AuditQuery, showAuditEntry } from './audit.schemas.js';
+
+const positionSchema = z.string().regex(/^\d{1,18}$/);
+
+@Injectable()
+export class AuditService {
+  constructor(private readonly database: Database) {}
+
+  async list(tenantId: string, caller: Actor, query: AuditQuery) {
+    const { resourceType, resourceId, action, actor, from, to } = query;
+    const position = readCursor(query.cursor, positionSchema);
+    const seesDeletedTenants = caller.role === 'root' && tenantId === DEFAULT_TENANT;
+    const fetched = await this.database.auditEntry.findMany({
+      where: {
+        AND: seesDeletedTenants ? { OR: [{ tenantId }, { tenantId: null }] } : { tenantId },
+        id: { lt: position === undefined ? undefined : BigInt(position) },
+        resourceType,
+        resourceId,
+        action,
+        actorTokenId: actor === 'root' ? null : actor,
+        createdAt: { gte: from && new Date(from), lt: to && new Date(to) },
+        ...searchIn(query.q, 'resourceId', 'actorName'),
+      },
+      orderBy: { id: 'desc' },
+      take: rowsToFetch(query),
+    });
+    const { rows, nextCursor } = toPage(fetched, query, (entry) => String(entry.id));
+    return { auditEntries: rows.map(showAuditEntry), nextCursor };
+  }
+}

@@ -1,0 +1,80 @@
+import { Injectable } from '@nestjs/common';
+import { describeLimit, Limiter, type Standing } from '#libs/limiter';
+import { type Counter, HOUR } from '#libs/policy';
+import type { Queries } from '../../platform/database/database.js';
+import { redisIsAway } from '../../resources/quota/quota.service.js';
+import { TenantPolicy } from '../../resources/quota/tenant-policy.js';
+import { ReportRunner } from '../report-runner.js';
+import { sqlTime, startOf, toIso } from '../spans.js';
+import type { NearLimit, NearLimitQuery } from './key-usage.schemas.js';
+
+/** Each counter is a read from the Redis that gateways wait on, so an overview may ask for only so many. */
+const MAX_KEYS = 1000;
+const MAX_COUNTERS = 5000;
+
+const nameOf = ({ subject }: Counter) => `${subject.kind} ${subject.id}`;
+const usedShare = ({ counter, remaining }: Standing) => Math.max(0, 1 - remaining / counter.rule.capacity);
+
+@Injectable()
+export class NearLimitService {
+  constructor(
+    private readonly reports: ReportRunner,
+    private readonly limiter: Limiter,
+  ) {}
+
+  /** The fullest enforced counter of each recently active key and customer, fullest first. */
+  async list(tenantId: string, { limit = 10 }: NearLimitQuery): Promise<NearLimit> {
+    const activeSince = startOf('minute', Date.now() - HOUR);
+    const { keys, counters, complete } = await this.reports.run(tenantId, (db) =>
+      findActive(db, tenantId, activeSince),
+    );
+    const standings = await this.limiter.inspect(counters).catch(redisIsAway);
+
+    const fullest = new Map<string, Standing>();
+    for (const standing of standings.sort((a, b) => usedShare(b) - usedShare(a))) {
+      if (fullest.size === limit || usedShare(standing) === 0) break;
+      if (!fullest.has(nameOf(standing.counter))) fullest.set(nameOf(standing.counter), standing);
+    }
+    const limits = [...fullest.values()].map((standing) => {
+      const { kind, id } = standing.counter.subject;
+      const key = keys.find((each) => (kind === 'key' ? each.consumerApiKeyId : each.customerId) === id)!;
+      return {
+        consumerApiKeyId: kind === 'key' ? id : null,
+        keyName: kind === 'key' ? key.name : null,
+        customerId: key.customerId,
+        customerName: key.customer?.name ?? null,
+        ...describeLimit(standing),
+        usedShare: Math.round(usedShare(standing) * 10_000) / 10_000,
+      };
+    });
+    return { activeSince: toIso(activeSince), complete, limits };
+  }
+}
+
+async function findActive(db: Queries, tenantId: string, since: number) {
+  const busiest = await db.$queryRaw<{ id: string }[]>`
+    SELECT "consumerApiKeyId" AS id FROM "UsageCount"
+    WHERE "tenantId" = ${tenantId} AND "byKey" AND span = 'minute' AND "startsAt" >= ${sqlTime(since)}
+    GROUP BY 1 HAVING "consumerApiKeyId" <> '' ORDER BY sum(admitted + refused) DESC LIMIT ${MAX_KEYS + 1}`;
+  const ranks = new Map(busiest.slice(0, MAX_KEYS).map(({ id }, rank) => [id, rank]));
+  const keys = await db.apiKey.findMany({
+    where: { tenantId, consumerApiKeyId: { in: [...ranks.keys()] } },
+    omit: { metadata: true },
+    include: { customer: true },
+  });
+  keys.sort((a, b) => ranks.get(a.consumerApiKeyId)! - ranks.get(b.consumerApiKeyId)!);
+  const parties = keys.map((key) => ({ key, customer: key.customer }));
+  const policy = await TenantPolicy.load(db, tenantId, parties);
+
+  const counters: Counter[] = [];
+  const seen = new Set<string>();
+  for (const party of parties) {
+    const unseen = policy.counters(party).filter((counter) => !counter.rule.shadow && !seen.has(nameOf(counter)));
+    for (const counter of unseen) {
+      if (counters.length === MAX_COUNTERS) return { keys, counters, complete: false };
+      counters.push(counter);
+      seen.add(nameOf(counter));
+    }
+  }
+  return { keys, counters, complete: busiest.length <= MAX_KEYS };
+}

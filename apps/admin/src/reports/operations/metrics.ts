@@ -1,0 +1,55 @@
+import { Injectable } from '@nestjs/common';
+import { Counter, Gauge, Registry } from 'prom-client';
+import { Confirmation } from '../../platform/sync/confirmation.js';
+import { Publisher } from '../../platform/sync/publisher.js';
+import { RollUp } from '../roll-up/roll-up.js';
+import { RequestMetrics } from './request-metrics.js';
+import { Status } from './status.js';
+
+@Injectable()
+export class Metrics {
+  constructor(
+    private readonly status: Status,
+    private readonly publisher: Publisher,
+    private readonly confirmation: Confirmation,
+    private readonly requests: RequestMetrics,
+    private readonly rollUp: RollUp,
+  ) {}
+
+  /** Built anew for each scrape, so that a figure whose store is down is absent and not stale. */
+  async render(): Promise<string> {
+    const { postgres, redis, sync, gateways } = await this.status.read();
+    const registry = new Registry();
+    const named = (name: string, help: string) => ({ name: `weir_admin_${name}`, help, registers: [registry] });
+    const gauge = (name: string, help: string, value: number | null) => {
+      if (value !== null) new Gauge(named(name, help)).set(value);
+    };
+
+    gauge('postgres_up', 'Whether Postgres answers.', Number(postgres === 'up'));
+    gauge('redis_up', 'Whether Redis answers.', Number(redis === 'up'));
+    gauge('outbox_depth', 'Changed entries that are not yet in Redis.', sync.outboxDepth);
+    gauge('sync_lag_seconds', 'Age of the oldest change that is not yet in Redis.', sync.lagSeconds);
+    if (redis === 'up') {
+      gauge('live_gateways', 'Gateway processes with a recent heartbeat.', gateways.length);
+      gauge('lagging_gateways', 'Live gateways behind the catalog.', gateways.filter(({ lag }) => lag !== 0).length);
+      const backlogBytes = await this.rollUp.reader.backlogBytes().catch(() => null);
+      gauge('usage_backlog_bytes', 'Usage in Redis that is not yet in Postgres.', backlogBytes);
+    }
+    gauge('resident_memory_bytes', 'Resident memory of this process.', process.memoryUsage.rss());
+
+    const { rebuilds, entries, failures } = this.publisher.totals;
+    new Counter(named('catalog_rebuilds_total', 'Times this process built the whole catalog in Redis.')).inc(rebuilds);
+    new Counter(named('published_entries_total', 'Changed entries that this process published.')).inc(entries);
+    new Counter(named('publish_failures_total', 'Attempts to check or publish that failed.')).inc(failures);
+    const writes = new Counter({ ...named('writes_total', 'Writes, by their Weir-Sync.'), labelNames: ['sync'] });
+    for (const [outcome, count] of Object.entries(this.confirmation.totals)) writes.inc({ sync: outcome }, count);
+    const { countedCalls, lostCalls } = this.rollUp.totals;
+    new Counter(named('usage_counted_calls_total', 'Calls that this process added to usage.')).inc(countedCalls);
+    new Counter(named('usage_lost_calls_total', 'Calls that it found lost on their way from a gateway.')).inc(
+      lostCalls,
+    );
+
+    registry.registerMetric(this.requests.durations);
+    return registry.metrics();
+  }
+}

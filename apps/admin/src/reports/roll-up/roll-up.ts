@@ -1,0 +1,85 @@
+import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
+import type { Logger } from '#libs/logging';
+import type { RedisClient } from '#libs/redis';
+import type { Settings } from '#libs/settings';
+import { type Batch, UsageReader } from '#libs/usage';
+import { Database, endIfAbandoned, type Queries } from '../../platform/database/database.js';
+import { isRefusedData } from '../../platform/database/faults.js';
+import { LOGGER, REDIS, SETTINGS } from '../../platform/tokens.js';
+import { RepeatingJob } from './repeating-job.js';
+import { storeBatches } from './store-batches.js';
+
+const ROLL_UP_LOCK = 0x75736167;
+const PAUSE_MS = 500;
+
+/** Moves usage from Redis to Postgres. Every admin process runs one, and a lock lets one work at a time. */
+@Injectable()
+export class RollUp implements OnModuleInit, OnModuleDestroy {
+  /** Since this process started. */
+  readonly totals = { countedCalls: 0, lostCalls: 0 };
+  readonly reader: UsageReader;
+  private readonly job: RepeatingJob;
+
+  constructor(
+    private readonly database: Database,
+    @Inject(REDIS) private readonly redis: RedisClient,
+    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(LOGGER) private readonly logger: Logger,
+  ) {
+    this.reader = new UsageReader(redis);
+    this.job = new RepeatingJob('the usage roll-up', PAUSE_MS, (stopped) => this.catchUp(stopped), logger);
+  }
+
+  onModuleInit(): void {
+    this.job.start();
+  }
+
+  onModuleDestroy(): Promise<void> {
+    return this.job.stop();
+  }
+
+  /** Batches leave Redis only after the commit. A crash in between delivers them again, and they are then skipped. */
+  private async catchUp(stopped: AbortSignal): Promise<void> {
+    while (!stopped.aborted && this.redis.status === 'ready' && !(await this.reader.isEmpty())) {
+      const round = await this.database.$transaction((db) => this.storeOldest(db));
+      if (!round) return;
+      this.totals.countedCalls += round.counted;
+      this.totals.lostCalls += round.lost;
+      if (round.lost > 0) this.logger.error({ calls: round.lost }, 'usage was lost before it could be counted');
+      await this.reader.remove(round.deliveries);
+      if (!round.hasMore) return;
+    }
+  }
+
+  private async storeOldest(db: Queries) {
+    await endIfAbandoned(db);
+    const [{ locked }] = await db.$queryRaw<[{ locked: boolean }]>`
+      SELECT pg_try_advisory_xact_lock(${ROLL_UP_LOCK}) AS locked`;
+    if (!locked) return undefined;
+    const { deliveries, hasMore } = await this.reader.read();
+    const batches = deliveries.map(({ batch }) => batch).filter((batch) => batch !== null);
+    if (batches.length < deliveries.length) {
+      this.logger.error({ batches: deliveries.length - batches.length }, 'skipped usage that cannot be read');
+    }
+    return { deliveries, hasMore, ...(await this.storeWhatFits(db, batches)) };
+  }
+
+  /** A batch that Postgres refuses is singled out and skipped, or it would block all usage behind it for good. */
+  private async storeWhatFits(db: Queries, batches: Batch[]): Promise<{ counted: number; lost: number }> {
+    await db.$executeRaw`SAVEPOINT batches`;
+    try {
+      return await storeBatches(db, batches, { keepHistory: this.settings.WEIR_CALL_HISTORY_MAX > 0 });
+    } catch (error) {
+      if (!isRefusedData(error)) throw error;
+      await db.$executeRaw`ROLLBACK TO SAVEPOINT batches`;
+      if (batches.length <= 1) {
+        this.logger.error({ cause: (error as Error).message }, 'skipped usage that Postgres refuses');
+        return { counted: 0, lost: 0 };
+      }
+      const half = batches.length >> 1;
+      const older = await this.storeWhatFits(db, batches.slice(0, half));
+      const newer = await this.storeWhatFits(db, batches.slice(half));
+      return { counted: older.counted + newer.counted, lost: older.lost + newer.lost };
+    }
+  }
+}

@@ -1,0 +1,56 @@
+import { Controller, Get, Query } from '@nestjs/common';
+import { ApiProduces, ApiTags } from '@nestjs/swagger';
+import { Allow, TenantId } from '../platform/auth/access.js';
+import { Operation } from '../platform/http/operation.js';
+import { callsPageSchema, type CallsQuery, callsQuerySchema } from './calls/calls.schemas.js';
+import { CallsService } from './calls/calls.service.js';
+import { type NearLimitQuery, nearLimitQuerySchema, nearLimitSchema } from './keys/key-usage.schemas.js';
+import { NearLimitService } from './keys/near-limit.service.js';
+import {
+  type TopQuery,
+  topQuerySchema,
+  type UsageQuery,
+  usageQuerySchema,
+  usageReportSchema,
+} from './usage/usage.schemas.js';
+import { UsageService } from './usage/usage.service.js';
+
+@ApiTags('Usage')
+@Controller()
+export class UsageController {
+  constructor(
+    private readonly usage: UsageService,
+    private readonly nearLimits: NearLimitService,
+    private readonly calls: CallsService,
+  ) {}
+
+  @Get('usage')
+  @Allow('viewer')
+  @Operation('Count calls over time, as JSON or CSV', usageReportSchema)
+  @ApiProduces('application/json', 'text/csv')
+  overTime(@TenantId() tenantId: string, @Query({ schema: usageQuerySchema }) query: UsageQuery) {
+    return this.usage.overTime(tenantId, query);
+  }
+
+  @Get('usage/top')
+  @Allow('viewer')
+  @Operation('Rank keys, or other groups, by one count', usageReportSchema)
+  @ApiProduces('application/json', 'text/csv')
+  top(@TenantId() tenantId: string, @Query({ schema: topQuerySchema }) query: TopQuery) {
+    return this.usage.top(tenantId, query);
+  }
+
+  @Get('usage/near-limit')
+  @Allow('viewer')
+  @Operation('Show the recently active keys and customers that are nearest a limit', nearLimitSchema)
+  nearLimit(@TenantId() tenantId: string, @Query({ schema: nearLimitQuerySchema }) query: NearLimitQuery) {
+    return this.nearLimits.list(tenantId, query);
+  }
+
+  @Get('api-calls')
+  @Allow('viewer')
+  @Operation('List recent calls, newest first', callsPageSchema)
+  listCalls(@TenantId() tenantId: string, @Query({ schema: callsQuerySchema }) query: CallsQuery) {
+    return this.calls.list(tenantId, query);
+  }
+}

@@ -1,0 +1,18 @@
+import { Module } from '@nestjs/common';
+import { QuotaModule } from '../resources/quota/quota.module.js';
+import { CallsService } from './calls/calls.service.js';
+import { KeyUsageService } from './keys/key-usage.service.js';
+import { NearLimitService } from './keys/near-limit.service.js';
+import { ReportRunner } from './report-runner.js';
+import { UsageService } from './usage/usage.service.js';
+import { Retention } from './roll-up/retention.js';
+import { RollUp } from './roll-up/roll-up.js';
+import { UsageController } from './usage.controller.js';
+
+@Module({
+  imports: [QuotaModule],
+  controllers: [UsageController],
+  providers: [RollUp, Retention, ReportRunner, UsageService, CallsService, KeyUsageService, NearLimitService],
+  exports: [RollUp, KeyUsageService],
+})
+export class UsageModule {}

@@ -1,0 +1,72 @@
+import { Prisma } from '../../platform/database/generated/client.js';
+import { sqlTime } from '../spans.js';
+import type { ReportRange } from './report-range.js';
+import { type Group, GROUP_FIELDS, type TopQuery, type UsageQuery } from './usage.schemas.js';
+
+export interface ReportPlan extends ReportRange {
+  tenantId: string;
+  groups: Group[];
+  filters: Pick<UsageQuery, (typeof GROUP_FIELDS)[Group]>;
+  ranking?: { by: NonNullable<TopQuery['by']>; limit: number };
+}
+
+// Only names from the source code are spliced into statements.
+const { sql, raw, join, empty } = Prisma;
+const column = (name: string) => raw(`"${name}"`);
+
+const NAMED_GROUPS: Partial<Record<Group, { table: string; field: string }>> = {
+  key: { table: 'ApiKey', field: 'keyName' },
+  customer: { table: 'Customer', field: 'customerName' },
+};
+
+/** A row's fields before its measures, in order. */
+export const labelFields = (groups: Group[]) => [
+  'time',
+  ...groups.flatMap((group) => [GROUP_FIELDS[group], NAMED_GROUPS[group]?.field ?? []].flat()),
+];
+
+export const MEASURES_SQL = sql`
+  coalesce(sum(admitted + refused), 0)::float8 AS requests,
+  coalesce(sum(admitted), 0)::float8 AS admitted,
+  coalesce(sum(refused), 0)::float8 AS refused,
+  coalesce(sum("shadowRefused"), 0)::float8 AS "shadowRefused",
+  coalesce(sum(failed), 0)::float8 AS failed,
+  coalesce(sum(cost), 0) AS cost,
+  round(sum("totalMs") / nullif(sum(admitted), 0) * 100) / 100 AS "averageResponseTimeMs",
+  round(max("maxMs") FILTER (WHERE admitted > 0) * 100) / 100 AS "maxResponseTimeMs"`;
+
+function countsIn({ tenantId, from, to, filters }: ReportPlan, groups: Group[]): Prisma.Sql {
+  const given = Object.values(GROUP_FIELDS).filter((field) => filters[field] !== undefined);
+  const byKey =
+    Boolean(filters.consumerApiKeyId ?? filters.customerId) || groups.some((group) => group in NAMED_GROUPS);
+  const conditions = [
+    // Naming every span lets the index serve the range that follows it.
+    sql`"tenantId" = ${tenantId} AND "byKey" = ${byKey} AND span IN ('minute', 'hour', 'day')`,
+    sql`"startsAt" >= ${sqlTime(from)} AND "startsAt" < ${sqlTime(to)}`,
+    ...given.map((field) => sql`${column(field)} = ${filters[field]}`),
+  ];
+  return sql`FROM "UsageCount" WHERE ${join(conditions, ' AND ')}`;
+}
+
+export const totalsSql = (plan: ReportPlan) => sql`SELECT ${MEASURES_SQL} ${countsIn(plan, [])}`;
+
+export function rowsSql(plan: ReportPlan): Prisma.Sql {
+  const { tenantId, groups, interval, ranking } = plan;
+  const time = interval === 'total' ? sqlTime(plan.from) : sql`date_trunc(${interval}, "startsAt")`;
+  const fields = groups.map((group) => column(GROUP_FIELDS[group]));
+  const labels = join([sql`${time} AS time`, ...fields.map((field) => sql`nullif(${field}, '') AS ${field}`)]);
+  const order = join([ranking ? sql`${column(ranking.by)} DESC` : sql`time`, ...fields]);
+  const names = groups.flatMap((group) => {
+    const named = NAMED_GROUPS[group];
+    if (!named) return [];
+    const id = column(GROUP_FIELDS[group]);
+    return sql`(SELECT name FROM ${column(named.table)} WHERE "tenantId" = ${tenantId} AND ${id} = report.${id})
+      AS ${column(named.field)}`;
+  });
+  return sql`
+    SELECT ${join([sql`report.*`, ...names])}
+    FROM (SELECT ${labels}, ${MEASURES_SQL} ${countsIn(plan, groups)} GROUP BY ${join([sql`1`, ...fields])}) AS report
+    ${ranking ? sql`WHERE ${column(ranking.by)} > 0` : empty}
+    ORDER BY ${order}
+    ${ranking ? sql`LIMIT ${ranking.limit}` : empty}`;
+}

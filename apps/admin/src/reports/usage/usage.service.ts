@@ -1,0 +1,73 @@
+import { BadRequestException, Inject, Injectable, StreamableFile } from '@nestjs/common';
+import type { Settings } from '#libs/settings';
+import type { Queries } from '../../platform/database/database.js';
+import { SETTINGS } from '../../platform/tokens.js';
+import { ReportRunner } from '../report-runner.js';
+import { keptSince, toIso } from '../spans.js';
+import { REPORT_FORMATS } from './report-formats.js';
+import { intervalStarts, resolveRange } from './report-range.js';
+import { type ReportPlan, rowsSql, totalsSql } from './report-sql.js';
+import { type Measures, readGroups, type TopQuery, type UsageQuery, type UsageRow } from './usage.schemas.js';
+
+const MAX_ROWS = 250_000;
+const NO_CALLS: Measures = {
+  ...{ requests: 0, admitted: 0, refused: 0, shadowRefused: 0, failed: 0, cost: 0 },
+  ...{ averageResponseTimeMs: null, maxResponseTimeMs: null },
+};
+
+@Injectable()
+export class UsageService {
+  constructor(
+    private readonly reports: ReportRunner,
+    @Inject(SETTINGS) private readonly settings: Settings,
+  ) {}
+
+  overTime(tenantId: string, query: UsageQuery): Promise<StreamableFile> {
+    return this.report(tenantId, query);
+  }
+
+  top(tenantId: string, { by = 'requests', limit = 10, groupBy = 'key', ...query }: TopQuery): Promise<StreamableFile> {
+    return this.report(tenantId, { ...query, groupBy, interval: 'total' }, { by, limit });
+  }
+
+  /** The answer is complete before it is sent: a report is never cut short, and a slow client holds no connection. */
+  private report(tenantId: string, query: UsageQuery, ranking?: ReportPlan['ranking']): Promise<StreamableFile> {
+    const now = Date.now();
+    const range = resolveRange(query, keptSince(this.settings, now), now);
+    const plan = { tenantId, ...range, groups: readGroups(query.groupBy), filters: query, ranking };
+    return this.reports.run(tenantId, async (db) => {
+      const [totals] = await db.$queryRaw<[Measures]>(totalsSql(plan));
+      const head = { ...range, from: toIso(range.from), to: toIso(range.to), groupBy: plan.groups, totals };
+      const format = REPORT_FORMATS[query.format ?? 'json'](head);
+      const pages: Buffer[] = [];
+      for await (const rows of plan.groups.length > 0 ? fetchPages(db, plan) : withQuietIntervals(db, plan)) {
+        pages.push(Buffer.from(format.page(rows, pages.length === 0)));
+      }
+      const body = Buffer.concat([Buffer.from(format.start), ...pages, Buffer.from(format.end)]);
+      const disposition = query.format === 'csv' ? 'attachment; filename="usage.csv"' : undefined;
+      return new StreamableFile(body, { type: format.type, disposition });
+    });
+  }
+}
+
+async function* fetchPages(db: Queries, plan: ReportPlan): AsyncGenerator<UsageRow[]> {
+  await db.$executeRaw`DECLARE report NO SCROLL CURSOR FOR ${rowsSql(plan)}`;
+  for (let count = 0; ;) {
+    const rows = await db.$queryRaw<(Omit<UsageRow, 'time'> & { time: Date })[]>`FETCH 2000 FROM report`;
+    if (rows.length === 0) return;
+    if ((count += rows.length) > MAX_ROWS) {
+      throw new BadRequestException(
+        `This report has more than ${MAX_ROWS} rows: ask for a longer interval, a shorter range or fewer groups.`,
+      );
+    }
+    yield rows.map((row) => ({ ...row, time: row.time.toISOString() }));
+  }
+}
+
+/** A single series has a row for every interval, so that it can be charted as it is. */
+async function* withQuietIntervals(db: Queries, plan: ReportPlan): AsyncGenerator<UsageRow[]> {
+  const counted = new Map<string, UsageRow>();
+  for await (const rows of fetchPages(db, plan)) for (const row of rows) counted.set(row.time, row);
+  const starts = plan.interval === 'total' ? [plan.from] : [...intervalStarts(plan.interval, plan.from, plan.to)];
+  yield starts.map(toIso).map((time) => counted.get(time) ?? { time, ...NO_CALLS });
+}

@@ -1,0 +1,43 @@
+import { z } from 'zod';
+import { choiceSchema, timestampSchema } from '#libs/policy';
+import type { AdminToken } from '../../platform/database/generated/client.js';
+import { nextCursorSchema } from '../../platform/http/paging.js';
+import { nameSchema, showTimestamps, timeSchema, timestampFields } from '../../platform/http/resource-fields.js';
+
+const roleSchema = choiceSchema(['admin', 'viewer', 'checker']).meta({
+  description: "`admin` manages its tenant, `viewer` reads and exports, `checker` calls only a gateway's check routes.",
+});
+
+export const createTokenSchema = z
+  .strictObject({ name: nameSchema, role: roleSchema, expiresAt: timestampSchema.nullish() })
+  .meta({ id: 'CreateAdminToken', example: { name: 'reporting', role: 'viewer' } });
+
+export const updateTokenSchema = createTokenSchema
+  .partial()
+  .meta({ id: 'UpdateAdminToken', example: { expiresAt: '2030-01-31T12:00:00Z' } });
+
+export const tokenSchema = z
+  .object({
+    adminTokenId: z.string(),
+    name: z.string().nullable(),
+    role: roleSchema,
+    secretPrefix: z.string().meta({ example: 'weir_token_3f9a' }),
+    expiresAt: timeSchema.nullable(),
+    ...timestampFields,
+  })
+  .meta({ id: 'AdminToken' });
+
+export const tokenWithSecretSchema = tokenSchema
+  .extend({ secret: z.string().meta({ description: 'Shown only this once.' }) })
+  .meta({ id: 'AdminTokenWithSecret' });
+
+export const tokenPageSchema = z.object({ adminTokens: z.array(tokenSchema), nextCursor: nextCursorSchema });
+
+export type CreateToken = z.output<typeof createTokenSchema>;
+export type UpdateToken = z.output<typeof updateTokenSchema>;
+
+export function showToken(token: AdminToken): z.output<typeof tokenSchema> {
+  const { adminTokenId, name, role, secretPrefix } = token;
+  const expiresAt = token.expiresAt?.toISOString() ?? null;
+  return { adminTokenId, name, role, secretPrefix, expiresAt, ...showTimestamps(token) };
+}

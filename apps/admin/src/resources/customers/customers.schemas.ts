@@ -1,0 +1,50 @@
+import { z } from 'zod';
+import { idSchema, type Overrides, overridesSchema } from '#libs/policy';
+import type { Customer } from '../../platform/database/generated/client.js';
+import { nextCursorSchema, optionalParameter, pageFields } from '../../platform/http/paging.js';
+import { nameSchema, showTimestamps, timestampFields } from '../../platform/http/resource-fields.js';
+
+export const createCustomerSchema = z
+  .strictObject({
+    customerId: idSchema.meta({ example: 'acme' }),
+    name: nameSchema,
+    parentId: idSchema.nullish().meta({ description: "Its reseller. The two never spend each other's quota." }),
+    rateLimitId: idSchema.nullish().meta({ description: 'A plan that counts across all its keys.' }),
+    overrides: overridesSchema.nullish(),
+    enabled: z.boolean().optional().meta({ description: 'False refuses all its keys. Default: true.' }),
+  })
+  .meta({ id: 'CreateCustomer', example: { customerId: 'acme', name: 'Acme Ltd', rateLimitId: 'basic' } });
+
+export const updateCustomerSchema = createCustomerSchema
+  .omit({ customerId: true })
+  .meta({ id: 'UpdateCustomer', example: { overrides: { default: { limit: 5000 } } } });
+
+export const customerQuerySchema = z.strictObject({
+  ...pageFields,
+  parentId: optionalParameter(idSchema),
+  rateLimitId: optionalParameter(idSchema),
+});
+
+export const customerSchema = z
+  .object({
+    customerId: z.string().meta({ example: 'acme' }),
+    name: z.string().nullable(),
+    parentId: z.string().nullable(),
+    rateLimitId: z.string().nullable(),
+    overrides: overridesSchema,
+    enabled: z.boolean(),
+    ...timestampFields,
+  })
+  .meta({ id: 'Customer' });
+
+export const customerPageSchema = z.object({ customers: z.array(customerSchema), nextCursor: nextCursorSchema });
+
+export type CreateCustomer = z.output<typeof createCustomerSchema>;
+export type UpdateCustomer = z.output<typeof updateCustomerSchema>;
+export type CustomerQuery = z.output<typeof customerQuerySchema>;
+
+export function showCustomer(customer: Customer): z.output<typeof customerSchema> {
+  const { customerId, name, parentId, rateLimitId, enabled } = customer;
+  const overrides = customer.overrides as Overrides;
+  return { customerId, name, parentId, rateLimitId, overrides, enabled, ...showTimestamps(customer) };
+}

@@ -1,0 +1,123 @@
+import { ConflictException, Injectable } from '@nestjs/common';
+import { entryName } from '#libs/catalog';
+import type { Actor } from '../../platform/auth/access.js';
+import { findInChunks } from '../../platform/database/chunks.js';
+import { Database, type Queries } from '../../platform/database/database.js';
+import type { Customer } from '../../platform/database/generated/client.js';
+import { idTaken, notFound, type PathOf, refuseFaults } from '../../platform/http/errors.js';
+import { readCursor, rowsToFetch, searchIn, toPage } from '../../platform/http/paging.js';
+import { findBindingFaults } from '../quota/binding-faults.js';
+import { QuotaService } from '../quota/quota.service.js';
+import { TenantPolicy } from '../quota/tenant-policy.js';
+import { deleteRows, saveRows, type Table } from '../../platform/writes/save-rows.js';
+import type { Write } from '../../platform/writes/write.js';
+import { Writes } from '../../platform/writes/writes.js';
+import { type CreateCustomer, type CustomerQuery, showCustomer, type UpdateCustomer } from './customers.schemas.js';
+import { findResellerFaults } from './resellers.js';
+
+const CUSTOMERS: Table<Customer> = {
+  name: 'Customer',
+  idColumn: 'customerId',
+  resourceType: 'customer',
+  entryName: entryName.customer,
+  show: showCustomer,
+};
+
+function toColumns(customer: CreateCustomer) {
+  const { customerId, name = null, parentId = null, rateLimitId = null, enabled = true } = customer;
+  return { customerId, name, parentId, rateLimitId, overrides: customer.overrides ?? {}, enabled };
+}
+
+@Injectable()
+export class CustomersService {
+  constructor(
+    private readonly database: Database,
+    private readonly writes: Writes,
+    private readonly quota: QuotaService,
+  ) {}
+
+  async list(tenantId: string, query: CustomerQuery) {
+    const { parentId, rateLimitId, cursor, q } = query;
+    const fetched = await this.database.customer.findMany({
+      where: {
+        tenantId,
+        parentId,
+        rateLimitId,
+        customerId: { gt: readCursor(cursor) },
+        ...searchIn(q, 'customerId', 'name'),
+      },
+      orderBy: { customerId: 'asc' },
+      take: rowsToFetch(query),
+    });
+    const { rows, nextCursor } = toPage(fetched, query, (customer) => customer.customerId);
+    return { customers: rows.map(showCustomer), nextCursor };
+  }
+
+  async read(tenantId: string, customerId: string, db: Queries = this.database) {
+    const customer = await db.customer.findFirst({ where: { tenantId, customerId } });
+    if (!customer) throw notFound('customer', customerId);
+    return customer;
+  }
+
+  create(tenantId: string, actor: Actor, customer: CreateCustomer) {
+    const { customerId } = customer;
+    return this.writes.run(tenantId, actor, async (write) => {
+      if (await write.db.customer.count({ where: { tenantId, customerId } })) throw idTaken('customer', customerId);
+      return showCustomer((await this.save(write, [customer]))[0]!);
+    });
+  }
+
+  update(tenantId: string, actor: Actor, customerId: string, patch: UpdateCustomer) {
+    return this.writes.run(tenantId, actor, async (write) => {
+      const stored = showCustomer(await this.read(tenantId, customerId, write.db));
+      return showCustomer((await this.save(write, [{ ...stored, ...patch }]))[0]!);
+    });
+  }
+
+  delete(tenantId: string, actor: Actor, customerId: string) {
+    return this.writes.run(tenantId, actor, async (write) => {
+      await this.remove(write, [await this.read(tenantId, customerId, write.db)]);
+      return { customerId, message: 'The customer was deleted.' };
+    });
+  }
+
+  /** Creates or replaces any number of customers. A reseller may come after its children. */
+  async save(write: Write, customers: CreateCustomer[], pathOf?: PathOf): Promise<Customer[]> {
+    const { db, tenantId } = write;
+    const wanted = customers.map(toColumns);
+    const existing = await findInChunks(
+      wanted.map((customer) => customer.customerId),
+      (ids) => db.customer.findMany({ where: { tenantId, customerId: { in: ids } } }),
+    );
+    const storedOverrides = new Map(existing.map((customer) => [customer.customerId, customer.overrides]));
+    const parties = wanted.map((customer) => ({ customer }));
+    const policy = await TenantPolicy.load(db, tenantId, parties);
+    const resellerFaults = await findResellerFaults(write, wanted);
+    const faults = parties.map((party) => {
+      const issues = findBindingFaults(policy, party, storedOverrides.get(party.customer.customerId));
+      const message = resellerFaults.get(party.customer.customerId);
+      return message ? [...issues, { path: 'parentId', message }] : issues;
+    });
+    refuseFaults(faults, pathOf);
+    return saveRows(write, CUSTOMERS, existing, wanted);
+  }
+
+  /** Deletes any number of customers. One that has keys, or children that stay, is a 409. */
+  async remove(write: Write, customers: Customer[]): Promise<void> {
+    const { db, tenantId } = write;
+    const ids = customers.map((customer) => customer.customerId);
+    const [used] = await db.$queryRaw<{ id: string; by: string }[]>`
+      SELECT "customerId" AS id, 'keys' AS by FROM "ApiKey" WHERE "tenantId" = ${tenantId} AND "customerId" = ANY(${ids})
+      UNION ALL
+      SELECT "parentId", 'customers under it' FROM "Customer"
+      WHERE "tenantId" = ${tenantId} AND "parentId" = ANY(${ids}) AND "customerId" <> ALL(${ids})
+      LIMIT 1`;
+    if (used) {
+      const advice = 'move or delete them first, or set enabled to false';
+      throw new ConflictException(`The customer "${used.id}" still has ${used.by}: ${advice}.`);
+    }
+    const parties = customers.map((customer) => ({ customer }));
+    await this.quota.forget(write, parties);
+    await deleteRows(write, CUSTOMERS, customers);
+  }
+}

@@ -1,0 +1,96 @@
+import { Body, Controller, Delete, Get, Patch, Post, Query } from '@nestjs/common';
+import { ApiBody, ApiTags } from '@nestjs/swagger';
+import { type Actor, Allow, Caller, TenantId } from '../../platform/auth/access.js';
+import { Operation } from '../../platform/http/operation.js';
+import { ReadOnlyFields } from '../../platform/http/read-only-fields.js';
+import { Id, receiptSchema } from '../../platform/http/resource-fields.js';
+import { keyWithUsageSchema } from '../../reports/keys/key-usage.schemas.js';
+import { KeyUsageService } from '../../reports/keys/key-usage.service.js';
+import {
+  type ApplyPlan,
+  applyPlanSchema,
+  type RotateKey,
+  rotatedKeySchema,
+  rotateKeySchema,
+  type CreateKey,
+  createKeySchema,
+  keyPageSchema,
+  keySchema,
+  showKey,
+  type UpdateKey,
+  updateKeySchema,
+  type KeyQuery,
+  keyQuerySchema,
+  keyWithSecretSchema,
+} from './keys.schemas.js';
+import { KeysService } from './keys.service.js';
+
+@ApiTags('Keys')
+@Controller()
+export class KeysController {
+  constructor(
+    private readonly keys: KeysService,
+    private readonly usage: KeyUsageService,
+  ) {}
+
+  @Post('consumer-api-key/create')
+  @Allow('admin')
+  @Operation('Create a key', keyWithSecretSchema, 201)
+  create(@TenantId() tenantId: string, @Caller() actor: Actor, @Body({ schema: createKeySchema }) body: CreateKey) {
+    return this.keys.create(tenantId, actor, body);
+  }
+
+  @Get('consumer-api-key')
+  @Allow('viewer')
+  @Operation('List keys', keyPageSchema)
+  list(@TenantId() tenantId: string, @Query({ schema: keyQuerySchema }) query: KeyQuery) {
+    return this.keys.list(tenantId, query);
+  }
+
+  @Get('consumer-api-key/:id')
+  @Allow('viewer')
+  @Operation('Read a key, with its usage', keyWithUsageSchema)
+  async read(@TenantId() tenantId: string, @Id() id: string) {
+    return { ...showKey(await this.keys.read(tenantId, id)), usage: await this.usage.read(tenantId, id) };
+  }
+
+  @Patch('consumer-api-key/:id')
+  @Allow('admin')
+  @ReadOnlyFields(['consumerApiKeyId', 'id'], ['secretPrefix', 'lastUsedAt', 'usage'])
+  @Operation('Change a key', keySchema)
+  update(
+    @TenantId() tenantId: string,
+    @Caller() actor: Actor,
+    @Id() id: string,
+    @Body({ schema: updateKeySchema }) patch: UpdateKey,
+  ) {
+    return this.keys.update(tenantId, actor, id, patch);
+  }
+
+  @Post('api-keys/apply-rate-limit')
+  @Allow('admin')
+  @Operation('Bind a plan to a key', keySchema)
+  applyPlan(@TenantId() tenantId: string, @Caller() actor: Actor, @Body({ schema: applyPlanSchema }) body: ApplyPlan) {
+    return this.keys.applyPlan(tenantId, actor, body);
+  }
+
+  @Post('consumer-api-key/:id/rotate')
+  @Allow('admin')
+  @Operation('Give a key a new secret', rotatedKeySchema)
+  @ApiBody({ required: false })
+  rotate(
+    @TenantId() tenantId: string,
+    @Caller() actor: Actor,
+    @Id() id: string,
+    @Body({ schema: rotateKeySchema }) body: RotateKey,
+  ) {
+    return this.keys.rotate(tenantId, actor, id, body);
+  }
+
+  @Delete('consumer-api-key/:id')
+  @Allow('admin')
+  @Operation('Delete a key', receiptSchema('consumerApiKeyId'))
+  delete(@TenantId() tenantId: string, @Caller() actor: Actor, @Id() id: string) {
+    return this.keys.delete(tenantId, actor, id);
+  }
+}

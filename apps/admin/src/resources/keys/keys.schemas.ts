@@ -1,0 +1,120 @@
+import { z } from 'zod';
+import { durationSchema, idSchema, type Overrides, overridesSchema, textSchema, timestampSchema } from '#libs/policy';
+import type { ApiKey } from '../../platform/database/generated/client.js';
+import { flagParameter, nextCursorSchema, optionalParameter, pageFields } from '../../platform/http/paging.js';
+import { nameSchema, showTimestamps, timeSchema, timestampFields } from '../../platform/http/resource-fields.js';
+
+const MAX_METADATA_BYTES = 16_384;
+const storableText = textSchema(MAX_METADATA_BYTES);
+
+function isStorable(value: unknown): boolean {
+  if (typeof value === 'string') return storableText.safeParse(value).success;
+  // A whole number beyond 2^53 has already lost digits.
+  if (typeof value === 'number') return Math.abs(value) <= Number.MAX_SAFE_INTEGER;
+  return typeof value !== 'object' || value === null || Object.entries(value).flat().every(isStorable);
+}
+
+const metadataSchema = z
+  .record(z.string(), z.unknown())
+  .refine((metadata) => Buffer.byteLength(JSON.stringify(metadata)) <= MAX_METADATA_BYTES, {
+    error: `must be at most ${MAX_METADATA_BYTES} bytes of JSON`,
+    abort: true,
+  })
+  .refine(isStorable, { error: 'must hold valid Unicode without NUL, and numbers below 2^53 (send larger as text)' })
+  .meta({ description: 'Any JSON object of your own. Gateways and backends never see it.' });
+
+const keyFields = {
+  name: nameSchema,
+  customerId: idSchema.nullish().meta({ example: 'acme' }),
+  rateLimitId: idSchema.nullish().meta({ description: 'A plan that counts for this key alone.' }),
+  overrides: overridesSchema.nullish(),
+  exempt: z.boolean().optional().meta({ description: 'Authenticated and recorded, but not limited.' }),
+  enabled: z.boolean().optional(),
+  expiresAt: timestampSchema.nullish(),
+  metadata: metadataSchema.nullish(),
+};
+
+const importedSecretSchema = z
+  .string()
+  .regex(/^[\x21-\x7e]{20,512}$/, { error: 'must be 20 to 512 printable ASCII characters without spaces' })
+  .meta({ description: 'An existing secret, from another gateway. Default: a new one.' });
+
+export const createKeySchema = z
+  .strictObject({ ...keyFields, secret: importedSecretSchema.optional() })
+  .meta({ id: 'CreateApiKey', example: { name: 'shop' } });
+
+export const updateKeySchema = z.strictObject(keyFields).meta({ id: 'UpdateApiKey', example: { enabled: false } });
+
+export const applyPlanSchema = z
+  .strictObject({ consumerApiKeyId: idSchema, rateLimitId: idSchema.nullable().meta({ description: 'Null unbinds.' }) })
+  .meta({
+    id: 'ApplyRateLimit',
+    example: { consumerApiKeyId: '0193e2f4-7c1a-7b52-9d3e-5a8f0c6b1d27', rateLimitId: 'basic' },
+  });
+
+export const rotateKeySchema = z
+  .strictObject({
+    gracePeriod: durationSchema('0s', '366d')
+      .optional()
+      .meta({ description: 'How long earlier secrets go on working: a duration, or seconds. Default: 0.' }),
+  })
+  .meta({ id: 'RotateApiKey', example: { gracePeriod: '24h' } });
+
+export const keyQuerySchema = z.strictObject({
+  ...pageFields,
+  customerId: optionalParameter(idSchema),
+  rateLimitId: optionalParameter(idSchema),
+  enabled: flagParameter,
+});
+
+export const keySchema = z
+  .object({
+    id: z.string().meta({ description: 'The same as `consumerApiKeyId`.' }),
+    consumerApiKeyId: z.string(),
+    name: z.string().nullable(),
+    secretPrefix: z.string().meta({ example: 'api_key_3f9a' }),
+    customerId: z.string().nullable(),
+    rateLimitId: z.string().nullable(),
+    overrides: overridesSchema,
+    exempt: z.boolean(),
+    enabled: z.boolean(),
+    expiresAt: timeSchema.nullable(),
+    metadata: metadataSchema,
+    lastUsedAt: timeSchema.nullable(),
+    ...timestampFields,
+  })
+  .meta({ id: 'ApiKey' });
+
+export const keyWithSecretSchema = keySchema
+  .extend({ secret: z.string().meta({ description: 'Shown only this once.' }) })
+  .meta({ id: 'ApiKeyWithSecret' });
+
+export const rotatedKeySchema = keyWithSecretSchema
+  .extend({ previousSecretExpiresAt: timeSchema })
+  .meta({ id: 'RotatedApiKey' });
+
+export const keyPageSchema = z.object({ apiKeys: z.array(keySchema), nextCursor: nextCursorSchema });
+
+export type CreateKey = z.output<typeof createKeySchema>;
+export type UpdateKey = z.output<typeof updateKeySchema>;
+export type ApplyPlan = z.output<typeof applyPlanSchema>;
+export type RotateKey = z.output<typeof rotateKeySchema>;
+export type KeyQuery = z.output<typeof keyQuerySchema>;
+
+export function showKey(key: ApiKey): z.output<typeof keySchema> {
+  return {
+    id: key.consumerApiKeyId,
+    consumerApiKeyId: key.consumerApiKeyId,
+    name: key.name,
+    secretPrefix: key.secretPrefix,
+    customerId: key.customerId,
+    rateLimitId: key.rateLimitId,
+    overrides: key.overrides as Overrides,
+    exempt: key.exempt,
+    enabled: key.enabled,
+    expiresAt: key.expiresAt?.toISOString() ?? null,
+    metadata: key.metadata as Record<string, unknown>,
+    lastUsedAt: key.lastUsedAt?.toISOString() ?? null,
+    ...showTimestamps(key),
+  };
+}

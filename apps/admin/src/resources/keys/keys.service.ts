@@ -1,0 +1,152 @@
+import { isDeepStrictEqual } from 'node:util';
+import { Injectable } from '@nestjs/common';
+import { durationMs } from '#libs/policy';
+import type { Actor } from '../../platform/auth/access.js';
+import { adoptSecret, issueSecret, KEY_SECRET_PREFIX } from '../../platform/secrets.js';
+import { Database, type Queries } from '../../platform/database/database.js';
+import type { ApiKey, Prisma } from '../../platform/database/generated/client.js';
+import { invalidField, notFound, refuseFaults } from '../../platform/http/errors.js';
+import { readCursor, rowsToFetch, searchIn, toPage } from '../../platform/http/paging.js';
+import { toDate } from '../../platform/http/resource-fields.js';
+import { findBindingFaults, missingCustomer } from '../quota/binding-faults.js';
+import { QuotaService } from '../quota/quota.service.js';
+import type { Party } from '../quota/party.js';
+import { TenantPolicy } from '../quota/tenant-policy.js';
+import type { Write } from '../../platform/writes/write.js';
+import { Writes } from '../../platform/writes/writes.js';
+import { addSecret, publishSecrets, retireSecrets } from './key-secrets.js';
+import {
+  type ApplyPlan,
+  type CreateKey,
+  type KeyQuery,
+  type RotateKey,
+  showKey,
+  type UpdateKey,
+} from './keys.schemas.js';
+
+function toColumns({ name = null, customerId = null, rateLimitId = null, ...key }: UpdateKey) {
+  return {
+    name,
+    customerId,
+    rateLimitId,
+    overrides: key.overrides ?? {},
+    exempt: key.exempt ?? false,
+    enabled: key.enabled ?? true,
+    expiresAt: toDate(key.expiresAt) ?? null,
+    metadata: (key.metadata ?? {}) as Prisma.JsonObject,
+  };
+}
+
+const identify = ({ tenantId, consumerApiKeyId }: ApiKey) => ({
+  tenantId_consumerApiKeyId: { tenantId, consumerApiKeyId },
+});
+
+/** Throws a 400 unless the key's customer, plan and overrides exist and fit. */
+async function checkedParty(write: Write, columns: ReturnType<typeof toColumns>, stored?: ApiKey): Promise<Party> {
+  const { db, tenantId } = write;
+  const { customerId } = columns;
+  const customer = customerId ? await db.customer.findFirst({ where: { tenantId, customerId } }) : null;
+  if (customerId && !customer) throw invalidField('customerId', missingCustomer(customerId));
+  const party = { key: { consumerApiKeyId: stored?.consumerApiKeyId ?? '', ...columns }, customer };
+  refuseFaults([findBindingFaults(await TenantPolicy.load(db, tenantId, [party]), party, stored?.overrides)]);
+  return party;
+}
+
+@Injectable()
+export class KeysService {
+  constructor(
+    private readonly database: Database,
+    private readonly writes: Writes,
+    private readonly quota: QuotaService,
+  ) {}
+
+  async list(tenantId: string, query: KeyQuery) {
+    const { customerId, rateLimitId, enabled, cursor, q } = query;
+    const fetched = await this.database.apiKey.findMany({
+      where: {
+        tenantId,
+        customerId,
+        rateLimitId,
+        enabled,
+        consumerApiKeyId: { gt: readCursor(cursor) },
+        ...searchIn(q, 'consumerApiKeyId', 'name', 'secretPrefix'),
+      },
+      orderBy: { consumerApiKeyId: 'asc' },
+      take: rowsToFetch(query),
+    });
+    const { rows, nextCursor } = toPage(fetched, query, (key) => key.consumerApiKeyId);
+    return { apiKeys: rows.map(showKey), nextCursor };
+  }
+
+  async read(tenantId: string, consumerApiKeyId: string, db: Queries = this.database) {
+    const key = await db.apiKey.findFirst({ where: { tenantId, consumerApiKeyId }, include: { customer: true } });
+    if (!key) throw notFound('key', consumerApiKeyId);
+    return key;
+  }
+
+  create(tenantId: string, actor: Actor, { secret: imported, ...fields }: CreateKey) {
+    const { secret, secretPrefix } = imported ? adoptSecret(imported) : issueSecret(KEY_SECRET_PREFIX);
+    const columns = toColumns(fields);
+    return this.writes.run(tenantId, actor, async (write) => {
+      await checkedParty(write, columns);
+      const data = { tenantId, ...columns, secretPrefix, createdAt: write.now, lastUpdated: write.now };
+      const key = showKey(await write.db.apiKey.create({ data }));
+      await addSecret(write, key.id, secret);
+      write.record('consumer-api-key', key.id, null, key);
+      return { ...key, secret };
+    });
+  }
+
+  update(tenantId: string, actor: Actor, id: string, patch: UpdateKey) {
+    return this.writes.run(tenantId, actor, async (write) => {
+      const stored = await this.read(tenantId, id, write.db);
+      const before = showKey(stored);
+      const columns = toColumns({ ...before, ...patch });
+      if (isDeepStrictEqual(columns, toColumns(before))) return before;
+
+      const party = await checkedParty(write, columns, stored);
+      if (columns.customerId !== stored.customerId) {
+        await this.quota.carryOver(write, { key: stored, customer: stored.customer }, party);
+      }
+      const data = { ...columns, lastUpdated: write.now };
+      const after = showKey(await write.db.apiKey.update({ where: identify(stored), data }));
+      await publishSecrets(write, id);
+      write.record('consumer-api-key', id, before, after);
+      return after;
+    });
+  }
+
+  /** The plan is as much this route's subject as the key, so either one's absence is a 404. */
+  async applyPlan(tenantId: string, actor: Actor, { consumerApiKeyId, rateLimitId }: ApplyPlan) {
+    if (rateLimitId && !(await this.database.plan.count({ where: { tenantId, rateLimitId } }))) {
+      throw notFound('plan', rateLimitId);
+    }
+    return this.update(tenantId, actor, consumerApiKeyId, { rateLimitId });
+  }
+
+  rotate(tenantId: string, actor: Actor, id: string, { gracePeriod = 0 }: RotateKey) {
+    const { secret, secretPrefix } = issueSecret(KEY_SECRET_PREFIX);
+    return this.writes.run(tenantId, actor, async (write) => {
+      const stored = await this.read(tenantId, id, write.db);
+      const graceEndsAt = new Date(write.now.getTime() + durationMs(gracePeriod));
+      await retireSecrets(write, id, graceEndsAt);
+      await addSecret(write, id, secret);
+      const data = { secretPrefix, lastUpdated: write.now };
+      const rotated = await write.db.apiKey.update({ where: identify(stored), data });
+      const after = { ...showKey(rotated), previousSecretExpiresAt: graceEndsAt.toISOString() };
+      write.record('consumer-api-key', id, showKey(stored), after, 'rotate');
+      return { ...after, secret };
+    });
+  }
+
+  delete(tenantId: string, actor: Actor, id: string) {
+    return this.writes.run(tenantId, actor, async (write) => {
+      const key = await this.read(tenantId, id, write.db);
+      await publishSecrets(write, id);
+      await this.quota.forget(write, [{ key, customer: key.customer }]);
+      await write.db.apiKey.delete({ where: identify(key) });
+      write.record('consumer-api-key', id, showKey(key), null);
+      return { consumerApiKeyId: id, message: 'The key was deleted.' };
+    });
+  }
+}

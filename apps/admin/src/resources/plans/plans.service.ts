@@ -1,0 +1,111 @@
+import { ConflictException, Injectable } from '@nestjs/common';
+import { entryName } from '#libs/catalog';
+import type { Actor } from '../../platform/auth/access.js';
+import { chunksOf, findInChunks } from '../../platform/database/chunks.js';
+import { Database, type Queries } from '../../platform/database/database.js';
+import type { Plan } from '../../platform/database/generated/client.js';
+import { counted, idTaken, notFound } from '../../platform/http/errors.js';
+import { type PageQuery, readCursor, rowsToFetch, searchIn, toPage } from '../../platform/http/paging.js';
+import { readSettings } from '../tenants/stored-settings.js';
+import { deleteRows, saveRows, type Table } from '../../platform/writes/save-rows.js';
+import type { Write } from '../../platform/writes/write.js';
+import { Writes } from '../../platform/writes/writes.js';
+import {
+  type CreatePlan,
+  type PlanDefinition,
+  resolveRules,
+  rulesOf,
+  showPlan,
+  type UpdatePlan,
+} from './plans.schemas.js';
+
+const PLANS: Table<Plan> = {
+  name: 'Plan',
+  idColumn: 'rateLimitId',
+  resourceType: 'rate-limit',
+  entryName: entryName.plan,
+  show: showPlan,
+};
+
+export const findPlans = (db: Queries, tenantId: string, ids: Iterable<string>) =>
+  findInChunks(ids, (chunk) => db.plan.findMany({ where: { tenantId, rateLimitId: { in: chunk } } }));
+
+@Injectable()
+export class PlansService {
+  constructor(
+    private readonly database: Database,
+    private readonly writes: Writes,
+  ) {}
+
+  async list(tenantId: string, query: PageQuery) {
+    const fetched = await this.database.plan.findMany({
+      where: {
+        tenantId,
+        rateLimitId: { gt: readCursor(query.cursor) },
+        ...searchIn(query.q, 'rateLimitId', 'description'),
+      },
+      orderBy: { rateLimitId: 'asc' },
+      take: rowsToFetch(query),
+    });
+    const { rows, nextCursor } = toPage(fetched, query, (plan) => plan.rateLimitId);
+    return { rateLimits: rows.map(showPlan), nextCursor };
+  }
+
+  async read(tenantId: string, rateLimitId: string, db: Queries = this.database) {
+    const [plan] = await findPlans(db, tenantId, [rateLimitId]);
+    if (!plan) throw notFound('plan', rateLimitId);
+    return plan;
+  }
+
+  create(tenantId: string, actor: Actor, { rateLimitId, ...body }: CreatePlan) {
+    const plan = { rateLimitId, description: body.description, rules: resolveRules(body) };
+    return this.writes.run(tenantId, actor, async (write) => {
+      if (await write.db.plan.count({ where: { tenantId, rateLimitId } })) throw idTaken('plan', rateLimitId);
+      return showPlan((await this.save(write, [plan]))[0]!);
+    });
+  }
+
+  update(tenantId: string, actor: Actor, rateLimitId: string, patch: UpdatePlan) {
+    return this.writes.run(tenantId, actor, async (write) => {
+      const stored = await this.read(tenantId, rateLimitId, write.db);
+      const { description = stored.description } = patch;
+      const plan = { rateLimitId, description, rules: resolveRules(patch, rulesOf(stored)) };
+      return showPlan((await this.save(write, [plan]))[0]!);
+    });
+  }
+
+  delete(tenantId: string, actor: Actor, rateLimitId: string) {
+    return this.writes.run(tenantId, actor, async (write) => {
+      await this.remove(write, [await this.read(tenantId, rateLimitId, write.db)]);
+      return { rateLimitId, message: 'The plan was deleted.' };
+    });
+  }
+
+  /** Creates or replaces any number of plans, whose rules have passed `rulesSchema`. */
+  async save(write: Write, plans: PlanDefinition[]): Promise<Plan[]> {
+    const wanted = plans.map(({ rateLimitId, description = null, rules }) => ({ rateLimitId, description, rules }));
+    const ids = plans.map((plan) => plan.rateLimitId);
+    return saveRows(write, PLANS, await findPlans(write.db, write.tenantId, ids), wanted);
+  }
+
+  /** Deletes any number of plans. One that is in use is a 409. */
+  async remove(write: Write, plans: Plan[]): Promise<void> {
+    const { db, tenantId } = write;
+    const ids = plans.map((plan) => plan.rateLimitId);
+    const { defaultRateLimitId } = await readSettings(db, tenantId);
+    if (defaultRateLimitId && ids.includes(defaultRateLimitId)) {
+      const advice = 'change settings.defaultRateLimitId first';
+      throw new ConflictException(`The plan "${defaultRateLimitId}" is in use as the tenant's default: ${advice}.`);
+    }
+    for (const chunk of chunksOf(ids)) {
+      const query = { where: { tenantId, rateLimitId: { in: chunk } }, select: { rateLimitId: true } };
+      const user = (await db.apiKey.findFirst(query)) ?? (await db.customer.findFirst(query));
+      if (!user) continue;
+      const where = { tenantId, ...user };
+      const [keys, customers] = [await db.apiKey.count({ where }), await db.customer.count({ where })];
+      const users = `${counted(keys, 'key')} and ${counted(customers, 'customer')}`;
+      throw new ConflictException(`The plan "${user.rateLimitId}" is in use by ${users}: unbind them first.`);
+    }
+    await deleteRows(write, PLANS, plans);
+  }
+}

@@ -1,0 +1,39 @@
+import { isDeepStrictEqual } from 'node:util';
+import { type CompiledPlan, findRuleFaults, type Override, type Overrides } from '#libs/policy';
+import type { Issue } from '../../platform/http/errors.js';
+import type { Party } from './party.js';
+import type { TenantPolicy } from './tenant-policy.js';
+
+export const missingPlan = (rateLimitId: string) =>
+  `names the plan "${rateLimitId}", which does not exist: create it first`;
+export const missingCustomer = (customerId: string) =>
+  `names the customer "${customerId}", which does not exist: create it first`;
+
+function* overrideFaults(name: string, { limit, burst }: Override, plan: CompiledPlan | undefined): Generator<Issue> {
+  const path = `overrides.${name}`;
+  const rule = plan?.rules.find((candidate) => candidate.name === name);
+  if (!plan) {
+    yield { path, message: "has no plan to change: set rateLimitId here, or put the override on the plan's holder" };
+  } else if (!rule) {
+    const names = plan.rules.map((candidate) => candidate.name).join(', ');
+    yield { path, message: `is not a rule of the plan "${plan.rateLimitId}": use ${names}` };
+  } else if (burst !== undefined && rule.burst === undefined) {
+    yield { path: `${path}.burst`, message: `does not apply to a ${rule.algorithm} rule: override limit instead` };
+  } else if (burst !== undefined) {
+    for (const { field, message } of findRuleFaults({ ...rule.source, limit: limit ?? rule.limit, burst })) {
+      yield { path: `${path}.${field}`, message };
+    }
+  }
+}
+
+/** What is wrong with a party's plan and overrides. Overrides that it already had are let be, whatever its plan. */
+export function findBindingFaults(policy: TenantPolicy, party: Party, storedOverrides: unknown = {}): Issue[] {
+  const { rateLimitId, overrides } = (party.key ?? party.customer)!;
+  if (rateLimitId && !policy.plans.has(rateLimitId)) {
+    return [{ path: 'rateLimitId', message: missingPlan(rateLimitId) }];
+  }
+  const plan = policy.ownPlan(party);
+  return Object.entries(overrides as Overrides)
+    .filter(([name, override]) => !isDeepStrictEqual(override, (storedOverrides as Overrides)[name]))
+    .flatMap(([name, override]) => [...overrideFaults(name, override, plan)]);
+}

@@ -1,0 +1,37 @@
+import { choosePlans, type Holder, type Overrides, type PlanChoice } from '#libs/policy';
+import type { Queries } from '../../platform/database/database.js';
+import type { ApiKey, Customer } from '../../platform/database/generated/client.js';
+import { notFound } from '../../platform/http/errors.js';
+
+type Bound = { rateLimitId: string | null; overrides: unknown };
+
+/** A customer, or a key with its customer. */
+export interface Party {
+  key?: Bound & Pick<ApiKey, 'consumerApiKeyId' | 'exempt'>;
+  customer?: (Bound & Pick<Customer, 'customerId'>) | null;
+}
+
+export type PartyType = 'consumer-api-key' | 'customer';
+export type TenantDefaults = Pick<Holder, 'tenantId' | 'defaultRateLimitId'>;
+
+export async function findParty(
+  db: Queries,
+  tenantId: string,
+  type: PartyType,
+  id: string,
+): Promise<{ key?: ApiKey; customer: Customer | null }> {
+  if (type === 'customer') {
+    const customer = await db.customer.findFirst({ where: { tenantId, customerId: id } });
+    if (customer) return { customer };
+    throw notFound('customer', id);
+  }
+  const key = await db.apiKey.findFirst({ where: { tenantId, consumerApiKeyId: id }, include: { customer: true } });
+  if (key) return { key, customer: key.customer };
+  throw notFound('key', id);
+}
+
+/** The plans that the gateway holds a party to. */
+export function plansOf(tenant: TenantDefaults, { key, customer }: Party): PlanChoice[] {
+  const typed = <Row extends Bound>(row: Row) => ({ ...row, overrides: row.overrides as Overrides });
+  return choosePlans({ ...tenant, key: key && typed(key), customer: customer && typed(customer) });
+}

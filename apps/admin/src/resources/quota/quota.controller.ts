@@ -1,0 +1,55 @@
+import { Body, Controller, Get, Post } from '@nestjs/common';
+import { ApiBody, ApiTags } from '@nestjs/swagger';
+import { z } from 'zod';
+import { type Actor, Allow, Caller, TenantId } from '../../platform/auth/access.js';
+import { Operation } from '../../platform/http/operation.js';
+import { Id, receiptSchema } from '../../platform/http/resource-fields.js';
+import { limitsSchema } from './quota.schemas.js';
+import { QuotaService } from './quota.service.js';
+
+/** A body that asks for less than a full reset must not get one. */
+const NoFields = () => Body({ schema: z.strictObject({}) });
+
+@Controller()
+export class LimitsController {
+  constructor(private readonly quota: QuotaService) {}
+
+  @Get('consumer-api-key/:id/limits')
+  @ApiTags('Keys')
+  @Allow('viewer')
+  @Operation("Show a key's limits and what remains, its customer's included", limitsSchema)
+  ofKey(@TenantId() tenantId: string, @Id() id: string) {
+    return this.quota.inspect(tenantId, 'consumer-api-key', id);
+  }
+
+  @Post('consumer-api-key/:id/reset')
+  @ApiTags('Keys')
+  @Allow('admin')
+  @Operation("Clear a key's own counters and bans", receiptSchema('consumerApiKeyId'))
+  @ApiBody({ required: false })
+  async resetKey(@TenantId() tenantId: string, @Caller() actor: Actor, @Id() id: string, @NoFields() _body: object) {
+    return { consumerApiKeyId: id, message: await this.quota.reset(tenantId, actor, 'consumer-api-key', id) };
+  }
+
+  @Get('customer/:id/limits')
+  @ApiTags('Customers')
+  @Allow('viewer')
+  @Operation("Show a customer's limits and what remains", limitsSchema)
+  ofCustomer(@TenantId() tenantId: string, @Id() id: string) {
+    return this.quota.inspect(tenantId, 'customer', id);
+  }
+
+  @Post('customer/:id/reset')
+  @ApiTags('Customers')
+  @Allow('admin')
+  @Operation("Clear a customer's counters and bans", receiptSchema('customerId'))
+  @ApiBody({ required: false })
+  async resetCustomer(
+    @TenantId() tenantId: string,
+    @Caller() actor: Actor,
+    @Id() id: string,
+    @NoFields() _body: object,
+  ) {
+    return { customerId: id, message: await this.quota.reset(tenantId, actor, 'customer', id) };
+  }
+}

@@ -1,0 +1,68 @@
+import { Body, Controller, Delete, Get, Patch, Post, Query } from '@nestjs/common';
+import { ApiTags } from '@nestjs/swagger';
+import { type Actor, Allow, Caller, TenantId } from '../../platform/auth/access.js';
+import { Operation } from '../../platform/http/operation.js';
+import { type PageQuery, pageQuerySchema } from '../../platform/http/paging.js';
+import { ReadOnlyFields } from '../../platform/http/read-only-fields.js';
+import { Id, receiptSchema } from '../../platform/http/resource-fields.js';
+import {
+  type CreateUpstream,
+  createUpstreamSchema,
+  upstreamPageSchema,
+  upstreamSchema,
+  showUpstream,
+  type UpdateUpstream,
+  updateUpstreamSchema,
+} from './upstreams.schemas.js';
+import { UpstreamsService } from './upstreams.service.js';
+
+@ApiTags('Upstreams')
+@Controller('upstream')
+export class UpstreamsController {
+  constructor(private readonly upstreams: UpstreamsService) {}
+
+  @Post('create')
+  @Allow('admin')
+  @Operation('Create an upstream', upstreamSchema, 201)
+  create(
+    @TenantId() tenantId: string,
+    @Caller() actor: Actor,
+    @Body({ schema: createUpstreamSchema }) body: CreateUpstream,
+  ) {
+    return this.upstreams.create(tenantId, actor, body);
+  }
+
+  @Get()
+  @Allow('viewer')
+  @Operation('List upstreams', upstreamPageSchema)
+  list(@TenantId() tenantId: string, @Query({ schema: pageQuerySchema }) query: PageQuery) {
+    return this.upstreams.list(tenantId, query);
+  }
+
+  @Get(':id')
+  @Allow('viewer')
+  @Operation('Read an upstream', upstreamSchema)
+  async read(@TenantId() tenantId: string, @Id() id: string) {
+    return showUpstream(await this.upstreams.read(tenantId, id));
+  }
+
+  @Patch(':id')
+  @Allow('admin')
+  @ReadOnlyFields(['upstreamId'], ['hasApiKey'])
+  @Operation('Change an upstream', upstreamSchema)
+  update(
+    @TenantId() tenantId: string,
+    @Caller() actor: Actor,
+    @Id() id: string,
+    @Body({ schema: updateUpstreamSchema }) patch: UpdateUpstream,
+  ) {
+    return this.upstreams.update(tenantId, actor, id, patch);
+  }
+
+  @Delete(':id')
+  @Allow('admin')
+  @Operation('Delete an upstream', receiptSchema('upstreamId'))
+  delete(@TenantId() tenantId: string, @Caller() actor: Actor, @Id() id: string) {
+    return this.upstreams.delete(tenantId, actor, id);
+  }
+}

@@ -14,6 +14,17 @@ const forbid = (files, ...patterns) => ({
   rules: { 'no-restricted-imports': ['error', { patterns }] },
 });
 
+/** Lowest first. A folder imports only those before it. */
+const ADMIN_LAYERS = ['platform', 'resources', 'reports', 'partners', 'files'];
+const PLATFORM_LAYERS = ['database', 'http', 'auth', 'sync', 'writes'];
+const noneAbove = (layers, layer) => {
+  const above = layers.slice(layers.indexOf(layer) + 1);
+  const message = `Imports point down: ${layer} may not use ${above.join(', ')}.`;
+  return above.length > 0 ? [{ regex: `^(\\.\\./)+(${above.join('|')})/`, message }] : [];
+};
+const forbidInAdmin = (folder, ...patterns) =>
+  forbid([`apps/admin/src/${folder}/**`], noApps, noLibInternals, ...patterns.flat());
+
 export default defineConfig(
   { ignores: ['**/dist', '**/generated', 'coverage'] },
   js.configs.recommended,
@@ -32,6 +43,10 @@ export default defineConfig(
   { files: ['apps/console/src/**/*.{ts,tsx}'], extends: [reactHooks.configs.flat.recommended] },
   forbid(['apps/cli/src/**'], noLibInternals),
   forbid(['apps/admin/src/**', 'apps/console/src/**'], noApps, noLibInternals),
+  ADMIN_LAYERS.map((layer) => forbidInAdmin(layer, noneAbove(ADMIN_LAYERS, layer))),
+  PLATFORM_LAYERS.map((layer) =>
+    forbidInAdmin(`platform/${layer}`, noneAbove(ADMIN_LAYERS, 'platform'), noneAbove(PLATFORM_LAYERS, layer)),
+  ),
   forbid(['apps/gateway/src/**', 'libs/*/src/**'], noApps, noLibInternals, noPostgres),
   forbid(['libs/embedded/src/**'], noApps, noLibInternals),
 );

@@ -1,6 +1,8 @@
 import { Module } from '@nestjs/common';
+import { KeysModule } from '../resources/keys/keys.module.js';
 import { QuotaModule } from '../resources/quota/quota.module.js';
 import { CallsService } from './calls/calls.service.js';
+import { KeyUsageController } from './keys/key-usage.controller.js';
 import { KeyUsageService } from './keys/key-usage.service.js';
 import { NearLimitService } from './keys/near-limit.service.js';
 import { ReportRunner } from './report-runner.js';
@@ -10,9 +12,9 @@ import { RollUp } from './roll-up/roll-up.js';
 import { UsageController } from './usage.controller.js';
 
 @Module({
-  imports: [QuotaModule],
-  controllers: [UsageController],
+  imports: [KeysModule, QuotaModule],
+  controllers: [KeyUsageController, UsageController],
   providers: [RollUp, Retention, ReportRunner, UsageService, CallsService, KeyUsageService, NearLimitService],
-  exports: [RollUp, KeyUsageService],
+  exports: [RollUp],
 })
 export class UsageModule {}

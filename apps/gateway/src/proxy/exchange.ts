@@ -12,6 +12,7 @@ import { addLimitHeaders } from '../replies/limit-headers.js';
 import { refusalOf, STOPPING } from '../replies/refusal.js';
 import { errorReply, type Reply, sendReply } from '../replies/reply.js';
 import type { CallLog } from '../telemetry/call-log.js';
+import type { ClientSide } from './client-side.js';
 import type { Connections } from './connections.js';
 import { Relay } from './relay.js';
 
@@ -33,7 +34,7 @@ export interface ExchangeServices {
 export type Handshake = 'continue' | 'websocket' | undefined;
 
 /** One request on the gateway's port, from its arrival to its record. */
-export class Exchange implements Inquiry {
+export class Exchange implements Inquiry, ClientSide {
   readonly startedAt = performance.now();
   readonly canWait = true;
   readonly secret: string | undefined;

@@ -3,9 +3,9 @@ import type { Client, Dispatcher } from 'undici';
 import type { Verdict } from '../admission/verdict.js';
 import type { Backend } from '../directory/tenant.js';
 import { backendTarget } from './backend-target.js';
+import type { ClientSide } from './client-side.js';
 import type { Connections } from './connections.js';
 import { endTogether } from './end-together.js';
-import type { Exchange } from './exchange.js';
 import { takeBody } from './request-body.js';
 import { backendRequestHeaders } from './request-headers.js';
 import { clientResponseHead } from './response-headers.js';
@@ -36,7 +36,7 @@ export class Relay implements Dispatcher.DispatchHandler {
   private ended = false;
 
   constructor(
-    private readonly exchange: Exchange,
+    private readonly exchange: ClientSide,
     private readonly verdict: Verdict,
     private readonly connections: Connections,
   ) {

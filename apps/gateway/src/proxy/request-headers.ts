@@ -1,5 +1,5 @@
 import type { Verdict } from '../admission/verdict.js';
-import type { Exchange } from './exchange.js';
+import type { ClientRequest } from './client-side.js';
 import { connectionOptions, REQUEST_ROLES, Role } from './header-names.js';
 
 /** CGI and its heirs read `x_tenant_id` as `x-tenant-id`, so that spelling is no way round. */
@@ -15,7 +15,7 @@ export function addIdentityHeaders(headers: string[], { tenant, caller }: Verdic
 }
 
 /** The client's headers in their order and letter case, less the gateway's own, then the gateway's. */
-export function backendRequestHeaders(exchange: Exchange, verdict: Verdict): string[] {
+export function backendRequestHeaders(exchange: ClientRequest, verdict: Verdict): string[] {
   const { request, viaTrustedProxy, peer } = exchange;
   const { rawHeaders, headers: given } = request;
   const hopByHop = connectionOptions(given.connection);

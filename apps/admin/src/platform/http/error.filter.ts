@@ -11,7 +11,7 @@ import type { Request, Response } from 'express';
 import type { Logger } from '#libs/logging';
 import { isDatabaseOutage, isUniqueViolation } from '../database/faults.js';
 import { LOGGER } from '../tokens.js';
-import { RESOURCE_TYPES } from '../writes/write.js';
+import { RESOURCE_TYPES } from '../resource-types.js';
 import { InvalidInput } from './errors.js';
 
 const NO_SUCH_ROUTE =

@@ -2,7 +2,8 @@ import { isDeepStrictEqual } from 'node:util';
 import type { EntryName } from '#libs/catalog';
 import { Prisma } from '../database/generated/client.js';
 import type { Timestamps } from '../http/resource-fields.js';
-import type { ResourceType, Write } from './write.js';
+import type { ResourceType } from '../resource-types.js';
+import type { Write } from './write.js';
 
 type StoredRow = Timestamps & { tenantId: string };
 export type Columns<Row> = Omit<Row, keyof StoredRow>;

@@ -1,16 +1,7 @@
 import type { EntryName } from '#libs/catalog';
 import type { Actor } from '../auth/access.js';
 import type { Queries } from '../database/database.js';
-
-export const RESOURCE_TYPES = [
-  'rate-limit',
-  'consumer-api-key',
-  'customer',
-  'upstream',
-  'tenant',
-  'admin-token',
-] as const;
-export type ResourceType = (typeof RESOURCE_TYPES)[number];
+import type { ResourceType } from '../resource-types.js';
 
 export const ACTIONS = ['create', 'update', 'delete', 'rotate', 'reset'] as const;
 

@@ -4,7 +4,8 @@ import type { AuditEntry } from '../../platform/database/generated/client.js';
 import { nextCursorSchema, optionalParameter, pageFields } from '../../platform/http/paging.js';
 import { timeSchema } from '../../platform/http/resource-fields.js';
 import { rangeFields } from '../../platform/http/time-range.js';
-import { ACTIONS, RESOURCE_TYPES } from '../../platform/writes/write.js';
+import { RESOURCE_TYPES } from '../../platform/resource-types.js';
+import { ACTIONS } from '../../platform/writes/write.js';
 
 export const auditQuerySchema = z.strictObject({
   ...pageFields,

@@ -1,4 +1,4 @@
-import { missingCustomer } from '../quota/binding-faults.js';
+import { missingCustomer } from '../missing.js';
 import type { Write } from '../../platform/writes/write.js';
 
 interface Link {

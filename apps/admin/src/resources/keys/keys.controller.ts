@@ -4,8 +4,6 @@ import { type Actor, Allow, Caller, TenantId } from '../../platform/auth/access.
 import { Operation } from '../../platform/http/operation.js';
 import { ReadOnlyFields } from '../../platform/http/read-only-fields.js';
 import { Id, receiptSchema } from '../../platform/http/resource-fields.js';
-import { keyWithUsageSchema } from '../../reports/keys/key-usage.schemas.js';
-import { KeyUsageService } from '../../reports/keys/key-usage.service.js';
 import {
   type ApplyPlan,
   applyPlanSchema,
@@ -16,7 +14,6 @@ import {
   createKeySchema,
   keyPageSchema,
   keySchema,
-  showKey,
   type UpdateKey,
   updateKeySchema,
   type KeyQuery,
@@ -28,10 +25,7 @@ import { KeysService } from './keys.service.js';
 @ApiTags('Keys')
 @Controller()
 export class KeysController {
-  constructor(
-    private readonly keys: KeysService,
-    private readonly usage: KeyUsageService,
-  ) {}
+  constructor(private readonly keys: KeysService) {}
 
   @Post('consumer-api-key/create')
   @Allow('admin')
@@ -45,13 +39,6 @@ export class KeysController {
   @Operation('List keys', keyPageSchema)
   list(@TenantId() tenantId: string, @Query({ schema: keyQuerySchema }) query: KeyQuery) {
     return this.keys.list(tenantId, query);
-  }
-
-  @Get('consumer-api-key/:id')
-  @Allow('viewer')
-  @Operation('Read a key, with its usage', keyWithUsageSchema)
-  async read(@TenantId() tenantId: string, @Id() id: string) {
-    return { ...showKey(await this.keys.read(tenantId, id)), usage: await this.usage.read(tenantId, id) };
   }
 
   @Patch('consumer-api-key/:id')

@@ -1,11 +1,10 @@
 import { Module } from '@nestjs/common';
 import { QuotaModule } from '../quota/quota.module.js';
-import { UsageModule } from '../../reports/usage.module.js';
 import { KeysController } from './keys.controller.js';
 import { KeysService } from './keys.service.js';
 
 @Module({
-  imports: [QuotaModule, UsageModule],
+  imports: [QuotaModule],
   controllers: [KeysController],
   providers: [KeysService],
   exports: [KeysService],

@@ -8,7 +8,8 @@ import type { ApiKey, Prisma } from '../../platform/database/generated/client.js
 import { invalidField, notFound, refuseFaults } from '../../platform/http/errors.js';
 import { readCursor, rowsToFetch, searchIn, toPage } from '../../platform/http/paging.js';
 import { toDate } from '../../platform/http/resource-fields.js';
-import { findBindingFaults, missingCustomer } from '../quota/binding-faults.js';
+import { missingCustomer } from '../missing.js';
+import { findBindingFaults } from '../quota/binding-faults.js';
 import { QuotaService } from '../quota/quota.service.js';
 import type { Party } from '../quota/party.js';
 import { TenantPolicy } from '../quota/tenant-policy.js';

@@ -1,13 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type CompiledPlan, findRuleFaults, type Override, type Overrides } from '#libs/policy';
 import type { Issue } from '../../platform/http/errors.js';
+import { missingPlan } from '../missing.js';
 import type { Party } from './party.js';
 import type { TenantPolicy } from './tenant-policy.js';
-
-export const missingPlan = (rateLimitId: string) =>
-  `names the plan "${rateLimitId}", which does not exist: create it first`;
-export const missingCustomer = (customerId: string) =>
-  `names the customer "${customerId}", which does not exist: create it first`;
 
 function* overrideFaults(name: string, { limit, burst }: Override, plan: CompiledPlan | undefined): Generator<Issue> {
   const path = `overrides.${name}`;

@@ -8,7 +8,7 @@ import { Database, type Queries } from '../../platform/database/database.js';
 import { counted, idTaken, invalidField, notFound } from '../../platform/http/errors.js';
 import { type PageQuery, readCursor, rowsToFetch, searchIn, toPage } from '../../platform/http/paging.js';
 import { mergePatch } from '../../platform/http/resource-fields.js';
-import { missingPlan } from '../quota/binding-faults.js';
+import { missingPlan } from '../missing.js';
 import type { Write } from '../../platform/writes/write.js';
 import { Writes } from '../../platform/writes/writes.js';
 import { type CreateTenant, showTenant, type UpdateTenant } from './tenants.schemas.js';

@@ -1,0 +1,9 @@
+export const RESOURCE_TYPES = [
+  'rate-limit',
+  'consumer-api-key',
+  'customer',
+  'upstream',
+  'tenant',
+  'admin-token',
+] as const;
+export type ResourceType = (typeof RESOURCE_TYPES)[number];

@@ -1,0 +1,23 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Backend } from '../directory/tenant.js';
+
+/** A request as its client sent it. */
+export interface ClientRequest {
+  readonly request: IncomingMessage;
+  readonly method: string;
+  /** The path and query. */
+  readonly target: string;
+  readonly secret: string | undefined;
+  readonly peer: string;
+  readonly viaTrustedProxy: boolean;
+  readonly requestId: string;
+  readonly isWebSocket: boolean;
+  host(): string | undefined;
+}
+
+/** What a relay needs of the exchange that it serves. */
+export interface ClientSide extends ClientRequest {
+  readonly response: ServerResponse;
+  backendAnswered(status: number): void;
+  backendFailed(status: 502 | 504, backend: Backend, cause: string): void;
+}

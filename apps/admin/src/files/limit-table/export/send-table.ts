@@ -1,9 +1,9 @@
 import { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import type { Response } from 'express';
+import { WORKBOOK_MEDIA_TYPE } from '#libs/workbook';
 import type { LimitTable } from '../columns.js';
 import { writeCsv, writeJson, writeMarkdown } from './text-formats.js';
-import { WORKBOOK_MEDIA_TYPE } from './workbook-parts.js';
 import { writeWorkbook } from './workbook.js';
 
 type Writer = (table: LimitTable) => Readable;

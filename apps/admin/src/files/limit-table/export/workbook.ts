@@ -1,19 +1,16 @@
-import { type PassThrough, Readable } from 'node:stream';
-import { finished } from 'node:stream/promises';
-import { ZipFile } from 'yazl';
-import { type ColumnName, COLUMNS, type LimitRow, type LimitTable, NUMERIC_COLUMNS, readableText } from '../columns.js';
-import { NO_LIMITS } from './text-formats.js';
+import type { Readable } from 'node:stream';
 import {
-  closingParts,
+  type AddSheet,
   columnLetter,
-  ROOT_RELATIONSHIPS,
   rowXml,
   sheetEnd,
   type SheetInfo,
-  sheetPath,
   sheetStart,
+  streamWorkbook,
   STYLE,
-} from './workbook-parts.js';
+} from '#libs/workbook';
+import { type ColumnName, COLUMNS, type LimitRow, type LimitTable, NUMERIC_COLUMNS, readableText } from '../columns.js';
+import { NO_LIMITS } from './text-formats.js';
 
 /** Excel opens no sheet with more than 1,048,576 rows, so a longer table goes on in another. */
 const ROWS_PER_SHEET = 1_000_000;
@@ -47,7 +44,7 @@ function aboutSheet({ title, generatedAt, columns }: LimitTable, isEmpty: boolea
   return sheetStart([24, 105], false) + rows.join('') + sheetEnd();
 }
 
-async function fillWorkbook(zip: ZipFile, table: LimitTable, rowsPerSheet: number, signal: AbortSignal) {
+async function addSheets(addSheet: AddSheet, table: LimitTable, rowsPerSheet: number, signal: AbortSignal) {
   const { columns } = table;
   const batches = table.batches[Symbol.asyncIterator]();
   signal.addEventListener('abort', () => void batches.return?.().catch(() => {}));
@@ -73,30 +70,14 @@ async function fillWorkbook(zip: ZipFile, table: LimitTable, rowsPerSheet: numbe
     yield sheetEnd(sheet.tableRange);
   }
 
-  zip.addBuffer(Buffer.from(ROOT_RELATIONSHIPS), '_rels/.rels');
-  const sheets: SheetInfo[] = [];
-  do {
-    const sheet = { name: sheets.length ? `Limits ${sheets.length + 1}` : 'Limits' };
-    const xml = Readable.from(tableSheet(sheet), { objectMode: false, signal });
-    zip.addReadStream(xml, sheetPath(sheets.length));
-    sheets.push(sheet);
-    await finished(xml);
-  } while (!batch.done);
-
-  zip.addBuffer(Buffer.from(aboutSheet(table, isEmpty)), sheetPath(sheets.length));
-  sheets.push({ name: 'About' });
-  for (const [path, xml] of Object.entries(closingParts(sheets))) zip.addBuffer(Buffer.from(xml), path);
-  zip.end();
+  for (let number = 1; number === 1 || !batch.done; number++) {
+    const sheet = { name: number > 1 ? `Limits ${number}` : 'Limits' };
+    await addSheet(sheet, tableSheet(sheet));
+  }
+  await addSheet({ name: 'About' }, aboutSheet(table, isEmpty));
 }
 
 /** Rows are read no faster than the client takes them, and no more are read once it has gone. */
 export function writeWorkbook(table: LimitTable, rowsPerSheet = ROWS_PER_SHEET): Readable {
-  const zip = new ZipFile();
-  const output = zip.outputStream as PassThrough;
-  const closed = new AbortController();
-  const fail = (error: Error) => output.destroy(error);
-  output.once('close', () => closed.abort());
-  zip.on('error', fail);
-  fillWorkbook(zip, table, rowsPerSheet, closed.signal).catch(fail);
-  return output;
+  return streamWorkbook((addSheet, closed) => addSheets(addSheet, table, rowsPerSheet, closed));
 }

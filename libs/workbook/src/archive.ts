@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import { SaxesParser } from 'saxes';
 import { type Entry, fromBufferPromise, type ZipFile } from 'yauzl';
-import { fileTooLarge } from '../../uploads/refusals.js';
+import { tooLarge } from './sheet.js';
 
 const MAX_PARTS = 2000;
 const MAX_UNPACKED_MIB = 256;
@@ -31,7 +31,7 @@ export class WorkbookArchive {
 
   static async open(file: Buffer): Promise<WorkbookArchive> {
     const zip = await fromBufferPromise(file);
-    if (zip.entryCount > MAX_PARTS) throw fileTooLarge(`The workbook has more than ${MAX_PARTS} parts.`);
+    if (zip.entryCount > MAX_PARTS) throw tooLarge(`The workbook has more than ${MAX_PARTS} parts.`);
     const entries = new Map<string, Entry>();
     for await (const entry of zip.eachEntry()) entries.set(entry.fileName.toLowerCase(), entry);
     return new WorkbookArchive(zip, entries);
@@ -47,7 +47,7 @@ export class WorkbookArchive {
     // The stated size can be trusted: yauzl fails as soon as a part outgrows it.
     this.unpackedBytes += entry.uncompressedSize;
     if (this.unpackedBytes > MAX_UNPACKED_MIB * 1024 * 1024) {
-      throw fileTooLarge(`The workbook unpacks to more than ${MAX_UNPACKED_MIB} MiB. Split it, or save it as CSV.`);
+      throw tooLarge(`The workbook unpacks to more than ${MAX_UNPACKED_MIB} MiB. Split it, or save it as CSV.`);
     }
     const parser = new SaxesParser();
     let depth = 0;

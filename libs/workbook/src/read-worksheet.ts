@@ -1,9 +1,7 @@
-import { DAY } from '#libs/policy';
-import { fileTooLarge } from '../../uploads/refusals.js';
-import { formatDuration } from './cell-values.js';
-import { type Cell, MAX_COLUMNS, MAX_ROWS, type SheetRow, tooManyColumns, tooManyRows } from './sheet.js';
-import type { WorkbookArchive, XmlVisitor } from './workbook-archive.js';
+import type { WorkbookArchive, XmlVisitor } from './archive.js';
+import { type Cell, type ReadOptions, type SheetRow, tooLarge } from './sheet.js';
 
+const MAX_ROWS = 1_048_576;
 const MAX_CELLS = 4_000_000;
 /** A workbook stores a text once, however many cells show it. */
 const MAX_CHARACTERS = 64_000_000;
@@ -12,7 +10,7 @@ const MAX_CHARACTERS = 64_000_000;
 const UNCALCULATED = '#UNCALCULATED!';
 
 /** What a workbook's sheets have in common. */
-export interface WorkbookContext {
+export interface WorkbookContext extends ReadOptions {
   strings: string[];
   /** By style index. A date or a time is stored as a number, and only its format tells it from one. */
   timeStyles: boolean[];
@@ -23,9 +21,9 @@ export interface WorkbookContext {
 function countCells(context: WorkbookContext, count: number, value: Cell = ''): void {
   context.cellCount += count;
   context.characterCount += count * String(value).length;
-  if (context.cellCount > MAX_CELLS) throw fileTooLarge('The workbook has more than 4,000,000 cells. Split it.');
+  if (context.cellCount > MAX_CELLS) throw tooLarge('The workbook has more than 4,000,000 cells. Split it.');
   if (context.characterCount > MAX_CHARACTERS)
-    throw fileTooLarge('The workbook has more than 64,000,000 characters. Split it.');
+    throw tooLarge('The workbook has more than 64,000,000 characters. Split it.');
 }
 
 /** Gathers the runs of a cell's text, without the reading aids that Japanese editions add. */
@@ -72,18 +70,12 @@ function position(reference: string): { row: number; column: number } {
   return { row: Number(digits), column };
 }
 
-/** A time counts in days. More than a year's worth is a date, which no column takes. */
-function timeText(days: number): string {
-  if (days > 366) return `the date ${new Date(Date.UTC(1899, 11, 30 + days)).toJSON()?.slice(0, 10)}`;
-  return formatDuration(Math.round(days * DAY));
-}
-
 function cellValue(text: string, type: string | undefined, style: number, context: WorkbookContext): Cell {
   if (text === '') return '';
   if (type === 's') return context.strings[Number(text)] ?? '#REF!';
   if (type === 'b') return String(text === '1' || text === 'true');
   if (type !== undefined && type !== 'n') return text;
-  return context.timeStyles[style] ? timeText(Number(text)) : Number(text);
+  return context.timeStyles[style] ? context.readTime(Number(text)) : Number(text);
 }
 
 /** A cell that is merged downwards, as a plan's name often is, holds for each of its rows. */
@@ -110,8 +102,7 @@ export async function readWorksheet(archive: WorkbookArchive, path: string, cont
     const isUncalculated = cell.hasFormula && text === '' && cell.type !== 'str';
     const value = isUncalculated ? UNCALCULATED : cellValue(text, cell.type, cell.style, context);
     if (typeof value === 'string' && !value.trim()) return;
-    if (!(number <= MAX_ROWS)) throw tooManyRows();
-    if (cell.column >= MAX_COLUMNS) throw tooManyColumns(number);
+    context.checkPosition(number, cell.column);
     countCells(context, 1, value);
     if (!rows.has(number)) rows.set(number, { number, cells: [] });
     rows.get(number)!.cells[cell.column] = value;

@@ -1,0 +1,36 @@
+/** A workbook's numbers stay numbers, since 1.234 there is never a thousand and something. */
+export type Cell = string | number;
+
+export interface SheetRow {
+  /** As a spreadsheet shows it, from 1. */
+  number: number;
+  cells: (Cell | undefined)[];
+}
+
+export interface Sheet {
+  name?: string;
+  /** Those that are not blank. */
+  rows: SheetRow[];
+}
+
+/** What the reader leaves to its caller. */
+export interface ReadOptions {
+  /** Default: all that are visible. */
+  onlySheet?: string;
+  /** Called for each cell that has a value. Throws to refuse the file. */
+  checkPosition(row: number, column: number): void;
+  /** What a cell that is formatted as a date or a time stands for. */
+  readTime(days: number): Cell;
+}
+
+/** Its message is for whoever sent the file. */
+export class WorkbookError extends Error {
+  constructor(
+    readonly reason: 'invalid' | 'damaged' | 'too-large',
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+export const tooLarge = (message: string) => new WorkbookError('too-large', message);

@@ -9,5 +9,8 @@ async function passes(port) {
   return response?.ok;
 }
 
-const results = await Promise.all([WEIR_OPS_PORT || 8081, WEIR_ADMIN_PORT || 3000].map(passes));
+// Kubernetes may have put a Service's URL in either variable.
+const portOf = (given, usual) => Number(given) || usual;
+
+const results = await Promise.all([portOf(WEIR_OPS_PORT, 8081), portOf(WEIR_ADMIN_PORT, 3000)].map(passes));
 process.exit(results.includes(true) ? 0 : 1);

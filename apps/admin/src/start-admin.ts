@@ -11,13 +11,13 @@ import { serveConsole } from './platform/console/serve-console.js';
 import { migrate } from './platform/database/migrate.js';
 import { noStore, securityHeaders } from './platform/http/headers.js';
 import { describeApi, serveDocs } from './platform/http/openapi.js';
+import { CounterKeeper } from './platform/sync/counter-keeper.js';
 import { RequestMetrics } from './reports/operations/request-metrics.js';
 import { Publisher } from './platform/sync/publisher.js';
 import { REDIS } from './platform/tokens.js';
+import { StoreChecks } from './reports/operations/store-checks.js';
 
 const REDIS_PATIENCE_MS = 2000;
-/** Longer than load balancers keep an idle connection, so that they are the ones to close it. */
-const KEEP_ALIVE_MS = 65_000;
 const NEST_OPTIONS = { logger: false, abortOnError: false, bodyParser: false } as const;
 
 export interface RunningAdmin {
@@ -50,10 +50,12 @@ export async function startAdmin(settings: Settings): Promise<RunningAdmin> {
     serveConsole(app);
     await app.init();
     await whenReady(app.get<RedisClient>(REDIS), REDIS_PATIENCE_MS);
+    await app.get(StoreChecks).start();
     await app.get(Publisher).start();
+    app.get(CounterKeeper).start();
 
     const server = app.getHttpServer();
-    server.keepAliveTimeout = KEEP_ALIVE_MS;
+    server.keepAliveTimeout = settings.WEIR_KEEP_ALIVE_MS;
     server.headersTimeout = settings.WEIR_HEADERS_TIMEOUT_MS;
     // Node looks for late heads only this often, by default every 30 s.
     Object.assign(server, { connectionsCheckingInterval: Math.min(1000, server.headersTimeout) });

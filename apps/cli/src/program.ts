@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
 import { addAdminCommand } from './commands/admin.js';
+import { addDoctorCommand } from './commands/doctor.js';
 import { addGatewayCommand } from './commands/gateway.js';
 import { addRemoteCommands } from './commands/remote.js';
 import { addTokenCommand } from './commands/token.js';
@@ -18,6 +19,7 @@ export function createProgram(): Command {
   addAdminCommand(program);
   addGatewayCommand(program);
   addTokenCommand(program);
+  addDoctorCommand(program);
   addRemoteCommands(program);
   return program;
 }

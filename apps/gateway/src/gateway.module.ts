@@ -1,23 +1,27 @@
 import { type DynamicModule, Module } from '@nestjs/common';
 import { ClientAddresses } from '#libs/address';
-import { Limiter } from '#libs/limiter';
-import { createLogger } from '#libs/logging';
+import { Limiter, LossWatch } from '#libs/limiter';
+import { createLogger, Fallbacks } from '#libs/logging';
 import { connectRedis, RedisGuard } from '#libs/redis';
 import type { Settings } from '#libs/settings';
 import { UsageRecorder } from '#libs/usage';
 import { Gatekeeper } from './admission/gatekeeper.js';
 import { HoldQueue } from './admission/hold-queue.js';
+import { Revocations } from './admission/revocations.js';
 import { Directory } from './directory/directory.js';
 import { Gateway } from './gateway.js';
 import { Check } from './ops/check.js';
 import { ForwardAuth } from './ops/forward-auth.js';
 import { OpsServer } from './ops/ops-server.js';
+import { Durability } from './outage/durability.js';
+import { StandIn } from './outage/stand-in.js';
 import { Connections } from './proxy/connections.js';
 import { OwnLimits } from './proxy/own-limits.js';
 import { ProxyServer } from './proxy/proxy-server.js';
 import { CallLog } from './telemetry/call-log.js';
 import { Metrics } from './telemetry/metrics.js';
-import { LOGGER, SETTINGS } from './tokens.js';
+import { StateMetrics } from './telemetry/state-metrics.js';
+import { CHANGED_COUNTERS, LOGGER, SETTINGS } from './tokens.js';
 
 @Module({
   providers: [
@@ -25,6 +29,9 @@ import { LOGGER, SETTINGS } from './tokens.js';
     Directory,
     Gatekeeper,
     HoldQueue,
+    Revocations,
+    StandIn,
+    Durability,
     ProxyServer,
     Connections,
     OwnLimits,
@@ -33,26 +40,38 @@ import { LOGGER, SETTINGS } from './tokens.js';
     ForwardAuth,
     CallLog,
     Metrics,
+    StateMetrics,
   ],
 })
 export class GatewayModule {
   static with(settings: Settings): DynamicModule {
     const logger = createLogger('gateway', settings);
+    const fallbacks = Fallbacks.of(logger);
+    const changed = new Set<string>();
     const guardRedis = (metrics: Metrics) =>
-      new RedisGuard(connectRedis(settings, logger), settings.WEIR_STORE_DEADLINE_MS, () =>
-        metrics.storeFailures.inc(),
-      );
+      new RedisGuard(connectRedis(settings, logger), settings.WEIR_STORE_DEADLINE_MS, (error) => {
+        metrics.storeFailures.inc();
+        fallbacks.note('redis-call', error);
+      });
     return {
       module: GatewayModule,
       providers: [
         { provide: SETTINGS, useValue: settings },
         { provide: LOGGER, useValue: logger },
+        { provide: Fallbacks, useValue: fallbacks },
+        { provide: CHANGED_COUNTERS, useValue: changed },
         { provide: ClientAddresses, useValue: new ClientAddresses(settings.WEIR_TRUSTED_PROXIES) },
         { provide: RedisGuard, inject: [Metrics], useFactory: guardRedis },
         {
-          provide: Limiter,
+          provide: LossWatch,
           inject: [RedisGuard],
-          useFactory: (guard: RedisGuard) => new Limiter(guard.redis, { guard }),
+          useFactory: (guard: RedisGuard) => new LossWatch(guard, fallbacks),
+        },
+        {
+          provide: Limiter,
+          inject: [RedisGuard, LossWatch],
+          useFactory: (guard: RedisGuard, lossWatch: LossWatch) =>
+            new Limiter(guard.redis, { guard, lossWatch, changed }),
         },
         {
           provide: UsageRecorder,

@@ -8,12 +8,10 @@ import {
 } from 'node:http';
 import { Server as NetServer, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { Settings } from '#libs/settings';
+import { type Settings, SOCKET_OPTIONS } from '#libs/settings';
 import { errorReply } from './replies/reply.js';
 
 const MAX_REQUEST_HEAD_BYTES = 32 * 1024;
-/** Longer than the 60 s after which most load balancers drop an idle connection, so that they close first. */
-const KEEP_ALIVE_MS = 75_000;
 const MAX_UPLOAD_MS = 3_600_000;
 const MAX_PIPELINED_REQUESTS = 128;
 /** A busy client gets this long to be told `Connection: close`, before its idle connection is closed under it. */
@@ -24,7 +22,10 @@ const CLIENT_FAULTS: Record<string, [status: number, message: string]> = {
   ERR_HTTP_REQUEST_TIMEOUT: [408, 'The request did not arrive in time.'],
 };
 
-function refuseMalformed(error: NodeJS.ErrnoException, socket: Duplex & { _httpMessage?: ServerResponse }): void {
+/** Node's own link from a connection to the response that it is sending. */
+type Answering = { _httpMessage?: ServerResponse | null };
+
+function refuseMalformed(error: NodeJS.ErrnoException, socket: Duplex & Answering): void {
   if (socket.writable && !socket._httpMessage?.headersSent) {
     const { status, body } = errorReply(...(CLIENT_FAULTS[error.code!] ?? [400, 'This is not a valid HTTP request.']));
     const headers = `Connection: close\r\nContent-Type: application/json\r\nContent-Length: ${body.length}`;
@@ -38,7 +39,7 @@ export class GracefulServer {
   readonly http: Server;
   closing = false;
   /** Each open connection, with the number of pipelined requests that wait on it. */
-  private readonly sockets = new Map<Socket, number>();
+  private readonly sockets = new Map<Socket & Answering, number>();
 
   constructor(settings: Settings, options: ServerOptions = {}) {
     this.http = createServer({
@@ -47,10 +48,8 @@ export class GracefulServer {
       headersTimeout: settings.WEIR_HEADERS_TIMEOUT_MS,
       connectionsCheckingInterval: Math.min(1000, settings.WEIR_HEADERS_TIMEOUT_MS),
       requestTimeout: MAX_UPLOAD_MS,
-      keepAliveTimeout: KEEP_ALIVE_MS,
-      // A quiet stream has no time limit, so only TCP can tell that its client has vanished.
-      keepAlive: true,
-      keepAliveInitialDelay: KEEP_ALIVE_MS,
+      keepAliveTimeout: settings.WEIR_KEEP_ALIVE_MS,
+      ...SOCKET_OPTIONS,
     });
     // The head's size is the bound. Past a count, Node would silently drop headers.
     this.http.maxHeadersCount = 0;
@@ -80,18 +79,34 @@ export class GracefulServer {
     });
   }
 
+  /** In place of listening, for a worker whose connections the primary accepts. */
+  takeHandedConnections(): void {
+    // Node starts its timeouts and its list of idle connections on this event.
+    this.http.emit('listening');
+  }
+
+  accept(socket: Socket): void {
+    socket.allowHalfOpen = true;
+    this.http.emit('connection', socket);
+  }
+
+  openResponses(): ServerResponse[] {
+    const responses: ServerResponse[] = [];
+    for (const { _httpMessage: response } of this.sockets.keys()) if (response) responses.push(response);
+    return responses;
+  }
+
   /** Resolves when every connection has ended. After `timeoutMs`, calls `lastWords` and cuts those that are left. */
   async close(timeoutMs: number, lastWords?: () => void): Promise<void> {
     this.closing = true;
-    if (!this.http.listening) return;
     const sweep = setInterval(() => this.http.closeIdleConnections(), IDLE_SWEEP_MS);
     const cutOff = setTimeout(() => {
       lastWords?.();
       setImmediate(() => this.sockets.forEach((_, socket) => socket.destroy()));
     }, timeoutMs);
     // The HTTP server's own close would drop idle connections at once, under requests that are on their way.
-    await new Promise((resolve) => NetServer.prototype.close.call(this.http, resolve));
-    await Promise.all([...this.sockets.keys()].map((socket) => new Promise((resolve) => socket.on('close', resolve))));
+    if (this.http.listening) await new Promise((resolve) => NetServer.prototype.close.call(this.http, resolve));
+    for (const socket of this.sockets.keys()) await new Promise((resolve) => socket.on('close', resolve));
     clearInterval(sweep);
     clearTimeout(cutOff);
     this.http.close();

@@ -1,19 +1,23 @@
 import 'reflect-metadata';
+import type { Socket } from 'node:net';
 import { setFlagsFromString } from 'node:v8';
 import { NestFactory } from '@nestjs/core';
 import type { Settings } from '#libs/settings';
 import { Gateway } from './gateway.js';
 import { GatewayModule } from './gateway.module.js';
 
-export interface RunningGateway {
-  url: string;
-  opsUrl: string;
+export type PortName = keyof Gateway['servers'];
+
+interface Closable {
   /** Lets requests in flight finish, and flushes usage. */
-  close(): Promise<void>;
+  close: () => Promise<void>;
 }
 
 /** Nest wires the parts and shuts them down. No request passes through it. */
-export async function startGateway(settings: Settings): Promise<RunningGateway> {
+async function run<Running>(
+  settings: Settings,
+  start: (gateway: Gateway) => Promise<Running>,
+): Promise<Running & Closable> {
   // On a machine with much memory, V8 would let the heap grow to four times what is live before it collects.
   setFlagsFromString('--heap-growing-percent=40');
   const context = await NestFactory.createApplicationContext(GatewayModule.with(settings), {
@@ -21,9 +25,22 @@ export async function startGateway(settings: Settings): Promise<RunningGateway> 
     abortOnError: false,
   });
   try {
-    return { ...(await context.get(Gateway).start()), close: () => context.close() };
+    return { ...(await start(context.get(Gateway))), close: () => context.close() };
   } catch (error) {
     await context.close();
     throw error;
   }
 }
+
+export const startGateway = (settings: Settings) => run(settings, (gateway) => gateway.start());
+
+/** A gateway that does not listen, but is handed its connections. */
+export const startHandedGateway = (settings: Settings) =>
+  run(settings, async (gateway) => {
+    await gateway.prepare();
+    for (const server of Object.values(gateway.servers)) server.takeHandedConnections();
+    return {
+      accept: (port: PortName, socket: Socket) => gateway.servers[port].accept(socket),
+      isWarm: () => gateway.isWarm,
+    };
+  });

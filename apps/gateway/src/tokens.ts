@@ -1,2 +1,3 @@
 export const SETTINGS = Symbol('settings');
 export const LOGGER = Symbol('logger');
+export const CHANGED_COUNTERS = Symbol('the names of durable counters that have changed');

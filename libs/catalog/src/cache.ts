@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import type { Fallbacks } from '#libs/logging';
 import type { RedisGuard } from '#libs/redis';
 import { type Entries, type EntryKind, type EntryName, parseEntryName } from './entries.js';
 import { ENTRIES_KEY, VERSION_FIELD } from './layout.js';
@@ -7,6 +8,8 @@ const MAX_ENTRIES = 250_000;
 /** Kept apart, so that a flood of unknown keys cannot push known ones out. */
 const MAX_MISSES = 10_000;
 const MAX_NAMES_PER_READ = 500;
+/** Without its entry a request can only get 503, so a busy moment is worth waiting out. */
+const READ_PATIENCE_MS = 1000;
 
 /** What a reader makes of each kind of entry, once for each read. */
 export type Compilers = { [Kind in EntryKind]: (entry: Entries[Kind]) => unknown };
@@ -42,6 +45,7 @@ export class CatalogCache<C extends Compilers> {
   constructor(
     private readonly guard: RedisGuard,
     private readonly compilers: C,
+    private readonly fallbacks?: Fallbacks,
   ) {}
 
   get size(): number {
@@ -98,9 +102,8 @@ export class CatalogCache<C extends Compilers> {
     for (const read of reads) read.overtaken = false;
     try {
       const names = reads.map((read) => read.name);
-      const [version, ...values] = await this.guard.run(ENTRIES_KEY, () =>
-        this.guard.redis.hmget(ENTRIES_KEY, VERSION_FIELD, ...names),
-      );
+      const read = () => this.guard.redis.hmget(ENTRIES_KEY, VERSION_FIELD, ...names);
+      const [version, ...values] = await this.guard.run(ENTRIES_KEY, read, READ_PATIENCE_MS);
       // In an emptied or restored Redis, a missing key may be valid and a present one revoked.
       if (Number(version) < oldestAcceptable) throw CATALOG_MISSING;
       reads.forEach((read, index) => (read.overtaken ? this.enqueue(read) : this.finish(read, values[index])));
@@ -123,6 +126,7 @@ export class CatalogCache<C extends Compilers> {
 
   private fail(read: PendingRead, error: unknown): void {
     this.pending.delete(read.name);
+    this.fallbacks?.note('catalog-read', error);
     read.reject(error);
   }
 }

@@ -1,18 +1,27 @@
 import { hash } from 'node:crypto';
 import type { Overrides, Rule, TenantSettings, Upstream } from '#libs/policy';
 
-export interface TenantEntry {
+interface Edited {
+  /** Epoch milliseconds. May be absent until the first edit. */
+  editedAt?: number | null;
+}
+
+interface Counted extends Edited {
+  generation?: string | null;
+}
+
+export interface TenantEntry extends Edited {
   tenantId: string;
   settings: TenantSettings;
   upstreams: Upstream[];
 }
 
-export interface PlanEntry {
+export interface PlanEntry extends Edited {
   rateLimitId: string;
   rules: Rule[];
 }
 
-export interface CustomerEntry {
+export interface CustomerEntry extends Counted {
   customerId: string;
   enabled: boolean;
   rateLimitId?: string | null;
@@ -20,7 +29,7 @@ export interface CustomerEntry {
 }
 
 /** One for each secret that works: a key in its grace period has two. */
-export interface KeyEntry {
+export interface KeyEntry extends Counted {
   tenantId: string;
   consumerApiKeyId: string;
   enabled: boolean;

@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Fallbacks } from '#libs/logging';
 import { closeRedis, type RedisClient, type RedisGuard, withDeadline } from '#libs/redis';
 import type { CatalogCache, Compilers } from './cache.js';
 import type { EntryName } from './entries.js';
-import { CATALOG_KEYS, catalogScript, CHANGES_KEY, GATEWAYS_KEY, HEARTBEAT_MS, LIVE_MS, TRUST_MS } from './layout.js';
-import type { GatewayDescription } from './writer.js';
+import { CATALOG_KEYS, catalogScript, CHANGES_KEY, GATEWAYS_KEY, HEARTBEAT_MS, SILENT_MS, TRUST_MS } from './layout.js';
+import { CATALOG_REVISION, type GatewayDescription } from './roster.js';
 
 const RETRY_PAUSE_MS = 100;
 const reportScript = catalogScript('report');
@@ -18,13 +19,15 @@ export class CatalogFollower {
   /** Whether the last report went through and found a catalog that is not older than the cache. */
   inStep = false;
   private readonly gatewayId = randomUUID();
-  private readonly description = JSON.stringify({
+  private readonly description = {
     host: hostname(),
     pid: process.pid,
     startedAt: new Date().toISOString(),
-  } satisfies GatewayDescription);
+    revision: CATALOG_REVISION,
+  };
   private reported = 0;
   private currentAt = -Infinity;
+  private inStepAt = -Infinity;
   private catchingUp: Promise<boolean> | undefined;
   private stopped = false;
 
@@ -33,11 +36,17 @@ export class CatalogFollower {
     private readonly guard: RedisGuard,
     private readonly listener: RedisClient,
     private readonly cache: Followed,
+    private readonly fallbacks?: Fallbacks,
   ) {}
 
   /** Since the cache was last known to hold every change. */
   get lagMs(): number {
     return performance.now() - this.currentAt;
+  }
+
+  /** Since it was last in step. An emptied Redis answers, but cannot say what has been revoked meanwhile. */
+  get stalenessMs(): number {
+    return performance.now() - this.inStepAt;
   }
 
   /** False after a pause in which a write may have stopped waiting for this gateway: call `catchUp` first. */
@@ -80,18 +89,23 @@ export class CatalogFollower {
         const read = this.listener.xread('COUNT', 1, 'BLOCK', HEARTBEAT_MS, 'STREAMS', CHANGES_KEY, after);
         return void (await withDeadline(read, 2 * HEARTBEAT_MS));
       }
-    } catch {
-      // Polled below instead.
+    } catch (error) {
+      if (this.inStep && !this.stopped) this.fallbacks?.note('catalog-wake', error);
     }
     await sleep(RETRY_PAUSE_MS, undefined, { ref: false });
   }
 
   /** Joins the report under way, if any. Resolves to whether Redis answered. */
   private report(): Promise<boolean> {
+    // A report after the sign-off would leave this gateway listed as silent.
+    if (this.stopped) return Promise.resolve(false);
     return (this.catchingUp ??= this.reportUntilCurrent()
       .then(
         () => true,
-        () => (this.inStep = false),
+        (error) => {
+          this.fallbacks?.note('catalog-follow', error);
+          return (this.inStep = false);
+        },
       )
       .finally(() => (this.catchingUp = undefined)));
   }
@@ -100,7 +114,7 @@ export class CatalogFollower {
     for (;;) {
       const sentAt = performance.now();
       const { version: applied } = this.cache;
-      const args = [this.gatewayId, applied, applied + 1, this.description, 2 * LIVE_MS];
+      const args = [this.gatewayId, applied, applied + 1, this.describe(), SILENT_MS];
       const [version, changes] = await this.guard.run(GATEWAYS_KEY, () =>
         reportScript.run<ReportReply>(this.guard.redis, CATALOG_KEYS, args),
       );
@@ -109,8 +123,20 @@ export class CatalogFollower {
       this.inStep = latest > 0 && latest >= applied;
       if (latest > applied) this.apply(latest, changes);
       // An emptied or restored Redis takes no write before it is rebuilt, so then too the cache has missed none.
-      if (this.cache.version >= latest) return void (this.currentAt = sentAt);
+      if (this.cache.version >= latest) return this.noteCurrent(sentAt);
     }
+  }
+
+  private noteCurrent(asOf: number): void {
+    this.currentAt = asOf;
+    if (this.inStep) {
+      this.inStepAt = asOf;
+      this.fallbacks?.end('catalog-follow', 'the gateway hears of changes again');
+    } else if (this.cache.version > 0) this.fallbacks?.note('catalog-follow', 'Redis holds no current catalog');
+  }
+
+  private describe(): string {
+    return JSON.stringify({ ...this.description, fallbacks: this.fallbacks?.recent() } satisfies GatewayDescription);
   }
 
   private apply(latest: number, changes: ReportReply[1]): void {

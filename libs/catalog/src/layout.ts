@@ -20,4 +20,7 @@ export const TRUST_MS = 1500;
 /** A write waits for every gateway that has reported within this time. Longer than `TRUST_MS`, so none is missed. */
 export const LIVE_MS = 5000;
 
+/** A gateway that stopped reporting without signing off may still be serving, so it is remembered this long. */
+export const SILENT_MS = 3_600_000;
+
 export const catalogScript = (name: string) => Script.fromFiles(new URL('./lua/', import.meta.url), 'prelude', name);

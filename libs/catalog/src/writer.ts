@@ -2,36 +2,29 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type RedisClient, type Script, withDeadline } from '#libs/redis';
 import type { EntryChange } from './entries.js';
-import { CATALOG_KEYS, catalogScript, ENTRIES_KEY, LIVE_MS, TRUST_MS } from './layout.js';
+import { CATALOG_KEYS, catalogScript, ENTRIES_KEY, GATEWAYS_KEY, SILENT_MS, TRUST_MS } from './layout.js';
+import { type GatewayDescription, type GatewayStatus, isLive } from './roster.js';
 
 const CALL_DEADLINE_MS = 2000;
 const STAGING_TTL_MS = 60_000;
 const MAX_POLL_PAUSE_MS = 25;
+const REMEMBER_EVERY_MS = 1000;
 
 const publishScript = catalogScript('publish');
 const swapScript = catalogScript('swap');
 const surveyScript = catalogScript('survey');
 
-export interface GatewayDescription {
-  host: string;
-  pid: number;
-  startedAt: string;
-}
-
-export interface GatewayStatus extends GatewayDescription {
-  gatewayId: string;
-  /** The catalog version that it has applied. 0 before the first. */
-  version: number;
-  /** Since its last heartbeat. */
-  silentMs: number;
-}
-
-type SurveyReply = [version: string, settled: number, [id: string, silentMs: number, version: string, json: string][]];
+type StoredReport = [id: string, reportedAt: string, version: string, description: string];
+type SurveyReply = [version: string, settled: number, now: number, reports: StoredReport[]];
 
 /** The admin app's end of the catalog. Every call has a deadline, and rejects when Redis does not answer. */
 export class CatalogWriter {
   /** After an outage the gateways' reports have lapsed, though the gateways have not: they get time to report again. */
   private settledAt = 0;
+  /** A Redis that loses its data forgets its gateways, and one that is cut off does not report again. */
+  private remembered = { at: -Infinity, reports: [] as StoredReport[] };
+  /** As of the last survey. */
+  silentGateways = 0;
 
   constructor(private readonly redis: RedisClient) {}
 
@@ -41,8 +34,23 @@ export class CatalogWriter {
     return version && gateways.every((gateway) => gateway.version <= Number(version)) ? Number(version) : null;
   }
 
+  /** The live ones. */
   async gateways(): Promise<GatewayStatus[]> {
-    return (await this.survey()).gateways;
+    return (await this.roster()).live;
+  }
+
+  /** Those that report, and those that stopped without signing off. */
+  async roster(): Promise<{ live: GatewayStatus[]; silent: GatewayStatus[] }> {
+    const { reports, all } = await this.survey(true);
+    const described = all.map((report, at) => ({ ...(JSON.parse(reports[at]![3]) as GatewayDescription), ...report }));
+    return { live: described.filter(isLive), silent: described.filter((gateway) => !isLive(gateway)) };
+  }
+
+  /** Resolves to whether there was such a silent gateway. */
+  async dismiss(gatewayId: string): Promise<boolean> {
+    if (!(await this.roster()).silent.some((gateway) => gateway.gatewayId === gatewayId)) return false;
+    await withDeadline(this.redis.hdel(GATEWAYS_KEY, gatewayId), CALL_DEADLINE_MS);
+    return true;
   }
 
   /** Resolves to the new version, or to null, with nothing changed, when Redis is not at the expected one. */
@@ -55,6 +63,7 @@ export class CatalogWriter {
 
   /** Builds a whole catalog aside and swaps it in. `lastVersion` is 0 or null if none was ever published. */
   async rebuild(lastVersion: number | null, batches: AsyncIterable<EntryChange[]>): Promise<number> {
+    await this.recallGateways();
     const before = await this.survey();
     const staging = `${ENTRIES_KEY}:${randomUUID()}`;
     let staged = 0;
@@ -87,12 +96,29 @@ export class CatalogWriter {
     return false;
   }
 
-  private async survey() {
-    const [version, settled, reports] = await this.call<SurveyReply>(surveyScript, [LIVE_MS]);
-    const gateways = reports.map(([gatewayId, silentMs, applied, json]): GatewayStatus => {
-      return { ...(JSON.parse(json) as GatewayDescription), gatewayId, version: Number(applied), silentMs };
+  private async survey(described = performance.now() - this.remembered.at > REMEMBER_EVERY_MS) {
+    const args = [SILENT_MS, described ? 'described' : ''];
+    const [version, settled, now, reports] = await this.call<SurveyReply>(surveyScript, args);
+    const all = reports.map(([gatewayId, reportedAt, applied]) => {
+      return { gatewayId, version: Number(applied), silentMs: now - Number(reportedAt) };
     });
-    return { version, settled: settled === 1 && performance.now() >= this.settledAt, gateways };
+    const gateways = all.filter(isLive);
+    this.silentGateways = all.length - gateways.length;
+    if (version && described) this.remembered = { at: performance.now(), reports };
+    else if (version) this.forgetAllBut(reports);
+    return { version, settled: settled === 1 && performance.now() >= this.settledAt, gateways, all, reports };
+  }
+
+  private forgetAllBut(reports: StoredReport[]): void {
+    const ids = new Set(reports.map(([id]) => id));
+    this.remembered.reports = this.remembered.reports.filter(([id]) => ids.has(id));
+  }
+
+  private async recallGateways(): Promise<void> {
+    const recalling = this.remembered.reports.map(([id, ...report]) =>
+      this.redis.hsetnx(GATEWAYS_KEY, id, report.join(' ')),
+    );
+    await withDeadline(Promise.all(recalling), CALL_DEADLINE_MS);
   }
 
   private async call<Reply = number>(script: Script, args: (string | number)[], ...moreKeys: string[]): Promise<Reply> {

@@ -1,6 +1,6 @@
 import { counterKey } from './counter-key.js';
 import { scriptRuleOf } from './script-rule.js';
-import { NEVER, type Standing, type Ticket } from './ticket.js';
+import { NEVER, Operation, type Standing, type Ticket } from './ticket.js';
 
 // The other end of this format is lua/decide.lua.
 
@@ -8,6 +8,9 @@ export interface EncodedBatch {
   keys: string[];
   rules: string;
   tickets: string;
+  hasDurable: boolean;
+  /** The durable counters that it may change. */
+  changes: string[];
 }
 
 /** The position of a text in its list, counted from 1 as in Lua. Adds it if it is new. */
@@ -22,14 +25,31 @@ export function encodeBatch(batch: Ticket[], now: number): EncodedBatch {
   const keys = new Map<string, number>();
   const rules = new Map<string, number>();
   const tickets: number[] = [];
-  for (const { operation, cost, stamp, counters } of batch) {
-    tickets.push(operation, cost, stamp, counters.length);
+  const changes: string[] = [];
+  let hasDurable = false;
+  for (const { operation, cost, stamp, receipt, counters } of batch) {
+    tickets.push(operation, cost, receipt ? indexIn(keys, receipt) : stamp, counters.length);
     for (const counter of counters) {
-      const { keySuffix, json } = scriptRuleOf(counter.rule, now);
-      tickets.push(indexIn(keys, counterKey(counter, keySuffix)), indexIn(rules, json));
+      const { rule, subject } = counter;
+      const { keySuffix, json, hasRate, isDurable } = scriptRuleOf(rule, now);
+      const key = counterKey(counter, keySuffix);
+      tickets.push(
+        indexIn(keys, key),
+        indexIn(rules, json),
+        hasRate ? Math.max(rule.editedAt, subject.editedAt ?? 0) : 0,
+      );
+      if (!isDurable || subject.kind === 'address') continue;
+      hasDurable = true;
+      if (operation !== Operation.look) changes.push(key);
     }
   }
-  return { keys: [...keys.keys()], rules: `[${[...rules.keys()].join()}]`, tickets: JSON.stringify(tickets) };
+  return {
+    keys: [...keys.keys()],
+    rules: `[${[...rules.keys()].join()}]`,
+    tickets: JSON.stringify(tickets),
+    hasDurable,
+    changes,
+  };
 }
 
 export function deliverReply(batch: Ticket[], reply: Buffer): void {

@@ -1,21 +1,57 @@
 import { randomBytes } from 'node:crypto';
-import { mastersOf, type RedisGuard, Script } from '#libs/redis';
+import { DeadlineError, isCrossSlot, mastersOf, neverRan, type RedisGuard } from '#libs/redis';
 import { deliverReply, encodeBatch } from './batch-format.js';
 import { groupPrefix } from './counter-key.js';
+import { isDurable } from './durable/durable-rule.js';
+import type { LossWatch } from './durable/loss-watch.js';
+import { decideScript } from './scripts.js';
 import type { Ticket } from './ticket.js';
 
 /** Bounds how long one script keeps Redis from other clients: about a millisecond. */
 const MAX_COUNTERS_PER_SCRIPT = 256;
 const MAX_CLOCK_CORRECTIONS = 2;
 
-const script = Script.fromFiles(
-  new URL('./lua/', import.meta.url),
-  ...['prelude', 'fixed-window', 'sliding-window', 'token-bucket', 'leaky-bucket', 'concurrency', 'decide'],
-);
+const COUNTERS_LOST = new Error('Redis has lost counters, which are not yet restored');
+const CLOCK_UNSTEADY = new Error("Redis's clock, or the delay to it, changes too fast to decide");
+
+export interface BatcherOptions {
+  /** Replaces Redis's clock, for tests. */
+  clock?: () => number;
+  /** Keeps durable counters out of a Redis that has lost them. */
+  lossWatch?: LossWatch;
+  /** Gathers the names of the durable counters that may have changed. */
+  changed?: Set<string>;
+}
 
 const groupOf = (ticket: Ticket) => groupPrefix(ticket.counters[0]!.subject);
+const isDurableTicket = ({ counters }: Ticket) =>
+  counters.some(({ rule, subject }) => isDurable(rule) && subject.kind !== 'address');
+const didNothing = (reply: Buffer) => reply.length === 0 || reply.readDoubleLE(0) < 0;
 
-/** Sends the tickets of one event-loop turn as one script call, or on a cluster as one for each hash tag. */
+/** The tickets that Redis has certainly not charged. A reply that missed its deadline still tells. */
+async function unchargedOf(batch: Ticket[], error: Error): Promise<Set<Ticket>> {
+  if (error === COUNTERS_LOST || error === CLOCK_UNSTEADY || neverRan(error)) return new Set(batch);
+  const late = error instanceof DeadlineError ? (error.late as Promise<Buffer> | undefined) : undefined;
+  const reply = await late?.catch((lateError: Error) => lateError);
+  if (!reply) return new Set();
+  if (!Buffer.isBuffer(reply)) return unchargedOf(batch, reply);
+  if (didNothing(reply)) return new Set(batch);
+  const refused = new Set<Ticket>();
+  const listen = (ticket: Ticket): Ticket['done'] =>
+    ticket.done && ((decision) => decision!.allowed || refused.add(ticket));
+  deliverReply(
+    batch.map((ticket) => ({ ...ticket, done: listen(ticket) })),
+    reply,
+  );
+  return refused;
+}
+
+function fail(batch: Ticket[], cause: Error): void {
+  const uncharged = unchargedOf(batch, cause);
+  for (const ticket of batch) ticket.done?.(undefined, { cause, uncharged: uncharged.then((all) => all.has(ticket)) });
+}
+
+/** Sends the tickets of one event-loop turn as one script call, or where slots are enforced as one for each hash tag. */
 export class Batcher {
   private waiting: Ticket[] = [];
   private readonly inFlight = new Set<Promise<void>>();
@@ -26,12 +62,12 @@ export class Batcher {
 
   constructor(
     private readonly guard: RedisGuard,
-    private readonly clock: (() => number) | undefined,
+    private readonly options: BatcherOptions,
   ) {}
 
   /** Redis's time, as near as this process knows it. */
   now(): number {
-    return this.clock?.() ?? Math.floor(performance.now() + this.lastOffset);
+    return this.options.clock?.() ?? Math.floor(performance.now() + this.lastOffset);
   }
 
   submit(ticket: Ticket): void {
@@ -47,9 +83,13 @@ export class Batcher {
   }
 
   private readonly flush = (): void => {
-    const tickets = this.waiting;
+    let tickets = this.waiting;
     this.waiting = [];
-    if (!this.guard.redis.isCluster) return this.sendInChunks(tickets);
+    if (this.options.lossWatch?.isLost) {
+      fail(tickets.filter(isDurableTicket), COUNTERS_LOST);
+      tickets = tickets.filter((ticket) => !isDurableTicket(ticket));
+    }
+    if (!this.guard.enforcesSlots) return this.sendInChunks(tickets);
 
     const groups = new Map<string, Ticket[]>();
     for (const ticket of tickets) {
@@ -73,9 +113,13 @@ export class Batcher {
   }
 
   private async send(batch: Ticket[]): Promise<void> {
-    const reply = await this.evaluate(batch).catch(() => undefined);
-    if (reply) deliverReply(batch, reply);
-    else for (const ticket of batch) ticket.done?.(undefined);
+    const wasByTag = this.guard.enforcesSlots;
+    const reply = await this.evaluate(batch).catch((error: Error) => error);
+    if (Buffer.isBuffer(reply)) return deliverReply(batch, reply);
+    // In neither case did the script run, and the next flush knows better.
+    const mayRepeat = reply === COUNTERS_LOST || (isCrossSlot(reply) && !wasByTag);
+    if (mayRepeat) for (const ticket of batch) this.submit(ticket);
+    else fail(batch, reply);
   }
 
   /**
@@ -83,16 +127,24 @@ export class Batcher {
    * calendar windows sent. Only then is a batch sent again, with the time that the script replied and a new deadline:
    * Redis has answered, so a busy gateway must not take its own delay for an outage.
    */
-  private async evaluate(batch: Ticket[]): Promise<Buffer | undefined> {
+  private async evaluate(batch: Ticket[]): Promise<Buffer> {
+    const { clock, lossWatch, changed } = this.options;
     const node = this.guard.nodeOf(groupOf(batch[0]!));
-    const mayBeTooLate = !this.clock && batch.some((ticket) => ticket.done);
+    const mayBeTooLate = !clock && batch.some((ticket) => ticket.done);
     for (let corrections = 0; corrections <= MAX_CLOCK_CORRECTIONS; corrections++) {
       const sentAt = performance.now();
       const offset = this.clockOffsets.get(node) ?? this.lastOffset;
-      const now = this.clock?.() ?? Math.floor(sentAt + offset);
-      const { keys, rules, tickets } = encodeBatch(batch, now);
-      const args = [this.clock ? now : '', mayBeTooLate ? now + this.guard.deadlineMs : 0, this.name, rules, tickets];
-      const reply = await script.runGuarded(this.guard, keys, args);
+      const now = clock?.() ?? Math.floor(sentAt + offset);
+      const { keys, rules, tickets, hasDurable, changes } = encodeBatch(batch, now);
+      const mark = hasDurable ? lossWatch?.markForScript : undefined;
+      if (mark) keys.push(mark.key);
+      const args = [clock ? now : '', mayBeTooLate ? now + this.guard.deadlineMs : 0, this.name, rules, tickets];
+      const reply = await decideScript.runGuarded(this.guard, keys, [...args, mark?.lowest ?? '']);
+      for (const key of changes) changed?.add(key);
+      if (reply.length === 0) {
+        lossWatch!.noticeLoss();
+        throw COUNTERS_LOST;
+      }
 
       // Redis read its clock between the sending and now. The estimate moves only as far as that proves it wrong.
       const time = reply.readDoubleLE(0);
@@ -100,6 +152,6 @@ export class Batcher {
       this.clockOffsets.set(node, this.lastOffset);
       if (time >= 0) return reply;
     }
-    return undefined;
+    throw CLOCK_UNSTEADY;
   }
 }

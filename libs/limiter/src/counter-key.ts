@@ -1,4 +1,4 @@
-import type { Algorithm, CompiledRule, Counter, Subject } from '#libs/policy';
+import { type Algorithm, type CompiledRule, type Counter, parsePeriod, type Subject } from '#libs/policy';
 import { KEY_PREFIX } from '#libs/redis';
 
 // These names are stored data: a change to them loses every live counter.
@@ -28,6 +28,19 @@ export function ruleSuffix({ name, algorithm, period }: CompiledRule): string {
 
 /** Such as `weir:1:{acme/c/shop}/default:fw:60000`, or `weir:1:{acme/c/shop}<key id>/default:fw:60000:GET /orders/{}`. */
 export function counterKey({ subject, rule, endpoint }: Counter, suffix = ruleSuffix(rule)): string {
-  const key = groupPrefix(subject) + (subject.customerId ? subject.id : '') + suffix;
+  const generation = subject.generation ? `~${subject.generation}` : '';
+  const key = groupPrefix(subject) + (subject.customerId ? subject.id : '') + generation + suffix;
   return endpoint ? `${key}:${endpoint.canonical}` : key;
+}
+
+const ALGORITHMS_BY_CODE = new Map(Object.entries(ALGORITHM_CODES).map(([name, code]) => [code, name as Algorithm]));
+const COUNTER_KEY = /^[^{]+\{([^/}]+)\/([kca])\/[^}]+\}[^/]*\/[^:]+:(\w\w):(\w+)/;
+
+/** What a counter's name tells. Undefined for any other key. */
+export function parseCounterKey(key: string) {
+  const [, tenantId, kind, code = '', period = ''] = COUNTER_KEY.exec(key) ?? [];
+  const algorithm = ALGORITHMS_BY_CODE.get(code);
+  if (!tenantId || !algorithm) return undefined;
+  const periodMs = /^\d/.test(period) ? Number(period) : parsePeriod(period).ms;
+  return { tenantId, isOfAddress: kind === KINDS.address, algorithm, periodMs };
 }

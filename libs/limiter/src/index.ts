@@ -1,6 +1,11 @@
 export { clockWindowEnd } from './calendar.js';
-export { counterKey } from './counter-key.js';
+export { counterKey, parseCounterKey } from './counter-key.js';
 export { describeLimit, type LimitDescription } from './describe-limit.js';
+export { ChangedCounters } from './durable/changed-counters.js';
+export type { CounterCopy } from './durable/counter-copies.js';
+export { countsLong, isDurable, memoryMs } from './durable/durable-rule.js';
+export { LossWatch } from './durable/loss-watch.js';
+export { Watermarks } from './durable/watermarks.js';
 export { Limiter } from './limiter.js';
 export { SLOT_LEASE_MS } from './script-rule.js';
-export { type Decision, type DecisionCallback, NEVER, type Standing } from './ticket.js';
+export { type Decision, type DecisionCallback, type Failure, NEVER, type Standing } from './ticket.js';

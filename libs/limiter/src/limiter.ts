@@ -1,23 +1,23 @@
 import { type Counter, refundsStatus } from '#libs/policy';
 import { deleteByPrefix, type RedisClient, RedisGuard } from '#libs/redis';
-import { Batcher } from './batcher.js';
+import { Batcher, type BatcherOptions } from './batcher.js';
 import { counterKey, groupPrefix, tenantPrefix } from './counter-key.js';
+import { CounterCopies } from './durable/counter-copies.js';
 import { SLOT_LEASE_MS } from './script-rule.js';
 import { type Decision, type DecisionCallback, Operation, type Standing } from './ticket.js';
 
 const DEFAULT_DEADLINE_MS = 2000;
 const COUNTERS_PER_LOOK = 200;
 
-export interface LimiterOptions {
+export interface LimiterOptions extends BatcherOptions {
   guard?: RedisGuard;
-  /** Replaces Redis's clock, for tests. */
-  clock?: () => number;
 }
 
 const takesSlot = (counter: Counter) => counter.rule.algorithm === 'concurrency';
 
 /** The counters of one call must belong to one key and its customer, and there must be at least one. */
 export class Limiter {
+  readonly copies: CounterCopies;
   private readonly guard: RedisGuard;
   private readonly batcher: Batcher;
   private readonly heldSlots = new Map<number, Counter[]>();
@@ -26,10 +26,11 @@ export class Limiter {
 
   constructor(
     private readonly redis: RedisClient,
-    { guard, clock }: LimiterOptions = {},
+    { guard, ...options }: LimiterOptions = {},
   ) {
     this.guard = guard ?? new RedisGuard(redis, DEFAULT_DEADLINE_MS);
-    this.batcher = new Batcher(this.guard, clock);
+    this.batcher = new Batcher(this.guard, options);
+    this.copies = new CounterCopies(this.guard, options.clock);
   }
 
   /** Redis's time, as near as this process knows it. */
@@ -44,9 +45,9 @@ export class Limiter {
   spend(counters: Counter[], cost: number, done: DecisionCallback, mayHold = true): void {
     const operation = mayHold ? Operation.spend : Operation.spendUnlessHeld;
     if (!counters.some(takesSlot)) return this.batcher.submit({ operation, counters, cost, stamp: 0, done });
-    const holdSlots: DecisionCallback = (decision) => {
+    const holdSlots: DecisionCallback = (decision, failure) => {
       if (decision?.allowed) this.hold(decision.slot, counters.filter(takesSlot));
-      done(decision);
+      done(decision, failure);
     };
     this.batcher.submit({ operation, counters, cost, stamp: ++this.lastSlot, done: holdSlots });
   }
@@ -54,6 +55,12 @@ export class Limiter {
   /** What `spend` would decide, at no cost. */
   look(counters: Counter[], cost: number, done: DecisionCallback): void {
     this.batcher.submit({ operation: Operation.look, counters, cost, stamp: 0, done });
+  }
+
+  /** Charges a counter whatever it has left, and only once however often the same `receipt` is sent within a day. */
+  repay(counter: Counter, cost: number, receipt: string, done: DecisionCallback): void {
+    const name = `${groupPrefix(counter.subject)}!${receipt}`;
+    this.batcher.submit({ operation: Operation.repay, counters: [counter], cost, stamp: 0, receipt: name, done });
   }
 
   /** Frees an admitted request's concurrency slots. Safe to call twice. */
@@ -64,8 +71,8 @@ export class Limiter {
     this.batcher.submit({ operation: Operation.giveBack, counters, cost: 1, stamp: slot, done: undefined });
   }
 
-  /** Gives the cost back to the rules whose `refundOn` names the status, and adds it to the decision's standings. */
-  refund({ standings, cost, at }: Decision, status: number): void {
+  /** Gives the cost back to the rules whose `refundOn` names the status, and adds it to the decision's standings. True if any did. */
+  refund({ standings, cost, at }: Decision, status: number): boolean {
     let counters: Counter[] | undefined;
     for (const standing of standings) {
       const { rule } = standing.counter;
@@ -75,6 +82,7 @@ export class Limiter {
       if (standing.remaining > 0 || rule.banMs === 0) standing.remaining += cost;
     }
     if (counters) this.batcher.submit({ operation: Operation.giveBack, counters, cost, stamp: at, done: undefined });
+    return counters !== undefined;
   }
 
   /** Where any counters stand, in their order. Rejects when Redis gives no answer. */
@@ -100,20 +108,20 @@ export class Limiter {
   }
 
   /**
-   * Carries usage over to the counters at the same positions, whose names differ because their key changed customer.
-   * Slots stay behind, where their requests will release them.
+   * Carries usage over to the counters at the same positions, whose names differ because their key changed customer. Each
+   * ends as the further spent of the two. Slots stay behind, where their requests will release them.
    */
+  async copy(from: Counter[], to: Counter[]): Promise<void> {
+    const targets = new Map(
+      from.flatMap((counter, at) => (takesSlot(counter) ? [] : [[counterKey(counter), counterKey(to[at]!)]])),
+    );
+    const copies = await this.copies.read([...targets.keys()]);
+    await this.copies.merge(copies.map((copy) => ({ ...copy, name: targets.get(copy.name)! })));
+  }
+
   async move(from: Counter[], to: Counter[]): Promise<void> {
-    const moveOne = async (source: string, target: string) => {
-      const [stored, ttl] = await Promise.all([this.redis.getBuffer(source), this.redis.pttl(source)]);
-      if (stored && ttl > 0) await this.redis.set(target, stored, 'PX', ttl);
-      await this.redis.unlink(source);
-    };
-    const moves = from.map(async (counter, index) => {
-      const [source, target] = [counterKey(counter), counterKey(to[index]!)];
-      if (source !== target && !takesSlot(counter)) await this.guard.run(source, () => moveOne(source, target));
-    });
-    await Promise.all(moves);
+    await this.copy(from, to);
+    await this.reset(from.filter((counter, at) => !takesSlot(counter) && counterKey(counter) !== counterKey(to[at]!)));
   }
 
   forgetTenant(tenantId: string): Promise<void> {

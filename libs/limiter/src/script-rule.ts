@@ -1,6 +1,7 @@
 import type { CompiledRule } from '#libs/policy';
 import { calendarAround, gridOrigin, needsCalendar } from './calendar.js';
 import { ruleSuffix } from './counter-key.js';
+import { isDurable } from './durable/durable-rule.js';
 
 /** A concurrency slot that is not renewed frees itself after this long. */
 export const SLOT_LEASE_MS = 10_000;
@@ -9,6 +10,9 @@ export const SLOT_LEASE_MS = 10_000;
 export interface ScriptRule {
   keySuffix: string;
   json: string;
+  /** Whether the script needs to know when the rule was edited. */
+  hasRate: boolean;
+  isDurable: boolean;
   validFrom: number;
   validUntil: number;
 }
@@ -17,6 +21,7 @@ const scriptRules = new WeakMap<CompiledRule, ScriptRule>();
 
 function build(rule: CompiledRule, now: number): ScriptRule {
   const calendar = needsCalendar(rule) ? calendarAround(rule, now) : undefined;
+  const hasRate = rule.burst !== undefined;
   const json = JSON.stringify({
     algorithm: rule.algorithm,
     capacity: rule.capacity,
@@ -26,10 +31,18 @@ function build(rule: CompiledRule, now: number): ScriptRule {
     origin: rule.align === 'clock' ? gridOrigin(rule.period!) : undefined,
     firstCall: rule.align === 'first-call' || undefined,
     shadow: rule.shadow || undefined,
+    ...(hasRate && rule.base && { baseLimit: rule.base.limit, baseCapacity: rule.base.capacity }),
     ...calendar,
   });
   const { edges } = calendar ?? { edges: [-Infinity, Infinity, Infinity] };
-  return { keySuffix: ruleSuffix(rule), json, validFrom: edges[0]!, validUntil: edges.at(-2)! };
+  return {
+    keySuffix: ruleSuffix(rule),
+    json,
+    hasRate,
+    isDurable: isDurable(rule),
+    validFrom: edges[0]!,
+    validUntil: edges.at(-2)!,
+  };
 }
 
 export function scriptRuleOf(rule: CompiledRule, now: number): ScriptRule {

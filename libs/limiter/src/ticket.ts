@@ -1,6 +1,6 @@
 import type { Counter } from '#libs/policy';
 
-export const Operation = { spend: 1, spendUnlessHeld: 2, look: 3, giveBack: 4, renew: 5 } as const;
+export const Operation = { spend: 1, spendUnlessHeld: 2, look: 3, repay: 4, giveBack: 5, renew: 6 } as const;
 export type Operation = (typeof Operation)[keyof typeof Operation];
 
 /** The wait of a request that costs more than a rule's capacity. */
@@ -29,8 +29,14 @@ export interface Decision {
   standings: Standing[];
 }
 
-/** Undefined when Redis gave no answer. The request may have been charged, but is never sent again. */
-export type DecisionCallback = (decision: Decision | undefined) => void;
+/** Why Redis gave no decision. The request is never sent again. */
+export interface Failure {
+  cause: Error;
+  /** True once it is certain that Redis has not charged the request and never will. False if it has, or nobody can tell. */
+  uncharged: Promise<boolean>;
+}
+
+export type DecisionCallback = (decision: Decision | undefined, failure?: Failure) => void;
 
 /** One operation on the counters of one request. They share a hash tag. */
 export interface Ticket {
@@ -39,6 +45,8 @@ export interface Ticket {
   cost: number;
   /** A slot's number or, for a refund, the time of the charge. */
   stamp: number;
+  /** For a repayment: the name of its receipt. */
+  receipt?: string;
   /** Only operations before `giveBack` have an answer. */
   done: DecisionCallback | undefined;
 }

@@ -9,6 +9,10 @@ export interface Subject {
   id: string;
   /** A key's customer. Their counters are stored together, so that one script can decide on both. */
   customerId?: string | null;
+  /** Changes with each reset. It is part of the counters' names, so no copy of an earlier counter can come back. */
+  generation?: string | null;
+  /** The latest moment at which it may have been given another plan or override, in epoch milliseconds. */
+  editedAt?: number | null;
 }
 
 /** A plan as it applies to one subject. */
@@ -21,7 +25,7 @@ export interface Binding {
   validUntil: number;
 }
 
-interface Bound {
+interface Bound extends Pick<Subject, 'generation' | 'editedAt'> {
   rateLimitId?: string | null;
   overrides?: Overrides | null;
 }
@@ -29,6 +33,8 @@ interface Bound {
 export interface Holder {
   tenantId: string;
   defaultRateLimitId?: string | null;
+  /** When the tenant was last edited, and so perhaps given another default plan. */
+  editedAt?: number | null;
   key?: Bound & { consumerApiKeyId: string; exempt?: boolean };
   customer?: (Bound & { customerId: string }) | null;
 }
@@ -39,17 +45,28 @@ export interface PlanChoice {
   overrides: Overrides | null | undefined;
 }
 
+export function keySubject(
+  { tenantId, editedAt: tenantEditedAt }: Pick<Holder, 'tenantId' | 'editedAt'>,
+  { consumerApiKeyId: id, rateLimitId, generation, editedAt }: NonNullable<Holder['key']>,
+  customerId: string | null | undefined,
+): Subject {
+  const latest = Math.max(editedAt ?? 0, rateLimitId ? 0 : (tenantEditedAt ?? 0));
+  return { tenantId, kind: 'key', id, customerId, generation, editedAt: latest };
+}
+
 /** Which plans apply to a key, or to a customer when no key is given. */
-export function choosePlans({ tenantId, defaultRateLimitId, key, customer }: Holder): PlanChoice[] {
+export function choosePlans(holder: Holder): PlanChoice[] {
+  const { tenantId, defaultRateLimitId, key, customer } = holder;
   if (key?.exempt) return [];
   const choices: PlanChoice[] = [];
   const keyPlan = key?.rateLimitId ?? (customer?.rateLimitId ? null : defaultRateLimitId);
   if (key && keyPlan) {
-    const subject: Subject = { tenantId, kind: 'key', id: key.consumerApiKeyId, customerId: customer?.customerId };
+    const subject = keySubject(holder, key, customer?.customerId);
     choices.push({ subject, rateLimitId: keyPlan, overrides: key.overrides });
   }
   if (customer?.rateLimitId) {
-    const subject: Subject = { tenantId, kind: 'customer', id: customer.customerId };
+    const { customerId: id, generation, editedAt } = customer;
+    const subject: Subject = { tenantId, kind: 'customer', id, generation, editedAt };
     choices.push({ subject, rateLimitId: customer.rateLimitId, overrides: customer.overrides });
   }
   return choices;
@@ -66,7 +83,8 @@ export function bindPlan(
   const rules = plan.rules.map((rule) => {
     const override = Object.hasOwn(overrides, rule.name) ? overrides[rule.name] : undefined;
     const expiresAt = override?.expiresAt ? Date.parse(override.expiresAt) : Infinity;
-    if (!override || expiresAt <= now) return rule;
+    if (!override) return rule;
+    if (expiresAt <= now) return { ...rule, editedAt: Math.max(rule.editedAt, expiresAt) };
     validUntil = Math.min(validUntil, expiresAt);
     return overrideRule(rule, override);
   });

@@ -15,8 +15,8 @@ export interface CompiledPlan {
   patterns: RouteTable<PatternMatch> | undefined;
 }
 
-export function compilePlan(rateLimitId: string, sources: Rule[]): CompiledPlan {
-  const rules = sources.map(compileRule);
+export function compilePlan(rateLimitId: string, sources: Rule[], editedAt = 0): CompiledPlan {
+  const rules = sources.map((source) => Object.assign(compileRule(source), { editedAt }));
   let patterns: RouteTable<PatternMatch> | undefined;
   rules.forEach((rule, ruleIndex) => {
     for (const { route, pattern } of rule.patterns) {

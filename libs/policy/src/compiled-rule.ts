@@ -28,6 +28,10 @@ export interface CompiledRule {
   /** Lower case, such as `503` or `5xx`. */
   refundOn: string[];
   override: Override | undefined;
+  /** Under an override: the plan's own rule, which returns when that ends. */
+  base: CompiledRule | undefined;
+  /** The latest moment at which its numbers may have changed, in epoch milliseconds. 0 when that is not known. */
+  editedAt: number;
 }
 
 function bucketNumbers(algorithm: Algorithm, limit: number, period: Period | undefined, burst = limit) {
@@ -57,13 +61,15 @@ export function compileRule(source: Rule): CompiledRule {
     shadow: source.mode === 'shadow',
     refundOn: (source.refundOn ?? []).map((status) => String(status).toLowerCase()),
     override: undefined,
+    base: undefined,
+    editedAt: 0,
   };
 }
 
 export function overrideRule(rule: CompiledRule, override: Override): CompiledRule {
   const limit = override.limit ?? rule.limit;
   const numbers = bucketNumbers(rule.algorithm, limit, rule.period, override.burst ?? rule.source.burst);
-  return { ...rule, limit, ...numbers, override };
+  return { ...rule, limit, ...numbers, override, base: rule };
 }
 
 export function refundsStatus({ refundOn }: CompiledRule, status: number): boolean {

@@ -12,3 +12,4 @@ export * from './router.js';
 export * from './rule.js';
 export * from './tenant-settings.js';
 export * from './upstream.js';
+export * from './warnings.js';

@@ -31,12 +31,19 @@ export interface Route<U extends Upstream = Upstream> {
 
 const DEFAULT_COST = 1;
 
-function toMount<U extends Upstream>(upstream: U): Mount<U> {
-  const table = new RouteTable<DeclaredEndpoint>();
-  const endpoints = (upstream.endpoints ?? []).map(({ cost = DEFAULT_COST, description, ...given }) => {
-    const route = fullRoute(upstream.pathPrefix, given.route);
+export function declaredEndpoints({
+  endpoints = [],
+  pathPrefix,
+}: Pick<Upstream, 'endpoints' | 'pathPrefix'>): DeclaredEndpoint[] {
+  return endpoints.map(({ cost = DEFAULT_COST, description, ...given }) => {
+    const route = fullRoute(pathPrefix, given.route);
     return { route, pattern: parseRoutePattern(route), cost, public: given.public ?? false, description };
   });
+}
+
+function toMount<U extends Upstream>(upstream: U): Mount<U> {
+  const table = new RouteTable<DeclaredEndpoint>();
+  const endpoints = declaredEndpoints(upstream);
   for (const endpoint of endpoints) table.add(endpoint.pattern, endpoint);
   const prefixLength = canonicalPrefix(upstream.pathPrefix).split('/').filter(Boolean).length;
   return { upstream, prefixLength, endpoints, table };

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { choiceSchema, idSchema, wholeNumberSchema } from './fields.js';
-import { parsePeriod, periodSchema } from './period.js';
+import { durationSchema, parsePeriod, periodSchema } from './period.js';
 
 export const DEFAULT_TENANT = 'default';
 export const HEADER_FAMILIES = ['x-ratelimit', 'x-rate-limit', 'ietf'] as const;
@@ -46,6 +46,9 @@ export const tenantSettingsSchema = z
     headers: z.array(choiceSchema(HEADER_FAMILIES)).max(HEADER_FAMILIES.length).nullish(),
     cors: corsSchema.nullish(),
     onStoreFailure: choiceSchema(['local', 'allow', 'deny']).nullish(),
+    maxStaleness: durationSchema('1s', '366d')
+      .nullish()
+      .meta({ description: "A gateway that has not been in step for this long answers 503 to the tenant's keys." }),
   })
   .meta({ id: 'TenantSettings' });
 
@@ -60,6 +63,7 @@ export function withDefaultSettings(settings: TenantSettings) {
     headers: settings.headers ?? (['x-ratelimit', 'x-rate-limit'] as HeaderFamily[]),
     cors: settings.cors ?? null,
     onStoreFailure: settings.onStoreFailure ?? 'local',
+    maxStaleness: settings.maxStaleness ?? null,
   };
 }
 

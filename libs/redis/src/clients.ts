@@ -1,7 +1,9 @@
 import { isIP } from 'node:net';
+import { checkServerIdentity, type PeerCertificate } from 'node:tls';
 import { Cluster, type Command, Redis, type RedisOptions } from 'ioredis';
 import { type Settings, StartupError } from '#libs/settings';
 import { readAccess, toAddress } from './access.js';
+import { NO_CLUSTER_CONNECTION } from './errors.js';
 import { dropWhenSilent } from './silence.js';
 
 export type RedisClient = Redis | Cluster;
@@ -32,16 +34,31 @@ class UnqueuedCluster extends Cluster {
   override sendCommand(...args: Parameters<Cluster['sendCommand']>): unknown {
     const command: Command = args[0];
     if (this.status === 'ready' || command.name === 'cluster') return super.sendCommand(...args);
-    command.reject(new Error('There is no connection to the Redis Cluster'));
+    command.reject(new Error(NO_CLUSTER_CONNECTION));
     return command.promise;
   }
+}
+
+/**
+ * Clusters and Sentinels announce addresses, while certificates name hosts. So a node that is known only by its address
+ * may show the certificate of a name that the operator gave.
+ */
+function trustingSeeds(seeds: string[]) {
+  const names = seeds.map((seed) => toAddress(seed).host).filter((host) => !isIP(host));
+  return {
+    checkServerIdentity(host: string, certificate: PeerCertificate) {
+      const fitsSeed = isIP(host) && names.some((name) => !checkServerIdentity(name, certificate));
+      return fitsSeed ? undefined : checkServerIdentity(host, certificate);
+    },
+  };
 }
 
 function createCluster(settings: Settings): Cluster {
   const { access } = readAccess(settings);
   if (access.db !== 0) throw new StartupError('A Redis Cluster has only database 0: remove the path of REDIS_URL.');
+  const tls = access.tls && { ...access.tls, ...trustingSeeds(settings.WEIR_REDIS_CLUSTER_NODES) };
   const cluster = new UnqueuedCluster(settings.WEIR_REDIS_CLUSTER_NODES.map(toAddress), {
-    redisOptions: { ...CONNECTION, ...access },
+    redisOptions: { ...CONNECTION, ...access, tls },
     // Any other value makes ioredis resend a command whose connection closed.
     retryDelayOnFailover: 0,
     retryDelayOnClusterDown: 0,
@@ -59,6 +76,7 @@ function whereIsMaster(settings: Settings, { address, access: { tls } }: ReturnT
   if (settings.WEIR_REDIS_SENTINELS.length === 0) {
     return { ...address, tls: tls && { ...tls, servername: isIP(address.host) ? undefined : address.host } };
   }
+  const seedTls = tls && { ...tls, ...trustingSeeds(settings.WEIR_REDIS_SENTINELS) };
   return {
     sentinels: settings.WEIR_REDIS_SENTINELS.map(toAddress),
     name: settings.WEIR_REDIS_SENTINEL_NAME,
@@ -68,7 +86,8 @@ function whereIsMaster(settings: Settings, { address, access: { tls } }: ReturnT
     sentinelCommandTimeout: CONNECT_TIMEOUT_MS,
     failoverDetector: true,
     enableTLSForSentinelMode: Boolean(tls),
-    sentinelTLS: tls,
+    sentinelTLS: seedTls,
+    tls: seedTls,
   };
 }
 

@@ -1,13 +1,12 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { connect as connectTls } from 'node:tls';
-import type { Logger } from '#libs/logging';
+import { Fallbacks, type Logger } from '#libs/logging';
 import type { Settings } from '#libs/settings';
 import { readAccess, toAddress } from './access.js';
 import type { RedisClient } from './clients.js';
 
 const DIAGNOSIS_MS = 2000;
-const NODE_WARNING_GAP_MS = 10_000;
 
 /** Of a Sentinel or a cluster's node, ioredis says only "Connection is closed". A socket of our own learns why. */
 async function diagnose(settings: Settings): Promise<string | undefined> {
@@ -25,25 +24,18 @@ async function diagnose(settings: Settings): Promise<string | undefined> {
   }
 }
 
-/** Logs each new reason for having no connection once, and the recovery. */
+/** Notes each reason for having no connection, and logs the recovery. */
 export function logFaults(client: RedisClient, settings: Settings, logger: Logger): void {
-  let lastFault: string | undefined;
+  const fallbacks = Fallbacks.of(logger);
+  let diagnosis: Promise<string | undefined> | undefined;
   client.on('error', (error: Error & { lastNodeError?: Error }) => {
     const fault = (error.lastNodeError ?? error).message.replace(/ Retrying from scratch after \d+ms\./, '');
-    if (fault === lastFault) return;
-    lastFault = fault;
-    const diagnosis = fault.includes('Connection is closed') ? diagnose(settings) : Promise.resolve(undefined);
-    void diagnosis.then((cause = fault) => logger.warn({ cause }, 'no connection to Redis'));
+    if (!fault.includes('Connection is closed')) return fallbacks.note('redis-connection', fault || error);
+    void (diagnosis ??= diagnose(settings)).then((cause = fault) => fallbacks.note('redis-connection', cause));
   });
   client.on('ready', () => {
-    if (lastFault !== undefined) logger.info('connected to Redis');
-    lastFault = undefined;
+    diagnosis = undefined;
+    fallbacks.end('redis-connection', 'connected to Redis');
   });
-
-  let warnedAt = -Infinity;
-  client.on('node error', ({ message: cause }: Error, node: string) => {
-    if (client.status !== 'ready' || performance.now() - warnedAt < NODE_WARNING_GAP_MS) return;
-    warnedAt = performance.now();
-    logger.warn({ node, cause }, 'no connection to a node of the Redis Cluster');
-  });
+  client.on('node error', ({ message }: Error, node: string) => fallbacks.note('redis-node', `${node}: ${message}`));
 }

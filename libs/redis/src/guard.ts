@@ -3,47 +3,77 @@ import slotOf from 'cluster-key-slot';
 import type { Cluster } from 'ioredis';
 import type { RedisClient } from './clients.js';
 import { DeadlineError, withDeadline } from './deadline.js';
+import { isCrossSlot, isUnknownScript, NODE_IS_SILENT } from './errors.js';
+import { KEY_PREFIX } from './keyspace.js';
 
 const PROBE_PAUSE_MS = 100;
-const NODE_IS_SILENT = new DeadlineError('Redis is not answering');
+const KEYS_OF_TWO_SLOTS = [`${KEY_PREFIX}{a}`, `${KEY_PREFIX}{b}`];
 
 /** The message is that of a cluster's dead node, to which each call would cost a redirection and a new connection. */
 const isUnanswered = (error: Error) => error instanceof DeadlineError || error.message === 'Connection is closed.';
-
-export const isUnknownScript = (error: Error) => error.message.startsWith('NOSCRIPT');
 
 /**
  * Puts a deadline on Redis calls. Once a node has missed one, calls to it fail at once, until a probe gets an answer:
  * requests neither wait for a frozen Redis nor pile up in its socket.
  */
 export class RedisGuard {
-  private readonly silentNodes = new Set<string>();
+  /** Whether the keys of one call must share a hash tag. Undefined until Redis has shown it. */
+  enforcesSlots: boolean | undefined;
+  private readonly silentNodes = new Map<string, { since: number; answered: Promise<void> }>();
 
   constructor(
     readonly redis: RedisClient,
     readonly deadlineMs: number,
     private readonly onFailure?: (error: Error) => void,
-  ) {}
+  ) {
+    this.enforcesSlots = redis.isCluster || undefined;
+  }
 
   /** The master that holds a key, as `host:port`. Empty outside a cluster. */
   nodeOf(key: string): string {
     return this.redis.isCluster ? ((this.redis as Cluster).slots[slotOf(key)]?.[0] ?? '') : '';
   }
 
-  async run<T>(key: string, send: () => Promise<T>): Promise<T> {
+  isSilent(key: string): boolean {
+    return this.silentNodes.has(this.nodeOf(key));
+  }
+
+  /** A hosted endpoint may hide a cluster. Only a script tells: some let other commands span slots. */
+  async learnSlots(): Promise<boolean> {
+    if (this.enforcesSlots === undefined) {
+      await this.run(KEY_PREFIX, () => this.redis.eval('return 1', 2, ...KEYS_OF_TWO_SLOTS)).catch((error: Error) => {
+        if (!isCrossSlot(error)) throw error;
+      });
+    }
+    return (this.enforcesSlots ??= false);
+  }
+
+  /** `patienceMs` is for a call that has no fallback: it waits that much longer, also for a node that just fell silent. */
+  async run<T>(key: string, send: () => Promise<T>, patienceMs = 0): Promise<T> {
     const node = this.nodeOf(key);
     try {
+      if (patienceMs > 0) await this.outwaitSilence(node, patienceMs);
       if (this.silentNodes.has(node)) throw NODE_IS_SILENT;
-      return await withDeadline(send(), this.deadlineMs);
-    } catch (error) {
-      if (isUnanswered(error as Error) && !this.silentNodes.has(node)) void this.awaitAnswer(node, key);
-      if (!isUnknownScript(error as Error)) this.onFailure?.(error as Error);
+      return await withDeadline(send(), this.deadlineMs + patienceMs);
+    } catch (thrown) {
+      const error = thrown as Error;
+      if (isUnanswered(error) && !this.silentNodes.has(node)) {
+        const answered = this.awaitAnswer(node, key).finally(() => this.silentNodes.delete(node));
+        this.silentNodes.set(node, { since: performance.now(), answered });
+      }
+      if (isCrossSlot(error) && !this.redis.isCluster) this.enforcesSlots = true;
+      else if (!isUnknownScript(error)) this.onFailure?.(error);
       throw error;
     }
   }
 
+  private async outwaitSilence(node: string, patienceMs: number): Promise<void> {
+    const silence = this.silentNodes.get(node);
+    const leftMs = silence ? silence.since + patienceMs - performance.now() : 0;
+    if (leftMs > 0) await Promise.race([silence!.answered, sleep(leftMs, undefined, { ref: false })]);
+  }
+
   private async awaitAnswer(node: string, key: string): Promise<void> {
-    this.silentNodes.add(node);
     while (this.redis.status !== 'end' && this.nodeOf(key) === node) {
       try {
         await this.redis.exists(key);
@@ -52,6 +82,5 @@ export class RedisGuard {
         await sleep(PROBE_PAUSE_MS, undefined, { ref: false });
       }
     }
-    this.silentNodes.delete(node);
   }
 }

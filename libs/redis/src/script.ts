@@ -1,7 +1,8 @@
 import { hash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import type { RedisClient } from './clients.js';
-import { isUnknownScript, type RedisGuard } from './guard.js';
+import { isUnknownScript } from './errors.js';
+import type { RedisGuard } from './guard.js';
 
 type Argument = string | number | Buffer;
 
@@ -22,9 +23,9 @@ export class Script {
   }
 
   /** For a script that replies with binary data. Each round trip has the guard's whole deadline. */
-  runGuarded(guard: RedisGuard, keys: string[], args: Argument[]): Promise<Buffer> {
+  runGuarded<Reply = Buffer>(guard: RedisGuard, keys: string[], args: Argument[]): Promise<Reply> {
     const call = (name: string, all: Argument[]) => guard.run(keys[0]!, () => guard.redis.callBuffer(name, all));
-    return this.send(call, keys, args) as Promise<Buffer>;
+    return this.send(call, keys, args) as Promise<Reply>;
   }
 
   /** NOSCRIPT means that nothing ran, so sending the source then cannot run it twice. */

@@ -6,6 +6,9 @@ type PortSetting = 'WEIR_ADMIN_PORT' | 'WEIR_GATEWAY_PORT' | 'WEIR_OPS_PORT';
 
 const BACKLOG = 4096;
 
+/** A quiet stream has no time limit, so only TCP can tell that its client has vanished. */
+export const SOCKET_OPTIONS = { noDelay: true, keepAlive: true, keepAliveInitialDelay: 75_000 };
+
 /** Listens on the port that a setting names and resolves to the server's URL. A failure says which setting to change. */
 export async function listen(server: Server, settings: Settings, portSetting: PortSetting): Promise<string> {
   const { WEIR_HOST: host, [portSetting]: port } = settings;

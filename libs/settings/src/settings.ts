@@ -5,7 +5,13 @@ const wholeNumber = (min: number, max: number) => {
   const error = `must be a whole number from ${min} to ${max}`;
   return z.coerce.number({ error }).int({ error }).min(min, { error }).max(max, { error });
 };
-const port = wholeNumber(0, 65_535);
+/** For a Service named `weir-gateway`, Kubernetes sets `WEIR_GATEWAY_PORT=tcp://10.96.0.7:8080` in every pod. */
+const SERVICE_LINK = /^(tcp|udp|sctp):\/\//;
+const port = (usual: number) =>
+  z.preprocess(
+    (given) => (SERVICE_LINK.test(String(given)) ? undefined : given),
+    wholeNumber(0, 65_535).default(usual),
+  );
 const url = (...schemes: string[]) =>
   z.url({
     protocol: new RegExp(`^(${schemes.join('|')})$`),
@@ -42,9 +48,9 @@ const settingsSchema = z.object({
   WEIR_REDIS_KEY_FILE: z.string().optional(),
   WEIR_DATA_DIR: z.string().optional(),
   WEIR_HOST: z.string().default('127.0.0.1'),
-  WEIR_ADMIN_PORT: port.default(3000),
-  WEIR_GATEWAY_PORT: port.default(8080),
-  WEIR_OPS_PORT: port.default(8081),
+  WEIR_ADMIN_PORT: port(3000),
+  WEIR_GATEWAY_PORT: port(8080),
+  WEIR_OPS_PORT: port(8081),
   WEIR_UPSTREAM_URL: url('http', 'https').optional(),
   WEIR_UPSTREAM_CA_FILE: z.string().optional(),
   WEIR_TRUSTED_PROXIES: commaList(cidr),
@@ -54,6 +60,7 @@ const settingsSchema = z.object({
   WEIR_STORE_DEADLINE_MS: wholeNumber(10, 30_000).default(250),
   WEIR_MAX_HELD_REQUESTS: wholeNumber(1, 1_000_000).default(10_000),
   WEIR_HEADERS_TIMEOUT_MS: wholeNumber(100, 300_000).default(10_000),
+  WEIR_KEEP_ALIVE_MS: wholeNumber(1000, 86_400_000).default(75_000),
   WEIR_SHUTDOWN_TIMEOUT_MS: wholeNumber(0, 3_600_000).default(25_000),
   WEIR_USAGE_RETENTION_DAYS: wholeNumber(1, 3660).default(400),
   WEIR_USAGE_BY_HOUR_DAYS: wholeNumber(2, 3660).default(14),

@@ -1,4 +1,4 @@
-import type { Logger } from '#libs/logging';
+import type { Fallbacks } from '#libs/logging';
 import { type RedisClient, Script, withDeadline } from '#libs/redis';
 import { USAGE_KEYS } from './batch-format.js';
 
@@ -27,11 +27,10 @@ export class Backlog {
   fault: string | undefined;
   private readonly waiting: WaitingBatch[] = [];
   private sending: Promise<void> | undefined;
-  private hasWarnedOfDrops = false;
 
   constructor(
     private readonly redis: RedisClient,
-    private readonly logger: Logger,
+    private readonly fallbacks: Fallbacks,
     private readonly limits: BacklogLimits,
   ) {}
 
@@ -45,10 +44,9 @@ export class Backlog {
     this.bytes += batch.body.length;
     while (this.waiting.length > 2 && (this.bytes > maxBytes || this.waiting.length > maxBatches)) {
       // The first may be under way, so the one after it goes.
-      this.droppedCalls += this.remove(1).calls;
-      if (!this.hasWarnedOfDrops)
-        this.logger.error({ cause: this.fault }, 'usage backlog is full: dropping the oldest');
-      this.hasWarnedOfDrops = true;
+      const { calls } = this.remove(1);
+      this.droppedCalls += calls;
+      this.fallbacks.note('usage-dropped', "the gateway's backlog is full", calls);
     }
   }
 
@@ -69,13 +67,11 @@ export class Backlog {
         if (!wasAppended) throw new Error('the backlog in Redis is full: is the admin API running?');
         this.remove(0);
       }
-      if (this.fault !== undefined) this.logger.info('usage reaches Redis again');
+      this.fallbacks.end('usage-waiting', 'usage reaches Redis again');
       this.fault = undefined;
-      this.hasWarnedOfDrops = false;
     } catch (error) {
-      const { message } = error as Error;
-      if (this.fault === undefined) this.logger.warn({ cause: message }, 'usage is waiting in the gateway');
-      this.fault = message;
+      this.fault = (error as Error).message;
+      this.fallbacks.note('usage-waiting', error);
     }
   }
 

@@ -15,6 +15,9 @@ export interface Delivery {
   batch: Batch | null;
 }
 
+/** Redis has exclusive ranges only from 6.2. */
+const idAfter = (id: string) => id.replace(/\d+$/, (sequence) => String(BigInt(sequence) + 1n));
+
 /** The admin API's end. A batch stays in Redis until it is removed, so it may be delivered more than once. */
 export class UsageReader {
   constructor(private readonly redis: RedisClient) {}
@@ -28,7 +31,7 @@ export class UsageReader {
     const deliveries: Delivery[] = [];
     let bytesRead = 0;
     while (deliveries.length < MAX_BATCHES_A_READ && bytesRead < MAX_BYTES_A_READ) {
-      const start = deliveries.length > 0 ? `(${deliveries.at(-1)!.id}` : '-';
+      const start = deliveries.length > 0 ? idAfter(deliveries.at(-1)!.id) : '-';
       const page = await withDeadline(this.redis.xrange(BATCHES_KEY, start, '+', 'COUNT', PAGE_SIZE), DEADLINE_MS);
       for (const [id, [, body = '']] of page) {
         const bytes = Buffer.byteLength(body);

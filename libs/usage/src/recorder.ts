@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { Logger } from '#libs/logging';
+import { Fallbacks, type Logger } from '#libs/logging';
 import { type RedisClient, whenReady } from '#libs/redis';
 import { Backlog, type BacklogLimits } from './backlog.js';
 import { type EncodedBatch, FORMAT_VERSION } from './batch-format.js';
@@ -25,7 +25,7 @@ export class UsageRecorder {
     private readonly logger: Logger,
     limits: Partial<BacklogLimits> = {},
   ) {
-    this.backlog = new Backlog(redis, logger, { ...DEFAULT_LIMITS, ...limits });
+    this.backlog = new Backlog(redis, Fallbacks.of(logger), { ...DEFAULT_LIMITS, ...limits });
   }
 
   /** Calls that will never be counted, because the backlog was full. It only grows. */

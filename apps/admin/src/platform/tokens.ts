@@ -2,3 +2,4 @@
 export const SETTINGS = Symbol('Settings');
 export const LOGGER = Symbol('Logger');
 export const REDIS = Symbol('RedisClient');
+export const SCHEMA = Symbol('Schema');

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { CommandError, ExitCode, reasonOf, reportingFailures } from '../terminal/failure.js';
-import { note } from '../terminal/output.js';
+import { countOf, note } from '../terminal/output.js';
 import { withProgress } from '../terminal/progress.js';
 import type { Fields } from '../terminal/table.js';
 import { addConnectionOptions, type Connection, type ConnectionOptions, findConnection } from './connection.js';
@@ -48,6 +48,9 @@ export class AdminApi {
     if (response.headers.get('weir-sync') === 'pending') {
       note('warning: the change is saved, but not every gateway has confirmed it yet. It will reach them by itself.');
     }
+    const unreached = response.headers.get('weir-unreached');
+    if (unreached)
+      note(`warning: ${countOf(Number(unreached), 'silent gateway')} may lack the change. GET /status says which.`);
     return response;
   }
 

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import type { Warning } from '#libs/policy';
 import { type Query, remoteAction, type RemoteOptions } from '../remote/admin-api.js';
 import { CommandError } from '../terminal/failure.js';
 import { wholeNumber } from '../terminal/option-values.js';
@@ -10,9 +11,10 @@ import { addFlags, pathOf, readFlags, type Resource } from './resource.js';
 const DATA_OPTION = ['--data <json>', 'any fields of the admin API: JSON or YAML, or @file (@- reads a pipe)'] as const;
 
 export function showResource(resource: Fields, { json }: RemoteOptions): void {
+  for (const { path, message } of (resource.warnings ?? []) as Warning[]) note(`warning: ${path} ${message}`);
   if (json) return printJson(resource);
   // `id` repeats a key's own id, and a plan of one rule shows that rule twice.
-  const { id, rules, ...fields } = resource;
+  const { id, rules, warnings, ...fields } = resource;
   printFields('limit' in fields ? fields : { ...fields, ...(rules !== undefined && { rules }) });
   if ('secret' in resource) note('Store the secret now: it is not shown again.');
 }

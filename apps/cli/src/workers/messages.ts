@@ -1,4 +1,5 @@
 import type { Registry } from 'prom-client';
+import type { PortName } from '#apps/gateway';
 
 export type MetricList = Awaited<ReturnType<Registry['getMetricsAsJSON']>>;
 
@@ -7,9 +8,15 @@ export interface GatewayUrls {
   opsUrl: string;
 }
 
+/** Comes with the socket. */
+export type ConnectionMessage = { type: 'weir:connection'; port: PortName };
+
 /** What a worker sends to the primary. */
 export type WorkerMessage =
-  | { type: 'weir:listening'; urls: GatewayUrls }
+  | { type: 'weir:listening'; urls?: GatewayUrls }
+  | { type: 'weir:warm' }
+  | { type: 'weir:accepted' }
+  | { type: 'weir:stopping' }
   | { type: 'weir:failed'; reason: string }
   | { type: 'weir:metrics'; id: string }
   | { type: 'weir:own-metrics'; id: string; metrics: MetricList };

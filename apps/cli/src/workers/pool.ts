@@ -5,6 +5,7 @@ import { createLogger } from '#libs/logging';
 import type { Settings } from '#libs/settings';
 import { checkPorts } from '../ports.js';
 import type { Lifetime } from '../serve.js';
+import { Dealer } from './dealer.js';
 import type { GatewayUrls } from './messages.js';
 import { serveSummedMetrics } from './summed-metrics.js';
 import { WorkerSlot } from './worker-slot.js';
@@ -21,9 +22,10 @@ function workerEnvironment(settings: Settings): NodeJS.ProcessEnv {
 /** Runs `WEIR_WORKERS` gateway processes behind one port, until the lifetime ends. */
 export async function startWorkers(settings: Settings, lifetime: Lifetime): Promise<GatewayUrls> {
   // Port 0 is settled here, or a replacement might listen elsewhere.
-  const env = workerEnvironment(await checkPorts(settings, ['WEIR_GATEWAY_PORT', 'WEIR_OPS_PORT']));
-  // A lone worker accepts its own connections, and so never waits for the primary.
-  cluster.schedulingPolicy = settings.WEIR_WORKERS === 1 ? cluster.SCHED_NONE : cluster.SCHED_RR;
+  const settled = await checkPorts(settings, ['WEIR_GATEWAY_PORT', 'WEIR_OPS_PORT']);
+  const env = workerEnvironment(settled);
+  const dealer = new Dealer();
+  cluster.schedulingPolicy = cluster.SCHED_NONE;
   cluster.setupPrimary({ exec: fileURLToPath(new URL('worker.js', import.meta.url)), args: [] });
   const logger = createLogger('gateway', settings);
   serveSummedMetrics();
@@ -34,8 +36,9 @@ export async function startWorkers(settings: Settings, lifetime: Lifetime): Prom
   const slots = Array.from({ length: settings.WEIR_WORKERS }, () => new WorkerSlot(env, logger, closing.signal));
   lifetime.onStop(() => {
     closing.abort();
+    dealer.close();
     return Promise.all(slots.map((slot) => slot.stop(settings.WEIR_SHUTDOWN_TIMEOUT_MS + FLUSH_ALLOWANCE_MS)));
   });
   const [urls] = await Promise.all(slots.map((slot) => slot.start()));
-  return urls!;
+  return urls ?? dealer.listen(settled);
 }

@@ -17,7 +17,7 @@ export class WorkerSlot {
   ) {}
 
   /** The first worker is not replaced if it cannot start: the settings are wrong, and the operator should hear it. */
-  async start(): Promise<GatewayUrls> {
+  async start(): Promise<GatewayUrls | undefined> {
     const urls = await this.fork();
     void this.keepFilled();
     return urls;
@@ -31,7 +31,7 @@ export class WorkerSlot {
     clearTimeout(deadline);
   }
 
-  private fork(): Promise<GatewayUrls> {
+  private fork(): Promise<GatewayUrls | undefined> {
     const worker = cluster.fork(this.env);
     this.worker = worker;
     // A message to a worker that has just died fails, and its exit is dealt with below.

@@ -4,6 +4,7 @@ import createQueryHooks from 'openapi-react-query';
 import { getCredentials, setCredentials } from '../session/credentials.js';
 import { ApiError } from './api-error.js';
 import type { paths } from './generated/schema.js';
+import { announceWrite } from './write-notices.js';
 
 /** Throws an `ApiError` for anything but success. */
 async function send(request: Request): Promise<Response> {
@@ -19,16 +20,7 @@ async function send(request: Request): Promise<Response> {
     notifications.show({ color: 'red', title: 'Signed out', message: 'Your token has expired or was revoked.' });
   }
   if (!response.ok) throw await ApiError.from(response);
-  if (response.headers.get('Weir-Sync') === 'pending') {
-    const message = 'Not every gateway has confirmed the change. It will reach them by itself.';
-    notifications.show({
-      id: 'pending',
-      color: 'yellow',
-      title: 'Saved, not yet in force',
-      message,
-      autoClose: 10_000,
-    });
-  }
+  if (request.method !== 'GET') await announceWrite(response);
   return response;
 }
 

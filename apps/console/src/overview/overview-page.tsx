@@ -2,6 +2,7 @@ import { SimpleGrid } from '@mantine/core';
 import { Page } from '../layout/page.js';
 import { useSession } from '../session/session.js';
 import { TrafficPanel } from '../usage/traffic-panel.js';
+import { Attention } from './attention.js';
 import { FirstSteps } from './first-steps.js';
 import { GatewayHealth } from './gateway-health.js';
 import { NearestLimit } from './nearest-limit.js';
@@ -11,6 +12,7 @@ export function OverviewPage() {
   const { canWrite, isRoot } = useSession();
   return (
     <Page title="Overview">
+      {isRoot && <Attention />}
       {canWrite && <FirstSteps />}
       <TrafficPanel />
       <SimpleGrid cols={{ base: 1, sm: 2 }} spacing="lg">

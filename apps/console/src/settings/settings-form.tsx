@@ -5,7 +5,7 @@ import type { ApiError } from '../api/api-error.js';
 import { api, byId } from '../api/client.js';
 import { DialogForm } from '../forms/dialog-form.js';
 import { PlanSelect } from '../forms/resource-selects.js';
-import { editedFields, toNumber } from '../forms/values.js';
+import { editedFields, toDuration, toNumber } from '../forms/values.js';
 
 export const STORE_FAILURE_TEXTS = {
   local: 'Limit approximately, in each gateway',
@@ -23,14 +23,16 @@ export function SettingsForm({ tenantId, settings }: { tenantId: string; setting
     initialValues: {
       ...settings,
       anonymous: { ...settings.anonymous, burst: settings.anonymous.burst ?? '' },
+      maxStaleness: String(settings.maxStaleness ?? ''),
       cors: { origins: settings.cors?.origins ?? [] },
     },
   });
 
   async function save() {
-    const { anonymous, cors, ...others } = form.values;
+    const { anonymous, cors, maxStaleness, ...others } = form.values;
     const edited = editedFields(form, {
       ...others,
+      maxStaleness: toDuration(maxStaleness) ?? null,
       anonymous: { ...anonymous, burst: toNumber(anonymous.burst) },
       cors: cors.origins.length ? { ...settings.cors, ...cors } : null,
     });
@@ -80,6 +82,12 @@ export function SettingsForm({ tenantId, settings }: { tenantId: string; setting
         data={Object.entries(STORE_FAILURE_TEXTS).map(([value, label]) => ({ value, label }))}
         allowDeselect={false}
         {...form.getInputProps('onStoreFailure')}
+      />
+      <TextInput
+        label="Longest time out of step"
+        description="A gateway that has heard of no changes for this long, such as 5m, answers 503 rather than serve a revoked key."
+        placeholder="No limit"
+        {...form.getInputProps('maxStaleness')}
       />
     </DialogForm>
   );

@@ -21,7 +21,7 @@ function Settings({ tenant }: { tenant: Schemas['Tenant'] }) {
   const { isRoot } = useSession();
   const { tenantId } = tenant;
   const settings = withDefaultSettings(tenant.settings);
-  const { anonymous } = settings;
+  const { anonymous, maxStaleness } = settings;
   const edit = {
     label: 'Edit settings',
     icon: Pencil,
@@ -36,6 +36,7 @@ function Settings({ tenant }: { tenant: Schemas['Tenant'] }) {
     'Limit headers': listed(settings.headers.map((family) => HEADER_TEXTS[family])),
     'Browser origins': listed(settings.cors?.origins),
     'While Redis is down': STORE_FAILURE_TEXTS[settings.onStoreFailure],
+    'Longest out of step': typeof maxStaleness === 'number' ? `${maxStaleness}s` : (maxStaleness ?? 'No limit'),
   };
   const aside = (
     <Panel title="Tenant" actions={isRoot && <ActionButton action={editTenant(tenant)} size="xs" variant="default" />}>

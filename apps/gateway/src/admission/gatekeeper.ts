@@ -1,12 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import { addressBucket } from '#libs/address';
-import { type Decision, Limiter } from '#libs/limiter';
+import { type DecisionCallback, Limiter } from '#libs/limiter';
 import { type Counter, countersForRoute } from '#libs/policy';
 import type { Caller } from '../directory/caller.js';
 import { Directory } from '../directory/directory.js';
 import { UNKNOWN_TENANT } from '../directory/tenant.js';
+import { StandIn } from '../outage/stand-in.js';
 import { HoldQueue } from './hold-queue.js';
-import { LocalLimiter } from './local-limiter.js';
 import { type Inquiry, type KeyFault, type Outcome, Verdict } from './verdict.js';
 
 const queues = (counter: Counter) => counter.rule.algorithm === 'leaky-bucket';
@@ -22,12 +22,11 @@ function conclude(inquiry: Chargeable, verdict: Verdict, outcome: Outcome): void
 /** Identifies, routes and decides. Proxied requests, checks and forward-auth calls all go this one way. */
 @Injectable()
 export class Gatekeeper {
-  private readonly localLimiter = new LocalLimiter();
-
   constructor(
     private readonly directory: Directory,
     private readonly limiter: Limiter,
     private readonly holdQueue: HoldQueue,
+    private readonly standIn: StandIn,
   ) {}
 
   /** Concludes the inquiry exactly once, perhaps before it returns. */
@@ -52,13 +51,11 @@ export class Gatekeeper {
   charge(inquiry: Chargeable, verdict: Verdict, counters: Counter[], cost: number, outcome: Outcome): void {
     const looksOnly = inquiry.cost === 0;
     const reserved = inquiry.canWait && counters.some(queues) && this.holdQueue.reserve();
-    const decided = (decision: Decision | undefined) => {
+    const decided: DecisionCallback = (given, failure) => {
       if (reserved) this.holdQueue.unreserve();
+      if (given) this.standIn.observe(given);
+      const decision = given ?? this.standIn.decide(verdict, counters, cost, !looksOnly, failure!);
       const onFailure = verdict.tenant.settings.onStoreFailure;
-      if (!decision && onFailure === 'local') {
-        decision = this.localLimiter.decide(counters, cost, this.limiter.now(), !looksOnly);
-        verdict.estimated = true;
-      }
       verdict.decision = decision;
       if (decision) conclude(inquiry, verdict, decision.allowed ? outcome : 'limited');
       else conclude(inquiry, verdict, onFailure === 'deny' && outcome === 'admitted' ? 'unavailable' : outcome);
@@ -68,13 +65,15 @@ export class Gatekeeper {
   }
 
   /** Call when the backend has answered. */
-  refund({ decision, estimated }: Verdict, backendStatus: number): void {
-    if (decision && !estimated) this.limiter.refund(decision, backendStatus);
+  refund(verdict: Verdict, backendStatus: number): void {
+    const { decision, estimated } = verdict;
+    if (!decision || estimated) this.standIn.refund(verdict, backendStatus);
+    else if (this.limiter.refund(decision, backendStatus)) this.standIn.observe(decision);
   }
 
   /** Call once, when the request has ended in any way. */
   release({ decision, estimated }: Verdict): void {
-    if (decision?.allowed) (estimated ? this.localLimiter : this.limiter).release(decision);
+    if (decision?.allowed) (estimated ? this.standIn : this.limiter).release(decision);
   }
 
   private vet<I extends Inquiry>(

@@ -1,5 +1,5 @@
 import type { KeyEntry } from '#libs/catalog';
-import type { Binding } from '#libs/policy';
+import { type Binding, keySubject } from '#libs/policy';
 import type { Tenant } from './tenant.js';
 import type { Terms } from './terms.js';
 
@@ -19,11 +19,11 @@ export class Caller {
   }
 
   bindings(): Binding[] {
-    const { tenantId, consumerApiKeyId: id, customerId } = this.key;
+    const { key, tenant } = this;
     return this.terms!.bindings.map((binding) => {
       const { subject, plan, rules, validUntil } = binding;
       if (subject.kind !== 'key') return binding;
-      return { subject: { tenantId, kind: 'key', id, customerId }, plan, rules, validUntil };
+      return { subject: keySubject(tenant, key, key.customerId), plan, rules, validUntil };
     });
   }
 

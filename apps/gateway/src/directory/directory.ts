@@ -10,6 +10,7 @@ import {
   hashSecret,
 } from '#libs/catalog';
 import { Limiter } from '#libs/limiter';
+import { Fallbacks } from '#libs/logging';
 import { type Binding, bindPlan, choosePlans, compilePlan, DEFAULT_TENANT } from '#libs/policy';
 import { connectRedis, RedisGuard } from '#libs/redis';
 import type { Settings } from '#libs/settings';
@@ -22,12 +23,13 @@ import { Terms, termsId } from './terms.js';
 const MAX_READS = 10;
 const MAX_SHARED_TERMS = 20_000;
 const HOST = /^([\w.-]{1,253}?|\[[\da-f:.]{2,45}\])\.?(?::\d*)?$/;
+export const TOO_STALE = new Error('the gateway has not been in step for longer than that');
 const UNVERIFIED = new Error('the catalog cannot be read');
 
 const compilersFor = (settings: Settings) =>
   ({
     tenant: (entry) => compileTenant(entry, settings.WEIR_UPSTREAM_URL),
-    plan: (entry) => compilePlan(entry.rateLimitId, entry.rules),
+    plan: (entry) => compilePlan(entry.rateLimitId, entry.rules, entry.editedAt ?? 0),
     key: (entry) => new Caller(entry),
     customer: (entry) => entry,
     host: (entry) => entry,
@@ -45,15 +47,16 @@ export class Directory {
     @Inject(SETTINGS) settings: Settings,
     guard: RedisGuard,
     private readonly limiter: Limiter,
+    private readonly fallbacks: Fallbacks,
   ) {
-    this.cache = new CatalogCache(guard, compilersFor(settings));
-    this.follower = new CatalogFollower(guard, connectRedis(settings), this.cache);
+    this.cache = new CatalogCache(guard, compilersFor(settings), fallbacks);
+    this.follower = new CatalogFollower(guard, connectRedis(settings), this.cache, fallbacks);
   }
 
   /** The quick way, for a key in use. Otherwise ask `findCaller`. */
   cachedCaller(secret: string, now: number): Caller | undefined {
     const caller = this.follower.trusted ? this.cache.peek(entryName.key(hashSecret(secret)))?.value : undefined;
-    return caller?.terms?.holdAt(now) ? caller : undefined;
+    return caller?.terms?.holdAt(now) && !this.isTooStaleFor(caller.tenant) ? caller : undefined;
   }
 
   /** Null for an unknown key. Rejects when that cannot be told. */
@@ -64,7 +67,11 @@ export class Directory {
       const key = this.cache.peek(name);
       if (key && !key.value) return this.knownToBeAbsent();
       const missing = key?.value ? this.join(key.value) : name;
-      if (!missing) return key!.value;
+      if (!missing && !this.isTooStaleFor(key!.value!.tenant)) return key!.value;
+      if (!missing) {
+        await this.insistOnFreshness(key!.value!.tenant);
+        continue;
+      }
       // A part that is gone means that the key has changed too, and the news is on its way.
       await (this.cache.peek(missing) ? this.follower.catchUp() : this.cache.load(missing));
     }
@@ -80,6 +87,11 @@ export class Directory {
     return (await this.cache.load(entryName.tenant(checker.tenantId))).value;
   }
 
+  /** True while changes cannot arrive. Rejects when Redis cannot be asked. */
+  async hasTenant(tenantId: string): Promise<boolean> {
+    return (await this.cache.load(entryName.tenant(tenantId))).value !== null || !this.follower.inStep;
+  }
+
   /** The tenant that lists the host, else the default one. Never rejects. */
   async findTenant(hostHeader = ''): Promise<Tenant> {
     const host = HOST.exec(hostHeader.toLowerCase())?.[1];
@@ -88,8 +100,21 @@ export class Directory {
       const listed = host ? (await this.cache.load(entryName.host(host))).value : null;
       return (await this.cache.load(entryName.tenant(listed?.tenantId ?? DEFAULT_TENANT))).value ?? UNKNOWN_TENANT;
     } catch {
+      // The cache has noted the cause.
       return UNKNOWN_TENANT;
     }
+  }
+
+  private isTooStaleFor({ maxStalenessMs }: Tenant): boolean {
+    return maxStalenessMs !== Infinity && this.follower.stalenessMs > maxStalenessMs;
+  }
+
+  /** This process may only have been busy, so Redis is asked once more. */
+  private async insistOnFreshness(tenant: Tenant): Promise<void> {
+    await this.follower.catchUp();
+    if (!this.isTooStaleFor(tenant)) return;
+    this.fallbacks.note('too-stale', TOO_STALE);
+    throw TOO_STALE;
   }
 
   /** A remembered miss proves nothing while changes cannot arrive. */

@@ -25,6 +25,9 @@ export interface Tenant {
   router: Router<Backend>;
   /** The bucket of each address that calls without a valid key. */
   anonymousRule: CompiledRule;
+  /** Infinity for no bound. */
+  maxStalenessMs: number;
+  editedAt: number;
 }
 
 function toBackend(upstream: Upstream): Backend {
@@ -42,6 +45,8 @@ export function compileTenant({ tenantId, upstreams, ...entry }: TenantEntry, fa
     settings,
     router: new Router([...upstreams, ...fallback].map(toBackend)),
     anonymousRule: compileRule({ name: 'anonymous', algorithm: 'token-bucket', ...settings.anonymous }),
+    maxStalenessMs: settings.maxStaleness ? durationMs(settings.maxStaleness) : Infinity,
+    editedAt: entry.editedAt ?? 0,
   };
 }
 

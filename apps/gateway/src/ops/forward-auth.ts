@@ -2,17 +2,17 @@ import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Inject, Injectable } from '@nestjs/common';
 import { ClientAddresses } from '#libs/address';
-import type { Decision } from '#libs/limiter';
 import type { Settings } from '#libs/settings';
 import { consumerSecret } from '../admission/credentials.js';
 import { Gatekeeper } from '../admission/gatekeeper.js';
 import { HoldQueue } from '../admission/hold-queue.js';
 import { originForm, pathOf } from '../admission/request-target.js';
+import { type OpenWork, Revocations } from '../admission/revocations.js';
 import type { Verdict } from '../admission/verdict.js';
 import type { Tenant } from '../directory/tenant.js';
 import { addIdentityHeaders } from '../proxy/request-headers.js';
 import { addLimitHeaders } from '../replies/limit-headers.js';
-import { refusalOf, STOPPING } from '../replies/refusal.js';
+import { faultReply, refusalOf, STOPPING } from '../replies/refusal.js';
 import { errorReply, type Reply } from '../replies/reply.js';
 import { CallLog } from '../telemetry/call-log.js';
 import { SETTINGS } from '../tokens.js';
@@ -46,6 +46,7 @@ export class ForwardAuth {
     @Inject(SETTINGS) private readonly settings: Settings,
     private readonly gatekeeper: Gatekeeper,
     private readonly holdQueue: HoldQueue,
+    private readonly revocations: Revocations,
     private readonly addresses: ClientAddresses,
     private readonly callLog: CallLog,
   ) {}
@@ -61,8 +62,8 @@ export class ForwardAuth {
       );
     }
     const call = { ...original, startedAt, requestId: randomUUID() };
+    const secret = consumerSecret(request.headers);
     const verdict = await new Promise<Verdict>((conclude) => {
-      const secret = consumerSecret(request.headers);
       const address = () => this.clientOf(request);
       this.gatekeeper.judge({
         ...call,
@@ -75,10 +76,8 @@ export class ForwardAuth {
       });
     });
 
-    let reply = verdict.outcome === 'admitted' ? approvalOf(verdict) : refusalOf(verdict);
-    if (verdict.decision?.holdMs && !(await this.waitOut(verdict.decision, response))) {
-      reply = errorReply(503, STOPPING, ['Retry-After', '1']);
-    }
+    const interruption = verdict.decision?.holdMs ? await this.waitOut(secret, verdict, response) : undefined;
+    const reply = interruption ?? (verdict.outcome === 'admitted' ? approvalOf(verdict) : refusalOf(verdict));
     this.callLog.record(call, verdict, response.destroyed ? 0 : reply.status);
     return reply;
   }
@@ -99,14 +98,20 @@ export class ForwardAuth {
     return this.addresses.of(hops.pop()?.trim() ?? socket.remoteAddress, hops.join());
   }
 
-  private waitOut(decision: Decision, response: ServerResponse): Promise<boolean> {
+  /** Resolves to the answer that takes the approval's place, if any does. */
+  private waitOut(secret: string | undefined, verdict: Verdict, response: ServerResponse): Promise<Reply | undefined> {
     return new Promise((resolve) => {
-      if (response.destroyed) return resolve(false);
-      const hold = this.holdQueue.hold(decision, resolve);
-      response.on('close', () => {
+      const turnAway = (reply = errorReply(503, STOPPING, ['Retry-After', '1'])) => {
         this.holdQueue.cancel(hold);
-        resolve(false);
-      });
+        resolve(reply);
+      };
+      const work: OpenWork = { secret, revoke: (reason) => turnAway(faultReply(reason)) };
+      const hold = this.holdQueue.hold(verdict.decision!, (onTime) =>
+        onTime ? this.revocations.recheck(work, verdict, () => resolve(undefined)) : turnAway(),
+      );
+      Revocations.watch(response, { ...work, verdict });
+      if (response.destroyed) turnAway();
+      else response.on('close', () => turnAway());
     });
   }
 }

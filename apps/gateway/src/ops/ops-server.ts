@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Inject, Injectable } from '@nestjs/common';
+import { LossWatch } from '#libs/limiter';
 import type { Logger } from '#libs/logging';
 import type { Settings } from '#libs/settings';
 import { pathOf } from '../admission/request-target.js';
@@ -25,6 +26,7 @@ export class OpsServer {
     @Inject(SETTINGS) settings: Settings,
     @Inject(LOGGER) logger: Logger,
     private readonly directory: Directory,
+    private readonly lossWatch: LossWatch,
     private readonly proxy: ProxyServer,
     private readonly metrics: Metrics,
     private readonly check: Check,
@@ -68,7 +70,7 @@ export class OpsServer {
   private readiness(allowDegraded: boolean): Reply {
     const { cache, follower } = this.directory;
     if (this.proxy.server.closing) return errorReply(503, 'The gateway is stopping.');
-    if (follower.inStep) return jsonReply(200, { status: 'ok' });
+    if (follower.inStep && !this.lossWatch.isLost) return jsonReply(200, { status: 'ok' });
     if (allowDegraded && cache.version > 0) return jsonReply(200, { status: 'degraded' });
     return errorReply(503, 'Redis is not answering, or the admin API has not yet filled it.');
   }

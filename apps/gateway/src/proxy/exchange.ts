@@ -5,12 +5,13 @@ import { consumerSecret } from '../admission/credentials.js';
 import type { Gatekeeper } from '../admission/gatekeeper.js';
 import type { Hold, HoldQueue } from '../admission/hold-queue.js';
 import { originForm, pathOf } from '../admission/request-target.js';
+import { type OpenWork, type Revocation, Revocations } from '../admission/revocations.js';
 import type { Inquiry, Verdict } from '../admission/verdict.js';
 import type { Backend } from '../directory/tenant.js';
 import { addCorsHeaders } from '../replies/cors.js';
 import { addLimitHeaders } from '../replies/limit-headers.js';
-import { refusalOf, STOPPING } from '../replies/refusal.js';
-import { errorReply, type Reply, sendReply } from '../replies/reply.js';
+import { faultReply, refusalOf, STOPPING } from '../replies/refusal.js';
+import { breakOff, errorReply, type Reply, sendReply } from '../replies/reply.js';
 import type { CallLog } from '../telemetry/call-log.js';
 import type { ClientSide } from './client-side.js';
 import type { Connections } from './connections.js';
@@ -25,6 +26,7 @@ const BACKEND_FAULTS = {
 export interface ExchangeServices {
   gatekeeper: Gatekeeper;
   holdQueue: HoldQueue;
+  revocations: Revocations;
   connections: Connections;
   callLog: CallLog;
   addresses: ClientAddresses;
@@ -34,7 +36,7 @@ export interface ExchangeServices {
 export type Handshake = 'continue' | 'websocket' | undefined;
 
 /** One request on the gateway's port, from its arrival to its record. */
-export class Exchange implements Inquiry, ClientSide {
+export class Exchange implements Inquiry, ClientSide, OpenWork {
   readonly startedAt = performance.now();
   readonly canWait = true;
   readonly secret: string | undefined;
@@ -44,7 +46,7 @@ export class Exchange implements Inquiry, ClientSide {
   readonly peer: string;
   readonly viaTrustedProxy: boolean;
   readonly requestId: string;
-  private verdict: Verdict | undefined = undefined;
+  verdict: Verdict | undefined = undefined;
   private hold: Hold | undefined = undefined;
   private relay: Relay | undefined = undefined;
   /** 0 until the client is answered. */
@@ -67,11 +69,16 @@ export class Exchange implements Inquiry, ClientSide {
     this.viaTrustedProxy = services.addresses.isTrusted(this.peer);
     const givenId = this.viaTrustedProxy && (headers['x-request-id'] as string | undefined);
     this.requestId = givenId && REQUEST_ID.test(givenId) ? givenId : randomUUID();
+    Revocations.watch(response, this);
     response.on('close', () => this.onClose());
   }
 
   get isWebSocket(): boolean {
     return this.handshake === 'websocket';
+  }
+
+  private get isOpen(): boolean {
+    return !this.closed && !this.response.writableEnded;
   }
 
   host(): string | undefined {
@@ -90,9 +97,16 @@ export class Exchange implements Inquiry, ClientSide {
     if (!verdict.decision?.holdMs) return this.forward(verdict);
     this.hold = this.services.holdQueue.hold(verdict.decision, (onTime) => {
       this.hold = undefined;
-      if (onTime) this.forward(verdict);
+      if (onTime) this.services.revocations.recheck(this, verdict, () => this.isOpen && this.forward(verdict));
       else this.reply(errorReply(503, STOPPING, ['Retry-After', '1']));
     });
+  }
+
+  revoke(reason: Revocation): void {
+    if (!this.isOpen) return;
+    this.letGo();
+    if (this.status === 0) this.reply(faultReply(reason));
+    else breakOff(this.response);
   }
 
   backendAnswered(status: number): void {
@@ -103,8 +117,7 @@ export class Exchange implements Inquiry, ClientSide {
   /** Counts as the backend's 502 or 504, also for refunds. */
   backendFailed(status: 502 | 504, backend: Backend, cause: string): void {
     this.services.callLog.backendFailed(this.verdict!.tenant, backend, cause);
-    // Cutting the connection is the only way to say that an answer which has begun is not whole.
-    if (this.response.headersSent) return void this.response.destroy();
+    if (this.response.headersSent) return breakOff(this.response);
     if (this.status === 0) this.backendAnswered(status);
     const headers: string[] = [];
     addLimitHeaders(headers, this.verdict!);
@@ -127,9 +140,13 @@ export class Exchange implements Inquiry, ClientSide {
   private onClose(): void {
     if (this.closed) return;
     this.closed = true;
+    this.letGo();
+    if (this.verdict) this.settle(this.verdict);
+  }
+
+  private letGo(): void {
     if (this.hold) this.services.holdQueue.cancel(this.hold);
     this.relay?.abandon();
-    if (this.verdict) this.settle(this.verdict);
   }
 
   private settle(verdict: Verdict): void {

@@ -5,6 +5,7 @@ import { ClientAddresses } from '#libs/address';
 import type { Settings } from '#libs/settings';
 import { Gatekeeper } from '../admission/gatekeeper.js';
 import { HoldQueue } from '../admission/hold-queue.js';
+import { Revocations } from '../admission/revocations.js';
 import { Directory } from '../directory/directory.js';
 import { GracefulServer } from '../graceful-server.js';
 import { isPreflight, preflightHeaders } from '../replies/cors.js';
@@ -27,11 +28,12 @@ export class ProxyServer {
     private readonly gatekeeper: Gatekeeper,
     private readonly ownLimits: OwnLimits,
     holdQueue: HoldQueue,
+    revocations: Revocations,
     connections: Connections,
     callLog: CallLog,
     addresses: ClientAddresses,
   ) {
-    this.services = { gatekeeper, holdQueue, connections, callLog, addresses };
+    this.services = { gatekeeper, holdQueue, revocations, connections, callLog, addresses };
     this.server = new GracefulServer(settings, { IncomingMessage: WebSocketAwareRequest });
     this.server.serve('request', (request, response) => this.handle(request, response, undefined));
     this.server.serve('checkContinue', (request, response) => this.handle(request, response, 'continue'));

@@ -37,9 +37,9 @@ function addIetfHeaders(headers: string[], decision: Decision, tight: Standing):
   for (const { counter } of decision.standings) {
     if (!counter.rule.shadow && !policies.has(counter.rule.name)) policies.set(counter.rule.name, counter.rule);
   }
-  const untilReset = seconds(resetAtOf(tight, decision) - decision.at);
+  const untilReset = tight.waitMs === NEVER ? '' : `;t=${seconds(resetAtOf(tight, decision) - decision.at)}`;
   headers.push('RateLimit-Policy', [...policies.values()].map(ietfPolicy).join(', '));
-  headers.push('RateLimit', `"${tight.counter.rule.name}";r=${tight.remaining};t=${untilReset}`);
+  headers.push('RateLimit', `"${tight.counter.rule.name}";r=${tight.remaining}${untilReset}`);
 }
 
 /** Adds the header families that the tenant has chosen. False if no enforced rule covers the request. */
@@ -52,9 +52,10 @@ export function addLimitHeaders(headers: string[], { decision, tenant }: Verdict
 
   if (retryAfter !== null) headers.push('Retry-After', String(retryAfter));
   if (families.includes('x-ratelimit')) {
-    const reset = String(seconds(resetAtOf(tight, decision)));
     headers.push('X-RateLimit-Limit', String(tight.counter.rule.limit));
-    headers.push('X-RateLimit-Remaining', remaining, 'X-RateLimit-Reset', reset);
+    headers.push('X-RateLimit-Remaining', remaining);
+    // Clients wait for any time that they are given, and this request would be refused then too.
+    if (tight.waitMs !== NEVER) headers.push('X-RateLimit-Reset', String(seconds(resetAtOf(tight, decision))));
   }
   if (families.includes('x-rate-limit')) {
     headers.push('x-rate-limit-remaining', remaining);

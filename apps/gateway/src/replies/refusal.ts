@@ -45,7 +45,11 @@ export function refusalOf(verdict: Verdict): Reply {
     const body = JSON.stringify({ error: 'Rate limit exceeded', ...limitFigures(decision!) });
     return { status: tenant.settings.rejectStatus, headers, body };
   }
-  const { status, message } = FAULTS[outcome as keyof typeof FAULTS];
+  return faultReply(outcome as keyof typeof FAULTS, headers);
+}
+
+export function faultReply(outcome: keyof typeof FAULTS, headers: string[] = []): Reply {
+  const { status, message } = FAULTS[outcome];
   if (status === 401)
     headers.push('WWW-Authenticate', outcome === 'missing-key' ? 'Bearer' : 'Bearer error="invalid_token"');
   if (status === 503) headers.push('Retry-After', '1');

@@ -21,3 +21,10 @@ export function sendReply(response: ServerResponse, { status, headers, body }: R
   headers.push('Content-Type', 'application/json', 'Cache-Control', 'no-store', 'Content-Length', length);
   response.writeHead(status, STATUS_CODES[status], headers).end(body);
 }
+
+/** Says that an answer which has begun is not whole. A reset, since a plain close is how one ends under HTTP/1.0. */
+export function breakOff(response: ServerResponse): void {
+  const { socket, chunkedEncoding } = response;
+  if (socket && !chunkedEncoding && !socket.destroyed && !socket.writableEnded) socket.resetAndDestroy();
+  else response.destroy();
+}

@@ -1,6 +1,7 @@
 import cluster from 'node:cluster';
 import { Injectable } from '@nestjs/common';
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { FALLBACK_KINDS, Fallbacks } from '#libs/logging';
 import { type Outcome, OUTCOMES, type Verdict } from '../admission/verdict.js';
 import { RuleTallies } from './rule-tallies.js';
 import { metricsOfAllWorkers, offerToPrimary } from './worker-metrics.js';
@@ -37,7 +38,7 @@ export class Metrics {
     registers: this.registers,
   });
 
-  constructor() {
+  constructor(fallbacks: Fallbacks) {
     collectDefaultMetrics({ register: this.registry });
     // These gauges end in _total, which Prometheus keeps for counters.
     for (const kind of ['handles', 'requests', 'resources'])
@@ -52,6 +53,16 @@ export class Metrics {
         // Zeros too, because a rate cannot see the first step of a series.
         for (const outcome of OUTCOMES) this.inc({ outcome }, outcomes.get(outcome) ?? 0);
         outcomes.clear();
+      },
+    });
+    new Counter({
+      name: 'weir_fallbacks_total',
+      help: 'Times that the gateway carried on after a fault.',
+      labelNames: ['kind'],
+      registers,
+      collect() {
+        this.reset();
+        for (const kind of FALLBACK_KINDS) this.inc({ kind }, fallbacks.totals.get(kind) ?? 0);
       },
     });
     if (cluster.isWorker) offerToPrimary(this.registry);

@@ -1,28 +1,53 @@
--- Stored: when the ban ends, when this window was first charged, when it ends, and what was used in it.
+-- Stored: when the ban ends, when this window was first charged, when it ends, and what was used in it. Then the ban's
+-- terms, and when the window would have ended without the ban.
 do
-  local FORMAT = '>I6I6I6I6'
+  local FORMAT, SIZE = '>I6I6I6I6I6I6', 36
+  local FIRST_FORMAT = '>I6I6I6I6'
 
-  local function windowEnd(rule)
+  -- The start and the end of the rule's window at this moment, and the end of the one after it.
+  local function windowAround(rule)
     local edges = rule.edges
     if edges then
       local index = 1
       while now >= edges[index + 1] do index = index + 1 end
-      return rule.lengths and now + rule.lengths[index] or edges[index + 1]
+      if rule.lengths then return now, now + rule.lengths[index] end
+      return edges[index], edges[index + 1], edges[index + 2] or edges[index + 1] + rule.period
     end
-    if rule.firstCall then return now + rule.period end
-    return now - (now - rule.origin) % rule.period + rule.period
+    if rule.firstCall then return now, now + rule.period end
+    local start = now - (now - rule.origin) % rule.period
+    return start, start + rule.period, start + 2 * rule.period
+  end
+
+  -- After a change of zone or alignment, the last window ends inside one of the new rule's. Less than half a window is
+  -- not given a whole quota: from UTC to New York, the four hours that are left join the month after them.
+  local function nextEnd(rule, lastEnd)
+    local start, ends, following = windowAround(rule)
+    return (lastEnd > start and ends - lastEnd < rule.period / 2) and following or ends
   end
 
   algorithms['fixed-window'] = {
-    load = function(stored)
-      if not stored then return { bannedUntil = 0, since = 0, endsAt = 0, used = 0 } end
-      local bannedUntil, since, endsAt, used = unpackAt(FORMAT, stored)
-      return { bannedUntil = bannedUntil, since = since, endsAt = endsAt, used = used }
+    load = function(stored, _, rule)
+      local bannedUntil, since, endsAt, used, banTerms, ownEnd = 0, 0, 0, 0, 0, 0
+      if stored and #stored >= SIZE then
+        bannedUntil, since, endsAt, used, banTerms, ownEnd = unpackAt(FORMAT, stored)
+      elseif stored then
+        bannedUntil, since, endsAt, used = unpackAt(FIRST_FORMAT, stored)
+        ownEnd = endsAt == bannedUntil and min(endsAt, since + rule.period) or endsAt
+      end
+      return {
+        bannedUntil = bannedUntil, since = since, endsAt = endsAt, used = used, banTerms = banTerms, ownEnd = ownEnd,
+        lastEnd = false, writeWhole = stored and #stored < SIZE,
+      }
     end,
 
-    -- If the clock steps back, the stored window simply lasts longer.
+    -- What 0.1.0 stored expires with its window, too early to show where that ended.
+    followEdit = function(state) return state.writeWhole end,
+
+    -- A window keeps its end through any edit. If the clock steps back, it simply lasts longer.
     advance = function(state, rule)
-      if now >= state.endsAt then state.since, state.endsAt, state.used = now, windowEnd(rule), 0 end
+      if now < state.endsAt then return end
+      state.lastEnd, state.endsAt = state.endsAt, nextEnd(rule, state.endsAt)
+      state.since, state.ownEnd, state.used = now, state.endsAt, 0
     end,
 
     availableAt = function(state, rule, amount)
@@ -31,11 +56,17 @@ do
 
     wholeAt = function(state) return state.endsAt end,
 
-    spend = function(state, _, cost) state.used = state.used + cost end,
+    spend = function(state, _, cost) state.used, state.lastEnd = state.used + cost, false end,
 
     -- 10/s with a 1 s ban, first call at .200 and tenth at .600: the next window can open at 1.600, not at 1.200.
     onBan = function(state, rule)
       if rule.firstCall then state.endsAt = state.bannedUntil end
+    end,
+
+    onBanEdit = function(state, rule, formerEnd)
+      state.writeWhole = true
+      if state.endsAt ~= formerEnd then return end
+      state.endsAt = (rule.firstCall and state.bannedUntil > 0) and state.bannedUntil or state.ownEnd
     end,
 
     -- A cost from an earlier window is not this window's to give back.
@@ -45,13 +76,17 @@ do
       return true
     end,
 
-    save = function(state, _, key)
-      local stored = pack(FORMAT, state.bannedUntil, state.since, state.endsAt, state.used)
+    weigh = function(state) return now < state.endsAt and state.used or 0 end,
+
+    save = function(state, rule, key)
+      -- Only a charge opens a window.
+      local endsAt = state.lastEnd or state.endsAt
+      local stored = pack(FORMAT, state.bannedUntil, state.since, endsAt, state.used, state.banTerms, state.ownEnd)
       -- Within a window and without a ban the TTL stands, and writing in place costs Redis less.
-      if state.since < now and state.bannedUntil <= now then
+      if state.since < now and state.bannedUntil <= now and not state.writeWhole then
         redis.call('SETRANGE', key, '0', stored)
       else
-        redis.call('SET', key, stored, 'PX', ttlUntil(state.endsAt, state))
+        redis.call('SET', key, stored, 'PX', ttlUntil(max(endsAt, state.ownEnd) + floor(rule.period / 2), state))
       end
     end,
   }

@@ -1,9 +1,11 @@
 -- Stored: when the ban ends, then a log of entries, oldest first. An entry is the time at which some units free up and
 -- the running total up to them. Calls within a thousandth of the period share an entry, so about 1,000 are live at
 -- most. Running totals make every question a binary search, and a call rewrites only the last entry.
+-- A ban's terms stand first in the log, where they read as an entry of no units that freed up before 1974.
 do
   local HEADER, HEADER_SIZE = '>I6', 6
   local ENTRY, ENTRY_SIZE = '>I6d', 14
+  local MAX_BAN_TERMS = 2 ^ 36
 
   local function offsetOf(index) return HEADER_SIZE + (index - 1) * ENTRY_SIZE end
 
@@ -45,6 +47,7 @@ do
   -- Drops the entries that have freed up, and takes `refund` off the entry at `refundIndex`.
   local function rewrite(state, refundIndex, refund)
     local parts, freed = { pack(HEADER, state.bannedUntil) }, state.total - state.used
+    if state.bannedUntil > now and state.banTerms > 0 then parts[2] = pack(ENTRY, state.banTerms, 0) end
     for index = state.first, state.count do
       local freesAt, total = entry(state, index)
       parts[#parts + 1] = pack(ENTRY, freesAt, total - freed - (index >= refundIndex and refund or 0))
@@ -55,9 +58,11 @@ do
   algorithms['sliding-window'] = {
     load = function(stored)
       local log = stored or pack(HEADER, 0)
+      local bannedUntil = unpackAt(HEADER, log)
+      local first = bannedUntil > now and #log > HEADER_SIZE and unpackAt(ENTRY, log, HEADER_SIZE + 1) or 0
       -- All fields at once, because Lua copies a table each time it grows.
       return open({
-        bannedUntil = unpackAt(HEADER, log), writeWhole = not stored,
+        bannedUntil = bannedUntil, banTerms = first < MAX_BAN_TERMS and first or 0, writeWhole = not stored,
         log = log, count = 0, first = 1, lastFreesAt = 0, total = 0, used = 0,
       }, log)
     end,
@@ -79,6 +84,10 @@ do
     end,
 
     onBan = function(state) state.writeWhole = true end,
+
+    onBanEdit = function(state) state.writeWhole = true end,
+
+    weigh = function(state) return state.used end,
 
     giveBack = function(state, rule, cost, chargedAt)
       local chargeFreesAt = freeingTime(rule, chargedAt)

@@ -7,7 +7,7 @@ import { rulesOf } from '../../resources/plans/plans.schemas.js';
 import { PlansService } from '../../resources/plans/plans.service.js';
 import { readSettings } from '../../resources/tenants/stored-settings.js';
 import { TenantsService } from '../../resources/tenants/tenants.service.js';
-import { type ChangeReport, reportChanges } from '../uploads/change-report.js';
+import { type ChangeReport, reportWrite } from '../uploads/change-report.js';
 import { readDocument } from '../uploads/read-document.js';
 import { showUpstream } from '../../resources/upstreams/upstreams.schemas.js';
 import { UpstreamsService } from '../../resources/upstreams/upstreams.service.js';
@@ -55,7 +55,7 @@ export class ConfigService {
     const warnings: string[] = [];
     const wanted = await parseConfig(readDocument(file, warnings));
     const work = async (write: Write) =>
-      reportChanges(await this.match(write, wanted, prune, warnings), dryRun, warnings);
+      reportWrite(write, await this.match(write, wanted, prune, warnings), dryRun, warnings);
     return this.writes.run(tenantId, actor, work, { dryRun });
   }
 

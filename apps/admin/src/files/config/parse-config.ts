@@ -3,7 +3,7 @@ import { createCustomerSchema } from '../../resources/customers/customers.schema
 import { InvalidInput, invalidField, type Issue } from '../../platform/http/errors.js';
 import { parseInput } from '../../platform/http/validation.js';
 import { createPlanSchema, resolveRules } from '../../resources/plans/plans.schemas.js';
-import { pacer } from '../uploads/pace.js';
+import { pacer } from '../../platform/pace.js';
 import { isMapping } from '../uploads/read-document.js';
 import { createUpstreamSchema } from '../../resources/upstreams/upstreams.schemas.js';
 import { type Config, configSchema } from './config-document.js';

@@ -1,7 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import { DEFAULT_RULE_NAME } from '#libs/policy';
+import type { Write } from '../../platform/writes/write.js';
 import type { PlanDefinition } from '../../resources/plans/plans.schemas.js';
+import { review } from '../../resources/review.js';
 
 const fieldChangeSchema = z
   .object({
@@ -25,7 +27,9 @@ export const changeReportSchema = z
     dryRun: z.boolean().meta({ description: 'When true, nothing was applied.' }),
     summary: z.object({ created: z.int(), updated: z.int(), deleted: z.int(), unchanged: z.int() }),
     changes: z.array(changeSchema),
-    warnings: z.array(z.string()).meta({ description: 'What in the file was skipped or assumed.' }),
+    warnings: z
+      .array(z.string())
+      .meta({ description: 'What in the file was skipped or assumed, or is probably not meant.' }),
   })
   .meta({ id: 'ChangeReport', description: 'What an uploaded file changed or, in a dry run, would change.' });
 
@@ -80,11 +84,19 @@ export function describePlanChange(before: PlanDefinition | undefined, after: Pl
 const MAX_WARNINGS = 100;
 
 /** `outcomes` has an item for each thing that was compared. */
-export function reportChanges(outcomes: (Change | undefined)[], dryRun: boolean, warnings: string[]): ChangeReport {
+function reportChanges(outcomes: (Change | undefined)[], dryRun: boolean, warnings: string[]): ChangeReport {
   const changes = outcomes.filter((change) => change !== undefined);
   const count = (action: Change['action']) => changes.filter((change) => change.action === action).length;
   const unchanged = outcomes.length - changes.length;
   const summary = { created: count('create'), updated: count('update'), deleted: count('delete'), unchanged };
   const more = warnings.length > MAX_WARNINGS ? [`There are ${warnings.length - MAX_WARNINGS} more warnings.`] : [];
   return { dryRun, summary, changes, warnings: [...warnings.slice(0, MAX_WARNINGS), ...more] };
+}
+
+/** The file's own warnings, then those for what the write has changed. Programs know these as plain texts. */
+export async function reportWrite(write: Write, outcomes: (Change | undefined)[], dryRun: boolean, warnings: string[]) {
+  const found = (await review(write)).map(({ change: { resourceType, resourceId }, path, message }) => {
+    return `In the ${resourceType === 'rate-limit' ? 'plan' : resourceType} "${resourceId}", ${path} ${message}.`;
+  });
+  return reportChanges(outcomes, dryRun, [...warnings, ...found]);
 }

@@ -1,9 +1,10 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { PrismaPg } from '@prisma/adapter-pg';
-import type { Logger } from '#libs/logging';
+import { Fallbacks } from '#libs/logging';
 import type { Settings } from '#libs/settings';
-import { LOGGER, SETTINGS } from '../tokens.js';
+import { SCHEMA, SETTINGS } from '../tokens.js';
 import { type Prisma, PrismaClient } from './generated/client.js';
+import { SchemaAdapter } from './schema-adapter.js';
+import type { Schema } from './schema.js';
 import { Watchdog } from './watchdog.js';
 
 /** What a transaction offers. The `Database` itself fits too, for reads outside one. */
@@ -18,11 +19,15 @@ const TRANSACTION_MS = 300_000;
 export class Database extends PrismaClient {
   private readonly watchdog: Watchdog;
 
-  constructor(@Inject(SETTINGS) { DATABASE_URL: connectionString }: Settings, @Inject(LOGGER) logger: Logger) {
-    const watchdog = new Watchdog(connectionString, logger);
+  constructor(
+    @Inject(SETTINGS) { DATABASE_URL: connectionString }: Settings,
+    @Inject(SCHEMA) schema: Schema,
+    fallbacks: Fallbacks,
+  ) {
+    const watchdog = new Watchdog(connectionString, fallbacks);
     const pool = { connectionString, max: POOL_SIZE, connectionTimeoutMillis: POOL_WAIT_MS };
     super({
-      adapter: new PrismaPg({ ...pool, application_name: 'weir', stream: watchdog.openSocket }),
+      adapter: new SchemaAdapter({ ...pool, application_name: 'weir', stream: watchdog.openSocket }, schema),
       transactionOptions: { maxWait: POOL_WAIT_MS, timeout: TRANSACTION_MS },
       errorFormat: 'minimal',
     });
@@ -35,11 +40,20 @@ export class Database extends PrismaClient {
 
   async onApplicationShutdown(): Promise<void> {
     await this.$disconnect();
-    await this.watchdog.stop();
+    this.watchdog.stop();
   }
 }
 
 /** For transactions that hold a lock which other processes need: Postgres ends them if this process freezes. */
 export async function endIfAbandoned(transaction: Queries): Promise<void> {
   await transaction.$executeRaw`SET LOCAL idle_in_transaction_session_timeout = '20s'`;
+}
+
+/** Takes a lock for the rest of the transaction, unless another process has it. */
+export async function tryLock(transaction: Queries, lock: number): Promise<boolean> {
+  await endIfAbandoned(transaction);
+  const [{ locked }] = await transaction.$queryRaw<
+    [{ locked: boolean }]
+  >`SELECT pg_try_advisory_xact_lock(${lock}) AS locked`;
+  return locked;
 }

@@ -34,6 +34,10 @@ export function isDatabaseOutage(error: unknown): boolean {
   );
 }
 
+export function isReadOnly(error: unknown): boolean {
+  return causesOf(error).some((fault) => fault.originalCode === '25006');
+}
+
 export function isUniqueViolation(error: unknown): boolean {
   return causesOf(error).some((fault) => fault.code === 'P2002' || fault.originalCode === '23505');
 }

@@ -9,7 +9,7 @@ import {
 } from '@nestjs/common';
 import type { Request, Response } from 'express';
 import type { Logger } from '#libs/logging';
-import { isDatabaseOutage, isUniqueViolation } from '../database/faults.js';
+import { isDatabaseOutage, isReadOnly, isUniqueViolation } from '../database/faults.js';
 import { LOGGER } from '../tokens.js';
 import { RESOURCE_TYPES } from '../resource-types.js';
 import { InvalidInput } from './errors.js';
@@ -25,6 +25,7 @@ function explain(error: unknown, routed: boolean): [status: number, message: str
   const { status, message } = Object(error) as { status?: number; message: string };
   if (status && status >= 400 && status < 500) return [status, `The request cannot be read: ${message}.`];
   if (isUniqueViolation(error)) return [409, 'Another request has just taken this id, host or secret.'];
+  if (isReadOnly(error)) return [503, 'Postgres is read-only, and /status says why. Gateways are not affected.'];
   if (isDatabaseOutage(error)) return [503, 'Postgres is not available. Gateways are not affected. Try again shortly.'];
   return undefined;
 }

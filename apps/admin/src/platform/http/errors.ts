@@ -1,4 +1,4 @@
-import { BadRequestException, ConflictException, NotFoundException } from '@nestjs/common';
+import { BadRequestException, ConflictException, NotFoundException, ServiceUnavailableException } from '@nestjs/common';
 import { z } from 'zod';
 import { looksLikeSecret } from '../secrets.js';
 
@@ -43,6 +43,11 @@ export function notFound(noun: string, id: string) {
 
 export const idTaken = (noun: string, id: string) =>
   new ConflictException(`The ${noun} "${id}" exists already: choose another id, or change it with PATCH.`);
+
+/** The guard has noted the cause. */
+export function redisIsAway(): never {
+  throw new ServiceUnavailableException('Redis, which holds the counters, is not available. Try again shortly.');
+}
 
 export const counted = (count: number, noun: string) => `${count} ${noun}${count === 1 ? '' : 's'}`;
 

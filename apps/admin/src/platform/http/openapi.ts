@@ -12,6 +12,11 @@ const SYNC_HEADER = {
   schema: { type: 'string', enum: ['applied', 'pending'] },
 };
 
+const UNREACHED_HEADER = {
+  description: 'How many gateways have gone silent and may lack the write. Absent when there are none.',
+  schema: { type: 'integer' },
+};
+
 export function describeApi(app: INestApplication): OpenAPIObject {
   const outline = new DocumentBuilder()
     .setTitle('Weir admin API')
@@ -26,7 +31,7 @@ export function describeApi(app: INestApplication): OpenAPIObject {
   });
   for (const write of Object.values(document.paths).flatMap((path) => [path.post, path.patch, path.delete])) {
     const success = write?.responses['200'] ?? write?.responses['201'];
-    if (success) Object.assign(success, { headers: { 'Weir-Sync': SYNC_HEADER } });
+    if (success) Object.assign(success, { headers: { 'Weir-Sync': SYNC_HEADER, 'Weir-Unreached': UNREACHED_HEADER } });
   }
   // Swagger UI fills a parameter's example in, and so would filter every list by it.
   for (const parameter of Object.values(document.paths).flatMap((path) => path.get?.parameters ?? [])) {

@@ -5,7 +5,7 @@ import { timestampFields } from './resource-fields.js';
 
 /** Lets a PATCH send back what a GET gave. Its ids must be the path's, and the other read-only fields are ignored. */
 export function ReadOnlyFields(idFields: string[], otherFields: string[] = []) {
-  const readOnly = [...idFields, ...otherFields, ...Object.keys(timestampFields)];
+  const readOnly = [...idFields, ...otherFields, ...Object.keys(timestampFields), 'warnings'];
   const interceptor: NestInterceptor = {
     intercept(context, next) {
       const request = context.switchToHttp().getRequest<Request>();

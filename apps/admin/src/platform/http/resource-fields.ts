@@ -10,6 +10,17 @@ export const nameSchema = textSchema(200).nullish();
 export const timeSchema = z.string().meta({ format: 'date-time', example: '2030-01-31T12:00:00.000Z' });
 export const timestampFields = { createdAt: timeSchema, lastUpdated: timeSchema };
 
+const warningSchema = z
+  .object({ path: z.string().meta({ example: 'rules.0.period' }), message: z.string() })
+  .meta({ id: 'Warning' });
+
+export const warningFields = {
+  warnings: z
+    .array(warningSchema)
+    .optional()
+    .meta({ description: 'Only in the answer to a write that is valid but probably not meant.' }),
+};
+
 export interface Timestamps {
   createdAt: Date;
   lastUpdated: Date;

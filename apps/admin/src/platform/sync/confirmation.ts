@@ -1,11 +1,18 @@
 import { Injectable } from '@nestjs/common';
 import { CatalogWriter } from '#libs/catalog';
+import { Fallbacks } from '#libs/logging';
 import { withDeadline } from '#libs/redis';
 import { Database } from '../database/database.js';
 import { readProgress } from './outbox.js';
 import { Publisher } from './publisher.js';
 
 export type SyncOutcome = 'applied' | 'pending';
+
+export interface Sync {
+  outcome: SyncOutcome;
+  /** Gateways that have gone silent, and may still serve what the write has changed. */
+  unreached: number;
+}
 
 const SYNC_DEADLINE_MS = 2000;
 /** Another process may be the one that publishes, and only Postgres tells of that. */
@@ -20,14 +27,17 @@ export class Confirmation {
     private readonly database: Database,
     private readonly publisher: Publisher,
     private readonly catalog: CatalogWriter,
+    private readonly fallbacks: Fallbacks,
   ) {}
 
   /** Whether every live gateway has the outbox up to `mark` in time. Never rejects: the write is committed. */
-  async waitFor(mark: bigint): Promise<SyncOutcome> {
+  async waitFor(mark: bigint): Promise<Sync> {
     const applied = await withDeadline(this.isApplied(mark), SYNC_DEADLINE_MS).catch(() => false);
     const outcome = applied ? 'applied' : 'pending';
     this.totals[outcome]++;
-    return outcome;
+    if (!applied)
+      this.fallbacks.note('write-pending', `Redis or a gateway did not confirm within ${SYNC_DEADLINE_MS} ms`);
+    return { outcome, unreached: this.catalog.silentGateways };
   }
 
   private async isApplied(mark: bigint): Promise<boolean> {

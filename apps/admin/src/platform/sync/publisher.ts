@@ -1,10 +1,11 @@
 import { EventEmitter, once } from 'node:events';
 import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { CatalogWriter, type EntryName } from '#libs/catalog';
-import type { Logger } from '#libs/logging';
+import { Fallbacks, type Logger } from '#libs/logging';
 import type { RedisClient } from '#libs/redis';
-import { Database, endIfAbandoned, type Queries } from '../database/database.js';
+import { Database, type Queries, tryLock } from '../database/database.js';
 import { LOGGER, REDIS } from '../tokens.js';
+import { CounterKeeper } from './counter-keeper.js';
 import { readBacklog, readProgress } from './outbox.js';
 import { readAllEntries, readEntries } from './read-entries.js';
 
@@ -23,14 +24,15 @@ export class Publisher implements OnModuleDestroy {
   private readonly events = new EventEmitter().setMaxListeners(0);
   private woken = false;
   private stopped = false;
-  private lastFault: string | undefined;
   private running: Promise<void> | undefined;
 
   constructor(
     private readonly database: Database,
     private readonly catalog: CatalogWriter,
+    private readonly keeper: CounterKeeper,
     @Inject(REDIS) redis: RedisClient,
     @Inject(LOGGER) private readonly logger: Logger,
+    private readonly fallbacks: Fallbacks,
   ) {
     redis.on('ready', () => this.wake());
   }
@@ -77,13 +79,10 @@ export class Publisher implements OnModuleDestroy {
         if (worked) this.events.emit('published');
         pauseMs = worked ? 0 : RETRY_WHEN_LOCKED_MS;
       }
-      if (this.lastFault !== undefined) this.logger.info('the catalog is being published again');
-      this.lastFault = undefined;
+      this.fallbacks.end('catalog-publish', 'the catalog is being published again');
       return pauseMs;
     } catch (error) {
-      const { message } = error as Error;
-      if (message !== this.lastFault) this.logger.warn({ cause: message }, 'cannot publish the catalog');
-      this.lastFault = message;
+      this.fallbacks.note('catalog-publish', error);
       this.totals.failures++;
       return CHECK_EVERY_MS;
     }
@@ -94,10 +93,7 @@ export class Publisher implements OnModuleDestroy {
    * in whatever order their ids committed. A crash before the commit leaves the versions unequal, which rebuilds.
    */
   private async publishLocked(db: Queries): Promise<boolean> {
-    await endIfAbandoned(db);
-    const [{ locked }] = await db.$queryRaw<[{ locked: boolean }]>`
-      SELECT pg_try_advisory_xact_lock(${PUBLISHER_LOCK}) AS locked`;
-    if (!locked) return false;
+    if (!(await tryLock(db, PUBLISHER_LOCK))) return false;
     // The snapshot is an instant older than the lock. If the last holder committed in between, this fails.
     const [state] = await db.$queryRaw<[{ version: bigint }]>`SELECT version FROM "CatalogState" FOR UPDATE`;
     const recorded = Number(state.version);
@@ -121,6 +117,8 @@ export class Publisher implements OnModuleDestroy {
 
   private async rebuild(db: Queries, recorded: number): Promise<number> {
     const startedAt = performance.now();
+    // With the catalog back, a new gateway would take the missing counters for unspent.
+    if (recorded > 0) await this.keeper.watermarks.reportMissing();
     const version = await this.catalog.rebuild(recorded, readAllEntries(db));
     await db.outbox.deleteMany();
     this.totals.rebuilds++;

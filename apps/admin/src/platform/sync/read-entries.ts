@@ -32,6 +32,7 @@ interface Source {
 }
 
 const epochMs = (time: string) => `(extract(epoch FROM ${time}) * 1000)::bigint`;
+const editedAt = epochMs('nullif("lastUpdated", "createdAt")');
 const object = <Entry>(fields: Record<keyof Entry, string>) =>
   `json_build_object(${Object.entries<string>(fields)
     .map(([field, value]) => `'${field}', ${value}`)
@@ -45,7 +46,7 @@ const SOURCES: Record<EntryKind, Source> = {
   tenant: {
     nameColumns: ['tenantId'],
     query: `SELECT "tenantId",
-      ${object<TenantEntry>({ tenantId: '"tenantId"', settings: 'settings', upstreams })} AS entry FROM "Tenant" t`,
+      ${object<TenantEntry>({ tenantId: '"tenantId"', settings: 'settings', upstreams, editedAt })} AS entry FROM "Tenant" t`,
   },
   host: {
     nameColumns: ['host'],
@@ -54,11 +55,13 @@ const SOURCES: Record<EntryKind, Source> = {
   plan: {
     nameColumns: ['tenantId', 'rateLimitId'],
     query: `SELECT "tenantId", "rateLimitId",
-      ${object<PlanEntry>({ rateLimitId: '"rateLimitId"', rules: 'rules' })} AS entry FROM "Plan"`,
+      ${object<PlanEntry>({ rateLimitId: '"rateLimitId"', rules: 'rules', editedAt: epochMs('"lastUpdated"') })} AS entry FROM "Plan"`,
   },
   customer: {
     nameColumns: ['tenantId', 'customerId'],
     query: `SELECT "tenantId", "customerId", ${object<CustomerEntry>({
+      editedAt,
+      generation: 'generation',
       customerId: '"customerId"',
       enabled: 'enabled',
       rateLimitId: '"rateLimitId"',
@@ -68,6 +71,8 @@ const SOURCES: Record<EntryKind, Source> = {
   key: {
     nameColumns: ['secretHash'],
     query: `SELECT "secretHash", json_strip_nulls(${object<KeyEntry>({
+      editedAt,
+      generation: 'generation',
       tenantId: '"tenantId"',
       consumerApiKeyId: '"consumerApiKeyId"',
       enabled: 'enabled',

@@ -1,4 +1,5 @@
 import type { EntryName } from '#libs/catalog';
+import type { Warning } from '#libs/policy';
 import type { Actor } from '../auth/access.js';
 import type { Queries } from '../database/database.js';
 import type { ResourceType } from '../resource-types.js';
@@ -18,6 +19,7 @@ export interface Change {
 export class Write {
   readonly now = new Date();
   readonly changes: Change[] = [];
+  readonly warnings: Warning[] = [];
   readonly entryNames = new Set<EntryName>();
   readonly followUps: (() => Promise<unknown>)[] = [];
 
@@ -35,6 +37,11 @@ export class Write {
     action: Change['action'] = before ? (after ? 'update' : 'delete') : 'create',
   ): void {
     this.changes.push({ resourceType, resourceId, action, before, after });
+  }
+
+  /** For what only the write can know. What follows from its changes alone is found by `findWarnings`. */
+  warn(path: string, message: string): void {
+    this.warnings.push({ path, message });
   }
 
   /** Names a catalog entry that gateways must read anew. */

@@ -1,5 +1,5 @@
-import { Inject, Injectable } from '@nestjs/common';
-import type { Logger } from '#libs/logging';
+import { Injectable } from '@nestjs/common';
+import { Fallbacks } from '#libs/logging';
 import { withDeadline } from '#libs/redis';
 import type { Actor } from '../auth/access.js';
 import { storeAuditEntries } from './audit-entries.js';
@@ -8,7 +8,6 @@ import { notFound } from '../http/errors.js';
 import { Confirmation } from '../sync/confirmation.js';
 import { enqueue } from '../sync/outbox.js';
 import { reportSync } from '../sync/sync.interceptor.js';
-import { LOGGER } from '../tokens.js';
 import { Turns } from './turns.js';
 import { Write } from './write.js';
 
@@ -45,7 +44,7 @@ export class Writes {
   constructor(
     private readonly database: Database,
     private readonly confirmation: Confirmation,
-    @Inject(LOGGER) private readonly logger: Logger,
+    private readonly fallbacks: Fallbacks,
   ) {}
 
   /** Resolves when the write is committed, and gateways have it or the time to wait for them has passed. */
@@ -66,7 +65,7 @@ export class Writes {
     try {
       const { result, followUps, mark } = await this.turns.take(tenantId, () => this.database.$transaction(transact));
       reportSync(await this.confirmation.waitFor(mark));
-      await this.followUp(tenantId, followUps);
+      await this.followUp(followUps);
       return result;
     } catch (error) {
       if (error instanceof Rehearsed) return error.result as Result;
@@ -75,9 +74,9 @@ export class Writes {
   }
 
   /** Slow follow-ups go on after the answer. */
-  private async followUp(tenantId: string, followUps: Write['followUps']): Promise<void> {
+  private async followUp(followUps: Write['followUps']): Promise<void> {
     const finished = Promise.all(followUps.map((followUp) => followUp())).catch((error: unknown) => {
-      this.logger.warn({ err: error, tenantId }, 'counters were not cleared or moved, and will expire by themselves');
+      this.fallbacks.note('counters-follow-up', error);
     });
     await withDeadline(finished, FOLLOW_UP_MS).catch(() => {});
   }

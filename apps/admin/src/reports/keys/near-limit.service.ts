@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { describeLimit, Limiter, type Standing } from '#libs/limiter';
 import { type Counter, HOUR } from '#libs/policy';
 import type { Queries } from '../../platform/database/database.js';
-import { redisIsAway } from '../../resources/quota/quota.service.js';
+import { redisIsAway } from '../../platform/http/errors.js';
 import { TenantPolicy } from '../../resources/quota/tenant-policy.js';
 import { ReportRunner } from '../report-runner.js';
 import { sqlTime, startOf, toIso } from '../spans.js';

@@ -1,6 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { Counter, Gauge, Registry } from 'prom-client';
+import { FALLBACK_KINDS, Fallbacks } from '#libs/logging';
 import { Confirmation } from '../../platform/sync/confirmation.js';
+import { CounterKeeper } from '../../platform/sync/counter-keeper.js';
 import { Publisher } from '../../platform/sync/publisher.js';
 import { RollUp } from '../roll-up/roll-up.js';
 import { RequestMetrics } from './request-metrics.js';
@@ -11,14 +13,16 @@ export class Metrics {
   constructor(
     private readonly status: Status,
     private readonly publisher: Publisher,
+    private readonly keeper: CounterKeeper,
     private readonly confirmation: Confirmation,
     private readonly requests: RequestMetrics,
     private readonly rollUp: RollUp,
+    private readonly fallbacks: Fallbacks,
   ) {}
 
   /** Built anew for each scrape, so that a figure whose store is down is absent and not stale. */
   async render(): Promise<string> {
-    const { postgres, redis, sync, gateways } = await this.status.read();
+    const { postgres, redis, sync, gateways, silentGateways, checks } = await this.status.read();
     const registry = new Registry();
     const named = (name: string, help: string) => ({ name: `weir_admin_${name}`, help, registers: [registry] });
     const gauge = (name: string, help: string, value: number | null) => {
@@ -32,6 +36,7 @@ export class Metrics {
     if (redis === 'up') {
       gauge('live_gateways', 'Gateway processes with a recent heartbeat.', gateways.length);
       gauge('lagging_gateways', 'Live gateways behind the catalog.', gateways.filter(({ lag }) => lag !== 0).length);
+      gauge('silent_gateways', 'Gateways that stopped reporting without signing off.', silentGateways.length);
       const backlogBytes = await this.rollUp.reader.backlogBytes().catch(() => null);
       gauge('usage_backlog_bytes', 'Usage in Redis that is not yet in Postgres.', backlogBytes);
     }
@@ -41,6 +46,9 @@ export class Metrics {
     new Counter(named('catalog_rebuilds_total', 'Times this process built the whole catalog in Redis.')).inc(rebuilds);
     new Counter(named('published_entries_total', 'Changed entries that this process published.')).inc(entries);
     new Counter(named('publish_failures_total', 'Attempts to check or publish that failed.')).inc(failures);
+    const { copied, restorations } = this.keeper.totals;
+    new Counter(named('copied_counters_total', 'Long quotas that this process copied to Postgres.')).inc(copied);
+    new Counter(named('counter_restorations_total', 'Times this process put them back in Redis.')).inc(restorations);
     const writes = new Counter({ ...named('writes_total', 'Writes, by their Weir-Sync.'), labelNames: ['sync'] });
     for (const [outcome, count] of Object.entries(this.confirmation.totals)) writes.inc({ sync: outcome }, count);
     const { countedCalls, lostCalls } = this.rollUp.totals;
@@ -48,6 +56,17 @@ export class Metrics {
     new Counter(named('usage_lost_calls_total', 'Calls that it found lost on their way from a gateway.')).inc(
       lostCalls,
     );
+
+    const fallbacks = new Counter({
+      ...named('fallbacks_total', 'Times that it carried on after a fault.'),
+      labelNames: ['kind'],
+    });
+    for (const kind of FALLBACK_KINDS) fallbacks.inc({ kind }, this.fallbacks.totals.get(kind) ?? 0);
+    const failing = new Gauge({
+      ...named('check_failing', '1 while a check of a store is not ok.'),
+      labelNames: ['store', 'check'],
+    });
+    for (const { store, name, status } of checks) failing.set({ store, check: name }, Number(status !== 'ok'));
 
     registry.registerMetric(this.requests.durations);
     return registry.metrics();

@@ -4,6 +4,11 @@ import { Metrics } from './metrics.js';
 import { OperationsController } from './operations.controller.js';
 import { RequestMetrics } from './request-metrics.js';
 import { Status } from './status.js';
+import { StoreChecks } from './store-checks.js';
 
-@Module({ imports: [UsageModule], controllers: [OperationsController], providers: [Status, Metrics, RequestMetrics] })
+@Module({
+  imports: [UsageModule],
+  controllers: [OperationsController],
+  providers: [Status, StoreChecks, Metrics, RequestMetrics],
+})
 export class OperationsModule {}

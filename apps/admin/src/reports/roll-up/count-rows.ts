@@ -3,7 +3,7 @@ import type { Counts } from '#libs/usage';
 import { chunksOf } from '../../platform/database/chunks.js';
 import type { Queries } from '../../platform/database/database.js';
 import { Prisma } from '../../platform/database/generated/client.js';
-import { fromEpochMs, numbers, texts } from './columns.js';
+import { fromEpochMs, numbers, texts } from '../../platform/database/columns.js';
 
 /** Ends an INSERT INTO "UsageCount". */
 export const ADD_TO_EXISTING = Prisma.sql`

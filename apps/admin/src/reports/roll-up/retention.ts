@@ -1,13 +1,13 @@
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
-import type { Logger } from '#libs/logging';
+import { Fallbacks } from '#libs/logging';
 import { DAY, MINUTE } from '#libs/policy';
 import type { Settings } from '#libs/settings';
 import { Database, endIfAbandoned } from '../../platform/database/database.js';
 import { Prisma } from '../../platform/database/generated/client.js';
-import { LOGGER, SETTINGS } from '../../platform/tokens.js';
+import { SETTINGS } from '../../platform/tokens.js';
 import { keptSince, sqlTime } from '../spans.js';
 import { ADD_TO_EXISTING } from './count-rows.js';
-import { RepeatingJob } from './repeating-job.js';
+import { RepeatingJob } from '../../platform/repeating-job.js';
 
 const RETENTION_LOCK = 0x6b656570;
 const ROWS_A_STEP = 10_000;
@@ -42,9 +42,9 @@ export class Retention implements OnModuleInit, OnModuleDestroy {
   constructor(
     private readonly database: Database,
     @Inject(SETTINGS) private readonly settings: Settings,
-    @Inject(LOGGER) logger: Logger,
+    fallbacks: Fallbacks,
   ) {
-    this.job = new RepeatingJob('clearing old usage', MINUTE, (stopped) => this.sweep(stopped), logger);
+    this.job = new RepeatingJob('usage-retention', MINUTE, (stopped) => this.sweep(stopped), fallbacks);
   }
 
   onModuleInit(): void {

@@ -1,12 +1,12 @@
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
-import type { Logger } from '#libs/logging';
+import { Fallbacks } from '#libs/logging';
 import type { RedisClient } from '#libs/redis';
 import type { Settings } from '#libs/settings';
 import { type Batch, UsageReader } from '#libs/usage';
-import { Database, endIfAbandoned, type Queries } from '../../platform/database/database.js';
+import { Database, type Queries, tryLock } from '../../platform/database/database.js';
 import { isRefusedData } from '../../platform/database/faults.js';
-import { LOGGER, REDIS, SETTINGS } from '../../platform/tokens.js';
-import { RepeatingJob } from './repeating-job.js';
+import { REDIS, SETTINGS } from '../../platform/tokens.js';
+import { RepeatingJob } from '../../platform/repeating-job.js';
 import { storeBatches } from './store-batches.js';
 
 const ROLL_UP_LOCK = 0x75736167;
@@ -24,10 +24,10 @@ export class RollUp implements OnModuleInit, OnModuleDestroy {
     private readonly database: Database,
     @Inject(REDIS) private readonly redis: RedisClient,
     @Inject(SETTINGS) private readonly settings: Settings,
-    @Inject(LOGGER) private readonly logger: Logger,
+    private readonly fallbacks: Fallbacks,
   ) {
     this.reader = new UsageReader(redis);
-    this.job = new RepeatingJob('the usage roll-up', PAUSE_MS, (stopped) => this.catchUp(stopped), logger);
+    this.job = new RepeatingJob('usage-roll-up', PAUSE_MS, (stopped) => this.catchUp(stopped), fallbacks);
   }
 
   onModuleInit(): void {
@@ -45,21 +45,18 @@ export class RollUp implements OnModuleInit, OnModuleDestroy {
       if (!round) return;
       this.totals.countedCalls += round.counted;
       this.totals.lostCalls += round.lost;
-      if (round.lost > 0) this.logger.error({ calls: round.lost }, 'usage was lost before it could be counted');
+      if (round.lost > 0) this.fallbacks.note('usage-dropped', 'batches are missing from Redis', round.lost);
       await this.reader.remove(round.deliveries);
       if (!round.hasMore) return;
     }
   }
 
   private async storeOldest(db: Queries) {
-    await endIfAbandoned(db);
-    const [{ locked }] = await db.$queryRaw<[{ locked: boolean }]>`
-      SELECT pg_try_advisory_xact_lock(${ROLL_UP_LOCK}) AS locked`;
-    if (!locked) return undefined;
+    if (!(await tryLock(db, ROLL_UP_LOCK))) return undefined;
     const { deliveries, hasMore } = await this.reader.read();
     const batches = deliveries.map(({ batch }) => batch).filter((batch) => batch !== null);
     if (batches.length < deliveries.length) {
-      this.logger.error({ batches: deliveries.length - batches.length }, 'skipped usage that cannot be read');
+      this.fallbacks.note('usage-dropped', 'a batch cannot be read', deliveries.length - batches.length);
     }
     return { deliveries, hasMore, ...(await this.storeWhatFits(db, batches)) };
   }
@@ -73,7 +70,7 @@ export class RollUp implements OnModuleInit, OnModuleDestroy {
       if (!isRefusedData(error)) throw error;
       await db.$executeRaw`ROLLBACK TO SAVEPOINT batches`;
       if (batches.length <= 1) {
-        this.logger.error({ cause: (error as Error).message }, 'skipped usage that Postgres refuses');
+        this.fallbacks.note('usage-dropped', error, batches[0]?.calls);
         return { counted: 0, lost: 0 };
       }
       const half = batches.length >> 1;

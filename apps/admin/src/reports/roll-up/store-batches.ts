@@ -4,7 +4,7 @@ import { chunksOf } from '../../platform/database/chunks.js';
 import type { Queries } from '../../platform/database/database.js';
 import { Prisma } from '../../platform/database/generated/client.js';
 import { toIso } from '../spans.js';
-import { fromEpochMs, numbers, texts } from './columns.js';
+import { fromEpochMs, numbers, texts } from '../../platform/database/columns.js';
 import { storeCounts } from './count-rows.js';
 import { ofLiveTenants } from './live-tenants.js';
 

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { idSchema, type Overrides, overridesSchema } from '#libs/policy';
 import type { Customer } from '../../platform/database/generated/client.js';
 import { nextCursorSchema, optionalParameter, pageFields } from '../../platform/http/paging.js';
-import { nameSchema, showTimestamps, timestampFields } from '../../platform/http/resource-fields.js';
+import { nameSchema, showTimestamps, timestampFields, warningFields } from '../../platform/http/resource-fields.js';
 
 export const createCustomerSchema = z
   .strictObject({
@@ -34,6 +34,7 @@ export const customerSchema = z
     overrides: overridesSchema,
     enabled: z.boolean(),
     ...timestampFields,
+    ...warningFields,
   })
   .meta({ id: 'Customer' });
 

@@ -7,11 +7,13 @@ import type { Customer } from '../../platform/database/generated/client.js';
 import { idTaken, notFound, type PathOf, refuseFaults } from '../../platform/http/errors.js';
 import { readCursor, rowsToFetch, searchIn, toPage } from '../../platform/http/paging.js';
 import { findBindingFaults } from '../quota/binding-faults.js';
+import { firstGenerations } from '../quota/generations.js';
 import { QuotaService } from '../quota/quota.service.js';
 import { TenantPolicy } from '../quota/tenant-policy.js';
 import { deleteRows, saveRows, type Table } from '../../platform/writes/save-rows.js';
 import type { Write } from '../../platform/writes/write.js';
 import { Writes } from '../../platform/writes/writes.js';
+import { withWarnings } from '../review.js';
 import { type CreateCustomer, type CustomerQuery, showCustomer, type UpdateCustomer } from './customers.schemas.js';
 import { findResellerFaults } from './resellers.js';
 
@@ -63,14 +65,14 @@ export class CustomersService {
     const { customerId } = customer;
     return this.writes.run(tenantId, actor, async (write) => {
       if (await write.db.customer.count({ where: { tenantId, customerId } })) throw idTaken('customer', customerId);
-      return showCustomer((await this.save(write, [customer]))[0]!);
+      return withWarnings(write, showCustomer((await this.save(write, [customer]))[0]!));
     });
   }
 
   update(tenantId: string, actor: Actor, customerId: string, patch: UpdateCustomer) {
     return this.writes.run(tenantId, actor, async (write) => {
       const stored = showCustomer(await this.read(tenantId, customerId, write.db));
-      return showCustomer((await this.save(write, [{ ...stored, ...patch }]))[0]!);
+      return withWarnings(write, showCustomer((await this.save(write, [{ ...stored, ...patch }]))[0]!));
     });
   }
 
@@ -89,17 +91,25 @@ export class CustomersService {
       wanted.map((customer) => customer.customerId),
       (ids) => db.customer.findMany({ where: { tenantId, customerId: { in: ids } } }),
     );
-    const storedOverrides = new Map(existing.map((customer) => [customer.customerId, customer.overrides]));
+    const stored = new Map(existing.map((customer) => [customer.customerId, customer]));
     const parties = wanted.map((customer) => ({ customer }));
     const policy = await TenantPolicy.load(db, tenantId, parties);
     const resellerFaults = await findResellerFaults(write, wanted);
     const faults = parties.map((party) => {
-      const issues = findBindingFaults(policy, party, storedOverrides.get(party.customer.customerId));
+      const issues = findBindingFaults(policy, party, stored.get(party.customer.customerId)?.overrides);
       const message = resellerFaults.get(party.customer.customerId);
       return message ? [...issues, { path: 'parentId', message }] : issues;
     });
     refuseFaults(faults, pathOf);
-    return saveRows(write, CUSTOMERS, existing, wanted);
+    const newIds = wanted.map(({ customerId }) => customerId).filter((id) => !stored.has(id));
+    const generations = await firstGenerations(write, newIds);
+    const generationOf = (id: string) => stored.get(id)?.generation ?? generations.get(id) ?? null;
+    return saveRows(
+      write,
+      CUSTOMERS,
+      existing,
+      wanted.map((row) => ({ ...row, generation: generationOf(row.customerId) })),
+    );
   }
 
   /** Deletes any number of customers. One that has keys, or children that stay, is a 409. */

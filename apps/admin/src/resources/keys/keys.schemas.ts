@@ -2,7 +2,13 @@ import { z } from 'zod';
 import { durationSchema, idSchema, type Overrides, overridesSchema, textSchema, timestampSchema } from '#libs/policy';
 import type { ApiKey } from '../../platform/database/generated/client.js';
 import { flagParameter, nextCursorSchema, optionalParameter, pageFields } from '../../platform/http/paging.js';
-import { nameSchema, showTimestamps, timeSchema, timestampFields } from '../../platform/http/resource-fields.js';
+import {
+  nameSchema,
+  showTimestamps,
+  timeSchema,
+  timestampFields,
+  warningFields,
+} from '../../platform/http/resource-fields.js';
 
 const MAX_METADATA_BYTES = 16_384;
 const storableText = textSchema(MAX_METADATA_BYTES);
@@ -82,6 +88,7 @@ export const keySchema = z
     metadata: metadataSchema,
     lastUsedAt: timeSchema.nullable(),
     ...timestampFields,
+    ...warningFields,
   })
   .meta({ id: 'ApiKey' });
 

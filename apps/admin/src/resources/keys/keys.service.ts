@@ -15,6 +15,7 @@ import type { Party } from '../quota/party.js';
 import { TenantPolicy } from '../quota/tenant-policy.js';
 import type { Write } from '../../platform/writes/write.js';
 import { Writes } from '../../platform/writes/writes.js';
+import { withWarnings } from '../review.js';
 import { addSecret, publishSecrets, retireSecrets } from './key-secrets.js';
 import {
   type ApplyPlan,
@@ -48,7 +49,10 @@ async function checkedParty(write: Write, columns: ReturnType<typeof toColumns>,
   const { customerId } = columns;
   const customer = customerId ? await db.customer.findFirst({ where: { tenantId, customerId } }) : null;
   if (customerId && !customer) throw invalidField('customerId', missingCustomer(customerId));
-  const party = { key: { consumerApiKeyId: stored?.consumerApiKeyId ?? '', ...columns }, customer };
+  const party = {
+    key: { consumerApiKeyId: stored?.consumerApiKeyId ?? '', generation: stored?.generation, ...columns },
+    customer,
+  };
   refuseFaults([findBindingFaults(await TenantPolicy.load(db, tenantId, [party]), party, stored?.overrides)]);
   return party;
 }
@@ -94,7 +98,7 @@ export class KeysService {
       const key = showKey(await write.db.apiKey.create({ data }));
       await addSecret(write, key.id, secret);
       write.record('consumer-api-key', key.id, null, key);
-      return { ...key, secret };
+      return withWarnings(write, { ...key, secret });
     });
   }
 
@@ -113,7 +117,7 @@ export class KeysService {
       const after = showKey(await write.db.apiKey.update({ where: identify(stored), data }));
       await publishSecrets(write, id);
       write.record('consumer-api-key', id, before, after);
-      return after;
+      return withWarnings(write, after);
     });
   }
 

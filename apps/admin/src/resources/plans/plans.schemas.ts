@@ -4,7 +4,13 @@ import { DEFAULT_RULE_NAME, idSchema, type Rule, ruleFields, ruleSchema, rulesSc
 import type { Plan } from '../../platform/database/generated/client.js';
 import { invalidField } from '../../platform/http/errors.js';
 import { nextCursorSchema } from '../../platform/http/paging.js';
-import { clearable, mergePatch, showTimestamps, timestampFields } from '../../platform/http/resource-fields.js';
+import {
+  clearable,
+  mergePatch,
+  showTimestamps,
+  timestampFields,
+  warningFields,
+} from '../../platform/http/resource-fields.js';
 import { parseInput } from '../../platform/http/validation.js';
 
 const inlineFields = z.object(ruleFields).omit({ name: true }).partial().shape;
@@ -41,6 +47,7 @@ export const planSchema = z
     ...inlineFields,
     rules: z.array(ruleSchema),
     ...timestampFields,
+    ...warningFields,
   })
   .meta({ id: 'RateLimit', description: 'A plan of one rule named `default` also shows that rule inline.' });
 

@@ -1,15 +1,17 @@
 import { ConflictException, Injectable } from '@nestjs/common';
 import { entryName } from '#libs/catalog';
 import type { Actor } from '../../platform/auth/access.js';
-import { chunksOf, findInChunks } from '../../platform/database/chunks.js';
+import { chunksOf } from '../../platform/database/chunks.js';
 import { Database, type Queries } from '../../platform/database/database.js';
 import type { Plan } from '../../platform/database/generated/client.js';
 import { counted, idTaken, notFound } from '../../platform/http/errors.js';
 import { type PageQuery, readCursor, rowsToFetch, searchIn, toPage } from '../../platform/http/paging.js';
+import { withWarnings } from '../review.js';
 import { readSettings } from '../tenants/stored-settings.js';
 import { deleteRows, saveRows, type Table } from '../../platform/writes/save-rows.js';
 import type { Write } from '../../platform/writes/write.js';
 import { Writes } from '../../platform/writes/writes.js';
+import { findPlans } from './find-plans.js';
 import {
   type CreatePlan,
   type PlanDefinition,
@@ -26,9 +28,6 @@ const PLANS: Table<Plan> = {
   entryName: entryName.plan,
   show: showPlan,
 };
-
-export const findPlans = (db: Queries, tenantId: string, ids: Iterable<string>) =>
-  findInChunks(ids, (chunk) => db.plan.findMany({ where: { tenantId, rateLimitId: { in: chunk } } }));
 
 @Injectable()
 export class PlansService {
@@ -61,7 +60,7 @@ export class PlansService {
     const plan = { rateLimitId, description: body.description, rules: resolveRules(body) };
     return this.writes.run(tenantId, actor, async (write) => {
       if (await write.db.plan.count({ where: { tenantId, rateLimitId } })) throw idTaken('plan', rateLimitId);
-      return showPlan((await this.save(write, [plan]))[0]!);
+      return withWarnings(write, showPlan((await this.save(write, [plan]))[0]!));
     });
   }
 
@@ -70,7 +69,7 @@ export class PlansService {
       const stored = await this.read(tenantId, rateLimitId, write.db);
       const { description = stored.description } = patch;
       const plan = { rateLimitId, description, rules: resolveRules(patch, rulesOf(stored)) };
-      return showPlan((await this.save(write, [plan]))[0]!);
+      return withWarnings(write, showPlan((await this.save(write, [plan]))[0]!));
     });
   }
 

@@ -3,7 +3,7 @@ import type { Queries } from '../../platform/database/database.js';
 import type { ApiKey, Customer } from '../../platform/database/generated/client.js';
 import { notFound } from '../../platform/http/errors.js';
 
-type Bound = { rateLimitId: string | null; overrides: unknown };
+type Bound = { rateLimitId: string | null; overrides: unknown; generation?: string | null; lastUpdated?: Date };
 
 /** A customer, or a key with its customer. */
 export interface Party {
@@ -12,7 +12,7 @@ export interface Party {
 }
 
 export type PartyType = 'consumer-api-key' | 'customer';
-export type TenantDefaults = Pick<Holder, 'tenantId' | 'defaultRateLimitId'>;
+export type TenantDefaults = Pick<Holder, 'tenantId' | 'defaultRateLimitId' | 'editedAt'>;
 
 export async function findParty(
   db: Queries,
@@ -32,6 +32,10 @@ export async function findParty(
 
 /** The plans that the gateway holds a party to. */
 export function plansOf(tenant: TenantDefaults, { key, customer }: Party): PlanChoice[] {
-  const typed = <Row extends Bound>(row: Row) => ({ ...row, overrides: row.overrides as Overrides });
+  const typed = <Row extends Bound>(row: Row) => ({
+    ...row,
+    overrides: row.overrides as Overrides,
+    editedAt: row.lastUpdated?.getTime(),
+  });
   return choosePlans({ ...tenant, key: key && typed(key), customer: customer && typed(customer) });
 }

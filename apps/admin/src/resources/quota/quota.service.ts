@@ -1,16 +1,17 @@
-import { Injectable, ServiceUnavailableException } from '@nestjs/common';
-import { describeLimit, type LimitDescription, Limiter } from '#libs/limiter';
+import { Injectable } from '@nestjs/common';
+import { CATALOG_REVISION, CatalogWriter } from '#libs/catalog';
+import { counterKey, describeLimit, isDurable, type LimitDescription, Limiter } from '#libs/limiter';
+import { Fallbacks } from '#libs/logging';
+import type { Counter } from '#libs/policy';
 import type { Actor } from '../../platform/auth/access.js';
 import { Database } from '../../platform/database/database.js';
-import { counted } from '../../platform/http/errors.js';
+import { counted, redisIsAway } from '../../platform/http/errors.js';
+import { CounterKeeper } from '../../platform/sync/counter-keeper.js';
 import type { Write } from '../../platform/writes/write.js';
 import { Writes } from '../../platform/writes/writes.js';
+import { startGeneration } from './generations.js';
 import { findParty, type Party, type PartyType } from './party.js';
 import { TenantPolicy } from './tenant-policy.js';
-
-export function redisIsAway(): never {
-  throw new ServiceUnavailableException('Redis, which holds the counters, is not available. Try again shortly.');
-}
 
 /** The counters of keys and customers. */
 @Injectable()
@@ -19,6 +20,9 @@ export class QuotaService {
     private readonly database: Database,
     private readonly writes: Writes,
     private readonly limiter: Limiter,
+    private readonly catalog: CatalogWriter,
+    private readonly keeper: CounterKeeper,
+    private readonly fallbacks: Fallbacks,
   ) {}
 
   async inspect(tenantId: string, type: PartyType, id: string): Promise<{ limits: LimitDescription[] }> {
@@ -32,7 +36,10 @@ export class QuotaService {
     return this.writes.run(tenantId, actor, async (write) => {
       const party = await findParty(write.db, tenantId, type, id);
       const counters = (await TenantPolicy.load(write.db, tenantId, [party])).ownCounters(party);
-      await this.limiter.reset(counters).catch(redisIsAway);
+      const gateways = await this.catalog.gateways().catch(redisIsAway);
+      await this.clear(counters).catch(redisIsAway);
+      // A gateway that knows no generations would go on counting under the old names, apart from the others.
+      if (gateways.every(({ revision = 0 }) => revision >= CATALOG_REVISION)) await startGeneration(write, party);
       write.record(type, id, null, null, 'reset');
       const shared = party.key && party.customer?.rateLimitId;
       const note = shared ? ` Those of its customer "${party.customer!.customerId}" are reset on the customer.` : '';
@@ -44,16 +51,39 @@ export class QuotaService {
   async forget(write: Write, parties: Party[]): Promise<void> {
     const policy = await TenantPolicy.load(write.db, write.tenantId, parties);
     write.afterSync(async () => {
-      for (const party of parties) await this.limiter.reset(policy.ownCounters(party));
+      for (const party of parties) await this.clear(policy.ownCounters(party));
     });
   }
 
-  /** A key's counters are stored with its customer's, so they follow it to the next. */
+  /**
+   * A key's counters are stored with its customer's, so they follow it to the next. They are copied before any gateway
+   * hears of the move, so that none finds them empty, and again once all have, for the calls in between.
+   */
   async carryOver(write: Write, before: Party, after: Party): Promise<void> {
     const policy = await TenantPolicy.load(write.db, write.tenantId, [before, after]);
     const counters = [...policy.ownCounters(before), ...policy.ownCounters(after)];
     const under = ({ customer }: Party) =>
       counters.map((counter) => ({ ...counter, subject: { ...counter.subject, customerId: customer?.customerId } }));
-    write.afterSync(() => this.limiter.move(under(before), under(after)));
+    const [from, to] = [under(before), under(after)];
+    await this.limiter.copy(from, to).catch((error: Error) => {
+      this.fallbacks.note('counters-follow-up', error);
+      write.warn('customerId', "was changed while Redis was away, so the key's own counters may start from zero");
+    });
+    write.afterSync(async () => {
+      await this.limiter.move(from, to);
+      await this.recopy([...from, ...to]);
+    });
+  }
+
+  private async clear(counters: Counter[]): Promise<void> {
+    await this.limiter.reset(counters);
+    await this.recopy(counters);
+  }
+
+  /** For counters that changed without a gateway. */
+  private recopy(counters: Counter[]): Promise<void> {
+    return this.keeper.changed.add(
+      counters.filter(({ rule }) => isDurable(rule)).map((counter) => counterKey(counter)),
+    );
   }
 }

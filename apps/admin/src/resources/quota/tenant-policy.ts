@@ -8,8 +8,8 @@ import {
 } from '#libs/policy';
 import type { Queries } from '../../platform/database/database.js';
 import { rulesOf } from '../plans/plans.schemas.js';
-import { findPlans } from '../plans/plans.service.js';
-import { readSettings } from '../tenants/stored-settings.js';
+import { findPlans } from '../plans/find-plans.js';
+import { readTenant } from '../tenants/stored-settings.js';
 import { loadRouter } from '../upstreams/load-router.js';
 import { type Party, plansOf, type TenantDefaults } from './party.js';
 
@@ -22,15 +22,18 @@ export class TenantPolicy {
   ) {}
 
   static async load(db: Queries, tenantId: string, parties: Party[]): Promise<TenantPolicy> {
-    const { defaultRateLimitId } = await readSettings(db, tenantId);
+    const { settings, lastUpdated } = await readTenant(db, tenantId);
+    const { defaultRateLimitId } = settings;
     const named = parties.flatMap(({ key, customer }) => [key?.rateLimitId, customer?.rateLimitId]);
     const ids = [defaultRateLimitId, ...named].filter((id) => typeof id === 'string');
-    const plans = (await findPlans(db, tenantId, ids)).map((plan) => compilePlan(plan.rateLimitId, rulesOf(plan)));
+    const plans = (await findPlans(db, tenantId, ids)).map((plan) =>
+      compilePlan(plan.rateLimitId, rulesOf(plan), plan.lastUpdated.getTime()),
+    );
 
     const perDeclared = plans.some(({ rules }) => rules.some((rule) => rule.perEndpoint && !rule.patterns.length));
     const endpoints = perDeclared ? (await loadRouter(db, tenantId)).endpoints : [];
     const byId = new Map(plans.map((plan) => [plan.rateLimitId, plan]));
-    return new TenantPolicy({ tenantId, defaultRateLimitId }, byId, endpoints);
+    return new TenantPolicy({ tenantId, defaultRateLimitId, editedAt: lastUpdated.getTime() }, byId, endpoints);
   }
 
   /** Everything that limits the party: for a key, its customer's counters too. */

@@ -2,9 +2,11 @@ import type { TenantSettings } from '#libs/policy';
 import type { Queries } from '../../platform/database/database.js';
 import { notFound } from '../../platform/http/errors.js';
 
-/** As they were written, without defaults. */
-export async function readSettings(db: Queries, tenantId: string): Promise<TenantSettings> {
-  const tenant = await db.tenant.findUnique({ where: { tenantId }, select: { settings: true } });
+/** Its settings are as they were written, without defaults. */
+export async function readTenant(db: Queries, tenantId: string) {
+  const tenant = await db.tenant.findUnique({ where: { tenantId } });
   if (!tenant) throw notFound('tenant', tenantId);
-  return tenant.settings as TenantSettings;
+  return { ...tenant, settings: tenant.settings as TenantSettings };
 }
+
+export const readSettings = async (db: Queries, tenantId: string) => (await readTenant(db, tenantId)).settings;

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { idSchema, type TenantSettings, tenantSettingsSchema } from '#libs/policy';
 import type { Tenant, TenantHost } from '../../platform/database/generated/client.js';
 import { nextCursorSchema, optionalParameter } from '../../platform/http/paging.js';
-import { nameSchema, showTimestamps, timestampFields } from '../../platform/http/resource-fields.js';
+import { nameSchema, showTimestamps, timestampFields, warningFields } from '../../platform/http/resource-fields.js';
 import { allowedHostSchema } from '../upstreams/allowed-hosts.js';
 
 const MAX_HOSTS = 100;
@@ -54,6 +54,7 @@ export const tenantSchema = z
     hosts: z.array(z.string()),
     upstreamHosts: z.array(z.string()),
     ...timestampFields,
+    ...warningFields,
   })
   .meta({ id: 'Tenant' });
 

@@ -11,6 +11,7 @@ import { mergePatch } from '../../platform/http/resource-fields.js';
 import { missingPlan } from '../missing.js';
 import type { Write } from '../../platform/writes/write.js';
 import { Writes } from '../../platform/writes/writes.js';
+import { withWarnings } from '../review.js';
 import { type CreateTenant, showTenant, type UpdateTenant } from './tenants.schemas.js';
 
 async function setHosts(write: Write, before: string[], hosts: string[]): Promise<void> {
@@ -95,7 +96,7 @@ export class TenantsService {
     if (actor.role !== 'root' && (patch.hosts ?? patch.upstreamHosts)) {
       throw new ForbiddenException('Only the root token sets hosts and upstreamHosts.');
     }
-    return this.writes.run(tenantId, actor, (write) => this.patch(write, patch));
+    return this.writes.run(tenantId, actor, async (write) => withWarnings(write, await this.patch(write, patch)));
   }
 
   delete(tenantId: string, actor: Actor, confirm: string | undefined) {

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { type Endpoint, upstreamFields } from '#libs/policy';
 import type { Upstream } from '../../platform/database/generated/client.js';
 import { nextCursorSchema } from '../../platform/http/paging.js';
-import { clearable, showTimestamps, timestampFields } from '../../platform/http/resource-fields.js';
+import { clearable, showTimestamps, timestampFields, warningFields } from '../../platform/http/resource-fields.js';
 
 export const createUpstreamSchema = z.strictObject(upstreamFields).meta({
   id: 'CreateUpstream',
@@ -22,6 +22,7 @@ export const upstreamSchema = z
     ...z.object(fieldsWithDefaults).required().shape,
     hasApiKey: z.boolean(),
     ...timestampFields,
+    ...warningFields,
   })
   .meta({ id: 'Upstream' });
 

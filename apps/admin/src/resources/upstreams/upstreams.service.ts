@@ -10,6 +10,7 @@ import { mergePatch } from '../../platform/http/resource-fields.js';
 import { type Columns, deleteRows, saveRows, type Table } from '../../platform/writes/save-rows.js';
 import type { Write } from '../../platform/writes/write.js';
 import { Writes } from '../../platform/writes/writes.js';
+import { withWarnings } from '../review.js';
 import { isAllowedHost } from './allowed-hosts.js';
 import { type CreateUpstream, showUpstream, type UpdateUpstream } from './upstreams.schemas.js';
 
@@ -91,14 +92,14 @@ export class UpstreamsService {
     const { upstreamId } = upstream;
     return this.writes.run(tenantId, actor, async (write) => {
       if (await write.db.upstream.count({ where: { tenantId, upstreamId } })) throw idTaken('upstream', upstreamId);
-      return showUpstream((await this.save(write, [upstream]))[0]!);
+      return withWarnings(write, showUpstream((await this.save(write, [upstream]))[0]!));
     });
   }
 
   update(tenantId: string, actor: Actor, upstreamId: string, { apiKey, ...patch }: UpdateUpstream) {
     return this.writes.run(tenantId, actor, async (write) => {
       const merged = mergePatch(await this.read(tenantId, upstreamId, write.db), patch) as CreateUpstream;
-      return showUpstream((await this.save(write, [{ ...merged, apiKey }]))[0]!);
+      return withWarnings(write, showUpstream((await this.save(write, [{ ...merged, apiKey }]))[0]!));
     });
   }
 

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { upstreamFields } from '#libs/policy';
 import type { Actor } from '../../../platform/auth/access.js';
 import { parseInput } from '../../../platform/http/validation.js';
-import { reportChanges } from '../../uploads/change-report.js';
+import { reportWrite } from '../../uploads/change-report.js';
 import { readDocument } from '../../uploads/read-document.js';
 import { showUpstream } from '../../../resources/upstreams/upstreams.schemas.js';
 import { UpstreamsService } from '../../../resources/upstreams/upstreams.service.js';
@@ -28,7 +28,7 @@ export class OpenApiImportService {
       const merged = mergeEndpoints(upstream, toEndpoints(operations, upstream, warnings), prune);
       const endpoints = parseInput(upstreamFields.endpoints, merged.endpoints, 'The upstream');
       await this.upstreams.save(write, [{ ...upstream, endpoints }]);
-      return reportChanges(merged.outcomes, dryRun, warnings);
+      return reportWrite(write, merged.outcomes, dryRun, warnings);
     };
     return this.writes.run(tenantId, actor, work, { dryRun });
   }

@@ -1,6 +1,6 @@
 import { DEFAULT_RULE_NAME, type Router, type Rule } from '#libs/policy';
 import type { PlanDefinition } from '../../../resources/plans/plans.schemas.js';
-import { pacer } from '../../uploads/pace.js';
+import { pacer } from '../../../platform/pace.js';
 import { unguardFormula } from '../columns.js';
 import { routeSample } from '../route-overlap.js';
 import { type PlanDraft, sameWords } from './plan-drafts.js';

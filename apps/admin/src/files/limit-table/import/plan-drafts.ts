@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { DEFAULT_RULE_NAME, MAX_ENDPOINTS_PER_RULE, MAX_RULES_PER_PLAN, type Rule } from '#libs/policy';
-import { pacer } from '../../uploads/pace.js';
+import { pacer } from '../../../platform/pace.js';
 import { ANY_ENDPOINT } from '../columns.js';
 import { covers } from '../route-overlap.js';
 import { differingFields } from './rule-meaning.js';

@@ -2,10 +2,11 @@ import { Injectable } from '@nestjs/common';
 import type { Actor } from '../../../platform/auth/access.js';
 import { chunksOf } from '../../../platform/database/chunks.js';
 import { Database } from '../../../platform/database/database.js';
+import { findPlans } from '../../../resources/plans/find-plans.js';
 import { rulesOf } from '../../../resources/plans/plans.schemas.js';
-import { findPlans, PlansService } from '../../../resources/plans/plans.service.js';
-import { type Change, type ChangeReport, describePlanChange, reportChanges } from '../../uploads/change-report.js';
-import { pacer } from '../../uploads/pace.js';
+import { PlansService } from '../../../resources/plans/plans.service.js';
+import { type Change, type ChangeReport, describePlanChange, reportWrite } from '../../uploads/change-report.js';
+import { pacer } from '../../../platform/pace.js';
 import type { Write } from '../../../platform/writes/write.js';
 import { Writes } from '../../../platform/writes/writes.js';
 import type { ImportQuery } from '../limit-table.schemas.js';
@@ -35,7 +36,7 @@ export class TableImportService {
       const outcomes = new Map<string, Change | undefined>();
       for (const batch of chunksOf(drafts, PLANS_PER_BATCH)) await this.save(write, batch, outcomes, issues);
       issues.throwIfAny();
-      return reportChanges([...outcomes.values()], dryRun, warnings);
+      return reportWrite(write, [...outcomes.values()], dryRun, warnings);
     };
     return this.writes.run(tenantId, actor, work, { dryRun });
   }

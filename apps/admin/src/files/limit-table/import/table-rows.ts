@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import type { z } from 'zod';
 import { idSchema, routePatternSchema, type Rule, ruleNameSchema } from '#libs/policy';
 import { planFields } from '../../../resources/plans/plans.schemas.js';
-import { pacer } from '../../uploads/pace.js';
+import { pacer } from '../../../platform/pace.js';
 import { ANY_ENDPOINT, NOT_SHARED, SHARED_IN_CUSTOMER, unguardFormula } from '../columns.js';
 import { readWholeNumber } from './cell-values.js';
 import { columnOf, type Header, type ImportColumn, likelyColumn } from './header.js';

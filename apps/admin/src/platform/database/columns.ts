@@ -1,4 +1,4 @@
-import { Prisma } from '../../platform/database/generated/client.js';
+import { Prisma } from './generated/client.js';
 
 // Rows go to Postgres a column at a time, for `unnest`, each as one parameter that holds an array's text form. Prisma
 // and Postgres both handle that several times faster than JSON objects or a parameter for each value.
@@ -8,6 +8,9 @@ const quote = (text: string) => `"${text.replace(SPECIAL, '\\$&')}"`;
 
 export const texts = <Row>(rows: Row[], field: (row: Row) => string) =>
   Prisma.sql`${`{${rows.map((row) => quote(field(row))).join()}}`}::text::text[]`;
+
+export const bytes = <Row>(rows: Row[], field: (row: Row) => Buffer) =>
+  Prisma.sql`${`{${rows.map((row) => `"\\\\x${field(row).toString('hex')}"`).join()}}`}::text::bytea[]`;
 
 export const numbers = <Row>(rows: Row[], field: (row: Row) => number) =>
   Prisma.sql`${`{${rows.map(field).join()}}`}::text::float8[]`;

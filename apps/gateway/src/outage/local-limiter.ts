@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { clockWindowEnd, counterKey, type Decision, NEVER } from '#libs/limiter';
 import type { CompiledRule, Counter } from '#libs/policy';
+import { SpentCounters } from './spent-counters.js';
 
 const MAX_COUNTERS = 200_000;
 const CONCURRENCY_RETRY_MS = 1000;
@@ -21,15 +22,17 @@ function windowEnd(rule: CompiledRule, now: number): number {
 
 /**
  * Stands in while Redis gives no answer. Each process counts alone and from zero, in plain windows: no bans, queues or
- * refunds.
+ * refunds. Only a counter that it last saw spent or banned does not start from zero.
  */
 export class LocalLimiter {
   private windows: LRUCache<string, Window> | undefined;
+  readonly spent = new SpentCounters();
 
   decide(counters: Counter[], cost: number, now: number, charge: boolean): Decision {
     const entries = counters.map((counter) => {
       const { rule } = counter;
-      const window = this.windowOf(counter, now);
+      const spentUntil = this.spent.until(counter, now);
+      const window = spentUntil ? { used: rule.capacity, endsAt: spentUntil } : this.windowOf(counter, now);
       const amount = countsRequests(rule) ? 1 : cost;
       const resetAt = countsRequests(rule) ? now + CONCURRENCY_RETRY_MS : window.endsAt;
       const fits = amount === 0 || window.used + amount <= rule.capacity;

@@ -1,16 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Logger } from '#libs/logging';
+import type { FallbackKind, Fallbacks } from '#libs/logging';
 
-/** Runs `work` again and again, never twice at once. A failure is logged when it begins, not each time it recurs. */
+/** Runs `work` again and again, never twice at once. A failure is a fallback of the given kind. */
 export class RepeatingJob {
   private readonly stopping = new AbortController();
   private running: Promise<void> | undefined;
 
   constructor(
-    private readonly name: string,
+    private readonly kind: FallbackKind,
     private readonly pauseMs: number,
     private readonly work: (stopped: AbortSignal) => Promise<void>,
-    private readonly logger: Logger,
+    private readonly fallbacks: Fallbacks,
   ) {}
 
   start(): void {
@@ -23,16 +23,12 @@ export class RepeatingJob {
   }
 
   private async repeat(stopped: AbortSignal): Promise<void> {
-    let lastFault: string | undefined;
     while (!stopped.aborted) {
       try {
         await this.work(stopped);
-        if (lastFault !== undefined) this.logger.info(`${this.name} works again`);
-        lastFault = undefined;
+        this.fallbacks.end(this.kind, `${this.kind} works again`);
       } catch (error) {
-        const { message } = error as Error;
-        if (message !== lastFault) this.logger.warn({ cause: message }, `${this.name} failed, and will be tried again`);
-        lastFault = message;
+        this.fallbacks.note(this.kind, error);
       }
       await sleep(this.pauseMs, undefined, { signal: stopped }).catch(() => {});
     }

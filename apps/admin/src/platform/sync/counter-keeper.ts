@@ -1,0 +1,143 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
+import { ChangedCounters, Limiter, parseCounterKey, Watermarks } from '#libs/limiter';
+import { Fallbacks, type Logger } from '#libs/logging';
+import { HOUR } from '#libs/policy';
+import { RedisGuard } from '#libs/redis';
+import { Database, type Queries, tryLock } from '../database/database.js';
+import { RepeatingJob } from '../repeating-job.js';
+import { LOGGER } from '../tokens.js';
+import { readCopies, storeCopies } from './copy-rows.js';
+
+const KEEPER_LOCK = 0x636f7079;
+const PAUSE_MS = 250;
+/** After a busy round the next waits longer, so that a counter in constant use is copied every few seconds. */
+const PAUSE_PER_COUNTER_MS = 1;
+const MAX_EXTRA_PAUSE_MS = 4000;
+const SWEEP_EVERY_MS = HOUR;
+const SWEEP_LOOK_MS = 60_000;
+
+/** Postgres cannot store NUL, and no request can match a pattern that holds one. */
+const isStorable = (name: string) => parseCounterKey(name) !== undefined && !name.includes('\0');
+
+class RedisIsBehind extends Error {}
+
+/**
+ * Copies durable counters to Postgres, and puts them back when Redis has lost them. Every admin process runs one, and a
+ * lock lets one work at a time.
+ */
+@Injectable()
+export class CounterKeeper implements OnModuleDestroy {
+  readonly changed: ChangedCounters;
+  readonly watermarks: Watermarks;
+  /** Since this process started. */
+  readonly totals = { copied: 0, restorations: 0 };
+  private readonly jobs: RepeatingJob[];
+
+  constructor(
+    private readonly database: Database,
+    private readonly limiter: Limiter,
+    private readonly guard: RedisGuard,
+    private readonly fallbacks: Fallbacks,
+    @Inject(LOGGER) private readonly logger: Logger,
+  ) {
+    this.changed = new ChangedCounters(guard);
+    this.watermarks = new Watermarks(guard);
+    this.jobs = [
+      new RepeatingJob('counters-copy', PAUSE_MS, (stopped) => this.keep(stopped), fallbacks),
+      new RepeatingJob('counters-sweep', SWEEP_LOOK_MS, (stopped) => this.sweep(stopped), fallbacks),
+    ];
+  }
+
+  start(): void {
+    for (const job of this.jobs) job.start();
+  }
+
+  async onModuleDestroy(): Promise<void> {
+    await Promise.all(this.jobs.map((job) => job.stop()));
+  }
+
+  /** Postgres is read first: a mark that is recorded has been raised before. */
+  async isRedisBehind(): Promise<boolean> {
+    const recorded = await readWatermark(this.database);
+    return (await this.watermarks.lowest()) < recorded;
+  }
+
+  private async keep(stopped: AbortSignal): Promise<void> {
+    if (this.guard.redis.status !== 'ready') return;
+    try {
+      const claim = await this.locked((db, recorded) => this.copyChanged(db, recorded));
+      await claim?.release();
+      const pauseMs = Math.min((claim?.size ?? 0) * PAUSE_PER_COUNTER_MS, MAX_EXTRA_PAUSE_MS);
+      await this.pauseWhileSound(pauseMs, stopped);
+    } catch (error) {
+      if (!(error instanceof RedisIsBehind)) throw error;
+      await this.locked((db, recorded) => this.restore(db, recorded));
+    }
+  }
+
+  private async pauseWhileSound(pauseMs: number, stopped: AbortSignal): Promise<void> {
+    for (let left = pauseMs; left >= PAUSE_MS && !stopped.aborted; left -= PAUSE_MS) {
+      await sleep(PAUSE_MS);
+      if (await this.isRedisBehind()) throw new RedisIsBehind();
+    }
+  }
+
+  /** The marks are checked after the last read, so what was read from a Redis that had lost data is rolled back. */
+  private async copyChanged(db: Queries, recorded: number) {
+    const claim = await this.changed.claim();
+    for await (const page of claim.names) {
+      const names = [...new Set(page)].filter(isStorable);
+      await storeCopies(db, names, await this.limiter.copies.read(names));
+    }
+    // Raised even with nothing to copy: a gateway may have seen a mark that a dying admin process never recorded.
+    const watermark = nextWatermark(recorded);
+    if (!(await this.watermarks.raise(recorded, watermark))) throw new RedisIsBehind();
+    if (claim.size > 0) await db.counterState.updateMany({ data: { watermark } });
+    this.totals.copied += claim.size;
+    return claim;
+  }
+
+  /** The marks rise only at the end, so a restoration that is cut short is simply made again. */
+  private async restore(db: Queries, recorded: number): Promise<void> {
+    if ((await this.watermarks.lowest()) >= recorded) return;
+    this.fallbacks.note('counters-lost', 'it was emptied, restored or failed over');
+    const startedAt = performance.now();
+    let counters = 0;
+    const isWhole = await this.watermarks.restoring(nextWatermark(recorded), async () => {
+      for await (const copies of readCopies(db)) {
+        await this.limiter.copies.merge(copies);
+        counters += copies.length;
+      }
+    });
+    if (!isWhole) return;
+    this.totals.restorations++;
+    this.logger.info({ counters, durationMs: Math.round(performance.now() - startedAt) }, 'restored counters in Redis');
+    this.fallbacks.end('counters-lost', 'long quotas are counted in Redis again');
+  }
+
+  /** Finds what no gateway has named: counters from before an upgrade, and those of a gateway that was killed. */
+  private async sweep(stopped: AbortSignal): Promise<void> {
+    const now = new Date();
+    const { sweptAt } = await this.database.counterState.findFirstOrThrow();
+    if (this.guard.redis.status !== 'ready' || (sweptAt && now.getTime() - sweptAt.getTime() < SWEEP_EVERY_MS)) return;
+    for await (const names of this.limiter.copies.findDurable()) {
+      if (stopped.aborted) return;
+      await this.changed.add(names);
+    }
+    await this.database.$executeRaw`
+      DELETE FROM "CounterCopy" WHERE id IN (
+        SELECT id FROM "CounterCopy" WHERE "expiresAt" < ${now.toISOString()}::timestamp FOR UPDATE SKIP LOCKED)`;
+    await this.database.counterState.updateMany({ data: { sweptAt: now } });
+  }
+
+  /** Undefined when another process is at work. */
+  private locked<Result>(work: (db: Queries, recorded: number) => Promise<Result>): Promise<Result | undefined> {
+    return this.database.$transaction(async (db) =>
+      (await tryLock(db, KEEPER_LOCK)) ? work(db, await readWatermark(db)) : undefined,
+    );
+  }
+}
+
+const nextWatermark = (recorded: number) => Math.max(Date.now(), recorded + 1);
+const readWatermark = async (db: Queries) => Number((await db.counterState.findFirstOrThrow()).watermark);

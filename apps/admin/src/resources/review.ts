@@ -1,0 +1,165 @@
+import { isDeepStrictEqual } from 'node:util';
+import {
+  type CompiledPlan,
+  compilePlan,
+  declaredEndpoints,
+  findWarnings,
+  type Overrides,
+  type OverrideUse,
+  type Rule,
+  type TenantSettings,
+  type Upstream,
+  type Warning,
+  type Written,
+} from '#libs/policy';
+import { findInChunks } from '../platform/database/chunks.js';
+import { pacer } from '../platform/pace.js';
+import type { Change, Write } from '../platform/writes/write.js';
+import { findPlans } from './plans/find-plans.js';
+import { rulesOf } from './plans/plans.schemas.js';
+import { readSettings } from './tenants/stored-settings.js';
+import { loadDearEndpoints } from './upstreams/load-router.js';
+
+const MAX_WARNINGS = 100;
+/** An upstream is compared with this many of its tenant's plans. */
+const MAX_PLANS_COMPARED = 1000;
+
+/** A key or a customer, as the API shows it. */
+interface Holder {
+  consumerApiKeyId?: string;
+  customerId: string | null;
+  rateLimitId: string | null;
+  overrides: Overrides;
+  expiresAt?: string | null;
+}
+
+type Reviewed = [change: Change, written: Written];
+
+const differIn = ({ before, after }: Change, ...fields: string[]) =>
+  after !== null &&
+  fields.some((field) => !isDeepStrictEqual(Reflect.get(before ?? {}, field), Reflect.get(after, field)));
+
+const compileRow = (plan: { rateLimitId: string; rules: unknown }) =>
+  compilePlan(plan.rateLimitId, plan.rules as Rule[]);
+
+async function compiledPlans({ db, tenantId }: Write, ids: (string | null | undefined)[]) {
+  const rows = await findPlans(
+    db,
+    tenantId,
+    ids.filter((id) => typeof id === 'string'),
+  );
+  return new Map<string | null | undefined, CompiledPlan>(rows.map((row) => [row.rateLimitId, compileRow(row)]));
+}
+
+/** Overrides that have not run out, by the plan whose rules they name. */
+async function overrideUses({ db, tenantId, now }: Write, planIds: string[], defaultId: string | null) {
+  if (planIds.length === 0) return [];
+  return db.$queryRaw<(OverrideUse & { plan: string })[]>`
+    WITH holders AS (
+      SELECT "rateLimitId" AS plan, overrides FROM "Customer" WHERE "tenantId" = ${tenantId}
+      UNION ALL
+      SELECT coalesce(key."rateLimitId", CASE WHEN customer."rateLimitId" IS NULL THEN ${defaultId} END), key.overrides
+      FROM "ApiKey" key LEFT JOIN "Customer" customer USING ("tenantId", "customerId") WHERE "tenantId" = ${tenantId})
+    SELECT plan, key AS rule, count(*)::int AS holders FROM holders, json_each(overrides)
+    WHERE plan = ANY(${planIds}) AND overrides::text <> '{}'
+      AND coalesce(value->>'expiresAt', 'infinity')::timestamptz > ${now.toISOString()}::timestamptz
+    GROUP BY 1, 2 ORDER BY 1, 2`;
+}
+
+async function* reviewPlans(write: Write, changes: Change[], defaultId: string | null): AsyncGenerator<Reviewed> {
+  const rulesIn = (shown: object | null) => (shown ? rulesOf(shown as { rules: Rule[] }) : []);
+  const lostRule = ({ before, after }: Change) =>
+    rulesIn(before).some(({ name }) => !rulesIn(after).some((rule) => rule.name === name));
+  const uses = await overrideUses(
+    write,
+    changes.filter(lostRule).map((change) => change.resourceId),
+    defaultId,
+  );
+  for (const change of changes) {
+    const compile = (shown: object | null) => compilePlan(change.resourceId, rulesIn(shown));
+    const overridden = uses.filter(({ plan }) => plan === change.resourceId);
+    yield [change, { kind: 'plan', plan: compile(change.after), before: compile(change.before), overridden }];
+  }
+}
+
+async function* reviewHolders(write: Write, changes: Change[], defaultId: string | null): AsyncGenerator<Reviewed> {
+  const { db, tenantId } = write;
+  const holders = changes.flatMap(({ before, after }) => [before, after]).filter((shown) => shown !== null) as Holder[];
+  const customerIds = holders.flatMap(({ consumerApiKeyId, customerId }) => (consumerApiKeyId && customerId) || []);
+  const customers = await findInChunks(customerIds, (ids) =>
+    db.customer.findMany({ where: { tenantId, customerId: { in: ids } } }),
+  );
+  const withPlans = new Set<string | null>(customers.filter((row) => row.rateLimitId).map((row) => row.customerId));
+  const planIdOf = (holder: Holder | null) =>
+    holder?.rateLimitId ?? (holder?.consumerApiKeyId && !withPlans.has(holder.customerId) ? defaultId : null);
+  const plans = await compiledPlans(write, holders.map(planIdOf));
+  for (const change of changes) {
+    const [before, after] = [change.before as Holder | null, change.after as Holder];
+    const expiresAt = differIn(change, 'expiresAt') ? after.expiresAt : null;
+    const [plan, earlier] = [plans.get(planIdOf(after)), plans.get(planIdOf(before))];
+    yield [change, { kind: 'holder', plan, before: earlier, overrides: after.overrides, expiresAt }];
+  }
+}
+
+async function* reviewUpstreams({ db, tenantId }: Write, changes: Change[]): AsyncGenerator<Reviewed> {
+  let plans: CompiledPlan[] | undefined;
+  for (const change of changes) {
+    const endpoints = declaredEndpoints(change.after as Upstream);
+    if (!endpoints.some(({ cost }) => cost > 1)) continue;
+    plans ??= (
+      await db.plan.findMany({ where: { tenantId }, orderBy: { rateLimitId: 'asc' }, take: MAX_PLANS_COMPARED })
+    ).map(compileRow);
+    yield [change, { kind: 'endpoints', endpoints, plans }];
+  }
+}
+
+/** Another default plan is another plan for every key that has none. */
+async function* reviewDefaults(write: Write, changes: Change[]): AsyncGenerator<Reviewed> {
+  for (const change of changes) {
+    const ids = [change.after, change.before].map(
+      (shown) => (shown as { settings: TenantSettings } | null)?.settings.defaultRateLimitId,
+    );
+    const plans = await compiledPlans(write, ids);
+    yield [change, { kind: 'holder', plan: plans.get(ids[0]), before: plans.get(ids[1]), overrides: {} }];
+  }
+}
+
+/** The warnings for all that a write has changed so far, each with its change. */
+export async function review(write: Write): Promise<(Warning & { change: Change })[]> {
+  const changed = (types: Change['resourceType'][], ...fields: string[]) =>
+    write.changes.filter((change) => types.includes(change.resourceType) && differIn(change, ...fields));
+  const { db, tenantId, now } = write;
+  const defaultId = (await readSettings(db, tenantId)).defaultRateLimitId ?? null;
+  const plans = changed(['rate-limit'], 'rules');
+  const holders = changed(['consumer-api-key', 'customer'], 'rateLimitId', 'customerId', 'overrides', 'expiresAt');
+  const needsCosts =
+    plans.length > 0 || holders.some(({ after }) => Object.keys((after as Holder).overrides).length > 0);
+  const surroundings = { now: now.getTime(), dearEndpoints: needsCosts ? await loadDearEndpoints(db, tenantId) : [] };
+
+  const warnings = [];
+  const pace = pacer();
+  for (const part of [
+    reviewPlans(write, plans, defaultId),
+    reviewHolders(write, holders, defaultId),
+    reviewUpstreams(write, changed(['upstream'], 'endpoints', 'pathPrefix')),
+    reviewDefaults(write, changed(['tenant'], 'settings')),
+  ]) {
+    for await (const [change, written] of part) {
+      for (const { path, message } of findWarnings(written, surroundings)) {
+        const ownPath = change.resourceType === 'tenant' ? 'settings.defaultRateLimitId' : path;
+        if (warnings.push({ change, path: ownPath, message }) === MAX_WARNINGS) return warnings;
+      }
+      await pace();
+    }
+  }
+  return warnings;
+}
+
+/** The answer to a write of one resource. It has `warnings` only if there are any. */
+export async function withWarnings<Answer extends object>(write: Write, answer: Answer) {
+  const warnings: Warning[] = [
+    ...write.warnings,
+    ...(await review(write)).map(({ path, message }) => ({ path, message })),
+  ];
+  return { ...answer, ...(warnings.length > 0 && { warnings }) };
+}

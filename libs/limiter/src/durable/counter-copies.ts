@@ -1,0 +1,87 @@
+import { DAY, HOUR } from '#libs/policy';
+import { KEY_PREFIX, type RedisGuard, scanKeys } from '#libs/redis';
+import { parseCounterKey } from '../counter-key.js';
+import { mergeScript, readScript } from '../scripts.js';
+
+/** Bounds how long one script keeps Redis from the gateways. */
+const KEYS_PER_SCRIPT = 200;
+
+/** A counter as Redis stores it. */
+export interface CounterCopy {
+  name: string;
+  value: Buffer;
+  /** Epoch milliseconds, by Redis's clock. */
+  expiresAt: number;
+}
+
+const tagOf = (name: string) => name.slice(0, name.indexOf('}'));
+
+/** Reads counters as they are stored, and puts them back. Every call rejects when Redis gives no answer. */
+export class CounterCopies {
+  constructor(
+    private readonly guard: RedisGuard,
+    private readonly clock?: () => number,
+  ) {}
+
+  /** Those of the counters that exist. */
+  async read(names: string[]): Promise<CounterCopy[]> {
+    const reads = (await this.perScript(names, (name) => name)).map(async (keys) => {
+      const [now, ...found] = await readScript.runGuarded<[number, ...(Buffer | number)[]]>(this.guard, keys, [
+        this.clock?.() ?? '',
+      ]);
+      return keys.flatMap((name, at) => {
+        const [value, ttl] = [found[2 * at] as Buffer, found[2 * at + 1] as number];
+        return ttl > 0 ? { name, value, expiresAt: now + ttl } : [];
+      });
+    });
+    return (await Promise.all(reads)).flat();
+  }
+
+  /** Each counter ends as the further spent of itself and its copy. */
+  async merge(copies: CounterCopy[]): Promise<void> {
+    const merges = (await this.perScript(copies, (copy) => copy.name)).map((some) => {
+      const args = some.flatMap(({ name, value, expiresAt }) => {
+        const { algorithm, periodMs } = parseCounterKey(name)!;
+        return [algorithm, periodMs, value, expiresAt];
+      });
+      return mergeScript.runGuarded(
+        this.guard,
+        some.map(({ name }) => name),
+        [this.clock?.() ?? '', ...args],
+      );
+    });
+    await Promise.all(merges);
+  }
+
+  /** Walks all of Redis for durable counters. Without their rules, a short one counts if it lasts far past its period. */
+  async *findDurable(): AsyncGenerator<string[]> {
+    for await (const keys of scanKeys(this.guard.redis, `${KEY_PREFIX}{`)) {
+      const counters = keys.flatMap((name) => {
+        const counter = parseCounterKey(name);
+        return counter && !counter.isOfAddress && counter.algorithm !== 'concurrency' ? { name, ...counter } : [];
+      });
+      const ttls = await Promise.all(
+        counters.map(async ({ name, periodMs }) =>
+          periodMs >= DAY ? Infinity : this.guard.run(name, () => this.guard.redis.pttl(name)),
+        ),
+      );
+      yield counters.filter(({ periodMs }, at) => ttls[at]! > 2 * periodMs + HOUR).map(({ name }) => name);
+    }
+  }
+
+  private async perScript<Item>(items: Item[], nameOf: (item: Item) => string): Promise<Item[][]> {
+    const byTag = items.length > 1 && (await this.guard.learnSlots());
+    const open = new Map<string, Item[]>();
+    const groups: Item[][] = [];
+    for (const item of items) {
+      const tag = byTag ? tagOf(nameOf(item)) : '';
+      let group = open.get(tag);
+      if (!group || group.length === KEYS_PER_SCRIPT) {
+        open.set(tag, (group = []));
+        groups.push(group);
+      }
+      group.push(item);
+    }
+    return groups;
+  }
+}

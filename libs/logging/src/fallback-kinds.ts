@@ -1,0 +1,29 @@
+/** Every way in which Weir carries on with less than it promises. The names are metric labels, and so are stable. */
+export const FALLBACK_MESSAGES = {
+  'redis-connection': 'no connection to Redis',
+  'redis-node': 'no connection to a node of the Redis Cluster',
+  'redis-call': 'a call to Redis failed',
+  'postgres-connection': 'Postgres is not available',
+  decision: 'decisions that Redis did not give were left to onStoreFailure',
+  'catalog-read': 'a key or tenant could not be looked up',
+  'catalog-follow': 'the gateway is not hearing of changes',
+  'catalog-wake': 'the gateway polls for changes, because it cannot wait for them',
+  'catalog-publish': 'cannot publish the catalog',
+  'write-pending': 'writes were answered as pending',
+  'too-stale': "requests got 503 because of their tenant's maxStaleness",
+  'counters-lost': 'Redis has lost counters, so long quotas wait to be restored from Postgres',
+  'counters-copy': 'copying long quotas to Postgres failed, and will be tried again',
+  'counters-sweep': 'looking for long quotas in Redis failed, and will be tried again',
+  'counters-follow-up': 'counters were not cleared or moved, and will expire by themselves',
+  'charges-dropped': 'calls that were admitted without Redis will not be charged',
+  'usage-waiting': 'usage is waiting in the gateway',
+  'usage-dropped': 'usage was lost before it could be counted',
+  'usage-roll-up': 'the usage roll-up failed, and will be tried again',
+  'usage-retention': 'clearing old usage failed, and will be tried again',
+} as const;
+
+export type FallbackKind = keyof typeof FALLBACK_MESSAGES;
+export const FALLBACK_KINDS = Object.keys(FALLBACK_MESSAGES) as FallbackKind[];
+
+/** What these lose does not come back, so they are logged as errors. */
+export const LOSSES: FallbackKind[] = ['charges-dropped', 'usage-dropped'];

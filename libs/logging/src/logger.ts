@@ -1,0 +1,21 @@
+import { type Logger, pino } from 'pino';
+import type { Settings } from '#libs/settings';
+
+export type { Logger };
+
+/** Drivers hang commands, queries and passwords on their errors, so only these fields are logged. */
+function describeError(error: unknown) {
+  if (!(error instanceof Error)) return { message: String(error) };
+  return { type: error.name, code: (error as NodeJS.ErrnoException).code, message: error.message, stack: error.stack };
+}
+
+/** One JSON object a line, on standard output. */
+export function createLogger(name: string, settings: Pick<Settings, 'WEIR_LOG_LEVEL'>): Logger {
+  return pino({
+    name,
+    level: settings.WEIR_LOG_LEVEL,
+    timestamp: pino.stdTimeFunctions.isoTime,
+    formatters: { level: (level) => ({ level }) },
+    serializers: { err: describeError },
+  });
+}

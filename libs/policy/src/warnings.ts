@@ -1,0 +1,157 @@
+import type { CompiledPlan } from './compiled-plan.js';
+import { type CompiledRule, overrideRule } from './compiled-rule.js';
+import type { Overrides } from './overrides.js';
+import { HOUR } from './period.js';
+import type { DeclaredEndpoint } from './router.js';
+
+/** Something valid that is probably not meant. The message reads on from the path. */
+export interface Warning {
+  path: string;
+  message: string;
+}
+
+/** Overrides of one rule, on a plan's keys and customers. */
+export interface OverrideUse {
+  rule: string;
+  holders: number;
+}
+
+/** What a write leaves behind, with what it replaced. `plan` is the one that a key's or customer's overrides change. */
+export type Written =
+  | { kind: 'plan'; plan: CompiledPlan; before: CompiledPlan | undefined; overridden: OverrideUse[] }
+  | {
+      kind: 'holder';
+      plan: CompiledPlan | undefined;
+      before: CompiledPlan | undefined;
+      overrides: Overrides;
+      expiresAt?: string | null;
+    }
+  | { kind: 'endpoints'; endpoints: DeclaredEndpoint[]; plans: CompiledPlan[] };
+
+export interface Surroundings {
+  now: number;
+  /** The tenant's endpoints that cost more than 1, the dearest first. No other can cost more than a rule holds. */
+  dearEndpoints: DeclaredEndpoint[];
+}
+
+/** A rule is compared with this many of the dearest endpoints. */
+export const MAX_ENDPOINTS_TRIED = 2000;
+const number = (value: number) => Math.floor(value).toLocaleString('en-US');
+
+function covers(plan: CompiledPlan, ruleIndex: number, { pattern }: DeclaredEndpoint): boolean {
+  if (plan.rules[ruleIndex]!.patterns.length === 0) return true;
+  const sample = pattern.segments.map((literals) => literals.join('\0').toLowerCase());
+  const methods = pattern.method ? [pattern.method] : ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
+  return methods.some((method) => plan.patterns!.match(method, sample).some((match) => match.ruleIndex === ruleIndex));
+}
+
+/** The dearest endpoint that the rule covers and can never admit. */
+function tooDear(plan: CompiledPlan, ruleIndex: number, rule: CompiledRule, dearestFirst: DeclaredEndpoint[]) {
+  if (rule.algorithm === 'concurrency') return undefined;
+  for (const [tried, endpoint] of dearestFirst.entries()) {
+    if (endpoint.cost <= rule.capacity || tried === MAX_ENDPOINTS_TRIED) break;
+    if (covers(plan, ruleIndex, endpoint)) return endpoint;
+  }
+  return undefined;
+}
+
+const neverPasses = (rule: CompiledRule, { route, cost }: DeclaredEndpoint) =>
+  `holds ${number(rule.capacity)} at most, and ${route} costs ${number(cost)}: that call can never pass`;
+
+/** The first field by which the new rule counts under another name than the old. */
+function restartedBy(before: CompiledRule, rule: CompiledRule): string | undefined {
+  if (before.algorithm !== rule.algorithm) return 'algorithm';
+  if (before.period?.ms !== rule.period?.ms || before.period?.calendarUnit !== rule.period?.calendarUnit)
+    return 'period';
+  if (before.perEndpoint !== rule.perEndpoint) return 'perEndpoint';
+  const known = new Set(before.patterns.map(({ pattern }) => pattern.canonical));
+  const kept = rule.patterns.filter(({ pattern }) => known.has(pattern.canonical)).length;
+  return rule.perEndpoint && kept < known.size && kept < Math.max(rule.patterns.length, 1) ? 'endpoints' : undefined;
+}
+
+/** The rules that take the place of earlier ones and do not get their usage, with the field that is to blame. */
+function* restarts(plan: CompiledPlan, before: CompiledPlan | undefined): Generator<[CompiledRule, string]> {
+  const earlier = new Map(before?.rules.map((rule) => [rule.name, rule]));
+  const hasLostRule = before?.rules.some(({ name }) => !plan.rules.some((rule) => rule.name === name));
+  for (const rule of plan.rules) {
+    const namesake = earlier.get(rule.name);
+    const field = namesake ? restartedBy(namesake, rule) : hasLostRule && 'name';
+    if (field) yield [rule, field];
+  }
+}
+
+function* planWarnings({ plan, before, overridden }: Written & { kind: 'plan' }, { dearEndpoints }: Surroundings) {
+  const pathOf = (rule: CompiledRule, field: string) => `rules.${plan.rules.indexOf(rule)}.${field}`;
+  for (const [index, rule] of plan.rules.entries()) {
+    if (rule.align === 'first-call' && rule.banMs > 0 && rule.banMs < rule.period!.ms) {
+      const hourly = (rule.limit * HOUR) / rule.banMs;
+      const most = rule.banMs <= HOUR ? `${number(hourly)} an hour` : `${number(rule.limit)} after each ban`;
+      const message = `is shorter than the period, and the window starts afresh after it: a caller can spend ${most}. To keep the period's limit, set align to clock`;
+      yield { path: pathOf(rule, 'periodTimeSpan'), message };
+    }
+    const dear = tooDear(plan, index, rule, dearEndpoints);
+    if (dear)
+      yield {
+        path: pathOf(rule, rule.source.burst === undefined ? 'limit' : 'burst'),
+        message: neverPasses(rule, dear),
+      };
+  }
+  for (const [rule, field] of restarts(plan, before)) {
+    yield {
+      path: pathOf(rule, field),
+      message: `has changed, so the counters of "${rule.name}" start again from zero`,
+    };
+  }
+  for (const { rule, holders } of overridden) {
+    if (plan.rules.some(({ name }) => name === rule)) continue;
+    const whose = holders === 1 ? '1 key or customer' : `${number(holders)} keys or customers`;
+    yield { path: 'rules', message: `no longer has "${rule}", so the override of it on ${whose} does nothing` };
+  }
+}
+
+function* holderWarnings(
+  { plan, before, overrides, expiresAt }: Written & { kind: 'holder' },
+  { now, dearEndpoints }: Surroundings,
+) {
+  if (expiresAt && Date.parse(expiresAt) <= now)
+    yield { path: 'expiresAt', message: 'lies in the past, so the key does not work' };
+  for (const [name, override] of Object.entries(overrides)) {
+    const path = `overrides.${name}`;
+    const index = plan?.rules.findIndex((rule) => rule.name === name) ?? -1;
+    if (override.expiresAt && Date.parse(override.expiresAt) <= now) {
+      yield { path: `${path}.expiresAt`, message: 'lies in the past, so the override does nothing' };
+    } else if (!plan || index < 0) {
+      yield {
+        path,
+        message: `does nothing: ${plan ? `the plan "${plan.rateLimitId}" has no such rule` : 'there is no plan for it to change'}`,
+      };
+    } else {
+      const rule = overrideRule(plan.rules[index]!, override);
+      const dear = tooDear(plan, index, rule, dearEndpoints);
+      if (dear) yield { path, message: neverPasses(rule, dear) };
+    }
+  }
+  const restarted = plan && plan !== before ? [...restarts(plan, before)].map(([rule]) => `"${rule.name}"`) : [];
+  if (restarted.length > 0) {
+    const message = `names a plan that counts in another way than "${before!.rateLimitId}", so ${restarted.join(', ')} starts from zero`;
+    yield { path: 'rateLimitId', message };
+  }
+}
+
+function* endpointWarnings({ endpoints, plans }: Written & { kind: 'endpoints' }) {
+  const dearestFirst = endpoints.toSorted((a, b) => b.cost - a.cost);
+  for (const plan of plans) {
+    for (const [index, rule] of plan.rules.entries()) {
+      const dear = tooDear(plan, index, rule, dearestFirst);
+      if (!dear) continue;
+      const message = `is too high for the plan "${plan.rateLimitId}": its rule "${rule.name}" ${neverPasses(rule, dear)}`;
+      yield { path: `endpoints.${endpoints.indexOf(dear)}.cost`, message };
+    }
+  }
+}
+
+/** The one place where warnings are found: for the API and for imports, and so for the command line and the console. */
+export function findWarnings(written: Written, surroundings: Surroundings): Iterable<Warning> {
+  if (written.kind === 'plan') return planWarnings(written, surroundings);
+  return written.kind === 'holder' ? holderWarnings(written, surroundings) : endpointWarnings(written);
+}

@@ -1,4 +1,4 @@
-import { callGateway, until } from '#test/support';
+import { callGateway, readMetric, until } from '#test/support';
 
 /** A request that takes this long has hung. */
 const HUNG_MS = 20_000;
@@ -50,4 +50,19 @@ export async function usedBy(api, { consumerApiKeyId }) {
 export async function untilInSync({ api, gateways }) {
   await until(async () => (await api.get('/status')).body.sync.inSync);
   for (const { opsUrl } of gateways) await until(async () => (await fetch(`${opsUrl}/health/ready`)).ok);
+}
+
+/** No gateway owes anything, and Postgres has a copy of every long quota as it stands in these servers. */
+export async function untilCopied({ gateways, database }, ...clients) {
+  for (const gateway of gateways) await until(async () => (await readMetric(gateway, 'weir_owed_counters')) === 0);
+  await until(async () => {
+    const copies = new Map((await database.query('SELECT name, value FROM "CounterCopy"')).map(Object.values));
+    for (const client of clients) {
+      const names = (await client.keys('weir:1:{*/[kc]/*}*/*')).filter((name) => !/many-|:cc:|well-known/.test(name));
+      for (const name of names)
+        if ((await client.pttl(name)) > 7_200_000 && !copies.get(name)?.equals(await client.getBuffer(name)))
+          return false;
+    }
+    return true;
+  });
 }

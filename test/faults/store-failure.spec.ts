@@ -76,11 +76,12 @@ describe.each([
     created = answers[0].body;
   });
 
-  it('afterwards pending writes arrive unasked, and the calls of the outage stay uncharged', async () => {
+  it('afterwards pending writes arrive unasked, and what was admitted is charged', async () => {
     await recover();
     await untilInSync(stack);
     expect([await statusOf(gateway, created.secret), await statusOf(gateway, doomed.secret)]).toEqual([200, 401]);
-    for (const key of Object.values(keys)) expect(await usedBy(key.api, key)).toBe(1);
+    for (const key of [keys.allow, keys.local]) await until(async () => (await usedBy(key.api, key)) === 3);
+    expect(await usedBy(keys.deny.api, keys.deny)).toBe(1);
     expect(await statusesOf(gateway, keys.deny.secret, 3)).toEqual([200, 200, 429]);
   });
 });

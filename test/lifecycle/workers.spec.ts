@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import { get } from 'node:http';
 import { connect } from 'node:net';
-import { descendants, isRunning, startStack, until } from '#test/support';
+import { text } from 'node:stream/consumers';
+import { callGateway, descendants, isRunning, startStack, until } from '#test/support';
 
 let stack;
 const workers = () => descendants(stack.gateway.pid);
@@ -15,7 +16,6 @@ async function call(secret, path = '/') {
   return response.statusCode;
 }
 
-/** Awaits no answer: Node's cluster leaves a connection that it was handing to the last worker open until the exit. */
 async function refusesConnections() {
   const { hostname, port } = new URL(stack.gateway.url);
   const socket = connect(port, hostname);
@@ -53,6 +53,54 @@ it.each([1, 3])('replaces %i dead of 3, on the same port', async (count) => {
   expect(workers()).toHaveLength(3);
   expect(countOf(200, await callMany(9, await newKey()))).toBe(9);
 });
+
+it('ends a connection whose worker is killed as it is handed over, and serves the others meanwhile', async () => {
+  const [secret, [frozen]] = [await newKey(), workers()];
+  const startedBefore = startedWorkers().length;
+  process.kill(frozen.pid, 'SIGSTOP');
+  const outcomes = [];
+  const calls = [1, 2, 3, 4, 5, 6].map(async () => outcomes.push(await call(secret).catch(({ code }) => code)));
+  await until(() => outcomes.length === 5);
+  process.kill(frozen.pid, 'SIGKILL');
+  await Promise.all(calls);
+  expect(outcomes).toEqual([200, 200, 200, 200, 200, 'ECONNRESET']);
+  await until(() => startedWorkers().length > startedBefore);
+});
+
+it('gives no connection to a worker that has started while Redis is away', async () => {
+  const [secret, startedBefore] = [await newKey(), startedWorkers().length];
+  // Enough for every worker to know the key, and none of them counts.
+  await until(async () => (await stack.api.get('/status')).body.gateways.length === 3);
+  const { id } = (await stack.api.get('/consumer-api-key')).body.apiKeys.at(-1);
+  await stack.api.patch(`/consumer-api-key/${id}`, { exempt: true });
+  for (let calls = 0; calls < 30; calls++) await call(secret);
+  await stack.redis.stop();
+  process.kill(workers()[0].pid, 'SIGKILL');
+  await until(() => startedWorkers().length > startedBefore);
+  expect(countOf(200, await callMany(30, secret))).toBe(30);
+  for (let probes = 0; probes < 10; probes++) {
+    const ready = await callGateway({ url: stack.gateway.opsUrl }, undefined, '/health/ready?allowDegraded=true', {
+      agent: false,
+    });
+    expect(ready.status).toBe(200);
+  }
+  await stack.redis.restart();
+  await until(async () => {
+    const { gateways, sync } = (await stack.api.get('/status')).body;
+    return gateways.length === 3 && sync.inSync;
+  });
+});
+
+it.each(['1', '2'])(
+  'with %s workers, closes an idle connection after WEIR_KEEP_ALIVE_MS, and says so',
+  async (WEIR_WORKERS) => {
+    const gateway = await stack.addGateway({ WEIR_WORKERS, WEIR_KEEP_ALIVE_MS: '1000' });
+    const socket = connect(new URL(gateway.url).port, '127.0.0.1');
+    socket.write('GET / HTTP/1.1\r\nHost: x\r\n\r\n');
+    expect(await text(socket)).toContain('Keep-Alive: timeout=1\r\n');
+    await gateway.stop();
+  },
+);
 
 it('finishes the requests in flight on every worker at SIGTERM', async () => {
   const waiting = [];

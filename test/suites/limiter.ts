@@ -1,3 +1,5 @@
+import { describeCopies } from './limiter-copies.js';
+import { describeEdits } from './limiter-edits.js';
 import { describeGuarantees } from './limiter-guarantees.js';
 import { describeProperties } from './limiter-properties.js';
 import { useLimiterRig } from './limiter-rig.js';
@@ -8,5 +10,7 @@ export function describeLimiter(environment) {
   const rig = useLimiterRig(environment);
   describeTimelines(rig);
   describeGuarantees(rig);
+  describeEdits(rig);
+  describeCopies(rig);
   describeProperties(rig);
 }

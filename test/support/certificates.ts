@@ -6,13 +6,10 @@ import { scratchFolder } from './scratch.js';
 const OPTIONS = { keyType: 'ec', algorithm: 'sha256' };
 const named = (value) => [{ name: 'commonName', value }];
 
-/** A new private CA, and a certificate from it for `localhost` and `127.0.0.1`. */
-export async function makeCertificates() {
+/** A new private CA, and a certificate from it for `localhost` and, unless `nameOnly`, `127.0.0.1`. */
+export async function makeCertificates({ nameOnly = false } = {}) {
   const ca = await generate(named('Test CA'), { ...OPTIONS, extensions: [{ name: 'basicConstraints', cA: true }] });
-  const altNames = [
-    { type: 2, value: 'localhost' },
-    { type: 7, ip: '127.0.0.1' },
-  ];
+  const altNames = [{ type: 2, value: 'localhost' }, ...(nameOnly ? [] : [{ type: 7, ip: '127.0.0.1' }])];
   const { cert, private: key } = await generate(named('localhost'), {
     ...OPTIONS,
     ca: { key: ca.private, cert: ca.cert },

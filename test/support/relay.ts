@@ -3,7 +3,7 @@ import { connect, createServer } from 'node:net';
 import { afterFile } from './scratch.js';
 
 /** The network between a client and the loopback server at `target`, to break. Its `url` stands in for the server's. */
-export async function startRelay(target: string) {
+export async function startRelay(target: string, { rewrite = (reply) => reply } = {}) {
   const links = new Set();
   let state = 'open';
   const server = createServer({ noDelay: true }, (client) => {
@@ -12,7 +12,7 @@ export async function startRelay(target: string) {
     const link = { client, held: [] };
     links.add(link);
     client.pipe(upstream);
-    upstream.on('data', (data) => (state === 'holding' ? link.held.push(data) : client.write(data)));
+    upstream.on('data', (data) => (state === 'holding' ? link.held.push(data) : client.write(rewrite(data))));
     for (const socket of [client, upstream]) {
       socket.on('error', () => {});
       socket.on('close', () => {

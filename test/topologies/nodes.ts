@@ -31,7 +31,7 @@ export function accessSettings(port, tls) {
 
 /** An operator's connection to one server, with every right. */
 export function operatorOf(port, tls) {
-  const pems = tls && { ca: readFileSync(tls.caFile), cert: tls.cert, key: tls.key };
+  const pems = tls && { ca: readFileSync(tls.caFile), cert: tls.cert, key: tls.key, servername: 'localhost' };
   const client = new Redis({ host: '127.0.0.1', port, password: REPLICATION_PASSWORD, tls: pems, protocol: 2 });
   client.on('error', () => {});
   afterFile(() => client.disconnect());

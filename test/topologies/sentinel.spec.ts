@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { until } from '#test/support';
-import { createKey, statusOf, untilInSync } from '../faults/calls.js';
+import { createKey, statusesOf, statusOf, untilInSync, usedBy } from '../faults/calls.js';
 import { drill } from '../faults/drill.js';
 import { describeLimiter } from '../suites/limiter.js';
 import { describeSync } from '../suites/sync.js';
@@ -42,9 +42,11 @@ describe('Weir behind Sentinel', () => {
   );
 
   it(
-    'resumes unaided when the master is killed, and mends the writes that its replica never got',
+    'resumes unaided when the master is killed, and mends the writes, charges and resets that its replica never got',
     async () => {
       const revoked = await createKey(stack.api, 100);
+      const [spent, wasReset] = [await createKey(stack.api, 3), await createKey(stack.api, 3)];
+      await statusesOf(stack.gateway, wasReset.secret, 3);
       let created;
       const killAheadOfReplica = async (master, replica) => {
         await master.client.wait(1, 5000);
@@ -52,10 +54,16 @@ describe('Weir behind Sentinel', () => {
         await master.client.client('KILL', 'TYPE', 'replica');
         await stack.api.delete(`/consumer-api-key/${revoked.consumerApiKeyId}`);
         created = await createKey(stack.api, 100);
+        await stack.api.post(`/consumer-api-key/${wasReset.id}/reset`);
+        await statusesOf(stack.gateway, spent.secret, 3);
+        const copies = () =>
+          stack.database.query('SELECT value FROM "CounterCopy" WHERE name LIKE $1', [`%${spent.id}%`]);
+        await until(async () => (await copies())[0].value.readUIntBE(18, 6) === 3);
         await untilInSync(stack);
         await master.kill();
       };
       await drill(stack, () => sentinel.failOver(killAheadOfReplica), { keepsCounters: false });
+      expect([await usedBy(stack.api, spent), await usedBy(stack.api, wasReset)]).toEqual([3, 0]);
       for (const gateway of stack.gateways) {
         expect([await statusOf(gateway, created.secret), await statusOf(gateway, revoked.secret)]).toEqual([200, 401]);
       }

@@ -40,3 +40,27 @@ describe.each([
     expect(gateway.lines.join('\n')).not.toContain(PASSWORD);
   });
 });
+
+describe.each([
+  ['a cluster', 'WEIR_REDIS_CLUSTER_NODES', ({ tls }) => startCluster({ tls, replicas: false })],
+  ['Sentinel', 'WEIR_REDIS_SENTINELS', ({ tls }) => startSentinel({ tls, count: 1 })],
+])('%s that announces addresses, with a certificate for its name alone', (_, seeds, start) => {
+  let topology;
+  beforeAll(async () => {
+    topology = await start({ tls: await makeCertificates({ nameOnly: true }) });
+  });
+
+  it('is trusted by the name of its seeds', async () => {
+    const settings = { ...topology.settings, [seeds]: topology.settings[seeds].replaceAll('127.0.0.1', 'localhost') };
+    const stack = await startStackOn({ settings }, { gateways: 1 });
+    await tour(stack, topology);
+    await stack.stop();
+  });
+
+  it('is not trusted without that name, and the log says why', async () => {
+    const gateway = await startWeir('gateway', topology.settings);
+    await until(() => gateway.logs.some(({ cause }) => /altnames/.test(cause)));
+    expect((await fetch(`${gateway.opsUrl}/health/ready`)).status).toBe(503);
+    await gateway.stop();
+  });
+});

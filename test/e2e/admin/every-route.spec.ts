@@ -2,7 +2,7 @@
 import { beforeAll, expect, test } from '@jest/globals';
 import { z } from 'zod';
 import { hashSecret } from '#libs/catalog';
-import { ROOT_TOKEN, startStack, statusesInTurn, until } from '#test/support';
+import { ROOT_TOKEN, startStack, statusesInTurn, until, withRedis } from '#test/support';
 import { daily, dumpPostgres, dumpRedis } from './helpers.js';
 import { oddRequests } from './odd-requests.js';
 import { listOperations } from './operations.js';
@@ -73,6 +73,9 @@ test('every route declares a role and a body to try, only health is open, and on
   expect(names(({ bodySchema, example, takesBody }) => takesBody && !example && !bodySchema)).toEqual([]);
   expect(names(({ role }) => role === 'anyone')).toEqual(['GET /health/live', 'GET /health/ready']);
   expect(names(({ method, role }) => method !== 'GET' && !['admin', 'root'].includes(role))).toEqual([]);
+  expect(names(({ method, responses }) => method !== 'GET' && !(responses[200] ?? responses[201]).headers)).toEqual([
+    'DELETE /status/silent-gateways/{id}',
+  ]);
   expect(names(({ role }) => role === 'root')).toEqual(
     expect.arrayContaining(['POST /tenant/create', 'DELETE /tenant/{id}', 'GET /status', 'GET /metrics']),
   );
@@ -100,8 +103,12 @@ test('every route refuses no token and each lesser role, and changes nothing for
 
 test('every route serves its example to its least role, in the documented shape', async () => {
   const { as, fields, idFor } = await furnish('examples');
+  const silentGateway = { host: 'gone', pid: 1, startedAt: new Date().toISOString() };
+  await withRedis(stack.redis, (redis) =>
+    redis.hset('weir:1:{catalog}:gateways', 'unknown', `${Date.now() - 60_000} 1 ${JSON.stringify(silentGateway)}`),
+  );
   for (const operation of inWorkingOrder()) {
-    const { name, example, method, responses } = operation;
+    const { name, example, responses } = operation;
     const own = { consumerApiKeyId: fields.consumerApiKeyId, url: stack.backend.url };
     const replaced = Object.entries(own).filter(([field]) => example?.[field]);
     const body = replaced.length ? { ...example, ...Object.fromEntries(replaced) } : example;
@@ -109,7 +116,8 @@ test('every route serves its example to its least role, in the documented shape'
     const answer = await send(as[operation.role] ?? as.root, operation, path, body);
 
     expect([name, answer.status < 300 || answer.body]).toEqual([name, true]);
-    if (method !== 'GET') expect([name, answer.headers.get('weir-sync')]).toEqual([name, expect.any(String)]);
+    if (responses[answer.status].headers)
+      expect([name, answer.headers.get('weir-sync')]).toEqual([name, expect.any(String)]);
     const schema = responses[answer.status]?.content?.['application/json']?.schema;
     if (!schema || typeof answer.body === 'string') continue;
     const checked = z.fromJSONSchema(schema, { defaultTarget: 'openapi-3.0' }).safeParse(answer.body);

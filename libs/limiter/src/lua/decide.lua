@@ -110,6 +110,7 @@ end
 local function repay(_, cost, receipt, first, last)
   if not stored[receipt] then
     local keyIndex, rule = tickets[first], rules[tickets[first + 1]]
+    stored[receipt] = true
     redis.call('SET', KEYS[receipt], '1', 'PX', RECEIPT_TTL_MS)
     spend(keyIndex, stateUnder(keyIndex, rule, tickets[first + 2]), rule, cost, 0)
   end

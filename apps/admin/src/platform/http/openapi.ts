@@ -29,7 +29,8 @@ export function describeApi(app: INestApplication): OpenAPIObject {
     autoTagControllers: false,
     operationIdFactory: (controller, method) => `${controller.replace(/Controller$/, '')}_${method}`,
   });
-  for (const write of Object.values(document.paths).flatMap((path) => [path.post, path.patch, path.delete])) {
+  const stored = Object.entries(document.paths).filter(([route]) => !route.startsWith('/status'));
+  for (const write of stored.flatMap(([, path]) => [path.post, path.patch, path.delete])) {
     const success = write?.responses['200'] ?? write?.responses['201'];
     if (success) Object.assign(success, { headers: { 'Weir-Sync': SYNC_HEADER, 'Weir-Unreached': UNREACHED_HEADER } });
   }

@@ -6,11 +6,12 @@ import { parseArgs } from 'node:util';
 import { bytes, limiter } from './parts/limiter.js';
 import { proxy } from './parts/proxy.js';
 import { refusals } from './parts/refusals.js';
+import { restore } from './parts/restore.js';
 import { rebuild, scale, soak } from './parts/scale.js';
 import { sync } from './parts/sync.js';
 import { startStack } from './rig/stack.js';
 
-const PARTS = { proxy, refusals, limiter, bytes, sync, scale, soak, rebuild };
+const PARTS = { proxy, refusals, limiter, bytes, sync, scale, soak, rebuild, restore };
 
 function fail(message) {
   console.error(message);

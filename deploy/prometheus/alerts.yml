@@ -15,6 +15,20 @@ groups:
         annotations:
           summary: 'The gateway has no current Redis: limits are approximate, and new keys get 503.'
 
+      - alert: WeirSilentGateways
+        expr: weir_admin_silent_gateways > 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: 'A gateway stopped reporting without signing off. If it still runs, it may serve revoked keys.'
+
+      - alert: WeirStoreCheckFailing
+        expr: weir_admin_check_failing{check=~"eviction|memory|writability|slots"} == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'A store is not set up as Weir needs. `weir doctor` says what to change.'
+
       - alert: WeirStoreFailures
         expr: rate(weir_store_failures_total[2m]) > 1
         for: 5m

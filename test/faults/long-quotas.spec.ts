@@ -70,9 +70,9 @@ describe.each([
     await untilInSync(stack);
     for (const { secret } of keys) expect(await statusOf(gateway, secret)).toBe(429);
     expect(await statusesOf(gateway, wasReset.secret, 4)).toEqual([200, 200, 200, 429]);
-    const { fallbacks, gateways } = (await api.get('/status')).body;
-    for (const each of [fallbacks, gateways[0].fallbacks])
-      expect(each.map(({ kind }) => kind)).toContain('counters-lost');
+    const showsLoss = ({ fallbacks }) => fallbacks.some(({ kind }) => kind === 'counters-lost');
+    expect(showsLoss((await api.get('/status')).body)).toBe(true);
+    await until(async () => (await api.get('/status')).body.gateways.some(showsLoss));
   });
 
   it('under traffic charges nothing twice, and gives back only what was spent since the last copy', async () => {

@@ -1,18 +1,16 @@
 import { randomBytes } from 'node:crypto';
-import { DeadlineError, isCrossSlot, mastersOf, neverRan, type RedisGuard } from '#libs/redis';
+import { isCrossSlot, mastersOf, type RedisGuard } from '#libs/redis';
 import { deliverReply, encodeBatch } from './batch-format.js';
 import { groupPrefix } from './counter-key.js';
 import { isDurable } from './durable/durable-rule.js';
 import type { LossWatch } from './durable/loss-watch.js';
+import { CLOCK_UNSTEADY, COUNTERS_LOST, fail } from './failure.js';
 import { decideScript } from './scripts.js';
 import type { Ticket } from './ticket.js';
 
 /** Bounds how long one script keeps Redis from other clients: about a millisecond. */
 const MAX_COUNTERS_PER_SCRIPT = 256;
 const MAX_CLOCK_CORRECTIONS = 2;
-
-const COUNTERS_LOST = new Error('Redis has lost counters, which are not yet restored');
-const CLOCK_UNSTEADY = new Error("Redis's clock, or the delay to it, changes too fast to decide");
 
 export interface BatcherOptions {
   /** Replaces Redis's clock, for tests. */
@@ -26,30 +24,6 @@ export interface BatcherOptions {
 const groupOf = (ticket: Ticket) => groupPrefix(ticket.counters[0]!.subject);
 const isDurableTicket = ({ counters }: Ticket) =>
   counters.some(({ rule, subject }) => isDurable(rule) && subject.kind !== 'address');
-const didNothing = (reply: Buffer) => reply.length === 0 || reply.readDoubleLE(0) < 0;
-
-/** The tickets that Redis has certainly not charged. A reply that missed its deadline still tells. */
-async function unchargedOf(batch: Ticket[], error: Error): Promise<Set<Ticket>> {
-  if (error === COUNTERS_LOST || error === CLOCK_UNSTEADY || neverRan(error)) return new Set(batch);
-  const late = error instanceof DeadlineError ? (error.late as Promise<Buffer> | undefined) : undefined;
-  const reply = await late?.catch((lateError: Error) => lateError);
-  if (!reply) return new Set();
-  if (!Buffer.isBuffer(reply)) return unchargedOf(batch, reply);
-  if (didNothing(reply)) return new Set(batch);
-  const refused = new Set<Ticket>();
-  const listen = (ticket: Ticket): Ticket['done'] =>
-    ticket.done && ((decision) => decision!.allowed || refused.add(ticket));
-  deliverReply(
-    batch.map((ticket) => ({ ...ticket, done: listen(ticket) })),
-    reply,
-  );
-  return refused;
-}
-
-function fail(batch: Ticket[], cause: Error): void {
-  const uncharged = unchargedOf(batch, cause);
-  for (const ticket of batch) ticket.done?.(undefined, { cause, uncharged: uncharged.then((all) => all.has(ticket)) });
-}
 
 /** Sends the tickets of one event-loop turn as one script call, or where slots are enforced as one for each hash tag. */
 export class Batcher {

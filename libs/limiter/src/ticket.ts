@@ -32,6 +32,8 @@ export interface Decision {
 /** Why Redis gave no decision. The request is never sent again. */
 export interface Failure {
   cause: Error;
+  /** It was not sent, or Redis refused the whole call. */
+  wasNeverRun: boolean;
   /** True once it is certain that Redis has not charged the request and never will. False if it has, or nobody can tell. */
   uncharged: Promise<boolean>;
 }

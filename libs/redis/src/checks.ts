@@ -15,6 +15,7 @@ const PROBE_SCRIPT = `return redis.call('SET', KEYS[1], struct.pack('>I6', cjson
 type Info = Partial<Record<string, string>>;
 
 async function readInfos(redis: RedisClient): Promise<Info[]> {
+  if (redis.status !== 'ready') throw new Error('no connection');
   const texts = await withDeadline(Promise.all(mastersOf(redis).map((node) => node.info())), DEADLINE_MS);
   const fieldsOf = (text: string) => [...text.matchAll(/^(\w+):(.*?)\r?$/gm)].map(([, name, value]) => [name, value]);
   if (texts.length === 0) throw new Error('no node of the cluster is known');
@@ -83,8 +84,7 @@ const failed = ({ message }: Error): Finding => [
 export async function checkRedis(guard: RedisGuard): Promise<Check[]> {
   const infos = await readInfos(guard.redis).catch((error: Error) => error);
   if (infos instanceof Error) {
-    const cause = guard.redis.status === 'ready' ? infos.message : 'no connection';
-    return toChecks('redis', { connection: ['error', `Redis does not answer (${cause}). Check REDIS_URL.`] });
+    return toChecks('redis', { connection: ['error', `Redis does not answer (${infos.message}). Check REDIS_URL.`] });
   }
   return toChecks('redis', {
     version: worstOf(infos, version),

@@ -60,6 +60,7 @@ export class Gatekeeper {
       if (decision) conclude(inquiry, verdict, decision.allowed ? outcome : 'limited');
       else conclude(inquiry, verdict, onFailure === 'deny' && outcome === 'admitted' ? 'unavailable' : outcome);
     };
+    this.standIn.debts.repayFirst(counters);
     if (looksOnly) this.limiter.look(counters, cost, decided);
     else this.limiter.spend(counters, cost, decided, reserved);
   }

@@ -67,8 +67,10 @@ export class OpsServer {
     }
   }
 
-  private readiness(allowDegraded: boolean): Reply {
+  private async readiness(allowDegraded: boolean): Promise<Reply> {
     const { cache, follower } = this.directory;
+    // A Redis that has lost counters may have lost the catalog too.
+    if (this.lossWatch.isLost) await follower.catchUp();
     if (this.proxy.server.closing) return errorReply(503, 'The gateway is stopping.');
     if (follower.inStep && !this.lossWatch.isLost) return jsonReply(200, { status: 'ok' });
     if (allowDegraded && cache.version > 0) return jsonReply(200, { status: 'degraded' });

@@ -8,6 +8,7 @@
 --   availableAt(state, rule, amount)   when that amount can be spent, if nothing else is
 --   spend(state, rule, cost, stamp)    the stamp is a concurrency slot's number or, in a refund, the time of the charge
 --   giveBack(state, rule, cost, stamp) true if that changed the state
+--   weigh(state, rule)                 how far it is spent, for merge.lua
 --   save(state, rule, key)
 -- Every state has `used`, `bannedUntil` and `banTerms` (see bans.lua). It counts what was used and not what remains, so
 -- editing a limit keeps the usage. Each stored form extends that of 0.1.0 in a way that 0.1.0 can still read.

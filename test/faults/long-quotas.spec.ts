@@ -22,6 +22,10 @@ async function snapshot() {
   const [dump, backup] = ['dump.rdb', 'backup.rdb'].map((name) => join(server.folder, name));
   await withRedis(server, (redis) => redis.save());
   copyFileSync(dump, backup);
+  // Old enough for every gateway to have seen a later watermark. A loss of the last moments is allowed to show.
+  const mark = () => withRedis(server, async (redis) => Number(await redis.get('weir:1:{mark0}')));
+  const saved = await mark();
+  await until(async () => (await mark()) > saved + 3000);
   return async () => {
     await server.kill();
     copyFileSync(backup, dump);

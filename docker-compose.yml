@@ -15,15 +15,16 @@ x-weir: &weir
     timeout: 5s
     start_period: 30s
 
-x-redis-url: &redis-url
+x-shared-settings: &shared-settings
   REDIS_URL: redis://:${REDIS_PASSWORD:?set REDIS_PASSWORD to letters and digits}@redis:6379
+  WEIR_ENCRYPTION_KEY: ${WEIR_ENCRYPTION_KEY:-}
 
 services:
   admin:
     <<: *weir
     command: [admin]
     environment:
-      <<: *redis-url
+      <<: *shared-settings
       DATABASE_URL: postgresql://weir:${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD to letters and digits}@postgres:5432/weir
       WEIR_ROOT_TOKEN: ${WEIR_ROOT_TOKEN:?set WEIR_ROOT_TOKEN to 16 or more characters}
       WEIR_UPSTREAM_URL: ${WEIR_UPSTREAM_URL:-}
@@ -36,7 +37,7 @@ services:
     <<: *weir
     command: [gateway]
     environment:
-      <<: *redis-url
+      <<: *shared-settings
       WEIR_UPSTREAM_URL: ${WEIR_UPSTREAM_URL:-}
       WEIR_TRUSTED_PROXIES: ${WEIR_TRUSTED_PROXIES:-}
       WEIR_WORKERS: ${WEIR_WORKERS:-1}

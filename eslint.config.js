@@ -16,7 +16,7 @@ const forbid = (files, ...patterns) => ({
 
 /** Lowest first. A folder imports only those before it. */
 const ADMIN_LAYERS = ['platform', 'resources', 'reports', 'partners', 'files'];
-const PLATFORM_LAYERS = ['database', 'http', 'auth', 'sync', 'writes'];
+const PLATFORM_LAYERS = ['database', 'http', 'auth', 'sync', 'writes', 'lanes'];
 const noneAbove = (layers, layer) => {
   const above = layers.slice(layers.indexOf(layer) + 1);
   const message = `Imports point down: ${layer} may not use ${above.join(', ')}.`;

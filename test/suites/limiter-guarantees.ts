@@ -106,8 +106,9 @@ export function describeGuarantees(rig) {
     const before = counterOf(rule);
     const after = counterOf(rule, { ...before.subject, customerId: 'shop' });
     await rig.admitted([before], 3);
-    await rig.limiter.move([before], [after]);
-    expect(await rig.remaining(before, after)).toEqual([5, 2]);
+    for await (const names of rig.limiter.copies.findAll(before.subject))
+      await rig.limiter.copies.carry(names, before.subject, after.subject);
+    expect(await rig.remaining(after)).toEqual([2]);
   });
 
   test("forgetting a tenant leaves the counters of one whose id starts with the other's", async () => {

@@ -2,6 +2,8 @@ import { type DynamicModule, Module } from '@nestjs/common';
 import { APP_FILTER, APP_GUARD, APP_INTERCEPTOR, APP_PIPE } from '@nestjs/core';
 import type { Logger } from '#libs/logging';
 import type { Settings } from '#libs/settings';
+import { HeavyLane } from './platform/lanes/heavy-lane.js';
+import { LanesInterceptor } from './platform/lanes/lanes.interceptor.js';
 import { AdminTokensModule } from './resources/admin-tokens/admin-tokens.module.js';
 import { AuditModule } from './reports/audit/audit.module.js';
 import { AccessGuard } from './platform/auth/access.guard.js';
@@ -42,14 +44,17 @@ import { UsageModule } from './reports/usage.module.js';
     Authenticator,
     { provide: APP_GUARD, useClass: AccessGuard },
     { provide: APP_GUARD, useClass: StrayQueryGuard },
-    { provide: APP_INTERCEPTOR, useClass: BodyInterceptor },
-    { provide: APP_INTERCEPTOR, useClass: SyncInterceptor },
     { provide: APP_PIPE, useClass: ValidationPipe },
     { provide: APP_FILTER, useClass: ErrorFilter },
   ],
 })
 export class AdminModule {
-  static with(settings: Settings, logger: Logger): DynamicModule {
-    return { module: AdminModule, imports: [StoresModule.with(settings, logger)] };
+  static with(settings: Settings, logger: Logger, lane: 'main' | 'heavy' = 'main'): DynamicModule {
+    const providers = [
+      HeavyLane,
+      { provide: APP_INTERCEPTOR, useClass: lane === 'main' ? LanesInterceptor : BodyInterceptor },
+      { provide: APP_INTERCEPTOR, useClass: SyncInterceptor },
+    ];
+    return { module: AdminModule, imports: [StoresModule.with(settings, logger)], providers };
   }
 }

@@ -1,6 +1,7 @@
 import 'reflect-metadata';
 import { once } from 'node:events';
 import type { Server } from 'node:http';
+import { setFlagsFromString } from 'node:v8';
 import { NestFactory } from '@nestjs/core';
 import type { NestExpressApplication } from '@nestjs/platform-express';
 import { createLogger } from '#libs/logging';
@@ -16,9 +17,12 @@ import { RequestMetrics } from './reports/operations/request-metrics.js';
 import { Publisher } from './platform/sync/publisher.js';
 import { REDIS } from './platform/tokens.js';
 import { StoreChecks } from './reports/operations/store-checks.js';
+import { Retention } from './reports/roll-up/retention.js';
+import { RollUp } from './reports/roll-up/roll-up.js';
+import { UpstreamKeys } from './resources/upstreams/upstream-keys.js';
 
-const REDIS_PATIENCE_MS = 2000;
-const NEST_OPTIONS = { logger: false, abortOnError: false, bodyParser: false } as const;
+export const REDIS_PATIENCE_MS = 2000;
+export const NEST_OPTIONS = { logger: false, abortOnError: false, bodyParser: false } as const;
 
 export interface RunningAdmin {
   url: string;
@@ -39,6 +43,8 @@ export async function startAdmin(settings: Settings): Promise<RunningAdmin> {
   if (!settings.WEIR_ROOT_TOKEN) throw new StartupError('Set WEIR_ROOT_TOKEN to a secret of at least 16 characters.');
   if (!settings.DATABASE_URL) throw new StartupError('Set DATABASE_URL, or run `weir up`, which starts Postgres.');
   if (!hasRedis(settings)) throw new StartupError('Set REDIS_URL, or run `weir up`, which starts Redis.');
+  // On a machine with much memory, V8 would let a heap grow to four times what is live before it collects.
+  setFlagsFromString('--heap-growing-percent=30');
   const logger = createLogger('admin', settings);
   for (const migration of await migrate(settings.DATABASE_URL)) logger.info({ migration }, 'applied a migration');
 
@@ -51,8 +57,9 @@ export async function startAdmin(settings: Settings): Promise<RunningAdmin> {
     await app.init();
     await whenReady(app.get<RedisClient>(REDIS), REDIS_PATIENCE_MS);
     await app.get(StoreChecks).start();
+    await app.get(UpstreamKeys).sealAll();
     await app.get(Publisher).start();
-    app.get(CounterKeeper).start();
+    for (const job of [CounterKeeper, RollUp, Retention]) app.get<{ start(): void }>(job).start();
 
     const server = app.getHttpServer();
     server.keepAliveTimeout = settings.WEIR_KEEP_ALIVE_MS;

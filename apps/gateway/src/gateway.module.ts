@@ -18,6 +18,9 @@ import { StandIn } from './outage/stand-in.js';
 import { Connections } from './proxy/connections.js';
 import { OwnLimits } from './proxy/own-limits.js';
 import { ProxyServer } from './proxy/proxy-server.js';
+import { Budget } from './shares/budget.js';
+import { ConnectionCap } from './shares/connection-cap.js';
+import { Shares } from './shares/shares.js';
 import { CallLog } from './telemetry/call-log.js';
 import { Metrics } from './telemetry/metrics.js';
 import { StateMetrics } from './telemetry/state-metrics.js';
@@ -28,6 +31,7 @@ import { CHANGED_COUNTERS, LOGGER, SETTINGS } from './tokens.js';
     Gateway,
     Directory,
     Gatekeeper,
+    Shares,
     HoldQueue,
     Revocations,
     StandIn,
@@ -47,6 +51,7 @@ export class GatewayModule {
   static with(settings: Settings): DynamicModule {
     const logger = createLogger('gateway', settings);
     const fallbacks = Fallbacks.of(logger);
+    const budget = new Budget(settings);
     const changed = new Set<string>();
     const guardRedis = (metrics: Metrics) =>
       new RedisGuard(connectRedis(settings, logger), settings.WEIR_STORE_DEADLINE_MS, (error) => {
@@ -60,6 +65,8 @@ export class GatewayModule {
         { provide: LOGGER, useValue: logger },
         { provide: Fallbacks, useValue: fallbacks },
         { provide: CHANGED_COUNTERS, useValue: changed },
+        { provide: Budget, useValue: budget },
+        { provide: ConnectionCap, useValue: new ConnectionCap(budget.clients, fallbacks) },
         { provide: ClientAddresses, useValue: new ClientAddresses(settings.WEIR_TRUSTED_PROXIES) },
         { provide: RedisGuard, inject: [Metrics], useFactory: guardRedis },
         {

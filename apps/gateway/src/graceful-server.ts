@@ -23,16 +23,19 @@ const CLIENT_FAULTS: Record<string, [status: number, message: string]> = {
 };
 
 /** Node's own link from a connection to the response that it is sending. */
-type Answering = { _httpMessage?: ServerResponse | null };
+export type Answering = { _httpMessage?: ServerResponse | null };
 
-function refuseMalformed(error: NodeJS.ErrnoException, socket: Duplex & Answering): void {
+export function refuseConnection(socket: Duplex & Answering, status: number, message: string): void {
   if (socket.writable && !socket._httpMessage?.headersSent) {
-    const { status, body } = errorReply(...(CLIENT_FAULTS[error.code!] ?? [400, 'This is not a valid HTTP request.']));
+    const { body } = errorReply(status, message);
     const headers = `Connection: close\r\nContent-Type: application/json\r\nContent-Length: ${body.length}`;
     socket.write(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${headers}\r\n\r\n${body}`);
   }
   socket.destroy();
 }
+
+const refuseMalformed = (error: NodeJS.ErrnoException, socket: Duplex) =>
+  refuseConnection(socket, ...(CLIENT_FAULTS[error.code!] ?? [400, 'This is not a valid HTTP request.']));
 
 /** An HTTP server with bounds on what a client may hold, which lets requests finish when it closes. */
 export class GracefulServer {

@@ -1,18 +1,22 @@
 import { LRUCache } from 'lru-cache';
 import type { Fallbacks } from '#libs/logging';
+import { pace } from '#libs/pacing';
 import type { RedisGuard } from '#libs/redis';
-import { type Entries, type EntryKind, type EntryName, parseEntryName } from './entries.js';
+import { type EntryKind, type EntryName, parseEntryName, type ReadEntries, readEntry } from './entries.js';
 import { ENTRIES_KEY, VERSION_FIELD } from './layout.js';
 
 const MAX_ENTRIES = 250_000;
 /** Kept apart, so that a flood of unknown keys cannot push known ones out. */
 const MAX_MISSES = 10_000;
+const LARGE_ENTRY = 10_000;
 const MAX_NAMES_PER_READ = 500;
 /** Without its entry a request can only get 503, so a busy moment is worth waiting out. */
 const READ_PATIENCE_MS = 1000;
 
-/** What a reader makes of each kind of entry, once for each read. */
-export type Compilers = { [Kind in EntryKind]: (entry: Entries[Kind]) => unknown };
+/** What a reader makes of each kind of entry, once for each read. It may take its time, as a promise. */
+export type Compilers = { [Kind in EntryKind]: (entry: ReadEntries[Kind]) => unknown };
+
+type Compiled<C extends Compilers, Kind extends EntryKind> = Cached<Awaited<ReturnType<C[Kind]>>>;
 
 /** Whoever builds on a value keeps this, and looks at `stale` before each use. */
 export interface Cached<Value> {
@@ -52,15 +56,15 @@ export class CatalogCache<C extends Compilers> {
     return this.entries.size + this.misses.size;
   }
 
-  peek<Kind extends EntryKind>(name: EntryName<Kind>): Cached<ReturnType<C[Kind]>> | undefined {
-    return (this.entries.get(name) ?? this.misses.get(name)) as Cached<ReturnType<C[Kind]>> | undefined;
+  peek<Kind extends EntryKind>(name: EntryName<Kind>): Compiled<C, Kind> | undefined {
+    return (this.entries.get(name) ?? this.misses.get(name)) as Compiled<C, Kind> | undefined;
   }
 
   /** Rejects when Redis cannot say whether the entry exists. */
-  load<Kind extends EntryKind>(name: EntryName<Kind>): Promise<Cached<ReturnType<C[Kind]>>> {
+  load<Kind extends EntryKind>(name: EntryName<Kind>): Promise<Compiled<C, Kind>> {
     const cached = this.peek(name);
     if (cached) return Promise.resolve(cached);
-    return (this.pending.get(name) ?? this.startRead(name)).promise as Promise<Cached<ReturnType<C[Kind]>>>;
+    return (this.pending.get(name) ?? this.startRead(name)).promise as Promise<Compiled<C, Kind>>;
   }
 
   /** Entries in use are read again at once, so that they are still known if Redis fails next. */
@@ -102,20 +106,24 @@ export class CatalogCache<C extends Compilers> {
     for (const read of reads) read.overtaken = false;
     try {
       const names = reads.map((read) => read.name);
-      const read = () => this.guard.redis.hmget(ENTRIES_KEY, VERSION_FIELD, ...names);
-      const [version, ...values] = await this.guard.run(ENTRIES_KEY, read, READ_PATIENCE_MS);
+      const ask = () => this.guard.redis.hmget(ENTRIES_KEY, VERSION_FIELD, ...names);
+      const [version, ...values] = await this.guard.run(ENTRIES_KEY, ask, READ_PATIENCE_MS);
       // In an emptied or restored Redis, a missing key may be valid and a present one revoked.
       if (Number(version) < oldestAcceptable) throw CATALOG_MISSING;
-      reads.forEach((read, index) => (read.overtaken ? this.enqueue(read) : this.finish(read, values[index])));
+      reads.forEach((read, index) => void this.finish(read, values[index]));
     } catch (error) {
       for (const read of reads) this.fail(read, error);
     }
   }
 
-  private finish(read: PendingRead, json: string | null | undefined): void {
+  private async finish(read: PendingRead, json: string | null | undefined): Promise<void> {
     try {
-      const compile = this.compilers[parseEntryName(read.name)[0]] as (entry: unknown) => unknown;
-      const cached = { value: json ? compile(JSON.parse(json)) : null, stale: false };
+      const [kind] = parseEntryName(read.name);
+      const compile = this.compilers[kind] as (entry: unknown) => unknown;
+      if (json && json.length > LARGE_ENTRY) await pace();
+      const value = json && !read.overtaken ? await compile(readEntry(kind, json)) : null;
+      if (read.overtaken) return this.enqueue(read);
+      const cached = { value, stale: false };
       (json ? this.entries : this.misses).set(read.name, cached);
       this.pending.delete(read.name);
       read.resolve(cached);

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import type { Overrides, Rule, TenantSettings, Upstream } from '#libs/policy';
+import type { Overrides, Rule, TenantQuotas, TenantSettings, Upstream } from '#libs/policy';
 
 interface Edited {
   /** Epoch milliseconds. May be absent until the first edit. */
@@ -13,6 +13,7 @@ interface Counted extends Edited {
 export interface TenantEntry extends Edited {
   tenantId: string;
   settings: TenantSettings;
+  quotas?: TenantQuotas | null;
   upstreams: Upstream[];
 }
 
@@ -79,8 +80,22 @@ export function parseEntryName(name: EntryName): [EntryKind, string, string?] {
   return name.split('/') as [EntryKind, string, string?];
 }
 
-/** An entry's new value, or null when it is gone. */
-export type EntryChange = [name: EntryName, value: Entries[EntryKind] | null];
+/** An entry's new value, perhaps as JSON already, or null when it is gone. */
+export type EntryChange = [name: EntryName, value: Entries[EntryKind] | string | null];
+
+/** What a reader is given. A tenant's upstreams are still JSON, so that it can skip those that it knows. */
+export type ReadEntries = Omit<Entries, 'tenant'> & {
+  tenant: Omit<TenantEntry, 'upstreams'> & { upstreams: string[] };
+};
+
+/** A tenant is written with each upstream on a line of its own, between the first and the last. 0.1.0 wrote one line. */
+export function readEntry(kind: EntryKind, json: string): ReadEntries[EntryKind] {
+  if (kind !== 'tenant') return JSON.parse(json) as ReadEntries[EntryKind];
+  const [first, ...lines] = json.split('\n');
+  const tenant = JSON.parse(first + (lines.pop() ?? '')) as TenantEntry;
+  const inline = tenant.upstreams.map((upstream) => JSON.stringify(upstream));
+  return { ...tenant, upstreams: [...inline, ...lines.map((line) => (line.endsWith(',') ? line.slice(0, -1) : line))] };
+}
 
 /** Secrets are long and random, so a fast hash is enough, and a gateway can afford one for each request. */
 export function hashSecret(secret: string): string {

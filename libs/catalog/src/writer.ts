@@ -14,6 +14,8 @@ const publishScript = catalogScript('publish');
 const swapScript = catalogScript('swap');
 const surveyScript = catalogScript('survey');
 
+const toJson = (value: EntryChange[1]) => (typeof value === 'string' ? value : JSON.stringify(value));
+
 type StoredReport = [id: string, reportedAt: string, version: string, description: string];
 type SurveyReply = [version: string, settled: number, now: number, reports: StoredReport[]];
 
@@ -57,7 +59,7 @@ export class CatalogWriter {
   async publish(expectedVersion: number, changes: EntryChange[]): Promise<number | null> {
     const next = expectedVersion + 1;
     const names = JSON.stringify(changes.map(([name]) => name));
-    const pairs = changes.flatMap(([name, value]) => [name, value ? JSON.stringify(value) : '']);
+    const pairs = changes.flatMap(([name, value]) => [name, value ? toJson(value) : '']);
     return (await this.call(publishScript, [expectedVersion, next, names, ...pairs])) ? next : null;
   }
 
@@ -68,7 +70,7 @@ export class CatalogWriter {
     const staging = `${ENTRIES_KEY}:${randomUUID()}`;
     let staged = 0;
     for await (const batch of batches) {
-      const pairs = batch.flatMap(([name, value]) => (value ? [name, JSON.stringify(value)] : []));
+      const pairs = batch.flatMap(([name, value]) => (value ? [name, toJson(value)] : []));
       if (pairs.length === 0) continue;
       const writes = Promise.all([this.redis.hset(staging, pairs), this.redis.pexpire(staging, STAGING_TTL_MS)]);
       staged += (await withDeadline(writes, CALL_DEADLINE_MS))[0];

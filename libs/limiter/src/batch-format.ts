@@ -52,14 +52,24 @@ export function encodeBatch(batch: Ticket[], now: number): EncodedBatch {
   };
 }
 
-export function deliverReply(batch: Ticket[], reply: Buffer): void {
+const OUTDATED = -2;
+const UNREADABLE = -3;
+
+/** Answers the tickets that were decided, and returns the others. */
+export function deliverReply(batch: Ticket[], reply: Buffer): { outdated: Ticket[]; unreadable: Ticket[] } {
+  const skipped = { outdated: [] as Ticket[], unreadable: [] as Ticket[] };
   const numbers = new DataView(reply.buffer, reply.byteOffset, reply.length);
   let read = 0;
   const next = () => numbers.getFloat64(8 * read++, true);
   const at = next();
-  for (const { counters, cost, stamp, done } of batch) {
+  for (const ticket of batch) {
+    const { counters, cost, stamp, done } = ticket;
     if (!done) continue;
     const hold = next();
+    if (hold === OUTDATED || hold === UNREADABLE) {
+      skipped[hold === OUTDATED ? 'outdated' : 'unreadable'].push(ticket);
+      continue;
+    }
     const standings = counters.map((counter): Standing => {
       const standing = { counter, remaining: next(), resetAt: at + next(), waitMs: next() };
       if (standing.waitMs < 0) standing.waitMs = NEVER;
@@ -67,4 +77,5 @@ export function deliverReply(batch: Ticket[], reply: Buffer): void {
     });
     done({ allowed: hold >= 0, at, holdMs: Math.max(hold, 0), cost, slot: stamp, standings });
   }
+  return skipped;
 }

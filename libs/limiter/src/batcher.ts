@@ -4,7 +4,7 @@ import { deliverReply, encodeBatch } from './batch-format.js';
 import { groupPrefix } from './counter-key.js';
 import { isDurable } from './durable/durable-rule.js';
 import type { LossWatch } from './durable/loss-watch.js';
-import { CLOCK_UNSTEADY, COUNTERS_LOST, fail } from './failure.js';
+import { CLOCK_UNSTEADY, COUNTERS_LOST, fail, UNREADABLE } from './failure.js';
 import { decideScript } from './scripts.js';
 import type { Ticket } from './ticket.js';
 
@@ -86,10 +86,18 @@ export class Batcher {
     }
   }
 
-  private async send(batch: Ticket[]): Promise<void> {
+  private async send(batch: Ticket[], corrections = 0): Promise<void> {
     const wasByTag = this.guard.enforcesSlots;
     const reply = await this.evaluate(batch).catch((error: Error) => error);
-    if (Buffer.isBuffer(reply)) return deliverReply(batch, reply);
+    if (Buffer.isBuffer(reply)) {
+      const { outdated, unreadable } = deliverReply(batch, reply);
+      if (unreadable.length > 0) fail(unreadable, UNREADABLE);
+      if (outdated.length === 0) return;
+      // The reply has put this process's clock right, and with it the calendars.
+      return corrections < MAX_CLOCK_CORRECTIONS
+        ? this.send(outdated, corrections + 1)
+        : fail(outdated, CLOCK_UNSTEADY);
+    }
     // In neither case did the script run, and the next flush knows better.
     const mayRepeat = reply === COUNTERS_LOST || (isCrossSlot(reply) && !wasByTag);
     if (mayRepeat) for (const ticket of batch) this.submit(ticket);
@@ -97,8 +105,8 @@ export class Batcher {
   }
 
   /**
-   * The script does nothing if it runs after the deadline, as it would when a frozen Redis wakes, or outside the
-   * calendar windows sent. Only then is a batch sent again, with the time that the script replied and a new deadline:
+   * The script does nothing if it runs after the deadline, as it would when a frozen Redis wakes. Only
+   * then is a batch sent again, with the time that the script replied and a new deadline:
    * Redis has answered, so a busy gateway must not take its own delay for an outage.
    */
   private async evaluate(batch: Ticket[]): Promise<Buffer> {

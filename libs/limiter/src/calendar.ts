@@ -27,6 +27,18 @@ function nextMark(period: Period, wall: number): number {
     .toMillis();
 }
 
+/** The first moment after `from` at which the zone's offset is another, or `to` if there is none. */
+function clockChange(zone: IANAZone, from: number, to: number): number {
+  const offset = zone.offset(from);
+  if (zone.offset(to) === offset) return to;
+  while (to - from > 1) {
+    const middle = Math.floor((from + to) / 2);
+    if (zone.offset(middle) === offset) from = middle;
+    else to = middle;
+  }
+  return to;
+}
+
 /** The first moment after `time` at which the zone's clock shows a mark, or jumps over one. */
 function windowEnd(period: Period, zone: IANAZone, time: number): number {
   const offsetAt = (moment: number) => zone.offset(moment) * MINUTE;
@@ -38,12 +50,7 @@ function windowEnd(period: Period, zone: IANAZone, time: number): number {
     const offset = offsetAt(from);
     const end = mark - offset;
     if (offsetAt(end) === offset) return end;
-    let change = end;
-    while (change - from > 1) {
-      const middle = Math.floor((from + change) / 2);
-      if (offsetAt(middle) === offset) from = middle;
-      else change = middle;
-    }
+    const change = clockChange(zone, from, end);
     const wall = change + offsetAt(change);
     if (wall >= mark) return change;
     if (repeats) mark = nextMark(period, wall - 1);
@@ -69,6 +76,22 @@ export function calendarAround({ period, align, timeZone = 'UTC' }: CompiledRule
   const edges = [windowEnd(period!, zone, around - 2 * period!.ms - 2 * HOUR * Number(period!.ms > HOUR))];
   while (edges.length < 3 || edges.at(-2)! <= around) edges.push(windowEnd(period!, zone, edges.at(-1)!));
   return { edges };
+}
+
+/**
+ * For windows so short that a list of them would run out on the way to Redis: where their grid starts, before and after the
+ * next change of the clocks. It holds from the first edge to the last.
+ */
+export function gridAround({ timeZone }: CompiledRule, around: number) {
+  const zone = IANAZone.create(timeZone!);
+  const edges = [around - HOUR, around + HOUR, around + 2 * HOUR] as const;
+  const originAt = (time: number) => -zone.offset(time) * MINUTE;
+  return {
+    edges,
+    origin: originAt(edges[0]),
+    changeAt: clockChange(zone, edges[0], edges[2]),
+    laterOrigin: originAt(edges[2]),
+  };
 }
 
 /** When a clock-aligned window that is open at `time` ends. */

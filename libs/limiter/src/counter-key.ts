@@ -21,6 +21,12 @@ export function groupPrefix({ tenantId, kind, id, customerId }: Subject): string
   return customerId ? `${tenantPrefix(tenantId)}c/${customerId}}` : `${tenantPrefix(tenantId)}${KINDS[kind]}/${id}}`;
 }
 
+export function subjectPrefix(subject: Subject): string {
+  return (
+    groupPrefix(subject) + (subject.customerId ? subject.id : '') + (subject.generation ? `~${subject.generation}` : '')
+  );
+}
+
 /** Name, algorithm and period, but neither plan nor limit. `hour` and `60m` are one period. */
 export function ruleSuffix({ name, algorithm, period }: CompiledRule): string {
   return `/${encodeURIComponent(name)}:${ALGORITHM_CODES[algorithm]}:${period?.calendarUnit ?? period?.ms ?? 0}`;
@@ -28,8 +34,7 @@ export function ruleSuffix({ name, algorithm, period }: CompiledRule): string {
 
 /** Such as `weir:1:{acme/c/shop}/default:fw:60000`, or `weir:1:{acme/c/shop}<key id>/default:fw:60000:GET /orders/{}`. */
 export function counterKey({ subject, rule, endpoint }: Counter, suffix = ruleSuffix(rule)): string {
-  const generation = subject.generation ? `~${subject.generation}` : '';
-  const key = groupPrefix(subject) + (subject.customerId ? subject.id : '') + generation + suffix;
+  const key = subjectPrefix(subject) + suffix;
   return endpoint ? `${key}:${endpoint.canonical}` : key;
 }
 

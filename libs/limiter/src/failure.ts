@@ -5,7 +5,8 @@ import type { Ticket } from './ticket.js';
 export const COUNTERS_LOST = new Error('Redis has lost counters, which are not yet restored');
 export const CLOCK_UNSTEADY = new Error("Redis's clock, or the delay to it, changes too fast to decide");
 
-const wasNeverRun = (error: Error) => error === COUNTERS_LOST || error === CLOCK_UNSTEADY || neverRan(error);
+export const UNREADABLE = new Error('a counter in Redis holds something that Weir did not write');
+const wasNeverRun = (error: Error) => [COUNTERS_LOST, CLOCK_UNSTEADY, UNREADABLE].includes(error) || neverRan(error);
 const didNothing = (reply: Buffer) => reply.length === 0 || reply.readDoubleLE(0) < 0;
 
 /** The tickets that Redis has certainly not charged. A reply that missed its deadline still tells. */
@@ -16,14 +17,13 @@ async function unchargedOf(batch: Ticket[], error: Error): Promise<Set<Ticket>> 
   if (!reply) return new Set();
   if (!Buffer.isBuffer(reply)) return unchargedOf(batch, reply);
   if (didNothing(reply)) return new Set(batch);
-  const refused = new Set<Ticket>();
-  const listen = (ticket: Ticket): Ticket['done'] =>
-    ticket.done && ((decision) => decision!.allowed || refused.add(ticket));
-  deliverReply(
-    batch.map((ticket) => ({ ...ticket, done: listen(ticket) })),
-    reply,
-  );
-  return refused;
+  const uncharged = new Set(batch);
+  const listening = batch.map((ticket): Ticket => ({
+    ...ticket,
+    done: ticket.done && ((decision) => decision!.allowed && uncharged.delete(ticket)),
+  }));
+  deliverReply(listening, reply);
+  return uncharged;
 }
 
 export function fail(batch: Ticket[], cause: Error): void {

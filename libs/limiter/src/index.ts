@@ -7,5 +7,6 @@ export { countsLong, isDurable, memoryMs } from './durable/durable-rule.js';
 export { LossWatch } from './durable/loss-watch.js';
 export { Watermarks } from './durable/watermarks.js';
 export { Limiter } from './limiter.js';
+export { fitting, MAX_LIMIT_ROWS, pageOfCounters } from './limits-page.js';
 export { SLOT_LEASE_MS } from './script-rule.js';
 export { type Decision, type DecisionCallback, type Failure, NEVER, type Standing } from './ticket.js';

@@ -102,26 +102,8 @@ export class Limiter {
   }
 
   /** Clears usage and bans. */
-  async reset(counters: Counter[]): Promise<void> {
-    const keys = counters.map((counter) => counterKey(counter));
-    await Promise.all(keys.map((key) => this.guard.run(key, () => this.redis.unlink(key))));
-  }
-
-  /**
-   * Carries usage over to the counters at the same positions, whose names differ because their key changed customer. Each
-   * ends as the further spent of the two. Slots stay behind, where their requests will release them.
-   */
-  async copy(from: Counter[], to: Counter[]): Promise<void> {
-    const targets = new Map(
-      from.flatMap((counter, at) => (takesSlot(counter) ? [] : [[counterKey(counter), counterKey(to[at]!)]])),
-    );
-    const copies = await this.copies.read([...targets.keys()]);
-    await this.copies.merge(copies.map((copy) => ({ ...copy, name: targets.get(copy.name)! })));
-  }
-
-  async move(from: Counter[], to: Counter[]): Promise<void> {
-    await this.copy(from, to);
-    await this.reset(from.filter((counter, at) => !takesSlot(counter) && counterKey(counter) !== counterKey(to[at]!)));
+  reset(counters: Counter[]): Promise<void> {
+    return this.copies.remove(counters.map((counter) => counterKey(counter)));
   }
 
   forgetTenant(tenantId: string): Promise<void> {

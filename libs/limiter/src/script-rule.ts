@@ -1,5 +1,5 @@
-import type { CompiledRule } from '#libs/policy';
-import { calendarAround, gridOrigin, needsCalendar } from './calendar.js';
+import { type CompiledRule, MINUTE } from '#libs/policy';
+import { calendarAround, gridAround, gridOrigin, needsCalendar } from './calendar.js';
 import { ruleSuffix } from './counter-key.js';
 import { isDurable } from './durable/durable-rule.js';
 
@@ -20,7 +20,9 @@ export interface ScriptRule {
 const scriptRules = new WeakMap<CompiledRule, ScriptRule>();
 
 function build(rule: CompiledRule, now: number): ScriptRule {
-  const calendar = needsCalendar(rule) ? calendarAround(rule, now) : undefined;
+  const calendar = needsCalendar(rule)
+    ? (rule.period!.ms < MINUTE ? gridAround : calendarAround)(rule, now)
+    : undefined;
   const hasRate = rule.burst !== undefined;
   const json = JSON.stringify({
     algorithm: rule.algorithm,

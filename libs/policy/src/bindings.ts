@@ -47,7 +47,7 @@ export interface PlanChoice {
 
 export function keySubject(
   { tenantId, editedAt: tenantEditedAt }: Pick<Holder, 'tenantId' | 'editedAt'>,
-  { consumerApiKeyId: id, rateLimitId, generation, editedAt }: NonNullable<Holder['key']>,
+  { consumerApiKeyId: id, rateLimitId, generation, editedAt }: Omit<NonNullable<Holder['key']>, 'overrides'>,
   customerId: string | null | undefined,
 ): Subject {
   const latest = Math.max(editedAt ?? 0, rateLimitId ? 0 : (tenantEditedAt ?? 0));

@@ -1,6 +1,7 @@
 import { type CompiledRule, compileRule } from './compiled-rule.js';
 import { RouteTable } from './route-table.js';
 import type { Rule } from './rule.js';
+import { atOnce, PATTERNS_PER_STEP, type Steps } from './steps.js';
 
 export interface PatternMatch {
   ruleIndex: number;
@@ -15,13 +16,18 @@ export interface CompiledPlan {
   patterns: RouteTable<PatternMatch> | undefined;
 }
 
-export function compilePlan(rateLimitId: string, sources: Rule[], editedAt = 0): CompiledPlan {
-  const rules = sources.map((source) => Object.assign(compileRule(source), { editedAt }));
+export function* compilingPlan(rateLimitId: string, sources: Rule[], editedAt = 0): Steps<CompiledPlan> {
+  const rules: CompiledRule[] = [];
   let patterns: RouteTable<PatternMatch> | undefined;
-  rules.forEach((rule, ruleIndex) => {
-    for (const { route, pattern } of rule.patterns) {
+  for (const [ruleIndex, source] of sources.entries()) {
+    const rule = Object.assign(compileRule(source), { editedAt });
+    rules.push(rule);
+    for (const [at, { route, pattern }] of rule.patterns.entries()) {
       (patterns ??= new RouteTable()).add(pattern, { ruleIndex, route, canonical: pattern.canonical });
+      if (at % PATTERNS_PER_STEP === 0) yield;
     }
-  });
+  }
   return { rateLimitId, rules, patterns };
 }
+
+export const compilePlan = (...given: Parameters<typeof compilingPlan>) => atOnce(compilingPlan(...given));

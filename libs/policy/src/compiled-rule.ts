@@ -21,7 +21,7 @@ export interface CompiledRule {
   capacity: number;
   /** 0 for no ban. */
   banMs: number;
-  /** Empty when the rule covers everything. */
+  /** The first spelling of each. Empty when the rule covers everything. */
   patterns: { route: string; pattern: RoutePattern }[];
   perEndpoint: boolean;
   shadow: boolean;
@@ -42,6 +42,12 @@ function bucketNumbers(algorithm: Algorithm, limit: number, period: Period | und
   return { burst: queue, capacity: queue + 1 };
 }
 
+function distinctPatterns(routes: string[] = []): CompiledRule['patterns'] {
+  const seen = new Set<string>();
+  const parsed = routes.map((route) => ({ route, pattern: parseRoutePattern(route) }));
+  return parsed.filter(({ pattern: { canonical } }) => !seen.has(canonical) && seen.add(canonical));
+}
+
 export function compileRule(source: Rule): CompiledRule {
   const algorithm = algorithmOf(source);
   const period = source.period === undefined ? undefined : parsePeriod(source.period);
@@ -56,7 +62,7 @@ export function compileRule(source: Rule): CompiledRule {
     timeZone: align === 'clock' ? (source.timeZone ?? 'UTC') : undefined,
     ...bucketNumbers(algorithm, source.limit, period, source.burst),
     banMs: durationMs(source.periodTimeSpan ?? 0),
-    patterns: (source.endpoints ?? []).map((route) => ({ route, pattern: parseRoutePattern(route) })),
+    patterns: distinctPatterns(source.endpoints),
     perEndpoint: source.perEndpoint ?? false,
     shadow: source.mode === 'shadow',
     refundOn: (source.refundOn ?? []).map((status) => String(status).toLowerCase()),

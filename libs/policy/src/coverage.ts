@@ -12,7 +12,7 @@ export interface Counter {
   endpoint: { route: string; canonical: string } | undefined;
 }
 
-const declared = ({ route, pattern }: Pick<DeclaredEndpoint, 'route' | 'pattern'>) => ({
+export const counterEndpoint = ({ route, pattern }: Pick<DeclaredEndpoint, 'route' | 'pattern'>) => ({
   route,
   canonical: pattern.canonical,
 });
@@ -28,7 +28,7 @@ export function countersForRoute(bindings: Binding[], route: Route): Counter[] {
     for (let index = 0; index < rules.length; index++) {
       const rule = rules[index]!;
       if (rule.patterns.length === 0) {
-        const endpoint = rule.perEndpoint && route.endpoint ? declared(route.endpoint) : undefined;
+        const endpoint = rule.perEndpoint && route.endpoint ? counterEndpoint(route.endpoint) : undefined;
         counters.push({ subject, rateLimitId, rule, endpoint });
         continue;
       }
@@ -42,19 +42,4 @@ export function countersForRoute(bindings: Binding[], route: Route): Counter[] {
     }
   }
   return counters;
-}
-
-/** Every counter that some request could spend, given the endpoints that the tenant's upstreams declare. */
-export function allCounters(bindings: Binding[], endpoints: DeclaredEndpoint[]): Counter[] {
-  return bindings.flatMap(({ subject, plan: { rateLimitId }, rules }) =>
-    rules.flatMap((rule) => {
-      const shared: Counter = { subject, rateLimitId, rule, endpoint: undefined };
-      if (!rule.perEndpoint) return [shared];
-      const own = new Map<string, Counter>();
-      for (const endpoint of (rule.patterns.length ? rule.patterns : endpoints).map(declared)) {
-        if (!own.has(endpoint.canonical)) own.set(endpoint.canonical, { ...shared, endpoint });
-      }
-      return rule.patterns.length ? [...own.values()] : [...own.values(), shared];
-    }),
-  );
 }

@@ -1,6 +1,7 @@
 export * from './bindings.js';
 export * from './compiled-plan.js';
 export * from './compiled-rule.js';
+export * from './counter-list.js';
 export * from './coverage.js';
 export * from './fields.js';
 export * from './overrides.js';
@@ -10,6 +11,8 @@ export * from './route-pattern.js';
 export * from './route-table.js';
 export * from './router.js';
 export * from './rule.js';
+export * from './steps.js';
+export * from './tenant-quotas.js';
 export * from './tenant-settings.js';
 export * from './upstream.js';
 export * from './warnings.js';

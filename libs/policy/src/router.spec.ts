@@ -1,5 +1,5 @@
 import { describe, expect, test } from '@jest/globals';
-import { allCounters, bindPlan, compilePlan, countersForRoute, Router } from './index.js';
+import { bindPlan, compilePlan, CounterList, countersForRoute, Router } from './index.js';
 
 const router = new Router([
   {
@@ -107,7 +107,7 @@ describe('perEndpoint', () => {
     ];
     const names = (counters) => counters.map((counter) => counter.endpoint?.route ?? 'shared');
     return {
-      all: names(allCounters(bindings, router.endpoints)),
+      all: names([...new CounterList(bindings, router.distinctEndpoints).from(0)]),
       spentBy: (request) => names(countersForRoute(bindings, route(request))),
     };
   };

@@ -1,7 +1,8 @@
 import { type PathReading, readPath } from './request-path.js';
 import { parseRoutePattern, type RoutePattern } from './route-pattern.js';
 import { RouteTable, spellsExactly } from './route-table.js';
-import { canonicalPrefix, fullRoute, type Upstream } from './upstream.js';
+import { atOnce, PATTERNS_PER_STEP, type Steps } from './steps.js';
+import { canonicalPrefix, type Endpoint, fullRoute, type Upstream } from './upstream.js';
 
 export interface DeclaredEndpoint {
   /** As consumers call it, prefix included. */
@@ -31,40 +32,51 @@ export interface Route<U extends Upstream = Upstream> {
 
 const DEFAULT_COST = 1;
 
-export function declaredEndpoints({
-  endpoints = [],
-  pathPrefix,
-}: Pick<Upstream, 'endpoints' | 'pathPrefix'>): DeclaredEndpoint[] {
-  return endpoints.map(({ cost = DEFAULT_COST, description, ...given }) => {
-    const route = fullRoute(pathPrefix, given.route);
-    return { route, pattern: parseRoutePattern(route), cost, public: given.public ?? false, description };
-  });
+export function declare(
+  { cost = DEFAULT_COST, description, ...given }: Endpoint,
+  pathPrefix: string | undefined,
+): DeclaredEndpoint {
+  const route = fullRoute(pathPrefix, given.route);
+  return { route, pattern: parseRoutePattern(route), cost, public: given.public ?? false, description };
 }
 
-function toMount<U extends Upstream>(upstream: U): Mount<U> {
+/** A mount depends on its upstream alone, so one router can take it over from another. */
+export function* mounting<U extends Upstream>(upstream: U): Steps<Mount<U>> {
   const table = new RouteTable<DeclaredEndpoint>();
-  const endpoints = declaredEndpoints(upstream);
-  for (const endpoint of endpoints) table.add(endpoint.pattern, endpoint);
-  const prefixLength = canonicalPrefix(upstream.pathPrefix).split('/').filter(Boolean).length;
-  return { upstream, prefixLength, endpoints, table };
+  const endpoints: DeclaredEndpoint[] = [];
+  for (const given of upstream.endpoints ?? []) {
+    const endpoint = declare(given, upstream.pathPrefix);
+    table.add(endpoint.pattern, endpoint);
+    if (endpoints.push(endpoint) % PATTERNS_PER_STEP === 0) yield;
+  }
+  return { upstream, prefixLength: prefixSegments(upstream).length, endpoints, table };
 }
+
+const prefixSegments = ({ pathPrefix }: Upstream) => canonicalPrefix(pathPrefix).split('/').filter(Boolean);
+const EVERYTHING = parseRoutePattern('/*');
 
 /** One tenant's upstreams and their endpoints. */
 export class Router<U extends Upstream = Upstream> {
-  readonly mounts: Mount<U>[];
+  readonly mounts: Mount<U>[] = [];
+  readonly endpoints: DeclaredEndpoint[] = [];
+  /** Without those that an earlier upstream declares too, whose counters they share. */
+  readonly distinctEndpoints: DeclaredEndpoint[] = [];
+  private readonly canonicals = new Set<string>();
   private readonly byPrefix = new RouteTable<Mount<U>>();
 
-  /** Of two upstreams with one prefix, the earlier wins. */
-  constructor(upstreams: U[]) {
-    this.mounts = upstreams.map(toMount);
-    for (const mount of this.mounts) {
-      const segments = canonicalPrefix(mount.upstream.pathPrefix).split('/').filter(Boolean);
-      this.byPrefix.add({ ...parseRoutePattern('/*'), segments: segments.map((text) => [text]) }, mount);
-    }
+  constructor(upstreams: U[] = []) {
+    for (const upstream of upstreams) this.add(atOnce(mounting(upstream)));
   }
 
-  get endpoints(): DeclaredEndpoint[] {
-    return this.mounts.flatMap((mount) => mount.endpoints);
+  /** Of two upstreams with one prefix, the earlier wins. */
+  add(mount: Mount<U>): void {
+    this.mounts.push(mount);
+    this.byPrefix.add({ ...EVERYTHING, segments: prefixSegments(mount.upstream).map((text) => [text]) }, mount);
+    for (const endpoint of mount.endpoints) {
+      this.endpoints.push(endpoint);
+      if (!this.canonicals.has(endpoint.pattern.canonical)) this.distinctEndpoints.push(endpoint);
+      this.canonicals.add(endpoint.pattern.canonical);
+    }
   }
 
   /** Undefined when the path is ambiguous: its readings lead to different upstreams or to different endpoints. */

@@ -26,7 +26,7 @@ export type Written =
       overrides: Overrides;
       expiresAt?: string | null;
     }
-  | { kind: 'endpoints'; endpoints: DeclaredEndpoint[]; plans: CompiledPlan[] };
+  | { kind: 'endpoints'; endpoints: DeclaredEndpoint[]; dearestFirst: DeclaredEndpoint[]; plan: CompiledPlan };
 
 export interface Surroundings {
   now: number;
@@ -38,11 +38,21 @@ export interface Surroundings {
 export const MAX_ENDPOINTS_TRIED = 2000;
 const number = (value: number) => Math.floor(value).toLocaleString('en-US');
 
-function covers(plan: CompiledPlan, ruleIndex: number, { pattern }: DeclaredEndpoint): boolean {
+/** By plan and endpoint: a plan's table is searched once for all of its rules. */
+const listingRules = new WeakMap<CompiledPlan, Map<DeclaredEndpoint, Set<number>>>();
+
+function covers(plan: CompiledPlan, ruleIndex: number, endpoint: DeclaredEndpoint): boolean {
   if (plan.rules[ruleIndex]!.patterns.length === 0) return true;
-  const sample = pattern.segments.map((literals) => literals.join('\0').toLowerCase());
-  const methods = pattern.method ? [pattern.method] : ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
-  return methods.some((method) => plan.patterns!.match(method, sample).some((match) => match.ruleIndex === ruleIndex));
+  const known = listingRules.get(plan) ?? listingRules.set(plan, new Map()).get(plan)!;
+  if (!known.has(endpoint)) {
+    const { method, segments } = endpoint.pattern;
+    const sample = segments.map((literals) => literals.join('\0').toLowerCase());
+    const matches = (method ? [method] : ['GET', 'POST', 'PUT', 'PATCH', 'DELETE']).flatMap((each) =>
+      plan.patterns!.match(each, sample),
+    );
+    known.set(endpoint, new Set(matches.map((match) => match.ruleIndex)));
+  }
+  return known.get(endpoint)!.has(ruleIndex);
 }
 
 /** The dearest endpoint that the rule covers and can never admit. */
@@ -138,15 +148,12 @@ function* holderWarnings(
   }
 }
 
-function* endpointWarnings({ endpoints, plans }: Written & { kind: 'endpoints' }) {
-  const dearestFirst = endpoints.toSorted((a, b) => b.cost - a.cost);
-  for (const plan of plans) {
-    for (const [index, rule] of plan.rules.entries()) {
-      const dear = tooDear(plan, index, rule, dearestFirst);
-      if (!dear) continue;
-      const message = `is too high for the plan "${plan.rateLimitId}": its rule "${rule.name}" ${neverPasses(rule, dear)}`;
-      yield { path: `endpoints.${endpoints.indexOf(dear)}.cost`, message };
-    }
+function* endpointWarnings({ endpoints, dearestFirst, plan }: Written & { kind: 'endpoints' }) {
+  for (const [index, rule] of plan.rules.entries()) {
+    const dear = tooDear(plan, index, rule, dearestFirst);
+    if (!dear) continue;
+    const message = `is too high for the plan "${plan.rateLimitId}": its rule "${rule.name}" ${neverPasses(rule, dear)}`;
+    yield { path: `endpoints.${endpoints.indexOf(dear)}.cost`, message };
   }
 }
 

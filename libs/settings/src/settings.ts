@@ -36,6 +36,9 @@ const settingsSchema = z.object({
     .min(16, { error: 'must have at least 16 characters' })
     .regex(/^[\x21-\x7e]*$/, { error: 'must be printable ASCII without spaces' })
     .optional(),
+  WEIR_ENCRYPTION_KEY: commaList(
+    z.string().min(32, { error: 'must have at least 32 characters, or list such keys with commas' }),
+  ),
   DATABASE_URL: url('postgres', 'postgresql').optional(),
   REDIS_URL: url('redis', 'rediss').optional(),
   WEIR_REDIS_CLUSTER_NODES: commaList(hostAndPort),
@@ -58,6 +61,7 @@ const settingsSchema = z.object({
   WEIR_FORWARD_AUTH_URI_HEADER: headerName.default('X-Forwarded-Uri'),
   WEIR_WORKERS: wholeNumber(1, 256).default(1),
   WEIR_STORE_DEADLINE_MS: wholeNumber(10, 30_000).default(250),
+  WEIR_MAX_OPEN_REQUESTS: wholeNumber(1, 10_000_000).optional(),
   WEIR_MAX_HELD_REQUESTS: wholeNumber(1, 1_000_000).default(10_000),
   WEIR_HEADERS_TIMEOUT_MS: wholeNumber(100, 300_000).default(10_000),
   WEIR_KEEP_ALIVE_MS: wholeNumber(1000, 86_400_000).default(75_000),

@@ -1,8 +1,8 @@
 import { BadRequestException, Injectable } from '@nestjs/common';
+import { FairShare } from '#libs/pacing';
 import { Database, type Queries } from '../platform/database/database.js';
 import { isStatementTimeout } from '../platform/database/faults.js';
-import { Turns } from '../platform/writes/turns.js';
-import { Places } from './places.js';
+import { inTurn } from '../platform/http/in-turn.js';
 
 const TIME_LIMIT_SECONDS = 30;
 /** Well under the pool's size, whose other connections are for logins, writes and the publisher. */
@@ -11,8 +11,7 @@ const MAX_RUNNING_REPORTS = 4;
 /** Reports can be heavy. Few run at once, one for a tenant, and each for a limited time. */
 @Injectable()
 export class ReportRunner {
-  private readonly turns = new Turns();
-  private readonly places = new Places(MAX_RUNNING_REPORTS);
+  private readonly share = new FairShare({ places: MAX_RUNNING_REPORTS, perOwner: 1, waitingPerOwner: 100 });
 
   constructor(private readonly database: Database) {}
 
@@ -25,8 +24,8 @@ export class ReportRunner {
       return read(db);
     };
     try {
-      return await this.turns.take(tenantId, () =>
-        this.places.take(() => this.database.$transaction(transact, { isolationLevel: 'RepeatableRead' })),
+      return await inTurn(this.share, tenantId, 'reports', () =>
+        this.database.$transaction(transact, { isolationLevel: 'RepeatableRead' }),
       );
     } catch (error) {
       if (!isStatementTimeout(error)) throw error;

@@ -1,8 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
+import { inSlices, pace } from '#libs/pacing';
 import {
   type CompiledPlan,
-  compilePlan,
-  declaredEndpoints,
+  compilingPlan,
+  declare,
   findWarnings,
   type Overrides,
   type OverrideUse,
@@ -13,9 +14,8 @@ import {
   type Written,
 } from '#libs/policy';
 import { findInChunks } from '../platform/database/chunks.js';
-import { pacer } from '../platform/pace.js';
 import type { Change, Write } from '../platform/writes/write.js';
-import { findPlans } from './plans/find-plans.js';
+import { compileStored, findPlans } from './plans/find-plans.js';
 import { rulesOf } from './plans/plans.schemas.js';
 import { readSettings } from './tenants/stored-settings.js';
 import { loadDearEndpoints } from './upstreams/load-router.js';
@@ -39,16 +39,13 @@ const differIn = ({ before, after }: Change, ...fields: string[]) =>
   after !== null &&
   fields.some((field) => !isDeepStrictEqual(Reflect.get(before ?? {}, field), Reflect.get(after, field)));
 
-const compileRow = (plan: { rateLimitId: string; rules: unknown }) =>
-  compilePlan(plan.rateLimitId, plan.rules as Rule[]);
-
 async function compiledPlans({ db, tenantId }: Write, ids: (string | null | undefined)[]) {
   const rows = await findPlans(
     db,
     tenantId,
     ids.filter((id) => typeof id === 'string'),
   );
-  return new Map<string | null | undefined, CompiledPlan>(rows.map((row) => [row.rateLimitId, compileRow(row)]));
+  return (await compileStored(rows)) as Map<string | null | undefined, CompiledPlan>;
 }
 
 /** Overrides that have not run out, by the plan whose rules they name. */
@@ -76,9 +73,12 @@ async function* reviewPlans(write: Write, changes: Change[], defaultId: string |
     defaultId,
   );
   for (const change of changes) {
-    const compile = (shown: object | null) => compilePlan(change.resourceId, rulesIn(shown));
+    const compile = (shown: object | null) => inSlices(compilingPlan(change.resourceId, rulesIn(shown)));
     const overridden = uses.filter(({ plan }) => plan === change.resourceId);
-    yield [change, { kind: 'plan', plan: compile(change.after), before: compile(change.before), overridden }];
+    yield [
+      change,
+      { kind: 'plan', plan: await compile(change.after), before: await compile(change.before), overridden },
+    ];
   }
 }
 
@@ -102,14 +102,16 @@ async function* reviewHolders(write: Write, changes: Change[], defaultId: string
 }
 
 async function* reviewUpstreams({ db, tenantId }: Write, changes: Change[]): AsyncGenerator<Reviewed> {
-  let plans: CompiledPlan[] | undefined;
+  let plans: Map<string, CompiledPlan> | undefined;
   for (const change of changes) {
-    const endpoints = declaredEndpoints(change.after as Upstream);
-    if (!endpoints.some(({ cost }) => cost > 1)) continue;
-    plans ??= (
-      await db.plan.findMany({ where: { tenantId }, orderBy: { rateLimitId: 'asc' }, take: MAX_PLANS_COMPARED })
-    ).map(compileRow);
-    yield [change, { kind: 'endpoints', endpoints, plans }];
+    const { endpoints: given = [], pathPrefix } = change.after as Upstream;
+    if (!given.some(({ cost = 1 }) => cost > 1)) continue;
+    const endpoints = given.map((endpoint) => declare(endpoint, pathPrefix));
+    const dearestFirst = endpoints.toSorted((a, b) => b.cost - a.cost);
+    plans ??= await compileStored(
+      await db.plan.findMany({ where: { tenantId }, orderBy: { rateLimitId: 'asc' }, take: MAX_PLANS_COMPARED }),
+    );
+    for (const plan of plans.values()) yield [change, { kind: 'endpoints', endpoints, dearestFirst, plan }];
   }
 }
 
@@ -137,7 +139,6 @@ export async function review(write: Write): Promise<(Warning & { change: Change 
   const surroundings = { now: now.getTime(), dearEndpoints: needsCosts ? await loadDearEndpoints(db, tenantId) : [] };
 
   const warnings = [];
-  const pace = pacer();
   for (const part of [
     reviewPlans(write, plans, defaultId),
     reviewHolders(write, holders, defaultId),

@@ -44,9 +44,9 @@ function addCounterCommands(parent: Command, resource: Resource): void {
   remoteAction(
     parent.command('limits <id>').description('show its limits and what remains'),
     async (api, options, id) => {
-      const answer = await api.json<{ limits: Fields[] }>('GET', `${pathOf(resource, id)}/limits`);
-      if (options.json) printJson(answer);
-      else if (answer.limits.length > 0) printTable(answer.limits, LIMIT_COLUMNS);
+      const { items: limits } = await api.list(`${pathOf(resource, id)}/limits`, 'limits', {});
+      if (options.json) printJson({ limits });
+      else if (limits.length > 0) printTable(limits, LIMIT_COLUMNS);
       else print('No limits apply.');
     },
   );

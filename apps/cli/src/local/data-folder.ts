@@ -21,7 +21,7 @@ export class DataFolder {
     this.path = resolve(WEIR_DATA_DIR?.replace(/^~(?=\/|$)/, homedir) ?? usualPlace());
   }
 
-  at(entry: 'root-token' | 'running' | 'bin' | 'postgres' | 'redis'): string {
+  at(entry: 'root-token' | 'encryption-key' | 'running' | 'bin' | 'postgres' | 'redis'): string {
     return join(this.path, entry);
   }
 

@@ -22,8 +22,11 @@ async function complete(given: Settings, folder: DataFolder, lifetime: Lifetime)
     const options = { folder: folder.at(name), binaries: folder.at('bin'), announce: console.error };
     return superviseStore(start, options, lifetime, logger);
   };
+  // A key that is kept apart from stores of the user's own could be lost without them, or be missing on their other gateways.
+  const makesKey = given.WEIR_ENCRYPTION_KEY.length === 0 && !given.DATABASE_URL && !hasRedis(given);
   return {
     ...given,
+    ...(makesKey && { WEIR_ENCRYPTION_KEY: (await keptSecret(folder.at('encryption-key'))).split(/[\s,]+/) }),
     WEIR_ROOT_TOKEN: given.WEIR_ROOT_TOKEN ?? (await keptSecret(folder.at('root-token'))),
     DATABASE_URL: given.DATABASE_URL ?? (await embed('postgres', startPostgres)),
     REDIS_URL: hasRedis(given) ? given.REDIS_URL : await embed('redis', startRedis),

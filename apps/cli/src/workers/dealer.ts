@@ -1,11 +1,11 @@
 import cluster, { type Worker } from 'node:cluster';
 import { createServer, type Server, type Socket } from 'node:net';
 import type { PortName } from '#apps/gateway';
-import { listen, type Settings, SOCKET_OPTIONS } from '#libs/settings';
+import { descriptorLimit, listen, type Settings, SOCKET_OPTIONS } from '#libs/settings';
 import type { ConnectionMessage, GatewayUrls, WorkerMessage } from './messages.js';
 
-/** As many as the kernel's own queue holds. */
-const MAX_WAITING = 4096;
+/** As many as the kernel's own queue holds, if this process has descriptors for them. */
+const MAX_WAITING = Math.min(4096, descriptorLimit() / 2);
 
 interface Player {
   /** It has had a catalog. */

@@ -1,5 +1,6 @@
 import { RotateCcw } from 'lucide-react';
 import type { Schemas } from '../api/types.js';
+import { formatCount } from '../format/numbers.js';
 import { confirmed } from '../forms/dialog-form.js';
 import { spellRate } from '../plans/rule-sentence.js';
 import { ActionButton } from '../ui/actions.js';
@@ -48,6 +49,10 @@ export function QuotaPanel({ subject, whyNone }: { subject: Subject; whyNone: st
   return (
     <Panel
       title="Live quota"
+      description={
+        query.data?.truncated &&
+        `The first ${formatCount(query.data.limits.length)} counters. “weir ${subject.kind}s limits” lists all.`
+      }
       flush
       actions={hasOwnCounters && <ActionButton action={reset} size="xs" variant="default" />}
     >

@@ -12,6 +12,7 @@ import { ResourceLink } from '../ui/cells.js';
 import { Facts } from '../ui/facts.js';
 import { Loaded } from '../ui/loaded.js';
 import { Panel } from '../ui/panel.js';
+import { QUOTA_LABELS, QUOTA_NAMES } from './quotas.js';
 import { HEADER_TEXTS, SettingsForm, STORE_FAILURE_TEXTS } from './settings-form.js';
 import { editTenant } from './tenant-form.js';
 
@@ -38,6 +39,10 @@ function Settings({ tenant }: { tenant: Schemas['Tenant'] }) {
     'While Redis is down': STORE_FAILURE_TEXTS[settings.onStoreFailure],
     'Longest out of step': typeof maxStaleness === 'number' ? `${maxStaleness}s` : (maxStaleness ?? 'No limit'),
   };
+  const quotas = QUOTA_NAMES.flatMap((name) => {
+    const most = tenant.quotas[name];
+    return typeof most === 'number' ? `${formatCount(most)} ${QUOTA_LABELS[name].toLowerCase()}` : [];
+  });
   const aside = (
     <Panel title="Tenant" actions={isRoot && <ActionButton action={editTenant(tenant)} size="xs" variant="default" />}>
       <Facts
@@ -46,6 +51,7 @@ function Settings({ tenant }: { tenant: Schemas['Tenant'] }) {
           Name: tenant.name,
           Hosts: listed(tenant.hosts),
           'Backend hosts': listed(tenant.upstreamHosts),
+          Quotas: listed(quotas),
         }}
       />
     </Panel>

@@ -1,17 +1,25 @@
-import { TagsInput, Text, TextInput } from '@mantine/core';
+import { Fieldset, NumberInput, SimpleGrid, TagsInput, Text, TextInput } from '@mantine/core';
 import { useForm } from '@mantine/form';
 import { Pencil, Plus, Trash2 } from 'lucide-react';
 import { useState } from 'react';
 import { api, byId } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { DialogForm } from '../forms/dialog-form.js';
-import { editedFields } from '../forms/values.js';
+import { editedFields, toNumber } from '../forms/values.js';
 import type { Action } from '../ui/actions.js';
+import { QUOTA_LABELS, QUOTA_NAMES } from './quotas.js';
 
 function TenantForm({ tenant }: { tenant?: Schemas['Tenant'] }) {
   const { tenantId = '', name, hosts = [], upstreamHosts = [] } = tenant ?? {};
-  const form = useForm({ initialValues: { tenantId, name: name ?? '', hosts, upstreamHosts } });
-  const body = { ...form.values, tenantId: form.values.tenantId.trim(), name: form.values.name.trim() || null };
+  const quotas = Object.fromEntries(QUOTA_NAMES.map((quota) => [quota, tenant?.quotas[quota] ?? '']));
+  const form = useForm({ initialValues: { tenantId, name: name ?? '', hosts, upstreamHosts, quotas } });
+  const editedQuotas = QUOTA_NAMES.filter((quota) => form.isDirty(`quotas.${quota}`));
+  const body = {
+    ...form.values,
+    tenantId: form.values.tenantId.trim(),
+    name: form.values.name.trim() || null,
+    quotas: Object.fromEntries(editedQuotas.map((quota) => [quota, toNumber(form.values.quotas[quota]!) ?? null])),
+  };
   const outcome = tenant
     ? {
         submitLabel: 'Save tenant',
@@ -46,6 +54,20 @@ function TenantForm({ tenant }: { tenant?: Schemas['Tenant'] }) {
         description="Where its admins may point upstreams, such as api.example.com:443."
         {...form.getInputProps('upstreamHosts')}
       />
+      <Fieldset legend="At most" p="sm">
+        <SimpleGrid cols={{ base: 2, sm: 3 }}>
+          {QUOTA_NAMES.map((quota) => (
+            <NumberInput
+              key={quota}
+              label={QUOTA_LABELS[quota]}
+              placeholder="No limit"
+              allowDecimal={false}
+              allowNegative={false}
+              {...form.getInputProps(`quotas.${quota}`)}
+            />
+          ))}
+        </SimpleGrid>
+      </Fieldset>
     </DialogForm>
   );
 }

@@ -1,13 +1,14 @@
 import { Injectable } from '@nestjs/common';
 import { addressBucket } from '#libs/address';
 import { type DecisionCallback, Limiter } from '#libs/limiter';
+import { Fallbacks } from '#libs/logging';
 import { type Counter, countersForRoute } from '#libs/policy';
 import type { Caller } from '../directory/caller.js';
 import { Directory } from '../directory/directory.js';
 import { UNKNOWN_TENANT } from '../directory/tenant.js';
 import { StandIn } from '../outage/stand-in.js';
-import { HoldQueue } from './hold-queue.js';
-import { type Inquiry, type KeyFault, type Outcome, Verdict } from './verdict.js';
+import { Shares } from '../shares/shares.js';
+import { type Inquiry, type KeyFault, type Outcome, tightest, Verdict } from './verdict.js';
 
 const queues = (counter: Counter) => counter.rule.algorithm === 'leaky-bucket';
 const needsNoEnd = (counter: Counter) => counter.rule.algorithm !== 'concurrency';
@@ -25,7 +26,8 @@ export class Gatekeeper {
   constructor(
     private readonly directory: Directory,
     private readonly limiter: Limiter,
-    private readonly holdQueue: HoldQueue,
+    private readonly shares: Shares,
+    private readonly fallbacks: Fallbacks,
     private readonly standIn: StandIn,
   ) {}
 
@@ -50,19 +52,21 @@ export class Gatekeeper {
   /** Spends the counters, and concludes with `outcome` if they allow it. */
   charge(inquiry: Chargeable, verdict: Verdict, counters: Counter[], cost: number, outcome: Outcome): void {
     const looksOnly = inquiry.cost === 0;
-    const reserved = inquiry.canWait && counters.some(queues) && this.holdQueue.reserve();
+    // A place is kept while Redis decides, since a request that it has queued must not be turned away afterwards.
+    const mayHold = inquiry.canWait && counters.some(queues) && this.shares.enter('held', verdict);
     const decided: DecisionCallback = (given, failure) => {
-      if (reserved) this.holdQueue.unreserve();
       if (given) this.standIn.observe(given);
       const decision = given ?? this.standIn.decide(verdict, counters, cost, !looksOnly, failure!);
       const onFailure = verdict.tenant.settings.onStoreFailure;
       verdict.decision = decision;
+      if (!decision?.holdMs) this.shares.leaveHeld(verdict);
+      if (verdict.explanation) this.explainIfUnheld(verdict);
       if (decision) conclude(inquiry, verdict, decision.allowed ? outcome : 'limited');
       else conclude(inquiry, verdict, onFailure === 'deny' && outcome === 'admitted' ? 'unavailable' : outcome);
     };
     this.standIn.debts.repayFirst(counters);
     if (looksOnly) this.limiter.look(counters, cost, decided);
-    else this.limiter.spend(counters, cost, decided, reserved);
+    else this.limiter.spend(counters, cost, decided, mayHold);
   }
 
   /** Call when the backend has answered. */
@@ -73,8 +77,29 @@ export class Gatekeeper {
   }
 
   /** Call once, when the request has ended in any way. */
-  release({ decision, estimated }: Verdict): void {
+  release(verdict: Verdict): void {
+    const { decision, estimated } = verdict;
+    this.shares.leaveAll(verdict);
     if (decision?.allowed) (estimated ? this.standIn : this.limiter).release(decision);
+  }
+
+  /** For a request that this gateway is to carry. If it cannot, the request is concluded before it has cost anything. */
+  private makeWay(inquiry: Inquiry, verdict: Verdict): boolean {
+    const { sealFault } = verdict.route!.mount!.upstream;
+    if (!sealFault && this.shares.enter('open', verdict)) return true;
+    if (sealFault) {
+      this.fallbacks.note('sealed-secret', sealFault);
+      verdict.explanation = 'The gateway cannot decrypt its key for this backend. Its log says why.';
+    } else this.shares.noteRefusal(verdict);
+    conclude(inquiry, verdict, sealFault ? 'unavailable' : 'crowded');
+    return false;
+  }
+
+  /** The lack of a place to wait in is worth a word only if it is what refused the request. */
+  private explainIfUnheld(verdict: Verdict): void {
+    const refusing = verdict.decision?.allowed === false ? tightest(verdict.decision) : undefined;
+    if (refusing && queues(refusing.counter) && refusing.remaining > 0) this.shares.noteRefusal(verdict);
+    else verdict.explanation = undefined;
   }
 
   private vet<I extends Inquiry>(
@@ -96,6 +121,8 @@ export class Gatekeeper {
     if (!route) return conclude(inquiry, verdict, 'ambiguous-path');
     if (!route.mount && !inquiry.checkedFor) return conclude(inquiry, verdict, 'no-upstream');
 
+    if (!inquiry.checkedFor && !this.makeWay(inquiry, verdict)) return;
+
     const covering = countersForRoute(caller.bindings(), route);
     // Another proxy never says when a request has ended, so a slot would not come back.
     const counters = inquiry.checkedFor ? covering.filter(needsNoEnd) : covering;
@@ -109,6 +136,7 @@ export class Gatekeeper {
     const verdict = new Verdict(tenant, undefined);
     verdict.route = tenant.router.route(inquiry.method, inquiry.path);
     const outcome = fault === 'missing-key' && verdict.route?.public ? 'admitted' : fault;
+    if (outcome === 'admitted' && !inquiry.checkedFor && !this.makeWay(inquiry, verdict)) return;
     const address = inquiry.address();
     if (address === undefined) return conclude(inquiry, verdict, outcome);
 

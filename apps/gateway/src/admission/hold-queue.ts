@@ -1,11 +1,11 @@
-import { Inject, Injectable } from '@nestjs/common';
-import type { Decision } from '#libs/limiter';
-import type { Settings } from '#libs/settings';
-import { SETTINGS } from '../tokens.js';
+import { Injectable } from '@nestjs/common';
+import { Shares } from '../shares/shares.js';
+import type { Verdict } from './verdict.js';
 
 export interface Hold {
   /** By Redis's clock. */
   readonly leavesAt: number;
+  readonly verdict: Verdict;
   readonly resume: (onTime: boolean) => void;
   readonly timer: NodeJS.Timeout;
 }
@@ -15,40 +15,26 @@ export interface Hold {
 export class HoldQueue {
   /** Sorted by `leavesAt`. */
   private readonly holds: Hold[] = [];
-  private reserved = 0;
-  private readonly capacity: number;
 
-  constructor(@Inject(SETTINGS) settings: Settings) {
-    this.capacity = settings.WEIR_MAX_HELD_REQUESTS;
-  }
+  constructor(private readonly shares: Shares) {}
 
   get size(): number {
     return this.holds.length;
   }
 
-  /** Keeps a place while Redis decides, since a request that it has queued must not be turned away afterwards. */
-  reserve(): boolean {
-    if (this.holds.length + this.reserved >= this.capacity) return false;
-    this.reserved++;
-    return true;
-  }
-
-  unreserve(): void {
-    this.reserved--;
-  }
-
   /** Timers start when replies are read, so they can fire out of order. Whichever fires lets all earlier ones go first. */
-  hold({ at, holdMs }: Decision, resume: Hold['resume']): Hold {
+  hold(verdict: Verdict, resume: Hold['resume']): Hold {
+    const { at, holdMs } = verdict.decision!;
     const leavesAt = at + holdMs;
-    const hold = { leavesAt, resume, timer: setTimeout(() => this.letOut(leavesAt, true), holdMs) };
-    this.holds.splice(this.holds.findLastIndex((other) => other.leavesAt <= leavesAt) + 1, 0, hold);
+    const hold = { leavesAt, verdict, resume, timer: setTimeout(() => this.letOut(leavesAt, true), holdMs) };
+    this.holds.splice(this.countUntil(leavesAt), 0, hold);
     return hold;
   }
 
   cancel(hold: Hold): void {
-    clearTimeout(hold.timer);
-    const index = this.holds.indexOf(hold);
-    if (index >= 0) this.holds.splice(index, 1);
+    if (!hold.verdict.heldPlace) return;
+    this.holds.splice(this.holds.lastIndexOf(hold, this.countUntil(hold.leavesAt) - 1), 1);
+    this.end(hold);
   }
 
   /** For a gateway that stops before their time has come. */
@@ -57,10 +43,24 @@ export class HoldQueue {
   }
 
   private letOut(until: number, onTime: boolean): void {
-    while (this.holds[0] && this.holds[0].leavesAt <= until) {
-      const hold = this.holds.shift()!;
-      clearTimeout(hold.timer);
-      hold.resume(onTime);
+    const leaving = this.holds.splice(0, this.countUntil(until));
+    for (const hold of leaving) this.end(hold);
+    for (const hold of leaving) hold.resume(onTime);
+  }
+
+  private end({ timer, verdict }: Hold): void {
+    clearTimeout(timer);
+    this.shares.leaveHeld(verdict);
+  }
+
+  /** How many leave at that time or before. */
+  private countUntil(time: number): number {
+    let [low, high] = [0, this.holds.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (this.holds[middle]!.leavesAt <= time) low = middle + 1;
+      else high = middle;
     }
+    return low;
   }
 }

@@ -2,9 +2,18 @@ import type { Decision, Standing } from '#libs/limiter';
 import type { Route } from '#libs/policy';
 import type { Caller } from '../directory/caller.js';
 import type { Backend, Tenant } from '../directory/tenant.js';
+import type { Place } from '../shares/room.js';
 
 const KEY_FAULTS = ['missing-key', 'unknown-key', 'disabled-key', 'expired-key'] as const;
-export const OUTCOMES = ['admitted', 'limited', ...KEY_FAULTS, 'ambiguous-path', 'no-upstream', 'unavailable'] as const;
+export const OUTCOMES = [
+  'admitted',
+  'limited',
+  ...KEY_FAULTS,
+  'ambiguous-path',
+  'no-upstream',
+  'crowded',
+  'unavailable',
+] as const;
 export type KeyFault = (typeof KEY_FAULTS)[number];
 export type Outcome = (typeof OUTCOMES)[number];
 
@@ -16,6 +25,10 @@ export class Verdict {
   decision: Decision | undefined = undefined;
   /** The decision is this process's own estimate, because Redis gave none. */
   estimated = false;
+  openPlace: Place | undefined = undefined;
+  heldPlace: Place | undefined = undefined;
+  /** What a refusal says in place of its usual message. */
+  explanation: string | undefined = undefined;
 
   constructor(
     readonly tenant: Tenant,

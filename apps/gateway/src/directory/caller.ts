@@ -6,6 +6,9 @@ import type { Terms } from './terms.js';
 /** A key in the cache. The directory hands it out only with terms that hold. */
 export class Caller {
   terms: Terms | undefined = undefined;
+  /** Its places in the gateway's two rooms. An edit of the key starts them from zero, which only its own tenant can mind. */
+  open = 0;
+  held = 0;
 
   constructor(readonly key: KeyEntry) {}
 

@@ -11,12 +11,14 @@ import {
 } from '#libs/catalog';
 import { Limiter } from '#libs/limiter';
 import { Fallbacks } from '#libs/logging';
-import { type Binding, bindPlan, choosePlans, compilePlan, DEFAULT_TENANT } from '#libs/policy';
+import { inSlices } from '#libs/pacing';
+import { type Binding, bindPlan, choosePlans, compilingPlan, DEFAULT_TENANT } from '#libs/policy';
 import { connectRedis, RedisGuard } from '#libs/redis';
+import { Sealer } from '#libs/sealing';
 import type { Settings } from '#libs/settings';
 import { SETTINGS } from '../tokens.js';
 import { Caller } from './caller.js';
-import { compileTenant, type Tenant, UNKNOWN_TENANT } from './tenant.js';
+import { type Tenant, TenantCompiler, UNKNOWN_TENANT } from './tenant.js';
 import { Terms, termsId } from './terms.js';
 
 /** A key, its tenant, its customer and two plans, and room for some to change meanwhile. */
@@ -26,10 +28,10 @@ const HOST = /^([\w.-]{1,253}?|\[[\da-f:.]{2,45}\])\.?(?::\d*)?$/;
 export const TOO_STALE = new Error('the gateway has not been in step for longer than that');
 const UNVERIFIED = new Error('the catalog cannot be read');
 
-const compilersFor = (settings: Settings) =>
+const compilersFor = (tenants: TenantCompiler) =>
   ({
-    tenant: (entry) => compileTenant(entry, settings.WEIR_UPSTREAM_URL),
-    plan: (entry) => compilePlan(entry.rateLimitId, entry.rules, entry.editedAt ?? 0),
+    tenant: (entry) => tenants.compile(entry),
+    plan: (entry) => inSlices(compilingPlan(entry.rateLimitId, entry.rules, entry.editedAt ?? 0)),
     key: (entry) => new Caller(entry),
     customer: (entry) => entry,
     host: (entry) => entry,
@@ -49,7 +51,8 @@ export class Directory {
     private readonly limiter: Limiter,
     private readonly fallbacks: Fallbacks,
   ) {
-    this.cache = new CatalogCache(guard, compilersFor(settings), fallbacks);
+    const tenants = new TenantCompiler(new Sealer(settings.WEIR_ENCRYPTION_KEY), settings.WEIR_UPSTREAM_URL);
+    this.cache = new CatalogCache(guard, compilersFor(tenants), fallbacks);
     this.follower = new CatalogFollower(guard, connectRedis(settings), this.cache, fallbacks);
   }
 

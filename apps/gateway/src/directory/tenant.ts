@@ -1,4 +1,6 @@
-import type { TenantEntry } from '#libs/catalog';
+import { hash } from 'node:crypto';
+import type { ReadEntries } from '#libs/catalog';
+import { inSlices, pace } from '#libs/pacing';
 import {
   type CompiledRule,
   compileRule,
@@ -6,10 +8,14 @@ import {
   DEFAULT_UPSTREAM_TIMEOUT,
   durationMs,
   type EffectiveSettings,
+  type Mount,
+  mounting,
   Router,
+  type TenantQuotas,
   type Upstream,
   withDefaultSettings,
 } from '#libs/policy';
+import { type Sealer, upstreamOwner } from '#libs/sealing';
 
 /** An upstream with its URL taken apart. */
 export interface Backend extends Upstream {
@@ -17,6 +23,8 @@ export interface Backend extends Upstream {
   /** Without a trailing slash. */
   basePath: string;
   timeoutMs: number;
+  /** Set when its `apiKey` cannot be decrypted, and so must not be sent. */
+  sealFault: string | undefined;
 }
 
 export interface Tenant {
@@ -28,27 +36,75 @@ export interface Tenant {
   /** Infinity for no bound. */
   maxStalenessMs: number;
   editedAt: number;
+  quotas: TenantQuotas;
 }
 
-function toBackend(upstream: Upstream): Backend {
-  const { origin, pathname } = new URL(upstream.url);
-  const timeoutMs = durationMs(upstream.timeout ?? DEFAULT_UPSTREAM_TIMEOUT);
-  return { ...upstream, origin, basePath: pathname.replace(/\/$/, ''), timeoutMs };
-}
-
-/** `fallbackUrl` takes the default tenant's requests that match no registered upstream. */
-export function compileTenant({ tenantId, upstreams, ...entry }: TenantEntry, fallbackUrl?: string): Tenant {
+function toTenant(entry: Omit<ReadEntries['tenant'], 'upstreams'>, router: Router<Backend>): Tenant {
   const settings = withDefaultSettings(entry.settings);
-  const fallback = fallbackUrl && tenantId === DEFAULT_TENANT ? [{ upstreamId: '', url: fallbackUrl }] : [];
   return {
-    tenantId,
+    tenantId: entry.tenantId,
     settings,
-    router: new Router([...upstreams, ...fallback].map(toBackend)),
+    router,
     anonymousRule: compileRule({ name: 'anonymous', algorithm: 'token-bucket', ...settings.anonymous }),
     maxStalenessMs: settings.maxStaleness ? durationMs(settings.maxStaleness) : Infinity,
     editedAt: entry.editedAt ?? 0,
+    quotas: entry.quotas ?? {},
   };
 }
 
 /** Stands in when the catalog cannot say whose request this is. It routes nowhere. */
-export const UNKNOWN_TENANT = compileTenant({ tenantId: DEFAULT_TENANT, settings: {}, upstreams: [] });
+export const UNKNOWN_TENANT = toTenant({ tenantId: DEFAULT_TENANT, settings: {} }, new Router());
+
+/** Compiles tenants in slices, and only the upstreams that have changed. */
+export class TenantCompiler {
+  /** By the hash of their tenant and JSON. A mount is known for as long as any version of its tenant is in use. */
+  private readonly mounts = new Map<string, WeakRef<Mount<Backend>>>();
+  private readonly forgetting = new FinalizationRegistry<string>(
+    (id) => this.mounts.get(id)?.deref() ?? this.mounts.delete(id),
+  );
+
+  /** `fallbackUrl` takes the default tenant's requests that match no registered upstream. */
+  constructor(
+    private readonly sealer: Sealer,
+    private readonly fallbackUrl?: string,
+  ) {}
+
+  async compile({ upstreams, ...entry }: ReadEntries['tenant']): Promise<Tenant> {
+    const { tenantId } = entry;
+    const fallback =
+      this.fallbackUrl && tenantId === DEFAULT_TENANT
+        ? [JSON.stringify({ upstreamId: '', url: this.fallbackUrl })]
+        : [];
+    const router = new Router<Backend>();
+    for (const json of [...upstreams, ...fallback]) {
+      const id = `${tenantId} ${hash('sha256', json, 'base64')}`;
+      router.add(this.mounts.get(id)?.deref() ?? (await this.mount(id, tenantId, JSON.parse(json) as Upstream)));
+      if (upstreams.length > 1) await pace();
+    }
+    return toTenant(entry, router);
+  }
+
+  private async mount(id: string, tenantId: string, upstream: Upstream): Promise<Mount<Backend>> {
+    const { origin, pathname } = new URL(upstream.url);
+    const timeoutMs = durationMs(upstream.timeout ?? DEFAULT_UPSTREAM_TIMEOUT);
+    const backend = {
+      ...upstream,
+      origin,
+      basePath: pathname.replace(/\/$/, ''),
+      timeoutMs,
+      ...this.openKey(tenantId, upstream),
+    };
+    const mount = await inSlices(mounting(backend));
+    this.mounts.set(id, new WeakRef(mount));
+    this.forgetting.register(mount, id);
+    return mount;
+  }
+
+  private openKey(tenantId: string, { upstreamId, apiKey }: Upstream): Pick<Backend, 'apiKey' | 'sealFault'> {
+    try {
+      return { apiKey: apiKey && this.sealer.open(apiKey, upstreamOwner(tenantId, upstreamId)), sealFault: undefined };
+    } catch (error) {
+      return { apiKey: null, sealFault: (error as Error).message };
+    }
+  }
+}

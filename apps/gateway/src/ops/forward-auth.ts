@@ -106,7 +106,7 @@ export class ForwardAuth {
         resolve(reply);
       };
       const work: OpenWork = { secret, revoke: (reason) => turnAway(faultReply(reason)) };
-      const hold = this.holdQueue.hold(verdict.decision!, (onTime) =>
+      const hold = this.holdQueue.hold(verdict, (onTime) =>
         onTime ? this.revocations.recheck(work, verdict, () => resolve(undefined)) : turnAway(),
       );
       Revocations.watch(response, { ...work, verdict });

@@ -4,6 +4,8 @@ import { Inject, Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import { buildConnector, Client } from 'undici';
 import { type Settings, StartupError } from '#libs/settings';
+import { Budget } from '../shares/budget.js';
+import { Shares } from '../shares/shares.js';
 import { SETTINGS } from '../tokens.js';
 
 const MAX_ORIGINS = 1000;
@@ -28,10 +30,18 @@ export class Connections {
   private readonly options: Client.Options;
   private readonly idle = new LRUCache<string, Client[]>({
     max: MAX_ORIGINS,
-    dispose: (clients) => clients.forEach((client) => void client.destroy()),
+    dispose: (clients) => {
+      this.idleCount -= clients.length;
+      for (const client of clients) void client.destroy();
+    },
   });
+  private idleCount = 0;
 
-  constructor(@Inject(SETTINGS) { WEIR_UPSTREAM_CA_FILE: caFile }: Settings) {
+  constructor(
+    @Inject(SETTINGS) { WEIR_UPSTREAM_CA_FILE: caFile }: Settings,
+    private readonly budget: Budget,
+    private readonly shares: Shares,
+  ) {
     this.options = {
       connect: buildConnector({ timeout: CONNECT_TIMEOUT_MS, ...(caFile && { secureContext: trustAlso(caFile) }) }),
       maxHeaderSize: MAX_RESPONSE_HEAD_BYTES,
@@ -43,18 +53,22 @@ export class Connections {
 
   /** The one used last, which is the least likely to have been closed. */
   takeIdle(origin: string): Client | undefined {
-    return this.idle.get(origin)?.pop();
+    const client = this.idle.get(origin)?.pop();
+    if (client) this.idleCount--;
+    return client;
   }
 
+  /** Idle connections give way when descriptors run short, those of the backend that was used least lately first. */
   open(origin: string): Client {
+    while (this.idleCount > 0 && this.idleCount + this.shares.open.size > this.budget.backends) this.idle.pop();
     return new Client(origin, this.options);
   }
 
   putBack(origin: string, client: Client): void {
     const clients = this.idle.get(origin);
-    if (!clients) this.idle.set(origin, [client]);
-    else if (clients.length < MAX_IDLE_PER_ORIGIN) clients.push(client);
-    else void client.close();
+    if (clients && clients.length >= MAX_IDLE_PER_ORIGIN) return void client.close();
+    this.idleCount++;
+    if (!clients?.push(client)) this.idle.set(origin, [client]);
   }
 
   closeIdle(): void {

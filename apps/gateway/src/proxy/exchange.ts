@@ -12,6 +12,7 @@ import { addCorsHeaders } from '../replies/cors.js';
 import { addLimitHeaders } from '../replies/limit-headers.js';
 import { faultReply, refusalOf, STOPPING } from '../replies/refusal.js';
 import { breakOff, errorReply, type Reply, sendReply } from '../replies/reply.js';
+import type { ConnectionCap } from '../shares/connection-cap.js';
 import type { CallLog } from '../telemetry/call-log.js';
 import type { ClientSide } from './client-side.js';
 import type { Connections } from './connections.js';
@@ -28,6 +29,7 @@ export interface ExchangeServices {
   holdQueue: HoldQueue;
   revocations: Revocations;
   connections: Connections;
+  connectionCap: ConnectionCap;
   callLog: CallLog;
   addresses: ClientAddresses;
 }
@@ -93,9 +95,10 @@ export class Exchange implements Inquiry, ClientSide, OpenWork {
   conclude(verdict: Verdict): void {
     this.verdict = verdict;
     if (this.closed) return this.settle(verdict);
+    if (verdict.caller || verdict.outcome === 'admitted') this.services.connectionCap.welcome(this.request.socket);
     if (verdict.outcome !== 'admitted') return this.reply(refusalOf(verdict));
     if (!verdict.decision?.holdMs) return this.forward(verdict);
-    this.hold = this.services.holdQueue.hold(verdict.decision, (onTime) => {
+    this.hold = this.services.holdQueue.hold(verdict, (onTime) => {
       this.hold = undefined;
       if (onTime) this.services.revocations.recheck(this, verdict, () => this.isOpen && this.forward(verdict));
       else this.reply(errorReply(503, STOPPING, ['Retry-After', '1']));

@@ -42,7 +42,12 @@ export const RESPONSE_ROLES = new Map([
 ]);
 
 /** The names that a `Connection` header makes hop-by-hop. Undefined for its two everyday values. */
-export function connectionOptions(value: string | undefined): string[] | undefined {
+export function connectionOptions(value: string | undefined): Set<string> | undefined {
   if (value === undefined || value === 'keep-alive' || value === 'close') return undefined;
-  return value.toLowerCase().split(/[ \t]*,[ \t]*/);
+  return new Set(
+    value
+      .toLowerCase()
+      .split(',')
+      .map((name) => name.trim()),
+  );
 }

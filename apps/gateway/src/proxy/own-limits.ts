@@ -1,11 +1,12 @@
 import { Injectable } from '@nestjs/common';
-import { describeLimit, Limiter } from '#libs/limiter';
-import { allCounters, compileRule } from '#libs/policy';
+import { describeLimit, fitting, Limiter, MAX_LIMIT_ROWS, pageOfCounters } from '#libs/limiter';
+import { FairShare, pace, QueueIsFull } from '#libs/pacing';
+import { compileRule, CounterList, enforcedOnly } from '#libs/policy';
 import { Gatekeeper } from '../admission/gatekeeper.js';
-import { type Inquiry, Verdict } from '../admission/verdict.js';
+import { Verdict } from '../admission/verdict.js';
 import type { Caller } from '../directory/caller.js';
 import { addCorsHeaders } from '../replies/cors.js';
-import { FAULTS, refusalOf } from '../replies/refusal.js';
+import { faultReply, refusalOf } from '../replies/refusal.js';
 import { errorReply, jsonReply, type Reply, sendReply } from '../replies/reply.js';
 import type { Exchange } from './exchange.js';
 
@@ -20,47 +21,88 @@ const LOOKUP_RULE = compileRule({
   burst: 200,
 });
 /** A large table costs more from that bucket. */
-const COUNTERS_PER_TOKEN = 100;
+const ROWS_PER_TOKEN = 100;
+const MAX_ENDPOINT_ROWS = 2000;
+const CURSOR = /^(\d{1,9})-(\d{1,9})$/;
+
+/** What one answer holds: at most so many rows of each list, from where the cursor points. */
+function pageFor(caller: Caller, cursor: string) {
+  const [, limitsFrom = 0, endpointsFrom = 0] = CURSOR.exec(cursor)!.map(Number);
+  const { endpoints: declared, distinctEndpoints } = caller.tenant.router;
+  const all = new CounterList(enforcedOnly(caller.bindings()), distinctEndpoints);
+  const counters = pageOfCounters(all, limitsFrom);
+  const following = declared.slice(endpointsFrom, endpointsFrom + MAX_ENDPOINT_ROWS);
+  const endpoints = fitting(
+    following,
+    MAX_ENDPOINT_ROWS,
+    ({ route, description }) => route.length + (description?.length ?? 0),
+  );
+  const [limitsNext, endpointsNext] = [limitsFrom + counters.length, endpointsFrom + endpoints.length];
+  const isCut = limitsNext < all.length || endpointsNext < declared.length;
+  return { counters, endpoints, rest: isCut && { truncated: true, nextCursor: `${limitsNext}-${endpointsNext}` } };
+}
 
 /** Shows consumers the limits that apply to their key. Shadow rules are the provider's business and stay out. */
 @Injectable()
 export class OwnLimits {
+  /** Each key has its bucket, but a tenant can have any number of keys. */
+  private readonly turns = new FairShare({ places: 8, perOwner: 1, waitingPerOwner: 100 });
+
   constructor(
     private readonly gatekeeper: Gatekeeper,
     private readonly limiter: Limiter,
   ) {}
 
   readonly serve = (exchange: Exchange, caller: Caller): void => {
-    const { tenant, key } = caller;
-    const { endpoints } = tenant.router;
-    const counters = allCounters(caller.bindings(), endpoints).filter((counter) => !counter.rule.shadow);
-
-    const send = (reply: Reply) => {
-      if (tenant.settings.cors) addCorsHeaders(reply.headers, tenant.settings.cors, exchange.request.headers.origin);
+    const { cors } = caller.tenant.settings;
+    const cursor = new URLSearchParams(exchange.target.slice(exchange.path.length)).get('cursor') ?? '0-0';
+    void this.answer(caller, cursor).then((reply) => {
+      if (cors) addCorsHeaders(reply.headers, cors, exchange.request.headers.origin);
       sendReply(exchange.response, reply);
-    };
-    const show = () =>
-      this.limiter.inspect(counters).then(
-        (standings) => {
-          const costs = endpoints.map(({ route, cost, description }) => ({ route, cost, description }));
-          send(jsonReply(200, { limits: standings.map(describeLimit), endpoints: costs }));
-        },
-        () => send(errorReply(503, FAULTS.unavailable.message, ['Retry-After', '1'])),
-      );
-
-    const lookup: Pick<Inquiry, 'canWait' | 'conclude'> = {
-      canWait: false,
-      conclude: (verdict) => (verdict.outcome === 'admitted' ? void show() : send(refusalOf(verdict))),
-    };
-    const subject = { tenantId: tenant.tenantId, kind: 'key', id: key.consumerApiKeyId } as const;
-    const bucket = { subject, rateLimitId: '', rule: LOOKUP_RULE, endpoint: undefined };
-    const tokens = 1 + Math.floor((counters.length + endpoints.length) / COUNTERS_PER_TOKEN);
-    this.gatekeeper.charge(
-      lookup,
-      new Verdict(tenant, caller),
-      [bucket],
-      Math.min(tokens, LOOKUP_RULE.capacity),
-      'admitted',
-    );
+    });
   };
+
+  private async answer(caller: Caller, cursor: string): Promise<Reply> {
+    if (!CURSOR.test(cursor)) return errorReply(400, 'cursor must be the nextCursor of an earlier answer.');
+    const { tenantId, router } = caller.tenant;
+    const rows = new CounterList(caller.bindings(), router.distinctEndpoints).length + router.endpoints.length;
+    const tokens = 1 + Math.floor(Math.min(rows, MAX_LIMIT_ROWS + MAX_ENDPOINT_ROWS) / ROWS_PER_TOKEN);
+    const verdict = await this.charge(caller, tokens);
+    if (verdict.outcome !== 'admitted') return refusalOf(verdict);
+    try {
+      return await (tokens === 1
+        ? this.show(caller, cursor)
+        : this.turns.take(tenantId, () => this.show(caller, cursor)));
+    } catch (error) {
+      // Any other fault is Redis's, which the guard has noted.
+      if (!(error instanceof QueueIsFull)) return faultReply('unavailable');
+      return errorReply(
+        429,
+        `This API has ${this.turns.bounds.waitingPerOwner} large look-ups waiting, which is the most.`,
+        ['Retry-After', '1'],
+      );
+    }
+  }
+
+  private charge(caller: Caller, tokens: number): Promise<Verdict> {
+    const subject = { tenantId: caller.tenant.tenantId, kind: 'key', id: caller.key.consumerApiKeyId } as const;
+    const bucket = { subject, rateLimitId: '', rule: LOOKUP_RULE, endpoint: undefined };
+    return new Promise((conclude) =>
+      this.gatekeeper.charge(
+        { canWait: false, conclude },
+        new Verdict(caller.tenant, caller),
+        [bucket],
+        tokens,
+        'admitted',
+      ),
+    );
+  }
+
+  private async show(caller: Caller, cursor: string): Promise<Reply> {
+    const { counters, endpoints, rest } = pageFor(caller, cursor);
+    const standings = await this.limiter.inspect(counters);
+    await pace();
+    const costs = endpoints.map(({ route, cost, description }) => ({ route, cost, description }));
+    return jsonReply(200, { limits: standings.map(describeLimit), endpoints: costs, ...rest });
+  }
 }

@@ -9,6 +9,7 @@ import { Revocations } from '../admission/revocations.js';
 import { Directory } from '../directory/directory.js';
 import { GracefulServer } from '../graceful-server.js';
 import { isPreflight, preflightHeaders } from '../replies/cors.js';
+import { ConnectionCap } from '../shares/connection-cap.js';
 import { CallLog } from '../telemetry/call-log.js';
 import { SETTINGS } from '../tokens.js';
 import { Connections } from './connections.js';
@@ -30,11 +31,13 @@ export class ProxyServer {
     holdQueue: HoldQueue,
     revocations: Revocations,
     connections: Connections,
+    connectionCap: ConnectionCap,
     callLog: CallLog,
     addresses: ClientAddresses,
   ) {
-    this.services = { gatekeeper, holdQueue, revocations, connections, callLog, addresses };
+    this.services = { gatekeeper, holdQueue, revocations, connections, connectionCap, callLog, addresses };
     this.server = new GracefulServer(settings, { IncomingMessage: WebSocketAwareRequest });
+    this.server.http.on('connection', connectionCap.admit);
     this.server.serve('request', (request, response) => this.handle(request, response, undefined));
     this.server.serve('checkContinue', (request, response) => this.handle(request, response, 'continue'));
     this.server.http.on('upgrade', (request: IncomingMessage, socket: Socket, head: Buffer) => {

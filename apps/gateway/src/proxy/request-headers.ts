@@ -24,7 +24,7 @@ export function backendRequestHeaders(exchange: ClientRequest, verdict: Verdict)
     const name = rawHeaders[index]!.toLowerCase();
     const role = roleOf(name);
     const passes = role === undefined || (role === Role.Forwarding && viaTrustedProxy);
-    if (passes && !hopByHop?.includes(name)) headers.push(rawHeaders[index]!, rawHeaders[index + 1]!);
+    if (passes && !hopByHop?.has(name)) headers.push(rawHeaders[index]!, rawHeaders[index + 1]!);
   }
 
   const apiKey = verdict.route!.mount!.upstream.apiKey ?? exchange.secret;

@@ -24,8 +24,8 @@ function decodeAll(parts: Buffer[]): string[] {
   });
 }
 
-function withoutNames(headers: string[], names: string[], from: number): string[] {
-  return headers.filter((_, index) => index < from || !names.includes(headers[index - (index % 2)]!.toLowerCase()));
+function withoutNames(headers: string[], names: Set<string>, from: number): string[] {
+  return headers.filter((_, index) => index < from || !names.has(headers[index - (index % 2)]!.toLowerCase()));
 }
 
 /** The gateway's headers, then the backend's, byte for byte and with repeated ones kept apart. */
@@ -37,7 +37,7 @@ export function clientResponseHead(raw: Buffer[], verdict: Verdict, origin: stri
   const ownCount = headers.length;
 
   const texts = decodeAll(raw);
-  let hopByHop: string[] | undefined;
+  let hopByHop: Set<string> | undefined;
   let lengthName: string | undefined;
   let length = '-1';
   for (let index = 0; index < raw.length; index += 2) {
@@ -51,7 +51,7 @@ export function clientResponseHead(raw: Buffer[], verdict: Verdict, origin: stri
       length = value;
     } else if (role === Role.Connection) {
       const named = connectionOptions(value);
-      if (named) hopByHop = [...(hopByHop ?? []), ...named];
+      if (named) for (const option of named) (hopByHop ??= new Set()).add(option);
     }
   }
   if (hopByHop) headers = withoutNames(headers, hopByHop, ownCount);

@@ -14,6 +14,7 @@ export const FAULTS: Record<Exclude<Outcome, 'admitted' | 'limited'>, { status: 
     message: 'This path is not valid, or can be read in several ways. Send it without dot segments or encoded slashes.',
   },
   'no-upstream': { status: 404, message: 'No upstream serves this path.' },
+  crowded: { status: 503, message: 'The gateway has no room for this request. Try again shortly.' },
   unavailable: { status: 503, message: 'The gateway cannot check this request now. Try again shortly.' },
 };
 
@@ -42,14 +43,23 @@ export function refusalOf(verdict: Verdict): Reply {
   const headers: string[] = [];
   addLimitHeaders(headers, verdict);
   if (outcome === 'limited') {
-    const body = JSON.stringify({ error: 'Rate limit exceeded', ...limitFigures(decision!) });
+    const figures = limitFigures(decision!);
+    const body = JSON.stringify({
+      error: 'Rate limit exceeded',
+      ...figures,
+      message: figures?.message ?? verdict.explanation,
+    });
     return { status: tenant.settings.rejectStatus, headers, body };
   }
-  return faultReply(outcome as keyof typeof FAULTS, headers);
+  return faultReply(outcome as keyof typeof FAULTS, headers, verdict.explanation);
 }
 
-export function faultReply(outcome: keyof typeof FAULTS, headers: string[] = []): Reply {
-  const { status, message } = FAULTS[outcome];
+export function faultReply(
+  outcome: keyof typeof FAULTS,
+  headers: string[] = [],
+  message = FAULTS[outcome].message,
+): Reply {
+  const { status } = FAULTS[outcome];
   if (status === 401)
     headers.push('WWW-Authenticate', outcome === 'missing-key' ? 'Bearer' : 'Bearer error="invalid_token"');
   if (status === 503) headers.push('Retry-After', '1');

@@ -3,12 +3,24 @@ import { UsageRecorder } from '#libs/usage';
 import { HoldQueue } from '../admission/hold-queue.js';
 import { Directory } from '../directory/directory.js';
 import { StandIn } from '../outage/stand-in.js';
+import { Budget } from '../shares/budget.js';
+import { ConnectionCap } from '../shares/connection-cap.js';
+import { Shares } from '../shares/shares.js';
 import { Metrics } from './metrics.js';
 
 /** The metrics that are read from the gateway's parts at each scrape. */
 @Injectable()
 export class StateMetrics {
-  constructor(metrics: Metrics, directory: Directory, holdQueue: HoldQueue, usage: UsageRecorder, { debts }: StandIn) {
+  constructor(
+    metrics: Metrics,
+    directory: Directory,
+    holdQueue: HoldQueue,
+    usage: UsageRecorder,
+    { debts }: StandIn,
+    shares: Shares,
+    cap: ConnectionCap,
+    budget: Budget,
+  ) {
     const { follower, cache } = directory;
     const lagSeconds = () => Math.min(follower.lagMs / 1000, process.uptime());
     metrics.addGauge(
@@ -24,6 +36,19 @@ export class StateMetrics {
       () => +follower.inStep,
     );
     metrics.addGauge('weir_cached_entries', 'Catalog entries in the cache, misses included.', 'sum', () => cache.size);
+    metrics.addGauge(
+      'weir_open_requests',
+      'Requests between their decision and their end.',
+      'sum',
+      () => shares.open.size,
+    );
+    metrics.addGauge(
+      'weir_open_requests_max',
+      'How many of those there is room for.',
+      'sum',
+      () => budget.openRequests,
+    );
+    metrics.addGauge('weir_client_connections', 'Connections on the public port.', 'sum', () => cap.size);
     metrics.addGauge('weir_held_requests', 'Requests waiting in leaky buckets.', 'sum', () => holdQueue.size);
     metrics.addGauge(
       'weir_usage_backlog_bytes',

@@ -1,6 +1,6 @@
-import { DAY, HOUR } from '#libs/policy';
+import { DAY, HOUR, type Subject } from '#libs/policy';
 import { KEY_PREFIX, type RedisGuard, scanKeys } from '#libs/redis';
-import { parseCounterKey } from '../counter-key.js';
+import { parseCounterKey, subjectPrefix } from '../counter-key.js';
 import { mergeScript, readScript } from '../scripts.js';
 
 /** Bounds how long one script keeps Redis from the gateways. */
@@ -51,6 +51,29 @@ export class CounterCopies {
       );
     });
     await Promise.all(merges);
+  }
+
+  async remove(names: string[]): Promise<void> {
+    await Promise.all(names.map((name) => this.guard.run(name, () => this.guard.redis.unlink(name))));
+  }
+
+  /**
+   * Lays some of a subject's counters over those of the same rules under its new name, and resolves to theirs. Slots stay
+   * behind, where their requests will release them.
+   */
+  async carry(names: string[], from: Subject, to: Subject): Promise<string[]> {
+    const copies = await this.read(names.filter((name) => parseCounterKey(name)?.algorithm !== 'concurrency'));
+    const renamed = copies.map((copy) => ({
+      ...copy,
+      name: subjectPrefix(to) + copy.name.slice(subjectPrefix(from).length),
+    }));
+    await this.merge(renamed);
+    return renamed.map((copy) => copy.name);
+  }
+
+  /** The counters that a subject has, by a walk over all of Redis. For one that could have too many to ask for each. */
+  findAll(subject: Subject): AsyncGenerator<string[]> {
+    return scanKeys(this.guard.redis, `${subjectPrefix(subject)}/`);
   }
 
   /** Walks all of Redis for durable counters. Without their rules, a short one counts if it lasts far past its period. */

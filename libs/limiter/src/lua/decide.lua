@@ -9,21 +9,23 @@
 --   ARGV[6]  the lowest watermark that shows that Redis has lost nothing, or empty
 -- Replies with doubles, packed: the time. Then, for each ticket that asks for a decision: how long to hold the request, or -1 to refuse
 -- it, and for each of its counters what remains, the time until its reset, and the wait (0: none, -1: for ever).
--- A negated time says that nothing was done: the script ran too late, or outside the calendar windows it was sent.
+-- A ticket that was not carried out has one number instead, and fails no other: -2 if the time lies outside the calendar
+-- that its rule was sent with, or -3 if one of its counters cannot be read.
+-- A negated time says that nothing was done, because the script ran too late.
 -- An empty reply says that nothing was done because Redis has lost counters.
 
 -- 1 spends: see Operation in ticket.ts.
 local SPEND_UNLESS_HELD, LOOK, REPAY, GIVE_BACK = 2, 3, 4, 5
-local REFUSED, NEVER = -1, -1
+local REFUSED, NEVER, OUTDATED, UNREADABLE = -1, -1, -2, -3
 local RECEIPT_TTL_MS = 86400000
 
 local giveUpAt = tonumber(ARGV[2])
 if giveUpAt > 0 and now > giveUpAt then return pack('<d', -now) end
 
-local rules = cjson.decode(ARGV[4])
+local rules, anyOutdated = cjson.decode(ARGV[4]), false
 for index = 1, #rules do
   local rule = rules[index]
-  if rule.edges and (now < rule.edges[1] or now >= rule.edges[#rule.edges]) then return pack('<d', -now) end
+  if rule.edges and (now < rule.edges[1] or now >= rule.edges[#rule.edges]) then rule.isOutdated, anyOutdated = true, true end
   rule.algorithm = algorithms[rule.algorithm]
 end
 
@@ -132,11 +134,28 @@ local function settle(operation, cost, stamp, first, last)
   end
 end
 
+local function isOutdated(first, last)
+  for at = first, last, 3 do
+    if rules[tickets[at + 1]].isOutdated then return true end
+  end
+end
+
+-- Reads a ticket's counters before anything is charged, so that a fault in one leaves the ticket wholly undone.
+local function load(first, last)
+  for at = first, last, 3 do stateOf(tickets[at], rules[tickets[at + 1]]) end
+end
+
 local at, length = 1, #tickets
 while at <= length do
-  local operation, last = tickets[at], at + 3 + 3 * tickets[at + 3]
-  local run = operation < REPAY and decide or operation == REPAY and repay or settle
-  run(operation, tickets[at + 1], tickets[at + 2], at + 4, last)
+  local operation, first, last = tickets[at], at + 4, at + 3 + 3 * tickets[at + 3]
+  local fault = (anyOutdated and isOutdated(first, last)) and OUTDATED or (not pcall(load, first, last) and UNREADABLE)
+  if not fault then
+    local run = operation < REPAY and decide or operation == REPAY and repay or settle
+    run(operation, tickets[at + 1], tickets[at + 2], first, last)
+  elseif operation <= REPAY then
+    replied = replied + 1
+    reply[replied] = fault
+  end
   at = last + 1
 end
 

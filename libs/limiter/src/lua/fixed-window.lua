@@ -7,14 +7,15 @@ do
   -- The start and the end of the rule's window at this moment, and the end of the one after it.
   local function windowAround(rule)
     local edges = rule.edges
-    if edges then
+    if edges and not rule.changeAt then
       local index = 1
       while now >= edges[index + 1] do index = index + 1 end
       if rule.lengths then return now, now + rule.lengths[index] end
       return edges[index], edges[index + 1], edges[index + 2] or edges[index + 1] + rule.period
     end
     if rule.firstCall then return now, now + rule.period end
-    local start = now - (now - rule.origin) % rule.period
+    local origin = (rule.changeAt and now >= rule.changeAt) and rule.laterOrigin or rule.origin
+    local start = now - (now - origin) % rule.period
     return start, start + rule.period, start + 2 * rule.period
   end
 

@@ -2,6 +2,7 @@ import { Body, Controller, Get, Post, Query, Req, Res } from '@nestjs/common';
 import { ApiProduces, ApiTags } from '@nestjs/swagger';
 import type { Request, Response } from 'express';
 import { type Actor, Allow, Caller, TenantId } from '../../platform/auth/access.js';
+import { Bulk } from '../../platform/http/bulk.js';
 import { Operation } from '../../platform/http/operation.js';
 import { Id } from '../../platform/http/resource-fields.js';
 import { MAX_DOCUMENT_BYTES } from '../uploads/read-document.js';
@@ -29,6 +30,7 @@ export class ConfigController {
   ) {}
 
   @Get('config')
+  @Bulk('configuration')
   @Allow('viewer')
   @Operation('Export plans, customers, upstreams and settings, without secrets', configSchema)
   @ApiProduces(YAML, JSON_TYPE)

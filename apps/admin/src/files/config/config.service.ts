@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { Actor } from '../../platform/auth/access.js';
+import type { Customer } from '../../platform/database/generated/client.js';
 import { showCustomer } from '../../resources/customers/customers.schemas.js';
 import { CustomersService } from '../../resources/customers/customers.service.js';
 import { Database, type Queries } from '../../platform/database/database.js';
@@ -7,6 +8,7 @@ import { rulesOf } from '../../resources/plans/plans.schemas.js';
 import { PlansService } from '../../resources/plans/plans.service.js';
 import { readSettings } from '../../resources/tenants/stored-settings.js';
 import { TenantsService } from '../../resources/tenants/tenants.service.js';
+import { UpstreamKeys } from '../../resources/upstreams/upstream-keys.js';
 import { type ChangeReport, reportWrite } from '../uploads/change-report.js';
 import { readDocument } from '../uploads/read-document.js';
 import { showUpstream } from '../../resources/upstreams/upstreams.schemas.js';
@@ -18,17 +20,30 @@ import { type Config, toDocument } from './config-document.js';
 import type { ApplyQuery } from './config.schemas.js';
 import { parseConfig } from './parse-config.js';
 
-async function readStored(db: Queries, tenantId: string) {
+const CUSTOMERS_PER_QUERY = 2000;
+
+/** A page at a time, because a query's answer takes many times the memory of the rows that it yields. */
+async function readCustomers(db: Queries, tenantId: string): Promise<Customer[]> {
+  const customers: Customer[] = [];
+  for (let page; !page || page.length === CUSTOMERS_PER_QUERY; customers.push(...page)) {
+    const where = { tenantId, customerId: { gt: customers.at(-1)?.customerId } };
+    page = await db.customer.findMany({ where, orderBy: { customerId: 'asc' }, take: CUSTOMERS_PER_QUERY });
+  }
+  return customers;
+}
+
+/** Without `keys`, upstreams come without their secrets. */
+async function readStored(db: Queries, tenantId: string, keys?: UpstreamKeys) {
   const where = { tenantId };
   const settings = await readSettings(db, tenantId);
   const plans = await db.plan.findMany({ where, orderBy: { rateLimitId: 'asc' } });
-  const customers = await db.customer.findMany({ where, orderBy: { customerId: 'asc' } });
+  const customers = await readCustomers(db, tenantId);
   const upstreams = await db.upstream.findMany({ where, orderBy: { upstreamId: 'asc' } });
   const config: Config = {
     settings,
     rateLimits: plans.map((plan) => ({ ...plan, rules: rulesOf(plan) })),
     customers: customers.map(showCustomer),
-    upstreams: upstreams.map((upstream) => ({ ...showUpstream(upstream), apiKey: upstream.apiKey })),
+    upstreams: upstreams.map((upstream) => ({ ...showUpstream(upstream), apiKey: keys?.read(upstream) })),
   };
   return { config, plans, customers, upstreams };
 }
@@ -41,6 +56,7 @@ export class ConfigService {
     private readonly plans: PlansService,
     private readonly customers: CustomersService,
     private readonly upstreams: UpstreamsService,
+    private readonly upstreamKeys: UpstreamKeys,
     private readonly tenants: TenantsService,
   ) {}
 
@@ -61,7 +77,7 @@ export class ConfigService {
 
   /** In an order that keeps every step valid: plans come before what uses them, and go after it. */
   private async match(write: Write, wanted: Partial<Config>, prune: boolean, warnings: string[]) {
-    const stored = await readStored(write.db, write.tenantId);
+    const stored = await readStored(write.db, write.tenantId, this.upstreamKeys);
     const { settings, rateLimits, customers, upstreams } = diffConfig(write.tenantId, stored.config, wanted, prune);
     const oldPlans = stored.plans.filter((plan) => rateLimits.prune.has(plan.rateLimitId));
     const oldCustomers = stored.customers.filter((customer) => customers.prune.has(customer.customerId));

@@ -1,9 +1,9 @@
 import { z } from 'zod';
+import { pace } from '#libs/pacing';
 import { createCustomerSchema } from '../../resources/customers/customers.schemas.js';
 import { InvalidInput, invalidField, type Issue } from '../../platform/http/errors.js';
 import { parseInput } from '../../platform/http/validation.js';
 import { createPlanSchema, resolveRules } from '../../resources/plans/plans.schemas.js';
-import { pacer } from '../../platform/pace.js';
 import { isMapping } from '../uploads/read-document.js';
 import { createUpstreamSchema } from '../../resources/upstreams/upstreams.schemas.js';
 import { type Config, configSchema } from './config-document.js';
@@ -54,7 +54,6 @@ export async function parseConfig(given: Record<string, unknown>): Promise<Parti
   const parts = Object.entries(given).filter(([key]) => !key.startsWith('x-'));
   const document = retype(Object.fromEntries(parts)) as Record<string, unknown>;
   const issues: Issue[] = [];
-  const pace = pacer();
 
   async function parseList<Entry>(list: string, idField: string, parse: (entry: unknown) => Entry) {
     const entries = document[list];

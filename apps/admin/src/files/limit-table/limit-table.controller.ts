@@ -2,6 +2,7 @@ import { Body, Controller, Get, Post, Query, Res } from '@nestjs/common';
 import { ApiProduces, ApiTags } from '@nestjs/swagger';
 import type { Response } from 'express';
 import { type Actor, Allow, Caller, TenantId } from '../../platform/auth/access.js';
+import { Bulk } from '../../platform/http/bulk.js';
 import { Operation } from '../../platform/http/operation.js';
 import { Upload } from '../uploads/upload-route.js';
 import { FORMATS, sendTable } from './export/send-table.js';
@@ -25,6 +26,7 @@ export class LimitTableController {
   ) {}
 
   @Get()
+  @Bulk('configuration')
   @Allow('viewer')
   @Operation('Export a row for each plan, rule and endpoint', limitTableSchema)
   @ApiProduces(...Object.values(FORMATS).map(({ mediaType }) => mediaType.split(';')[0]!))

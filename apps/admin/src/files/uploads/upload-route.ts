@@ -2,6 +2,7 @@ import { applyDecorators, UseInterceptors } from '@nestjs/common';
 import { ApiBody, ApiConsumes } from '@nestjs/swagger';
 import { z } from 'zod';
 import { FileBody } from '../../platform/http/body.interceptor.js';
+import { Bulk } from '../../platform/http/bulk.js';
 import { Operation } from '../../platform/http/operation.js';
 import { changeReportSchema } from './change-report.js';
 import { UploadTurnsInterceptor } from './upload-turns.interceptor.js';
@@ -23,6 +24,7 @@ export function Upload(summary: string, maxBytes: number) {
   return applyDecorators(
     Operation(summary, changeReportSchema),
     FileBody(maxBytes),
+    Bulk('configuration'),
     UseInterceptors(uploadTurns),
     ApiConsumes('application/octet-stream'),
     ApiBody({ description: 'The file itself, not a form.', schema: { type: 'string', format: 'binary' } }),

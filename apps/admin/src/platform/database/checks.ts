@@ -13,6 +13,7 @@ interface Facts {
   /** Settings that are off, and let a crash lose what was committed. */
   unsafe: string[];
   hasHistory: boolean;
+  lacksSearchIndex: boolean;
   /** Weir's tables that the role may not change. */
   closed: string[];
 }
@@ -22,6 +23,8 @@ const FACTS = `
     current_setting('transaction_read_only')::boolean AS "isReadOnly",
     ARRAY(SELECT name FROM unnest(ARRAY['fsync', 'synchronous_commit']) name WHERE current_setting(name) = 'off') AS unsafe,
     EXISTS (SELECT FROM pg_tables WHERE schemaname = $1 AND tablename = '_prisma_migrations') AS "hasHistory",
+    EXISTS (SELECT FROM pg_indexes WHERE schemaname = $1 AND indexname = 'Outbox_tenantId_id_idx')
+      AND NOT EXISTS (SELECT FROM pg_indexes WHERE schemaname = $1 AND indexname = 'ApiKey_search_idx') AS "lacksSearchIndex",
     ARRAY(
       SELECT DISTINCT relname::text FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace,
         unnest(ARRAY['SELECT', 'INSERT', 'UPDATE', 'DELETE']) privilege
@@ -50,6 +53,14 @@ function persistence({ unsafe }: Facts): Finding {
   return ['warning', `A crash of Postgres can undo writes, revocations too. Turn ${unsafe.join(' and ')} on.`];
 }
 
+function search({ lacksSearchIndex }: Facts): Finding {
+  if (!lacksSearchIndex) return ['ok', 'Nothing keeps key search from its index.'];
+  return [
+    'warning',
+    "Key search has no index, because Weir's role could not add the extension pg_trgm. The operations page has the SQL.",
+  ];
+}
+
 async function schemaFinding(query: Query, { name, ignored }: Schema, { hasHistory }: Facts): Promise<Finding> {
   const history = `SELECT migration_name AS name FROM "${name}"._prisma_migrations WHERE finished_at IS NOT NULL`;
   const applied = hasHistory ? ((await query(history, [])) as { name: string }[]).map((row) => row.name) : [];
@@ -75,6 +86,7 @@ export async function checkPostgres(query: Query, schema: Schema): Promise<Check
     return toChecks('postgres', {
       version: version(facts),
       schema: await schemaFinding(query, schema, facts),
+      search: search(facts),
       persistence: persistence(facts),
       writability: writability(facts),
     });

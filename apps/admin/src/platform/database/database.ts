@@ -1,3 +1,4 @@
+import { isMainThread } from 'node:worker_threads';
 import { Inject, Injectable } from '@nestjs/common';
 import { Fallbacks } from '#libs/logging';
 import type { Settings } from '#libs/settings';
@@ -10,7 +11,7 @@ import { Watchdog } from './watchdog.js';
 /** What a transaction offers. The `Database` itself fits too, for reads outside one. */
 export type Queries = Prisma.TransactionClient;
 
-const POOL_SIZE = 10;
+const POOL_SIZE = isMainThread ? 10 : 3;
 const POOL_WAIT_MS = 10_000;
 /** Long enough for the largest import. The watchdog ends transactions on a dead Postgres far sooner. */
 const TRANSACTION_MS = 300_000;

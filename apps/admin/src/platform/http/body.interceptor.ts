@@ -13,26 +13,35 @@ import { MAX_JSON_BYTES, parseJsonBody } from './json-body.js';
 /** Makes the route's `@Body()` a Buffer of the bytes as sent, up to this many. */
 export const FileBody = Reflector.createDecorator<number>();
 
-async function readBytes(request: Request, response: Response, limit: number): Promise<Buffer> {
-  const tooLarge = () => new PayloadTooLargeException(`The body must be at most ${limit / 1024 / 1024} MiB.`);
-  if (Number(request.headers['content-length']) > limit) throw tooLarge();
-  await promisify(express.raw({ type: () => true, limit }))(request, response).catch((error: { status?: number }) => {
-    throw error.status === 413 ? tooLarge() : (error as Error);
-  });
-  return (request.body as Buffer | undefined) ?? Buffer.alloc(0);
+const tooLarge = (limit: number) =>
+  new PayloadTooLargeException(`The body must be at most ${limit / 1024 / 1024} MiB.`);
+
+export const hasBody = ({ method }: Request) => ['POST', 'PUT', 'PATCH'].includes(method);
+
+/** Before any of it is read. */
+export function refuseOversized({ headers }: Request, fileLimit = MAX_JSON_BYTES): void {
+  if (Number(headers['content-length']) > fileLimit) throw tooLarge(fileLimit);
 }
 
-/** Reads the body whatever its content type. Interceptors run after guards, so only a permitted caller is read. */
+export function takeBody(request: Request, bytes: Buffer, fileLimit: number | undefined): void {
+  request.body = fileLimit ? bytes : parseJsonBody(bytes);
+}
+
+/** Reads a body of any size up to its limit, whatever its content type. Only the heavy lane does: see `LanesInterceptor`. */
 @Injectable()
 export class BodyInterceptor implements NestInterceptor {
   constructor(private readonly reflector: Reflector) {}
 
   async intercept(context: ExecutionContext, next: CallHandler) {
     const request = context.switchToHttp().getRequest<Request>();
-    if (['POST', 'PUT', 'PATCH'].includes(request.method)) {
+    if (hasBody(request)) {
       const fileLimit = this.reflector.get(FileBody, context.getHandler()) as number | undefined;
-      const bytes = await readBytes(request, context.switchToHttp().getResponse(), fileLimit ?? MAX_JSON_BYTES);
-      request.body = fileLimit ? bytes : parseJsonBody(bytes);
+      const limit = fileLimit ?? MAX_JSON_BYTES;
+      const read = promisify(express.raw({ type: () => true, limit }));
+      await read(request, context.switchToHttp().getResponse<Response>()).catch((error: { status?: number }) => {
+        throw error.status === 413 ? tooLarge(limit) : (error as Error);
+      });
+      takeBody(request, (request.body as Buffer | undefined) ?? Buffer.alloc(0), fileLimit);
     }
     return next.handle();
   }

@@ -46,7 +46,8 @@ export class ErrorFilter implements ExceptionFilter {
     if (response.headersSent) return void response.destroy();
 
     if (statusCode === 401) response.set('WWW-Authenticate', 'Bearer realm="weir"');
-    if (statusCode === 503) response.set('Retry-After', '1');
+    if ((statusCode === 503 || statusCode === 429) && !response.hasHeader('Retry-After'))
+      response.set('Retry-After', '1');
     response.removeHeader('Content-Disposition');
     const issues = error instanceof InvalidInput ? error.issues : undefined;
     response.status(statusCode).type('json').json({ statusCode, error: STATUS_CODES[statusCode], message, issues });

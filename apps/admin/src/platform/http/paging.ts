@@ -27,6 +27,18 @@ export type PageQuery = z.output<typeof pageQuerySchema>;
 
 export const nextCursorSchema = z.string().nullable().meta({ description: 'Null on the last page.', example: null });
 
+export const truncatedSchema = z
+  .literal(true)
+  .optional()
+  .meta({ description: 'Only on an answer that was cut short for its size. `nextCursor` gives the rest.' });
+
+export const sizedPageFields = { nextCursor: nextCursorSchema, truncated: truncatedSchema };
+
+export const toCursor = (position: string) => Buffer.from(position).toString('base64url');
+
+/** `%` and `_` are plain text. */
+export const escapeLike = (text: string) => text.replace(/[\\%_]/g, '\\$&');
+
 /** The position that a cursor holds. */
 export function readCursor(cursor: string | undefined, positionSchema: z.ZodType<string> = idSchema) {
   if (cursor === undefined) return undefined;
@@ -41,12 +53,12 @@ export const rowsToFetch = ({ limit = DEFAULT_PAGE_SIZE }: PageQuery) => limit +
 export function toPage<Row>(fetched: Row[], query: PageQuery, positionOf: (row: Row) => string) {
   const rows = fetched.slice(0, rowsToFetch(query) - 1);
   const hasMore = fetched.length > rows.length;
-  return { rows, nextCursor: hasMore ? Buffer.from(positionOf(rows.at(-1)!)).toString('base64url') : null };
+  return { rows, nextCursor: hasMore ? toCursor(positionOf(rows.at(-1)!)) : null };
 }
 
 /** A Prisma filter for `q` in any of the columns. `%` and `_` are plain text. */
 export function searchIn<Column extends string>(q: string | undefined, ...columns: Column[]) {
   if (q === undefined) return {};
-  const filter = { contains: q.replace(/[\\%_]/g, '\\$&'), mode: 'insensitive' as const };
+  const filter = { contains: escapeLike(q), mode: 'insensitive' as const };
   return { OR: columns.map((column) => ({ [column]: filter }) as Record<Column, typeof filter>) };
 }

@@ -30,9 +30,9 @@ export class Confirmation {
     private readonly fallbacks: Fallbacks,
   ) {}
 
-  /** Whether every live gateway has the outbox up to `mark` in time. Never rejects: the write is committed. */
-  async waitFor(mark: bigint): Promise<Sync> {
-    const applied = await withDeadline(this.isApplied(mark), SYNC_DEADLINE_MS).catch(() => false);
+  /** Whether every live gateway has the tenant's outbox up to `mark` in time. Never rejects: the write is committed. */
+  async waitFor(tenantId: string, mark: bigint): Promise<Sync> {
+    const applied = await withDeadline(this.isApplied(tenantId, mark), SYNC_DEADLINE_MS).catch(() => false);
     const outcome = applied ? 'applied' : 'pending';
     this.totals[outcome]++;
     if (!applied)
@@ -40,12 +40,12 @@ export class Confirmation {
     return { outcome, unreached: this.catalog.silentGateways };
   }
 
-  private async isApplied(mark: bigint): Promise<boolean> {
+  private async isApplied(tenantId: string, mark: bigint): Promise<boolean> {
     const giveUpAt = performance.now() + SYNC_DEADLINE_MS;
     this.publisher.wake();
     while (performance.now() < giveUpAt) {
       const published = this.publisher.nextPublication(POLL_MS);
-      const { version, firstWaiting } = await readProgress(this.database);
+      const { version, firstWaiting } = await readProgress(this.database, tenantId);
       if (version > 0 && (firstWaiting === null || firstWaiting > mark)) {
         return this.catalog.confirmed(version, giveUpAt - performance.now());
       }

@@ -1,8 +1,9 @@
 import type { EntryName } from '#libs/catalog';
 import type { Queries } from '../database/database.js';
+import { Prisma } from '../database/generated/client.js';
 
 /**
- * Resolves to a mark: once no row up to it is left, this write and all of the tenant's earlier ones are published.
+ * Resolves to a mark: once the tenant has no row up to it left, this write and all of the tenant's earlier ones are published.
  * So a retry that changes nothing is not called applied while the first attempt is still pending.
  */
 export async function enqueue(db: Queries, tenantId: string, names: EntryName[]): Promise<bigint> {
@@ -13,10 +14,14 @@ export async function enqueue(db: Queries, tenantId: string, names: EntryName[])
   return row.mark;
 }
 
-/** The version that was last published (0 before the first), and the oldest row that waits, at one instant. */
-export async function readProgress(db: Queries): Promise<{ version: number; firstWaiting: bigint | null }> {
+/** The version that was last published (0 before the first), and the oldest row of the tenant, or of any, at one instant. */
+export async function readProgress(
+  db: Queries,
+  tenantId?: string,
+): Promise<{ version: number; firstWaiting: bigint | null }> {
+  const own = tenantId === undefined ? Prisma.empty : Prisma.sql`WHERE "tenantId" = ${tenantId}`;
   const [row] = await db.$queryRaw<[{ version: bigint | null; first: bigint | null }]>`
-    SELECT (SELECT version FROM "CatalogState") AS version, (SELECT min(id) FROM "Outbox") AS first`;
+    SELECT (SELECT version FROM "CatalogState") AS version, (SELECT min(id) FROM "Outbox" ${own}) AS first`;
   return { version: Number(row.version ?? 0), firstWaiting: row.first };
 }
 
@@ -26,4 +31,19 @@ export async function readBacklog(db: Queries): Promise<{ depth: number; lagSeco
       coalesce(extract(epoch FROM clock_timestamp() AT TIME ZONE 'UTC' - min("createdAt")), 0)::float8 AS "lagSeconds"
     FROM "Outbox"`;
   return row;
+}
+
+/** Removes the oldest rows of every tenant in equal shares, so that one tenant's import delays no other's write. */
+export async function takeBatch(db: Queries, size: number): Promise<EntryName[]> {
+  const rows = await db.$queryRaw<{ entryName: EntryName }[]>`
+    WITH RECURSIVE waiting AS (
+      SELECT min("tenantId") AS "tenantId" FROM "Outbox"
+      UNION ALL
+      SELECT (SELECT min("tenantId") FROM "Outbox" WHERE "tenantId" > waiting."tenantId") FROM waiting WHERE "tenantId" IS NOT NULL)
+    DELETE FROM "Outbox" WHERE id = ANY(ARRAY(
+      SELECT id FROM waiting, LATERAL (
+        SELECT id FROM "Outbox" WHERE "tenantId" = waiting."tenantId" ORDER BY "tenantId", id
+        LIMIT (SELECT ceil(${size}::float8 / greatest(count("tenantId"), 1))::int FROM waiting)) own))
+    RETURNING "entryName"`;
+  return rows.map((row) => row.entryName);
 }

@@ -1,20 +1,18 @@
 import { EventEmitter, once } from 'node:events';
 import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
-import { CatalogWriter, type EntryName } from '#libs/catalog';
+import { CatalogWriter } from '#libs/catalog';
 import { Fallbacks, type Logger } from '#libs/logging';
 import type { RedisClient } from '#libs/redis';
 import { Database, type Queries, tryLock } from '../database/database.js';
 import { LOGGER, REDIS } from '../tokens.js';
 import { CounterKeeper } from './counter-keeper.js';
-import { readBacklog, readProgress } from './outbox.js';
+import { readProgress, takeBatch } from './outbox.js';
 import { readAllEntries, readEntries } from './read-entries.js';
 
 const PUBLISHER_LOCK = 0x77656972;
 const CHECK_EVERY_MS = 250;
 const RETRY_WHEN_LOCKED_MS = 25;
 const BATCH_SIZE = 1000;
-/** A longer outbox, as after deleting a large tenant, is cleared sooner by a rebuild. Every tenant waits behind it. */
-const MAX_BACKLOG = 20_000;
 
 /** Keeps Redis's catalog equal to Postgres. Every admin process runs one, and a lock lets one work at a time. */
 @Injectable()
@@ -99,19 +97,16 @@ export class Publisher implements OnModuleDestroy {
     const recorded = Number(state.version);
 
     const inStep = (await this.catalog.version()) === recorded;
-    const inBatches = inStep && (await readBacklog(db)).depth <= MAX_BACKLOG;
-    const version = (inBatches ? await this.publishBatch(db, recorded) : null) ?? (await this.rebuild(db, recorded));
+    const version = (inStep ? await this.publishBatch(db, recorded) : null) ?? (await this.rebuild(db, recorded));
     if (version !== recorded) await db.catalogState.updateMany({ data: { version } });
     return true;
   }
 
   private async publishBatch(db: Queries, recorded: number): Promise<number | null> {
-    const rows = await db.$queryRaw<{ entryName: EntryName }[]>`
-      DELETE FROM "Outbox" WHERE id IN (SELECT id FROM "Outbox" ORDER BY id LIMIT ${BATCH_SIZE}) RETURNING "entryName"`;
-    if (rows.length === 0) return recorded;
-    const names = rows.map((row) => row.entryName);
+    const names = await takeBatch(db, BATCH_SIZE);
+    if (names.length === 0) return recorded;
     const version = await this.catalog.publish(recorded, await readEntries(db, names));
-    if (version !== null) this.totals.entries += rows.length;
+    if (version !== null) this.totals.entries += names.length;
     return version;
   }
 

@@ -15,8 +15,8 @@ import { Prisma } from '../database/generated/client.js';
 
 /** A page goes to Redis in one call, and tenants and plans can be megabytes each. */
 const PAGE_SIZES: Record<EntryKind, number> = {
-  tenant: 10,
-  plan: 50,
+  tenant: 5,
+  plan: 20,
   customer: 2000,
   key: 2000,
   host: 2000,
@@ -38,15 +38,17 @@ const object = <Entry>(fields: Record<keyof Entry, string>) =>
     .map(([field, value]) => `'${field}', ${value}`)
     .join(', ')})`;
 
-const upstreams = `(SELECT coalesce(json_agg(u), '[]') FROM (
-  SELECT "upstreamId", url, "pathPrefix", "stripPrefix", "apiKey", timeout, endpoints
-  FROM "Upstream" WHERE "tenantId" = t."tenantId" ORDER BY "upstreamId") u)`;
+/** Laid out as `readEntry` expects: the list last, with each upstream on a line of its own. */
+const tenantEntry = `left(translate(${object<Omit<TenantEntry, 'upstreams'>>({ tenantId: '"tenantId"', settings: 'settings', quotas: 'quotas', editedAt })}::text, chr(10), ' '), -1)
+  || ', "upstreams": [' || coalesce(chr(10) || (
+    SELECT string_agg(replace(row_to_json(u)::text, chr(10), ' '), ',' || chr(10) ORDER BY "upstreamId") FROM (
+      SELECT "upstreamId", url, "pathPrefix", "stripPrefix", "apiKey", timeout, endpoints
+      FROM "Upstream" WHERE "tenantId" = t."tenantId") u) || chr(10), '') || ']}'`;
 
 const SOURCES: Record<EntryKind, Source> = {
   tenant: {
     nameColumns: ['tenantId'],
-    query: `SELECT "tenantId",
-      ${object<TenantEntry>({ tenantId: '"tenantId"', settings: 'settings', upstreams, editedAt })} AS entry FROM "Tenant" t`,
+    query: `SELECT "tenantId", ${tenantEntry} AS entry FROM "Tenant" t`,
   },
   host: {
     nameColumns: ['host'],
@@ -95,8 +97,8 @@ const KINDS = Object.keys(SOURCES) as EntryKind[];
 const columnsOf = (kind: EntryKind) => Prisma.raw(SOURCES[kind].nameColumns.map((name) => `"${name}"`).join(', '));
 
 async function select(db: Queries, kind: EntryKind, clauses: Prisma.Sql): Promise<EntryChange[]> {
-  const rows = await db.$queryRaw<{ parts: [string, string]; entry: Entries[EntryKind] }[]>`
-    SELECT ARRAY[${columnsOf(kind)}] AS parts, entry FROM (${Prisma.raw(SOURCES[kind].query)}) source ${clauses}`;
+  const rows = await db.$queryRaw<{ parts: [string, string]; entry: string }[]>`
+    SELECT ARRAY[${columnsOf(kind)}] AS parts, entry::text FROM (${Prisma.raw(SOURCES[kind].query)}) source ${clauses}`;
   return rows.map(({ parts, entry }) => [entryName[kind](...parts), entry]);
 }
 

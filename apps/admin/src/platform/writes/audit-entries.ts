@@ -1,17 +1,19 @@
 import { chunksOf } from '../database/chunks.js';
+import { abridge } from './abridge.js';
 import type { Write } from './write.js';
 
 export async function storeAuditEntries({ db, tenantId, actor, now, changes }: Write): Promise<void> {
-  const entries = changes.map(({ before, after, ...change }) => ({
-    ...change,
-    tenantId: change.resourceType === 'tenant' && change.action === 'delete' ? null : tenantId,
-    createdAt: now,
-    actorRole: actor.role,
-    actorTokenId: actor.adminTokenId,
-    actorName: actor.name,
-    actorAddress: actor.address,
-    before: before ?? undefined,
-    after: after ?? undefined,
-  }));
-  for (const data of chunksOf(entries, 1000)) await db.auditEntry.createMany({ data });
+  for (const some of chunksOf(changes, 1000)) {
+    const entries = some.map((change) => ({
+      ...change,
+      ...abridge(change),
+      tenantId: change.resourceType === 'tenant' && change.action === 'delete' ? null : tenantId,
+    }));
+    await db.$executeRaw`
+      INSERT INTO "AuditEntry" ("createdAt", "actorRole", "actorTokenId", "actorName", "actorAddress",
+        "tenantId", action, "resourceType", "resourceId", before, after, abridged)
+      SELECT ${now.toISOString()}::timestamp, ${actor.role}, ${actor.adminTokenId}, ${actor.name}, ${actor.address},
+        "tenantId", action, "resourceType", "resourceId", before, after, abridged
+      FROM json_populate_recordset(NULL::"AuditEntry", ${JSON.stringify(entries)}::json)`;
+  }
 }

@@ -1,14 +1,17 @@
 import { Injectable } from '@nestjs/common';
 import { Fallbacks } from '#libs/logging';
+import { FairShare } from '#libs/pacing';
+import type { TenantQuotas } from '#libs/policy';
 import { withDeadline } from '#libs/redis';
 import type { Actor } from '../auth/access.js';
+import { inTurn } from '../http/in-turn.js';
 import { storeAuditEntries } from './audit-entries.js';
 import { Database, endIfAbandoned, type Queries } from '../database/database.js';
 import { notFound } from '../http/errors.js';
 import { Confirmation } from '../sync/confirmation.js';
 import { enqueue } from '../sync/outbox.js';
 import { reportSync } from '../sync/sync.interceptor.js';
-import { Turns } from './turns.js';
+import { enforceQuotas } from './quotas.js';
 import { Write } from './write.js';
 
 export interface WriteOptions {
@@ -18,6 +21,7 @@ export interface WriteOptions {
   newTenant?: boolean;
 }
 
+const MAX_WAITING_WRITES = 1000;
 const FOLLOW_UP_MS = 1000;
 
 class Rehearsed<Result> extends Error {
@@ -26,10 +30,12 @@ class Rehearsed<Result> extends Error {
   }
 }
 
-/** Resolves to whether the tenant exists. The lock lets rows that refer to the tenant, such as usage, be added. */
-async function lockTenant(db: Queries, tenantId: string): Promise<boolean> {
+/** Undefined if there is no such tenant. The lock lets rows that refer to it, such as usage, be added. */
+async function lockTenant(db: Queries, tenantId: string) {
   await endIfAbandoned(db);
-  return (await db.$executeRaw`SELECT FROM "Tenant" WHERE "tenantId" = ${tenantId} FOR NO KEY UPDATE`) > 0;
+  const [tenant] = await db.$queryRaw<{ quotas: TenantQuotas | null }[]>`
+    SELECT quotas FROM "Tenant" WHERE "tenantId" = ${tenantId} FOR NO KEY UPDATE`;
+  return tenant;
 }
 
 /**
@@ -39,7 +45,7 @@ async function lockTenant(db: Queries, tenantId: string): Promise<boolean> {
 @Injectable()
 export class Writes {
   /** Writes wait here and not on Postgres's lock, where a busy tenant would hold every connection of the pool. */
-  private readonly turns = new Turns();
+  private readonly turns = new FairShare({ places: Infinity, perOwner: 1, waitingPerOwner: MAX_WAITING_WRITES });
 
   constructor(
     private readonly database: Database,
@@ -55,16 +61,20 @@ export class Writes {
     { dryRun, newTenant }: WriteOptions = {},
   ): Promise<Result> {
     const transact = async (db: Queries) => {
-      if (!(await lockTenant(db, tenantId)) && !newTenant) throw notFound('tenant', tenantId);
+      const tenant = await lockTenant(db, tenantId);
+      if (!tenant && !newTenant) throw notFound('tenant', tenantId);
       const write = new Write(tenantId, actor, db);
       const result = await work(write);
+      await enforceQuotas(write, tenant?.quotas ?? {});
       if (dryRun) throw new Rehearsed(result);
       await storeAuditEntries(write);
       return { result, followUps: write.followUps, mark: await enqueue(db, tenantId, [...write.entryNames]) };
     };
     try {
-      const { result, followUps, mark } = await this.turns.take(tenantId, () => this.database.$transaction(transact));
-      reportSync(await this.confirmation.waitFor(mark));
+      const { result, followUps, mark } = await inTurn(this.turns, tenantId, 'writes', () =>
+        this.database.$transaction(transact),
+      );
+      reportSync(await this.confirmation.waitFor(tenantId, mark));
       await this.followUp(followUps);
       return result;
     } catch (error) {

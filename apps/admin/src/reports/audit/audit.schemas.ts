@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { choiceSchema, idSchema } from '#libs/policy';
 import type { AuditEntry } from '../../platform/database/generated/client.js';
-import { nextCursorSchema, optionalParameter, pageFields } from '../../platform/http/paging.js';
+import { sizedPageFields, optionalParameter, pageFields } from '../../platform/http/paging.js';
 import { timeSchema } from '../../platform/http/resource-fields.js';
 import { rangeFields } from '../../platform/http/time-range.js';
 import { RESOURCE_TYPES } from '../../platform/resource-types.js';
@@ -33,10 +33,13 @@ const auditEntrySchema = z
     resourceId: z.string().meta({ example: 'basic' }),
     before: snapshotSchema,
     after: snapshotSchema,
+    abridged: z.array(z.string()).optional().meta({
+      description: 'Large lists of which `before` and `after` have only the items that differ, and nothing if none do.',
+    }),
   })
   .meta({ id: 'AuditEntry' });
 
-export const auditPageSchema = z.object({ auditEntries: z.array(auditEntrySchema), nextCursor: nextCursorSchema });
+export const auditPageSchema = z.object({ auditEntries: z.array(auditEntrySchema), ...sizedPageFields });
 
 export type AuditQuery = z.output<typeof auditQuerySchema>;
 
@@ -56,5 +59,6 @@ export function showAuditEntry(entry: AuditEntry) {
     resourceId,
     before,
     after,
+    abridged: entry.abridged ?? undefined,
   };
 }

@@ -3,7 +3,8 @@ import { z } from 'zod';
 import { DEFAULT_TENANT } from '#libs/policy';
 import type { Actor } from '../../platform/auth/access.js';
 import { Database } from '../../platform/database/database.js';
-import { readCursor, rowsToFetch, searchIn, toPage } from '../../platform/http/paging.js';
+import { readCursor, rowsToFetch, searchIn } from '../../platform/http/paging.js';
+import { sizedPage } from '../../platform/http/sized-page.js';
 import { type AuditQuery, showAuditEntry } from './audit.schemas.js';
 
 const positionSchema = z.string().regex(/^\d{1,18}$/);
@@ -16,7 +17,8 @@ export class AuditService {
     const { resourceType, resourceId, action, actor, from, to } = query;
     const position = readCursor(query.cursor, positionSchema);
     const seesDeletedTenants = caller.role === 'root' && tenantId === DEFAULT_TENANT;
-    const fetched = await this.database.auditEntry.findMany({
+    const found = await this.database.auditEntry.findMany({
+      select: { id: true },
       where: {
         AND: seesDeletedTenants ? { OR: [{ tenantId }, { tenantId: null }] } : { tenantId },
         id: { lt: position === undefined ? undefined : BigInt(position) },
@@ -30,7 +32,14 @@ export class AuditService {
       orderBy: { id: 'desc' },
       take: rowsToFetch(query),
     });
-    const { rows, nextCursor } = toPage(fetched, query, (entry) => String(entry.id));
-    return { auditEntries: rows.map(showAuditEntry), nextCursor };
+    const sized = { table: 'AuditEntry', idColumn: 'id', largeColumns: ['before', 'after'] } as const;
+    const { ids, rest } = await sizedPage(
+      this.database,
+      sized,
+      found.map((row) => row.id),
+      query,
+    );
+    const rows = await this.database.auditEntry.findMany({ where: { id: { in: ids } }, orderBy: { id: 'desc' } });
+    return { auditEntries: rows.map(showAuditEntry), ...rest };
   }
 }

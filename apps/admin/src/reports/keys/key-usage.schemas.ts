@@ -18,6 +18,10 @@ const keyUsageSchema = z
       .meta({
         description: 'The enforced limit with the least remaining. Null when none applies, or while Redis is away.',
       }),
+    truncated: z
+      .literal(true)
+      .optional()
+      .meta({ description: 'Only when `endpoints` has just the 2,000 busiest. `GET /usage` has all.' }),
     endpoints: z.array(
       z.object({
         endpoint: z.string().nullable().meta({ description: 'Null for calls that matched no declared route or rule.' }),

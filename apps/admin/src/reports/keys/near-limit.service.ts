@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { describeLimit, Limiter, type Standing } from '#libs/limiter';
-import { type Counter, HOUR } from '#libs/policy';
+import { type Counter, enforcedOnly, HOUR } from '#libs/policy';
 import type { Queries } from '../../platform/database/database.js';
 import { redisIsAway } from '../../platform/http/errors.js';
 import { TenantPolicy } from '../../resources/quota/tenant-policy.js';
@@ -12,7 +12,7 @@ import type { NearLimit, NearLimitQuery } from './key-usage.schemas.js';
 const MAX_KEYS = 1000;
 const MAX_COUNTERS = 5000;
 
-const nameOf = ({ subject }: Counter) => `${subject.kind} ${subject.id}`;
+const nameOf = ({ subject }: Pick<Counter, 'subject'>) => `${subject.kind} ${subject.id}`;
 const usedShare = ({ counter, remaining }: Standing) => Math.max(0, 1 - remaining / counter.rule.capacity);
 
 @Injectable()
@@ -69,8 +69,8 @@ async function findActive(db: Queries, tenantId: string, since: number) {
   const counters: Counter[] = [];
   const seen = new Set<string>();
   for (const party of parties) {
-    const unseen = policy.counters(party).filter((counter) => !counter.rule.shadow && !seen.has(nameOf(counter)));
-    for (const counter of unseen) {
+    const unseen = enforcedOnly(policy.bindings(party)).filter((binding) => !seen.has(nameOf(binding)));
+    for (const counter of (await policy.counters(unseen)).from(0)) {
       if (counters.length === MAX_COUNTERS) return { keys, counters, complete: false };
       counters.push(counter);
       seen.add(nameOf(counter));

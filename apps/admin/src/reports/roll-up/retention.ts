@@ -1,4 +1,4 @@
-import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
+import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { Fallbacks } from '#libs/logging';
 import { DAY, MINUTE } from '#libs/policy';
 import type { Settings } from '#libs/settings';
@@ -36,7 +36,7 @@ const mergeInto = (span: 'hour' | 'day') => Prisma.sql`
 
 /** Bounds the usage tables: merges counts as they age, and deletes what is past keeping, in short transactions. */
 @Injectable()
-export class Retention implements OnModuleInit, OnModuleDestroy {
+export class Retention implements OnModuleDestroy {
   private readonly job: RepeatingJob;
 
   constructor(
@@ -47,7 +47,7 @@ export class Retention implements OnModuleInit, OnModuleDestroy {
     this.job = new RepeatingJob('usage-retention', MINUTE, (stopped) => this.sweep(stopped), fallbacks);
   }
 
-  onModuleInit(): void {
+  start(): void {
     this.job.start();
   }
 

@@ -1,4 +1,4 @@
-import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
+import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { Fallbacks } from '#libs/logging';
 import type { RedisClient } from '#libs/redis';
 import type { Settings } from '#libs/settings';
@@ -14,7 +14,7 @@ const PAUSE_MS = 500;
 
 /** Moves usage from Redis to Postgres. Every admin process runs one, and a lock lets one work at a time. */
 @Injectable()
-export class RollUp implements OnModuleInit, OnModuleDestroy {
+export class RollUp implements OnModuleDestroy {
   /** Since this process started. */
   readonly totals = { countedCalls: 0, lostCalls: 0 };
   readonly reader: UsageReader;
@@ -30,7 +30,7 @@ export class RollUp implements OnModuleInit, OnModuleDestroy {
     this.job = new RepeatingJob('usage-roll-up', PAUSE_MS, (stopped) => this.catchUp(stopped), fallbacks);
   }
 
-  onModuleInit(): void {
+  start(): void {
     this.job.start();
   }
 

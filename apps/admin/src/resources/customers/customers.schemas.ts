@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { idSchema, type Overrides, overridesSchema } from '#libs/policy';
 import type { Customer } from '../../platform/database/generated/client.js';
-import { nextCursorSchema, optionalParameter, pageFields } from '../../platform/http/paging.js';
+import { sizedPageFields, optionalParameter, pageFields } from '../../platform/http/paging.js';
 import { nameSchema, showTimestamps, timestampFields, warningFields } from '../../platform/http/resource-fields.js';
 
 export const createCustomerSchema = z
@@ -38,7 +38,7 @@ export const customerSchema = z
   })
   .meta({ id: 'Customer' });
 
-export const customerPageSchema = z.object({ customers: z.array(customerSchema), nextCursor: nextCursorSchema });
+export const customerPageSchema = z.object({ customers: z.array(customerSchema), ...sizedPageFields });
 
 export type CreateCustomer = z.output<typeof createCustomerSchema>;
 export type UpdateCustomer = z.output<typeof updateCustomerSchema>;

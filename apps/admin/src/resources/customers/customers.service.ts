@@ -5,7 +5,8 @@ import { findInChunks } from '../../platform/database/chunks.js';
 import { Database, type Queries } from '../../platform/database/database.js';
 import type { Customer } from '../../platform/database/generated/client.js';
 import { idTaken, notFound, type PathOf, refuseFaults } from '../../platform/http/errors.js';
-import { readCursor, rowsToFetch, searchIn, toPage } from '../../platform/http/paging.js';
+import { readCursor, rowsToFetch, searchIn } from '../../platform/http/paging.js';
+import { sizedPage } from '../../platform/http/sized-page.js';
 import { findBindingFaults } from '../quota/binding-faults.js';
 import { firstGenerations } from '../quota/generations.js';
 import { QuotaService } from '../quota/quota.service.js';
@@ -40,7 +41,8 @@ export class CustomersService {
 
   async list(tenantId: string, query: CustomerQuery) {
     const { parentId, rateLimitId, cursor, q } = query;
-    const fetched = await this.database.customer.findMany({
+    const found = await this.database.customer.findMany({
+      select: { customerId: true },
       where: {
         tenantId,
         parentId,
@@ -51,8 +53,18 @@ export class CustomersService {
       orderBy: { customerId: 'asc' },
       take: rowsToFetch(query),
     });
-    const { rows, nextCursor } = toPage(fetched, query, (customer) => customer.customerId);
-    return { customers: rows.map(showCustomer), nextCursor };
+    const sized = { table: 'Customer', idColumn: 'customerId', largeColumns: ['overrides'], tenantId } as const;
+    const { ids, rest } = await sizedPage(
+      this.database,
+      sized,
+      found.map((row) => row.customerId),
+      query,
+    );
+    const rows = await this.database.customer.findMany({
+      where: { tenantId, customerId: { in: ids } },
+      orderBy: { customerId: 'asc' },
+    });
+    return { customers: rows.map(showCustomer), ...rest };
   }
 
   async read(tenantId: string, customerId: string, db: Queries = this.database) {
@@ -120,7 +132,7 @@ export class CustomersService {
       SELECT "customerId" AS id, 'keys' AS by FROM "ApiKey" WHERE "tenantId" = ${tenantId} AND "customerId" = ANY(${ids})
       UNION ALL
       SELECT "parentId", 'customers under it' FROM "Customer"
-      WHERE "tenantId" = ${tenantId} AND "parentId" = ANY(${ids}) AND "customerId" <> ALL(${ids})
+      WHERE "tenantId" = ${tenantId} AND "parentId" = ANY(${ids}) AND "customerId" NOT IN (SELECT unnest(${ids}::text[]))
       LIMIT 1`;
     if (used) {
       const advice = 'move or delete them first, or set enabled to false';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { durationSchema, idSchema, type Overrides, overridesSchema, textSchema, timestampSchema } from '#libs/policy';
 import type { ApiKey } from '../../platform/database/generated/client.js';
-import { flagParameter, nextCursorSchema, optionalParameter, pageFields } from '../../platform/http/paging.js';
+import { flagParameter, sizedPageFields, optionalParameter, pageFields } from '../../platform/http/paging.js';
 import {
   nameSchema,
   showTimestamps,
@@ -100,7 +100,7 @@ export const rotatedKeySchema = keyWithSecretSchema
   .extend({ previousSecretExpiresAt: timeSchema })
   .meta({ id: 'RotatedApiKey' });
 
-export const keyPageSchema = z.object({ apiKeys: z.array(keySchema), nextCursor: nextCursorSchema });
+export const keyPageSchema = z.object({ apiKeys: z.array(keySchema), ...sizedPageFields });
 
 export type CreateKey = z.output<typeof createKeySchema>;
 export type UpdateKey = z.output<typeof updateKeySchema>;

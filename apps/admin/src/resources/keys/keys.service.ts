@@ -2,11 +2,11 @@ import { isDeepStrictEqual } from 'node:util';
 import { Injectable } from '@nestjs/common';
 import { durationMs } from '#libs/policy';
 import type { Actor } from '../../platform/auth/access.js';
+import { sizedPage } from '../../platform/http/sized-page.js';
 import { adoptSecret, issueSecret, KEY_SECRET_PREFIX } from '../../platform/secrets.js';
 import { Database, type Queries } from '../../platform/database/database.js';
 import type { ApiKey, Prisma } from '../../platform/database/generated/client.js';
 import { invalidField, notFound, refuseFaults } from '../../platform/http/errors.js';
-import { readCursor, rowsToFetch, searchIn, toPage } from '../../platform/http/paging.js';
 import { toDate } from '../../platform/http/resource-fields.js';
 import { missingCustomer } from '../missing.js';
 import { findBindingFaults } from '../quota/binding-faults.js';
@@ -16,6 +16,7 @@ import { TenantPolicy } from '../quota/tenant-policy.js';
 import type { Write } from '../../platform/writes/write.js';
 import { Writes } from '../../platform/writes/writes.js';
 import { withWarnings } from '../review.js';
+import { findKeyIds } from './find-keys.js';
 import { addSecret, publishSecrets, retireSecrets } from './key-secrets.js';
 import {
   type ApplyPlan,
@@ -66,21 +67,19 @@ export class KeysService {
   ) {}
 
   async list(tenantId: string, query: KeyQuery) {
-    const { customerId, rateLimitId, enabled, cursor, q } = query;
-    const fetched = await this.database.apiKey.findMany({
-      where: {
-        tenantId,
-        customerId,
-        rateLimitId,
-        enabled,
-        consumerApiKeyId: { gt: readCursor(cursor) },
-        ...searchIn(q, 'consumerApiKeyId', 'name', 'secretPrefix'),
-      },
+    const found = await findKeyIds(this.database, tenantId, query);
+    const sized = {
+      table: 'ApiKey',
+      idColumn: 'consumerApiKeyId',
+      largeColumns: ['metadata', 'overrides'],
+      tenantId,
+    } as const;
+    const { ids, rest } = await sizedPage(this.database, sized, found, query);
+    const rows = await this.database.apiKey.findMany({
+      where: { tenantId, consumerApiKeyId: { in: ids } },
       orderBy: { consumerApiKeyId: 'asc' },
-      take: rowsToFetch(query),
     });
-    const { rows, nextCursor } = toPage(fetched, query, (key) => key.consumerApiKeyId);
-    return { apiKeys: rows.map(showKey), nextCursor };
+    return { apiKeys: rows.map(showKey), ...rest };
   }
 
   async read(tenantId: string, consumerApiKeyId: string, db: Queries = this.database) {

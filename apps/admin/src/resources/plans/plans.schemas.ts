@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { DEFAULT_RULE_NAME, idSchema, type Rule, ruleFields, ruleSchema, rulesSchema, textSchema } from '#libs/policy';
 import type { Plan } from '../../platform/database/generated/client.js';
 import { invalidField } from '../../platform/http/errors.js';
-import { nextCursorSchema } from '../../platform/http/paging.js';
+import { sizedPageFields } from '../../platform/http/paging.js';
 import {
   clearable,
   mergePatch,
@@ -51,7 +51,7 @@ export const planSchema = z
   })
   .meta({ id: 'RateLimit', description: 'A plan of one rule named `default` also shows that rule inline.' });
 
-export const planPageSchema = z.object({ rateLimits: z.array(planSchema), nextCursor: nextCursorSchema });
+export const planPageSchema = z.object({ rateLimits: z.array(planSchema), ...sizedPageFields });
 
 export type CreatePlan = z.output<typeof createPlanSchema>;
 export type UpdatePlan = z.output<typeof updatePlanSchema>;

@@ -5,7 +5,8 @@ import { chunksOf } from '../../platform/database/chunks.js';
 import { Database, type Queries } from '../../platform/database/database.js';
 import type { Plan } from '../../platform/database/generated/client.js';
 import { counted, idTaken, notFound } from '../../platform/http/errors.js';
-import { type PageQuery, readCursor, rowsToFetch, searchIn, toPage } from '../../platform/http/paging.js';
+import { type PageQuery, readCursor, rowsToFetch, searchIn } from '../../platform/http/paging.js';
+import { sizedPage } from '../../platform/http/sized-page.js';
 import { withWarnings } from '../review.js';
 import { readSettings } from '../tenants/stored-settings.js';
 import { deleteRows, saveRows, type Table } from '../../platform/writes/save-rows.js';
@@ -37,7 +38,8 @@ export class PlansService {
   ) {}
 
   async list(tenantId: string, query: PageQuery) {
-    const fetched = await this.database.plan.findMany({
+    const found = await this.database.plan.findMany({
+      select: { rateLimitId: true },
       where: {
         tenantId,
         rateLimitId: { gt: readCursor(query.cursor) },
@@ -46,8 +48,18 @@ export class PlansService {
       orderBy: { rateLimitId: 'asc' },
       take: rowsToFetch(query),
     });
-    const { rows, nextCursor } = toPage(fetched, query, (plan) => plan.rateLimitId);
-    return { rateLimits: rows.map(showPlan), nextCursor };
+    const sized = { table: 'Plan', idColumn: 'rateLimitId', largeColumns: ['rules'], tenantId } as const;
+    const { ids, rest } = await sizedPage(
+      this.database,
+      sized,
+      found.map((row) => row.rateLimitId),
+      query,
+    );
+    const rows = await this.database.plan.findMany({
+      where: { tenantId, rateLimitId: { in: ids } },
+      orderBy: { rateLimitId: 'asc' },
+    });
+    return { rateLimits: rows.map(showPlan), ...rest };
   }
 
   async read(tenantId: string, rateLimitId: string, db: Queries = this.database) {

@@ -1,10 +1,10 @@
-import { Body, Controller, Get, Post } from '@nestjs/common';
+import { Body, Controller, Get, Post, Query } from '@nestjs/common';
 import { ApiBody, ApiTags } from '@nestjs/swagger';
 import { z } from 'zod';
 import { type Actor, Allow, Caller, TenantId } from '../../platform/auth/access.js';
 import { Operation } from '../../platform/http/operation.js';
 import { Id, receiptSchema } from '../../platform/http/resource-fields.js';
-import { limitsSchema } from './quota.schemas.js';
+import { type LimitsQuery, limitsQuerySchema, limitsSchema } from './quota.schemas.js';
 import { QuotaService } from './quota.service.js';
 
 /** A body that asks for less than a full reset must not get one. */
@@ -18,8 +18,8 @@ export class LimitsController {
   @ApiTags('Keys')
   @Allow('viewer')
   @Operation("Show a key's limits and what remains, its customer's included", limitsSchema)
-  ofKey(@TenantId() tenantId: string, @Id() id: string) {
-    return this.quota.inspect(tenantId, 'consumer-api-key', id);
+  ofKey(@TenantId() tenantId: string, @Id() id: string, @Query({ schema: limitsQuerySchema }) { cursor }: LimitsQuery) {
+    return this.quota.inspect(tenantId, 'consumer-api-key', id, cursor);
   }
 
   @Post('consumer-api-key/:id/reset')
@@ -35,8 +35,12 @@ export class LimitsController {
   @ApiTags('Customers')
   @Allow('viewer')
   @Operation("Show a customer's limits and what remains", limitsSchema)
-  ofCustomer(@TenantId() tenantId: string, @Id() id: string) {
-    return this.quota.inspect(tenantId, 'customer', id);
+  ofCustomer(
+    @TenantId() tenantId: string,
+    @Id() id: string,
+    @Query({ schema: limitsQuerySchema }) { cursor }: LimitsQuery,
+  ) {
+    return this.quota.inspect(tenantId, 'customer', id, cursor);
   }
 
   @Post('customer/:id/reset')

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import type { LimitDescription } from '#libs/limiter';
 import { ALGORITHMS } from '#libs/policy';
+import { pageFields, truncatedSchema } from '../../platform/http/paging.js';
 
 const limitSchema = z
   .object({
@@ -19,4 +20,10 @@ const limitSchema = z
   })
   .meta({ id: 'Limit' }) satisfies z.ZodType<LimitDescription>;
 
-export const limitsSchema = z.object({ limits: z.array(limitSchema) }).meta({ id: 'Limits' });
+export const limitsSchema = z
+  .object({ limits: z.array(limitSchema), truncated: truncatedSchema, nextCursor: z.string().optional() })
+  .meta({ id: 'Limits' });
+
+/** Not strict: these routes have always let other parameters be. */
+export const limitsQuerySchema = z.object({ cursor: pageFields.cursor });
+export type LimitsQuery = z.output<typeof limitsQuerySchema>;

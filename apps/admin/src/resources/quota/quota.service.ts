@@ -1,17 +1,23 @@
 import { Injectable } from '@nestjs/common';
+import { z } from 'zod';
 import { CATALOG_REVISION, CatalogWriter } from '#libs/catalog';
-import { counterKey, describeLimit, isDurable, type LimitDescription, Limiter } from '#libs/limiter';
+import { counterKey, describeLimit, isDurable, Limiter, MAX_LIMIT_ROWS, pageOfCounters } from '#libs/limiter';
 import { Fallbacks } from '#libs/logging';
-import type { Counter } from '#libs/policy';
+import { CounterList, enforcedOnly, keySubject, type Subject } from '#libs/policy';
 import type { Actor } from '../../platform/auth/access.js';
 import { Database } from '../../platform/database/database.js';
 import { counted, redisIsAway } from '../../platform/http/errors.js';
+import { readCursor, toCursor } from '../../platform/http/paging.js';
 import { CounterKeeper } from '../../platform/sync/counter-keeper.js';
 import type { Write } from '../../platform/writes/write.js';
 import { Writes } from '../../platform/writes/writes.js';
 import { startGeneration } from './generations.js';
 import { findParty, type Party, type PartyType } from './party.js';
 import { TenantPolicy } from './tenant-policy.js';
+
+/** Up to this many counters are asked for by name. A party that could have more has Redis searched for those it has. */
+const MAX_NAMED = 2000;
+const offsetSchema = z.string().regex(/^\d{1,9}$/);
 
 /** The counters of keys and customers. */
 @Injectable()
@@ -25,19 +31,44 @@ export class QuotaService {
     private readonly fallbacks: Fallbacks,
   ) {}
 
-  async inspect(tenantId: string, type: PartyType, id: string): Promise<{ limits: LimitDescription[] }> {
+  /** One answer's worth. Only one that is cut short has `nextCursor`. */
+  async inspect(tenantId: string, type: PartyType, id: string, cursor?: string) {
+    const offset = Number(readCursor(cursor, offsetSchema) ?? 0);
     const party = await findParty(this.database, tenantId, type, id);
-    const counters = (await TenantPolicy.load(this.database, tenantId, [party])).counters(party);
-    return { limits: (await this.limiter.inspect(counters).catch(redisIsAway)).map(describeLimit) };
+    const policy = await TenantPolicy.load(this.database, tenantId, [party]);
+    const all = await policy.counters(policy.bindings(party));
+    const limits = (await this.limiter.inspect(pageOfCounters(all, offset)).catch(redisIsAway)).map(describeLimit);
+    const next = offset + limits.length;
+    return { limits, ...(next < all.length && { truncated: true, nextCursor: toCursor(String(next)) }) };
+  }
+
+  /** A key's enforced limits. Of too many to read, those for the routes that it has called are read, and those for the rest. */
+  async inspectInUse(tenantId: string, id: string, calledRoutes: (string | null)[]) {
+    const party = await findParty(this.database, tenantId, 'consumer-api-key', id);
+    const policy = await TenantPolicy.load(this.database, tenantId, [party]);
+    const bindings = enforcedOnly(policy.bindings(party));
+    let counters = await policy.counters(bindings);
+    if (counters.length > MAX_LIMIT_ROWS) {
+      const called = new Set(calledRoutes);
+      const inUse = <Routed extends { route: string }>(all: Routed[]) =>
+        all.filter(({ route }, at) => at === 0 || called.has(route));
+      const narrowed = bindings.map((binding) => ({
+        ...binding,
+        rules: binding.rules.map((rule) => ({ ...rule, patterns: inUse(rule.patterns) })),
+      }));
+      counters = new CounterList(narrowed, inUse(await policy.endpointsFor(bindings)));
+    }
+    return (await this.limiter.inspect(counters.first(MAX_NAMED)).catch(redisIsAway)).map(describeLimit);
   }
 
   /** Resolves to a sentence that says what was done. */
   reset(tenantId: string, actor: Actor, type: PartyType, id: string): Promise<string> {
     return this.writes.run(tenantId, actor, async (write) => {
       const party = await findParty(write.db, tenantId, type, id);
-      const counters = (await TenantPolicy.load(write.db, tenantId, [party])).ownCounters(party);
+      const policy = await TenantPolicy.load(write.db, tenantId, [party]);
+      const counters = await policy.counters(policy.ownBindings(party));
       const gateways = await this.catalog.gateways().catch(redisIsAway);
-      await this.clear(counters).catch(redisIsAway);
+      await this.eachName(counters, (names) => this.remove(names)).catch(redisIsAway);
       // A gateway that knows no generations would go on counting under the old names, apart from the others.
       if (gateways.every(({ revision = 0 }) => revision >= CATALOG_REVISION)) await startGeneration(write, party);
       write.record(type, id, null, null, 'reset');
@@ -47,12 +78,15 @@ export class QuotaService {
     });
   }
 
-  /** For parties that the write deletes. */
+  /** For parties that the write deletes. No later party gets their names, so counters that are left over only wait to expire. */
   async forget(write: Write, parties: Party[]): Promise<void> {
     const policy = await TenantPolicy.load(write.db, write.tenantId, parties);
-    write.afterSync(async () => {
-      for (const party of parties) await this.clear(policy.ownCounters(party));
-    });
+    const names: string[] = [];
+    for (const party of parties.slice(0, MAX_NAMED)) {
+      const counters = await policy.counters(policy.ownBindings(party));
+      names.push(...counters.first(MAX_NAMED - names.length).map((counter) => counterKey(counter)));
+    }
+    write.afterSync(() => this.remove(names));
   }
 
   /**
@@ -61,29 +95,37 @@ export class QuotaService {
    */
   async carryOver(write: Write, before: Party, after: Party): Promise<void> {
     const policy = await TenantPolicy.load(write.db, write.tenantId, [before, after]);
-    const counters = [...policy.ownCounters(before), ...policy.ownCounters(after)];
-    const under = ({ customer }: Party) =>
-      counters.map((counter) => ({ ...counter, subject: { ...counter.subject, customerId: customer?.customerId } }));
-    const [from, to] = [under(before), under(after)];
-    await this.limiter.copy(from, to).catch((error: Error) => {
+    const [from, to] = [before, after].map(({ key, customer }) => keySubject(write, key!, customer?.customerId)) as [
+      Subject,
+      Subject,
+    ];
+    const bindings = [...policy.ownBindings(before), ...policy.ownBindings(after)];
+    const counters = await policy.counters(bindings.map((binding) => ({ ...binding, subject: from })));
+    const carry = (names: string[]) => this.limiter.copies.carry(names, from, to);
+    await this.eachName(counters, carry).catch((error: Error) => {
       this.fallbacks.note('counters-follow-up', error);
       write.warn('customerId', "was changed while Redis was away, so the key's own counters may start from zero");
     });
-    write.afterSync(async () => {
-      await this.limiter.move(from, to);
-      await this.recopy([...from, ...to]);
-    });
-  }
-
-  private async clear(counters: Counter[]): Promise<void> {
-    await this.limiter.reset(counters);
-    await this.recopy(counters);
-  }
-
-  /** For counters that changed without a gateway. */
-  private recopy(counters: Counter[]): Promise<void> {
-    return this.keeper.changed.add(
-      counters.filter(({ rule }) => isDurable(rule)).map((counter) => counterKey(counter)),
+    const isDurableMove = bindings.some(({ rules }) => rules.some(isDurable));
+    write.afterSync(() =>
+      this.eachName(counters, async (names) => {
+        const carried = await carry(names);
+        if (isDurableMove) await this.keeper.changed.add(carried);
+        await this.remove(names);
+      }),
     );
+  }
+
+  /** The counters must be of one subject. */
+  private async eachName(counters: CounterList, use: (names: string[]) => Promise<unknown>): Promise<void> {
+    const named = counters.first(MAX_NAMED);
+    if (counters.length === named.length) await use(named.map((counter) => counterKey(counter)));
+    else for await (const names of this.limiter.copies.findAll(named[0]!.subject)) await use(names);
+  }
+
+  /** Their copies in Postgres go too. */
+  private async remove(names: string[]): Promise<void> {
+    await this.limiter.copies.remove(names);
+    await this.keeper.changed.add(names);
   }
 }

@@ -1,24 +1,25 @@
 import {
-  allCounters,
+  type Binding,
   bindPlan,
   type CompiledPlan,
-  compilePlan,
-  type Counter,
+  CounterList,
   type DeclaredEndpoint,
+  type Router,
 } from '#libs/policy';
 import type { Queries } from '../../platform/database/database.js';
-import { rulesOf } from '../plans/plans.schemas.js';
-import { findPlans } from '../plans/find-plans.js';
+import { compileStored, findPlans } from '../plans/find-plans.js';
 import { readTenant } from '../tenants/stored-settings.js';
 import { loadRouter } from '../upstreams/load-router.js';
 import { type Party, plansOf, type TenantDefaults } from './party.js';
 
 /** As much of a tenant as it takes to tell which plans and counters some parties have. */
 export class TenantPolicy {
+  private router: Promise<Router> | undefined;
+
   private constructor(
+    private readonly db: Queries,
     private readonly tenant: TenantDefaults,
     readonly plans: Map<string, CompiledPlan>,
-    private readonly endpoints: DeclaredEndpoint[],
   ) {}
 
   static async load(db: Queries, tenantId: string, parties: Party[]): Promise<TenantPolicy> {
@@ -26,28 +27,31 @@ export class TenantPolicy {
     const { defaultRateLimitId } = settings;
     const named = parties.flatMap(({ key, customer }) => [key?.rateLimitId, customer?.rateLimitId]);
     const ids = [defaultRateLimitId, ...named].filter((id) => typeof id === 'string');
-    const plans = (await findPlans(db, tenantId, ids)).map((plan) =>
-      compilePlan(plan.rateLimitId, rulesOf(plan), plan.lastUpdated.getTime()),
-    );
-
-    const perDeclared = plans.some(({ rules }) => rules.some((rule) => rule.perEndpoint && !rule.patterns.length));
-    const endpoints = perDeclared ? (await loadRouter(db, tenantId)).endpoints : [];
-    const byId = new Map(plans.map((plan) => [plan.rateLimitId, plan]));
-    return new TenantPolicy({ tenantId, defaultRateLimitId, editedAt: lastUpdated.getTime() }, byId, endpoints);
+    const plans = await compileStored(await findPlans(db, tenantId, ids));
+    return new TenantPolicy(db, { tenantId, defaultRateLimitId, editedAt: lastUpdated.getTime() }, plans);
   }
 
-  /** Everything that limits the party: for a key, its customer's counters too. */
-  counters(party: Party): Counter[] {
-    const bindings = plansOf(this.tenant, party).flatMap((choice) => {
+  /** Everything that limits the party: for a key, its customer's plan too. */
+  bindings(party: Party): Binding[] {
+    return plansOf(this.tenant, party).flatMap((choice) => {
       const plan = this.plans.get(choice.rateLimitId);
       return plan ? bindPlan(choice, plan, Date.now()) : [];
     });
-    return allCounters(bindings, this.endpoints);
   }
 
-  /** The counters that the party shares with nobody. */
-  ownCounters(party: Party): Counter[] {
-    return this.counters(notExempt(party)).filter(({ subject }) => subject.kind === kindOf(party));
+  /** What the party shares with nobody. */
+  ownBindings(party: Party): Binding[] {
+    return this.bindings(notExempt(party)).filter(({ subject }) => subject.kind === kindOf(party));
+  }
+
+  /** Empty unless one of these rules has a counter for each. */
+  async endpointsFor(bindings: Binding[]): Promise<DeclaredEndpoint[]> {
+    const perDeclared = bindings.some(({ rules }) => rules.some((rule) => rule.perEndpoint && !rule.patterns.length));
+    return perDeclared ? (await (this.router ??= loadRouter(this.db, this.tenant.tenantId))).distinctEndpoints : [];
+  }
+
+  async counters(bindings: Binding[]): Promise<CounterList> {
+    return new CounterList(bindings, await this.endpointsFor(bindings));
   }
 
   /** The plan that the party's overrides change. */

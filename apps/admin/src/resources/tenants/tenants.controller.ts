@@ -1,6 +1,7 @@
 import { Body, Controller, Delete, Get, Patch, Post, Query } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import { type Actor, Allow, Caller, TenantId } from '../../platform/auth/access.js';
+import { Bulk } from '../../platform/http/bulk.js';
 import { notFound } from '../../platform/http/errors.js';
 import { Operation } from '../../platform/http/operation.js';
 import { type PageQuery, pageQuerySchema } from '../../platform/http/paging.js';
@@ -64,6 +65,7 @@ export class TenantsController {
   }
 
   @Delete(':id')
+  @Bulk('whole-tenant')
   @Allow('root')
   @Operation('Delete a tenant and all that it holds', receiptSchema('tenantId'))
   delete(

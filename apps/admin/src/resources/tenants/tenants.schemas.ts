@@ -1,5 +1,11 @@
 import { z } from 'zod';
-import { idSchema, type TenantSettings, tenantSettingsSchema } from '#libs/policy';
+import {
+  idSchema,
+  type TenantQuotas,
+  tenantQuotasSchema,
+  type TenantSettings,
+  tenantSettingsSchema,
+} from '#libs/policy';
 import type { Tenant, TenantHost } from '../../platform/database/generated/client.js';
 import { nextCursorSchema, optionalParameter } from '../../platform/http/paging.js';
 import { nameSchema, showTimestamps, timestampFields, warningFields } from '../../platform/http/resource-fields.js';
@@ -20,6 +26,7 @@ export const createTenantSchema = z
     tenantId: idSchema.meta({ example: 'northwind' }),
     name: nameSchema,
     settings: tenantSettingsSchema.optional(),
+    quotas: tenantQuotasSchema.optional(),
     hosts: z
       .array(hostSchema)
       .max(MAX_HOSTS)
@@ -38,7 +45,7 @@ export const createTenantSchema = z
 
 export const updateTenantSchema = createTenantSchema.omit({ tenantId: true }).meta({
   id: 'UpdateTenant',
-  description: '`settings` merges by key, and null puts one back to its default.',
+  description: '`settings` and `quotas` merge by key, and null puts one back to its default.',
   example: { settings: { rejectStatus: 403 } },
 });
 
@@ -51,6 +58,7 @@ export const tenantSchema = z
     tenantId: z.string().meta({ example: 'northwind' }),
     name: z.string().nullable(),
     settings: tenantSettingsSchema,
+    quotas: tenantQuotasSchema,
     hosts: z.array(z.string()),
     upstreamHosts: z.array(z.string()),
     ...timestampFields,
@@ -67,5 +75,13 @@ export type DeleteTenantQuery = z.output<typeof deleteTenantQuerySchema>;
 export function showTenant(tenant: Tenant & { hosts: TenantHost[] }): z.output<typeof tenantSchema> {
   const { tenantId, name, upstreamHosts } = tenant;
   const [settings, hosts] = [tenant.settings as TenantSettings, tenant.hosts.map(({ host }) => host).sort()];
-  return { tenantId, name, settings, hosts, upstreamHosts, ...showTimestamps(tenant) };
+  return {
+    tenantId,
+    name,
+    settings,
+    quotas: (tenant.quotas ?? {}) as TenantQuotas,
+    hosts,
+    upstreamHosts,
+    ...showTimestamps(tenant),
+  };
 }

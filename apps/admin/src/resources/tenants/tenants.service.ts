@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { ConflictException, ForbiddenException, Injectable } from '@nestjs/common';
 import { entryName } from '#libs/catalog';
 import { Limiter } from '#libs/limiter';
-import { DEFAULT_TENANT, type TenantSettings } from '#libs/policy';
+import { DEFAULT_TENANT, type TenantQuotas, type TenantSettings } from '#libs/policy';
 import type { Actor } from '../../platform/auth/access.js';
 import { Database, type Queries } from '../../platform/database/database.js';
 import { counted, idTaken, invalidField, notFound } from '../../platform/http/errors.js';
@@ -129,8 +129,12 @@ export class TenantsService {
     const before = await this.read(tenantId, db);
     const { name = before.name, upstreamHosts = before.upstreamHosts } = patch;
     const settings: TenantSettings = mergePatch(before.settings, patch.settings ?? {});
+    const quotas: TenantQuotas = mergePatch(before.quotas, patch.quotas ?? {});
+    // Unchanged ones may be sent back, as by a program that read the tenant before it had any.
+    if (write.actor.role !== 'root' && !isDeepStrictEqual(quotas, before.quotas))
+      throw new ForbiddenException('Only the root token sets quotas.');
     const hosts = [...new Set(patch.hosts ?? before.hosts)].sort();
-    if (isDeepStrictEqual({ ...before, name, settings, hosts, upstreamHosts }, before))
+    if (isDeepStrictEqual({ ...before, name, settings, quotas, hosts, upstreamHosts }, before))
       return { before, after: before };
 
     const rateLimitId = settings.defaultRateLimitId;
@@ -138,7 +142,7 @@ export class TenantsService {
       throw invalidField('settings.defaultRateLimitId', missingPlan(rateLimitId));
     }
     if (patch.hosts) await setHosts(write, before.hosts, hosts);
-    await db.tenant.update({ where: { tenantId }, data: { name, settings, upstreamHosts, lastUpdated: now } });
+    await db.tenant.update({ where: { tenantId }, data: { name, settings, quotas, upstreamHosts, lastUpdated: now } });
     return { before, after: await this.read(tenantId, db) };
   }
 }

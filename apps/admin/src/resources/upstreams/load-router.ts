@@ -1,11 +1,44 @@
-import { type DeclaredEndpoint, declaredEndpoints, type Endpoint, MAX_ENDPOINTS_TRIED, Router } from '#libs/policy';
+import { LRUCache } from 'lru-cache';
+import { inSlices, pace } from '#libs/pacing';
+import {
+  type DeclaredEndpoint,
+  declare,
+  type Endpoint,
+  MAX_ENDPOINTS_TRIED,
+  mounting,
+  Router,
+  type Upstream,
+} from '#libs/policy';
 import type { Queries } from '../../platform/database/database.js';
-import { showUpstream } from './upstreams.schemas.js';
 
-/** The tenant's routes, as its gateways have them. */
+/** Routers can be large, and a console asks every few seconds. They are kept by what they were made from. */
+const routers = new LRUCache<string, Router>({
+  maxSize: 100_000,
+  sizeCalculation: ({ endpoints, mounts }) => endpoints.length + mounts.length + 1,
+  ttl: 60_000,
+  ttlAutopurge: true,
+});
+
+/** The tenant's routes, as its gateways have them. It must not be changed. */
 export async function loadRouter(db: Queries, tenantId: string): Promise<Router> {
-  const upstreams = await db.upstream.findMany({ where: { tenantId }, orderBy: { upstreamId: 'asc' } });
-  return new Router(upstreams.map(showUpstream));
+  const [{ edition }] = await db.$queryRaw<[{ edition: string }]>`
+    SELECT ${tenantId} || coalesce(encode(sha256(convert_to(string_agg("upstreamId" || ' ' || xmin, ' ' ORDER BY "upstreamId"), 'UTF8')), 'hex'), '') AS edition
+    FROM "Upstream" WHERE "tenantId" = ${tenantId}`;
+  const known = routers.get(edition);
+  if (known) return known;
+  // As text, so that each is parsed in a turn of its own.
+  const rows = await db.$queryRaw<
+    (Pick<Upstream, 'upstreamId' | 'url' | 'pathPrefix' | 'stripPrefix'> & { endpoints: string })[]
+  >`
+    SELECT "upstreamId", url, "pathPrefix", "stripPrefix", endpoints::text FROM "Upstream"
+    WHERE "tenantId" = ${tenantId} ORDER BY "upstreamId"`;
+  const router = new Router();
+  for (const { endpoints, ...upstream } of rows) {
+    await pace();
+    router.add(await inSlices(mounting({ ...upstream, endpoints: JSON.parse(endpoints) as Endpoint[] })));
+  }
+  routers.set(edition, router);
+  return router;
 }
 
 /** Those that cost more than 1, the dearest first. */
@@ -14,5 +47,5 @@ export async function loadDearEndpoints(db: Queries, tenantId: string): Promise<
     SELECT "pathPrefix", endpoint FROM "Upstream", jsonb_array_elements(endpoints::jsonb) endpoint
     WHERE "tenantId" = ${tenantId} AND (endpoint->'cost')::numeric > 1
     ORDER BY endpoint->'cost' DESC, "upstreamId" LIMIT ${MAX_ENDPOINTS_TRIED}`;
-  return rows.flatMap(({ pathPrefix, endpoint }) => declaredEndpoints({ pathPrefix, endpoints: [endpoint] }));
+  return rows.map(({ pathPrefix, endpoint }) => declare(endpoint, pathPrefix));
 }

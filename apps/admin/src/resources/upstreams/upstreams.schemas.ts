@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { type Endpoint, upstreamFields } from '#libs/policy';
 import type { Upstream } from '../../platform/database/generated/client.js';
-import { nextCursorSchema } from '../../platform/http/paging.js';
+import { sizedPageFields } from '../../platform/http/paging.js';
 import { clearable, showTimestamps, timestampFields, warningFields } from '../../platform/http/resource-fields.js';
 
 export const createUpstreamSchema = z.strictObject(upstreamFields).meta({
@@ -26,7 +26,7 @@ export const upstreamSchema = z
   })
   .meta({ id: 'Upstream' });
 
-export const upstreamPageSchema = z.object({ upstreams: z.array(upstreamSchema), nextCursor: nextCursorSchema });
+export const upstreamPageSchema = z.object({ upstreams: z.array(upstreamSchema), ...sizedPageFields });
 
 export type CreateUpstream = z.output<typeof createUpstreamSchema>;
 export type UpdateUpstream = z.output<typeof updateUpstreamSchema>;

@@ -2,19 +2,22 @@ import { BadRequestException, ConflictException, ForbiddenException, Injectable 
 import { entryName } from '#libs/catalog';
 import { canonicalPrefix, DEFAULT_UPSTREAM_TIMEOUT } from '#libs/policy';
 import type { Actor } from '../../platform/auth/access.js';
+import { findInChunks } from '../../platform/database/chunks.js';
 import { Database, type Queries } from '../../platform/database/database.js';
 import type { Upstream } from '../../platform/database/generated/client.js';
 import { idTaken, notFound } from '../../platform/http/errors.js';
-import { type PageQuery, readCursor, rowsToFetch, searchIn, toPage } from '../../platform/http/paging.js';
+import { type PageQuery, readCursor, rowsToFetch, searchIn } from '../../platform/http/paging.js';
 import { mergePatch } from '../../platform/http/resource-fields.js';
+import { sizedPage } from '../../platform/http/sized-page.js';
 import { type Columns, deleteRows, saveRows, type Table } from '../../platform/writes/save-rows.js';
 import type { Write } from '../../platform/writes/write.js';
 import { Writes } from '../../platform/writes/writes.js';
 import { withWarnings } from '../review.js';
 import { isAllowedHost } from './allowed-hosts.js';
+import { UpstreamKeys } from './upstream-keys.js';
 import { type CreateUpstream, showUpstream, type UpdateUpstream } from './upstreams.schemas.js';
 
-// A gateway holds all of a tenant's upstreams as one entry, and compiles it when one of them changes.
+// A gateway holds all of a tenant's upstreams as one entry, and reads it again when one of them changes.
 const MAX_UPSTREAMS = 5000;
 const MAX_ENDPOINTS = 50_000;
 const MAX_MEBIBYTES = 16;
@@ -27,15 +30,33 @@ const UPSTREAMS: Table<Upstream> = {
   show: showUpstream,
 };
 
-function toColumns(upstream: CreateUpstream, stored: Upstream | undefined): Columns<Upstream> {
-  const { upstreamId, url, pathPrefix = '/', stripPrefix = false, apiKey = stored?.apiKey ?? null } = upstream;
+function toColumns(upstream: CreateUpstream, apiKey: string | null): Columns<Upstream> {
+  const { upstreamId, url, pathPrefix = '/', stripPrefix = false } = upstream;
   const { timeout = DEFAULT_UPSTREAM_TIMEOUT, endpoints = [] } = upstream;
   return { upstreamId, url, pathPrefix, stripPrefix, apiKey, timeout, endpoints };
 }
 
-function checkTogether(upstreams: Columns<Upstream>[]): void {
-  const endpoints = upstreams.reduce((sum, upstream) => sum + (upstream.endpoints as unknown[]).length, 0);
-  const mebibytes = Buffer.byteLength(JSON.stringify(upstreams)) / 1024 / 1024;
+/** What the limits need to know of an upstream. */
+type Outline = Pick<Upstream, 'upstreamId' | 'pathPrefix'> & { endpoints: number; bytes: number };
+
+function outlineOf(upstream: Columns<Upstream>): Outline {
+  const { upstreamId, pathPrefix, url, endpoints } = upstream;
+  return {
+    upstreamId,
+    pathPrefix,
+    endpoints: (endpoints as unknown[]).length,
+    bytes: Buffer.byteLength(url + JSON.stringify(endpoints)),
+  };
+}
+
+/** Postgres measures them, so that a small edit does not load a large tenant. */
+const outlinesBesides = ({ db, tenantId }: Write, ids: string[]) => db.$queryRaw<Outline[]>`
+  SELECT "upstreamId", "pathPrefix", json_array_length(endpoints) AS endpoints, octet_length(url || endpoints::text) AS bytes
+  FROM "Upstream" WHERE "tenantId" = ${tenantId} AND "upstreamId" NOT IN (SELECT unnest(${ids}::text[]))`;
+
+function checkTogether(upstreams: Outline[]): void {
+  const endpoints = upstreams.reduce((sum, upstream) => sum + upstream.endpoints, 0);
+  const mebibytes = upstreams.reduce((sum, upstream) => sum + upstream.bytes, 0) / 1024 / 1024;
   if (upstreams.length > MAX_UPSTREAMS || endpoints > MAX_ENDPOINTS || mebibytes > MAX_MEBIBYTES) {
     const most = `${MAX_UPSTREAMS} upstreams, with ${MAX_ENDPOINTS} endpoints and ${MAX_MEBIBYTES} MiB of JSON between them`;
     throw new BadRequestException(`A tenant may have at most ${most}.`);
@@ -66,10 +87,12 @@ export class UpstreamsService {
   constructor(
     private readonly database: Database,
     private readonly writes: Writes,
+    private readonly keys: UpstreamKeys,
   ) {}
 
   async list(tenantId: string, query: PageQuery) {
-    const fetched = await this.database.upstream.findMany({
+    const found = await this.database.upstream.findMany({
+      select: { upstreamId: true },
       where: {
         tenantId,
         upstreamId: { gt: readCursor(query.cursor) },
@@ -78,8 +101,18 @@ export class UpstreamsService {
       orderBy: { upstreamId: 'asc' },
       take: rowsToFetch(query),
     });
-    const { rows, nextCursor } = toPage(fetched, query, (upstream) => upstream.upstreamId);
-    return { upstreams: rows.map(showUpstream), nextCursor };
+    const sized = { table: 'Upstream', idColumn: 'upstreamId', largeColumns: ['endpoints'], tenantId } as const;
+    const { ids, rest } = await sizedPage(
+      this.database,
+      sized,
+      found.map((row) => row.upstreamId),
+      query,
+    );
+    const rows = await this.database.upstream.findMany({
+      where: { tenantId, upstreamId: { in: ids } },
+      orderBy: { upstreamId: 'asc' },
+    });
+    return { upstreams: rows.map(showUpstream), ...rest };
   }
 
   async read(tenantId: string, upstreamId: string, db: Queries = this.database) {
@@ -112,13 +145,18 @@ export class UpstreamsService {
 
   /** Creates or replaces any number of upstreams. One without `apiKey` keeps the one it has, and null removes it. */
   async save(write: Write, upstreams: CreateUpstream[]): Promise<Upstream[]> {
-    const existing = await write.db.upstream.findMany({ where: { tenantId: write.tenantId } });
+    const { db, tenantId } = write;
+    const ids = upstreams.map((upstream) => upstream.upstreamId);
+    const existing = await findInChunks(ids, (chunk) =>
+      db.upstream.findMany({ where: { tenantId, upstreamId: { in: chunk } } }),
+    );
     const stored = new Map(existing.map((upstream) => [upstream.upstreamId, upstream]));
-    const wanted = upstreams.map((upstream) => toColumns(upstream, stored.get(upstream.upstreamId)));
+    const wanted = upstreams.map((upstream) =>
+      toColumns(upstream, this.keys.toStore(tenantId, upstream, stored.get(upstream.upstreamId))),
+    );
     const repointed = wanted.filter(({ upstreamId, url }) => url !== stored.get(upstreamId)?.url);
     await checkHosts(write, repointed);
-    for (const { upstreamId } of wanted) stored.delete(upstreamId);
-    checkTogether([...stored.values(), ...wanted]);
+    checkTogether([...(await outlinesBesides(write, ids)), ...wanted.map(outlineOf)]);
     return saveRows(write, UPSTREAMS, existing, wanted);
   }
 

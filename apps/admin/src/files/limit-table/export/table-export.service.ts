@@ -1,5 +1,5 @@
-import { setImmediate } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
+import { pace } from '#libs/pacing';
 import { bindPlan, type CompiledPlan, compilePlan, type Rule } from '#libs/policy';
 import { Database } from '../../../platform/database/database.js';
 import { rulesOf } from '../../../resources/plans/plans.schemas.js';
@@ -13,15 +13,15 @@ import { findSubject, type HeldPlan } from './subject-plans.js';
 const PLANS_PER_QUERY = 200;
 const ROWS_PER_BATCH = 250;
 
-/** Full batches, with a turn for other requests after each. */
+/** Full batches, with turns for other requests in between. */
 async function* inBatches(groups: AsyncIterable<Iterable<LimitRow>>): AsyncGenerator<LimitRow[]> {
   let batch: LimitRow[] = [];
   for await (const rows of groups) {
     for (const row of rows) {
+      await pace();
       if (batch.push(row) < ROWS_PER_BATCH) continue;
       yield batch;
       batch = [];
-      await setImmediate();
     }
   }
   if (batch.length > 0) yield batch;

@@ -1,6 +1,6 @@
+import { pace } from '#libs/pacing';
 import { DEFAULT_RULE_NAME, type Router, type Rule } from '#libs/policy';
 import type { PlanDefinition } from '../../../resources/plans/plans.schemas.js';
-import { pacer } from '../../../platform/pace.js';
 import { unguardFormula } from '../columns.js';
 import { routeSample } from '../route-overlap.js';
 import { type PlanDraft, sameWords } from './plan-drafts.js';
@@ -62,7 +62,6 @@ export async function warnOfSkippedCells(rows: TableRow[], router: Router, warni
   const costs = new Map<string, number | undefined>();
   const costOf = (route: string) => costs.get(route) ?? costs.set(route, routeSample(router, route)?.cost).get(route);
   const repriced: TableRow[] = [];
-  const pace = pacer();
   for (const row of rows) {
     await pace();
     const hasCost = row.cost !== undefined && row.rule.algorithm !== 'concurrency';

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
+import { pace } from '#libs/pacing';
 import { DEFAULT_RULE_NAME, MAX_ENDPOINTS_PER_RULE, MAX_RULES_PER_PLAN, type Rule } from '#libs/policy';
-import { pacer } from '../../../platform/pace.js';
 import { ANY_ENDPOINT } from '../columns.js';
 import { covers } from '../route-overlap.js';
 import { differingFields } from './rule-meaning.js';
@@ -97,7 +97,6 @@ function draftPlan(rows: TableRow[], issues: TableIssues): PlanDraft {
 /** Rows with the same plan and rule name are one rule. A row without a name is a rule of its own. */
 export async function draftPlans(rows: TableRow[], issues: TableIssues): Promise<PlanDraft[]> {
   const drafts: PlanDraft[] = [];
-  const pace = pacer();
   for (const group of groupBy(rows, (row) => `${row.rateLimitId}\n${row.appliesTo}`).values()) {
     drafts.push(draftPlan(group, issues));
     await pace();

@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { pace } from '#libs/pacing';
 import type { Actor } from '../../../platform/auth/access.js';
 import { chunksOf } from '../../../platform/database/chunks.js';
 import { Database } from '../../../platform/database/database.js';
@@ -6,7 +7,6 @@ import { findPlans } from '../../../resources/plans/find-plans.js';
 import { rulesOf } from '../../../resources/plans/plans.schemas.js';
 import { PlansService } from '../../../resources/plans/plans.service.js';
 import { type Change, type ChangeReport, describePlanChange, reportWrite } from '../../uploads/change-report.js';
-import { pacer } from '../../../platform/pace.js';
 import type { Write } from '../../../platform/writes/write.js';
 import { Writes } from '../../../platform/writes/writes.js';
 import type { ImportQuery } from '../limit-table.schemas.js';
@@ -51,7 +51,6 @@ export class TableImportService {
     const plans = await findPlans(write.db, write.tenantId, ids);
     const stored = new Map(plans.map((plan) => [plan.rateLimitId, { ...plan, rules: rulesOf(plan) }]));
     const changed = [];
-    const pace = pacer();
     for (const draft of drafts) {
       await pace();
       const before = stored.get(draft.rateLimitId);

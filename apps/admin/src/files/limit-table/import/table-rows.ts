@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import type { z } from 'zod';
+import { pace } from '#libs/pacing';
 import { idSchema, routePatternSchema, type Rule, ruleNameSchema } from '#libs/policy';
 import { planFields } from '../../../resources/plans/plans.schemas.js';
-import { pacer } from '../../../platform/pace.js';
 import { ANY_ENDPOINT, NOT_SHARED, SHARED_IN_CUSTOMER, unguardFormula } from '../columns.js';
 import { readWholeNumber } from './cell-values.js';
 import { columnOf, type Header, type ImportColumn, likelyColumn } from './header.js';
@@ -145,7 +145,6 @@ class RowReader {
 export async function readRows(table: Table, issues: TableIssues, warnings: string[]): Promise<TableRow[]> {
   const reader = new RowReader(table.header, locateColumns(table.header, issues, warnings), issues);
   const rows: TableRow[] = [];
-  const pace = pacer();
   for (const sheetRow of table.rows) {
     await pace();
     const row = reader.read(sheetRow);

@@ -1,0 +1,2 @@
+export { FairShare, QueueIsFull } from './fair-share.js';
+export { inSlices, pace } from './pace.js';

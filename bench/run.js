@@ -4,6 +4,7 @@ import { existsSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { bytes, limiter } from './parts/limiter.js';
+import { neighbours } from './parts/neighbours.js';
 import { proxy } from './parts/proxy.js';
 import { refusals } from './parts/refusals.js';
 import { restore } from './parts/restore.js';
@@ -11,7 +12,7 @@ import { rebuild, scale, soak } from './parts/scale.js';
 import { sync } from './parts/sync.js';
 import { startStack } from './rig/stack.js';
 
-const PARTS = { proxy, refusals, limiter, bytes, sync, scale, soak, rebuild, restore };
+const PARTS = { proxy, refusals, limiter, bytes, sync, scale, soak, rebuild, restore, neighbours };
 
 function fail(message) {
   console.error(message);

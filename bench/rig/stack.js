@@ -36,6 +36,13 @@ export async function startStack() {
   }
   const admin = await startWeir(SUPPORT_CORE, 'admin', { DATABASE_URL: postgres.url, WEIR_ROOT_TOKEN: token });
 
+  async function call(method, path, body, tenant = 'default') {
+    const headers = { authorization: `Bearer ${token}`, 'x-tenant': tenant };
+    const response = await fetch(admin.url + path, { method, headers, body });
+    if (!response.ok) throw new Error(`${method} ${path}: ${response.status} ${await response.text()}`);
+    return response;
+  }
+
   const database = new pg.Pool({ connectionString: postgres.url });
   const redisClient = new Redis(redis.url);
   return {
@@ -56,10 +63,10 @@ export async function startStack() {
       return gateway;
     },
 
-    async api(method, path, body, tenant = 'default') {
-      const headers = { authorization: `Bearer ${token}`, 'x-tenant': tenant };
-      const response = await fetch(admin.url + path, { method, headers, body: body && JSON.stringify(body) });
-      if (!response.ok) throw new Error(`${method} ${path}: ${response.status} ${await response.text()}`);
+    call,
+
+    async api(method, path, body, tenant) {
+      const response = await call(method, path, body && JSON.stringify(body), tenant);
       return { sync: response.headers.get('weir-sync'), body: await response.json() };
     },
 

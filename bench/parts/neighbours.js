@@ -1,0 +1,106 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { memoryMb } from '../rig/processes.js';
+import { figure, percentile, printTable, times } from '../rig/statistics.js';
+import { secretOf, seedTenant } from '../rig/tenants.js';
+
+const many = (length, make) => Array.from({ length }, (_, index) => make(index));
+const endpointsOf = (prefix) => many(5000, (index) => ({ method: 'GET', path: `/${prefix}/things-${index}/{id}` }));
+const EVERY_MS = 10;
+
+async function callWithKey(url, tenantId) {
+  const response = await fetch(url, { headers: { authorization: `Bearer ${secretOf(tenantId, 0)}` } });
+  await response.arrayBuffer();
+  return response.status;
+}
+
+/** Calls at a fixed rate, which a stall does not slow, for as long as `abuse` runs. */
+async function watch(call, abuse) {
+  const calls = [];
+  const timer = setInterval(() => {
+    const startedAt = performance.now();
+    const outcome = call().catch(() => false);
+    calls.push(outcome.then((isServed) => ({ isServed, ms: performance.now() - startedAt })));
+  }, EVERY_MS);
+  await abuse.finally(() => clearInterval(timer));
+  const answers = await Promise.all(calls);
+  const waits = answers.map(({ ms }) => ms);
+  const errors = answers.filter(({ isServed }) => !isServed).length;
+  return { p99: percentile(waits, 0.99), worst: Math.max(...waits), errors };
+}
+
+async function prepareAbuses(stack, gateway) {
+  const rules = many(100, (index) => ({ name: `r${index}`, limit: 1000, period: 'hour', perEndpoint: true }));
+  await seedTenant(stack, 'wide', { keys: 1, plan: { rules }, endpoints: endpointsOf('a') });
+  for (const tenantId of ['verbs', 'large', 'files']) await seedTenant(stack, tenantId, { keys: 1 });
+  for (const upstreamId of many(10, (index) => `u${index}`)) {
+    const upstream = { upstreamId, url: stack.backend.url, pathPrefix: `/${upstreamId}` };
+    await stack.api('POST', '/upstream/create', { ...upstream, endpoints: endpointsOf(upstreamId) }, 'large');
+  }
+  const { rows } = await stack.database.query(
+    `SELECT "consumerApiKeyId" AS id FROM "ApiKey" WHERE "tenantId" = 'wide'`,
+  );
+  const download = async (path, tenant) => (await stack.call('GET', path, undefined, tenant)).arrayBuffer();
+  const siblings = many(80, (rule) => ({
+    name: `r${rule}`,
+    limit: 1000,
+    period: 'hour',
+    endpoints: many(1000, (verb) => `POST /jobs/{id}:v${rule}x${verb}`),
+  }));
+  const { body: config } = await stack.api('GET', '/config?format=json', undefined, 'files');
+  const customers = many(50_000, (index) => ({ customerId: `customer-${index}`, rateLimitId: 'plan' }));
+  const file = JSON.stringify({ ...config, customers });
+  const apply = async (body) => (await stack.call('POST', '/config/apply', body, 'files')).arrayBuffer();
+  await sleep(3000);
+
+  return {
+    Nothing: () => sleep(4000),
+    '20 look-ups of 100 rules over 5,000 endpoints': () =>
+      Promise.all(many(20, () => callWithKey(`${gateway.url}/.well-known/rate-limits`, 'wide'))),
+    'The same, by an admin': () =>
+      Promise.all(many(20, () => download(`/consumer-api-key/${rows[0].id}/limits`, 'wide'))),
+    async 'A plan of 80,000 sibling patterns'() {
+      await stack.api('PATCH', '/rate-limit/plan', { rules: siblings }, 'verbs');
+      await callWithKey(gateway.url, 'verbs');
+    },
+    async 'Five edits among 50,000 endpoints'() {
+      for (let seconds = 1; seconds <= 5; seconds++) {
+        await stack.api('PATCH', '/upstream/u0', { timeout: `${seconds}s` }, 'large');
+        await callWithKey(gateway.url, 'large');
+      }
+    },
+    async '50,000 customers applied, exported and applied'() {
+      await apply(file);
+      await apply(await download('/config', 'files'));
+    },
+    '15 exports of 5,000 endpoints': () => Promise.all(many(15, () => download('/config', 'wide'))),
+  };
+}
+
+/** What a quiet tenant sees of the gateway and the admin API, while another does its worst. */
+export async function neighbours(stack) {
+  const gateway = await stack.startGateway();
+  await seedTenant(stack, 'quiet', { keys: 1 });
+  const abuses = await prepareAbuses(stack, gateway);
+  const quietCalls = [
+    async () => (await callWithKey(gateway.url, 'quiet')) === 200,
+    async () => Boolean(await stack.api('GET', '/rate-limit/plan', undefined, 'quiet')),
+  ];
+  const during = (abuse) => Promise.all(quietCalls.map((call) => watch(call, abuse)));
+  await during(sleep(4000));
+
+  const rows = [];
+  let alone;
+  for (const [name, abuse] of Object.entries(abuses)) {
+    const seen = await during(Promise.all([abuse(), sleep(2000)]));
+    alone ??= seen;
+    const waits = seen.map(
+      ({ p99, worst }, app) => `${figure(p99)} (${times(p99 / alone[app].p99)}), ${figure(worst)}`,
+    );
+    rows.push([name, ...waits, seen[0].errors + seen[1].errors, figure(memoryMb(stack.admin.server.pid, 'VmHWM'))]);
+  }
+  printTable(
+    ['Another tenant does', 'Gateway: p99, worst ms', 'Admin API: p99, worst ms', 'Errors', 'Admin peak MB'],
+    rows,
+  );
+  await gateway.server.stop();
+}

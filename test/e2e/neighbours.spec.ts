@@ -1,0 +1,79 @@
+import { beforeAll, expect, test } from '@jest/globals';
+import { callGateway, countStatuses, createTenant, startBackend, startStack, until } from '#test/support';
+
+const times = (length, make) => Array.from({ length }, (_, index) => make(index));
+const endpoints = times(1200, (index) => ({ method: 'GET', path: `/things-${index}/{id}` }));
+const hanging = [];
+let stack;
+
+beforeAll(async () => {
+  const backend = await startBackend(({ url }, response) =>
+    url === '/hang' ? hanging.push(response) : response.end(),
+  );
+  stack = await startStack({ backend });
+});
+
+test("a key's many limits come in pages that hold each once", async () => {
+  const tenant = await createTenant(stack, { upstream: { endpoints } });
+  const rules = times(2, (index) => ({ name: `r${index}`, limit: 5, period: 'hour', perEndpoint: true }));
+  const key = await tenant.keyWithPlan({ rules });
+  for (const read of [
+    (query) => callGateway(stack.gateway, key, `/.well-known/rate-limits${query}`),
+    (query) => tenant.api.get(`/consumer-api-key/${key.id}/limits${query}`),
+  ]) {
+    const pages = [(await read('')).body];
+    while (pages.at(-1).truncated) pages.push((await read(`?cursor=${pages.at(-1).nextCursor}`)).body);
+    const rows = pages.flatMap(({ limits }) => limits).map(({ rule, endpoints }) => `${rule} ${endpoints}`);
+    expect(pages.map(({ limits }) => limits.length)).toEqual([1000, 1000, 402]);
+    expect(new Set(rows).size).toBe(2402);
+    expect((await read('?cursor=nonsense')).status).toBe(400);
+  }
+});
+
+test('the audit log keeps what changed in a large resource', async () => {
+  const { api } = await createTenant(stack, { upstream: { endpoints } });
+  await api.patch('/upstream/backend', { timeout: '7s' });
+  await api.patch('/upstream/backend', { endpoints: [...endpoints, { method: 'GET', path: '/added' }] });
+  const [added, timed] = (await api.get('/audit-log?action=update')).body.auditEntries;
+  expect(timed).toMatchObject({ abridged: ['endpoints'], after: { upstreamId: 'backend', timeout: '7s' } });
+  expect(timed.after).not.toHaveProperty('endpoints');
+  expect(added).toMatchObject({ before: { endpoints: [] }, after: { endpoints: [{ path: '/added' }] } });
+});
+
+test('a large configuration is in force on return, audited with its caller, and exports unchanged', async () => {
+  const { api } = await createTenant(stack);
+  const { body: empty } = await api.get('/config?format=json');
+  const customers = times(2500, (index) => ({ customerId: `customer-number-${index}` }));
+  const applied = await api.post('/config/apply', { ...empty, customers });
+  expect(applied.status).toBe(200);
+  expect(applied.headers.get('weir-sync')).toBe('confirmed');
+  const [entry] = (await api.get('/audit-log')).body.auditEntries;
+  expect(entry).toMatchObject({ resourceType: 'customer', actor: { role: 'root', address: '127.0.0.1' } });
+
+  const { body: exported } = await api.get('/config');
+  expect(exported.match(/customer-number-/g)).toHaveLength(2500);
+  expect((await api.post('/config/apply', exported)).status).toBe(200);
+  expect((await api.get('/audit-log')).body.auditEntries[0]).toEqual(entry);
+  expect((await api.as({ token: 'wrong' }).post('/config/apply', exported)).status).toBe(401);
+});
+
+test("root's quotas hold under concurrent writes and files, and are not the tenant's to change", async () => {
+  const { api, tenantId } = await createTenant(stack);
+  await stack.api.patch(`/tenant/${tenantId}`, { quotas: { keys: 3, customers: 1, openRequests: 1 } });
+  const key = await api.create('consumer-api-key', {});
+  expect(await countStatuses(8, () => api.post('/consumer-api-key/create', {}))).toEqual({ 201: 2, 409: 6 });
+
+  const { body: config } = await api.get('/config?format=json');
+  const refused = await api.post('/config/apply', { ...config, customers: [{ customerId: 'a' }, { customerId: 'b' }] });
+  expect(refused).toMatchObject({ status: 409, body: { message: expect.stringContaining('customers') } });
+  expect((await api.get('/customer/a')).status).toBe(404);
+
+  const { secret: token } = await api.create('admin-token', { role: 'admin' });
+  expect((await api.as({ token }).patch(`/tenant/${tenantId}`, { quotas: { keys: 99 } })).status).toBe(403);
+
+  const open = callGateway(stack.gateway, key, '/hang');
+  await until(() => hanging.length === 1);
+  expect((await callGateway(stack.gateway, key)).body.message).toContain('quotas.openRequests');
+  hanging.pop().end();
+  expect((await open).status).toBe(200);
+});

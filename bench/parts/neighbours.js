@@ -4,7 +4,7 @@ import { figure, percentile, printTable, times } from '../rig/statistics.js';
 import { secretOf, seedTenant } from '../rig/tenants.js';
 
 const many = (length, make) => Array.from({ length }, (_, index) => make(index));
-const endpointsOf = (prefix) => many(5000, (index) => ({ method: 'GET', path: `/${prefix}/things-${index}/{id}` }));
+const endpointsOf = (prefix) => many(5000, (index) => ({ route: `GET /${prefix}/things-${index}/{id}` }));
 const EVERY_MS = 10;
 
 async function callWithKey(url, tenantId) {

@@ -2,7 +2,7 @@ import { beforeAll, expect, test } from '@jest/globals';
 import { callGateway, countStatuses, createTenant, startBackend, startStack, until } from '#test/support';
 
 const times = (length, make) => Array.from({ length }, (_, index) => make(index));
-const endpoints = times(1200, (index) => ({ method: 'GET', path: `/things-${index}/{id}` }));
+const endpoints = times(1200, (index) => ({ route: `GET /things-${index}/{id}` }));
 const hanging = [];
 let stack;
 
@@ -33,11 +33,11 @@ test("a key's many limits come in pages that hold each once", async () => {
 test('the audit log keeps what changed in a large resource', async () => {
   const { api } = await createTenant(stack, { upstream: { endpoints } });
   await api.patch('/upstream/backend', { timeout: '7s' });
-  await api.patch('/upstream/backend', { endpoints: [...endpoints, { method: 'GET', path: '/added' }] });
+  await api.patch('/upstream/backend', { endpoints: [...endpoints, { route: 'GET /added' }] });
   const [added, timed] = (await api.get('/audit-log?action=update')).body.auditEntries;
   expect(timed).toMatchObject({ abridged: ['endpoints'], after: { upstreamId: 'backend', timeout: '7s' } });
   expect(timed.after).not.toHaveProperty('endpoints');
-  expect(added).toMatchObject({ before: { endpoints: [] }, after: { endpoints: [{ path: '/added' }] } });
+  expect(added).toMatchObject({ before: { endpoints: [] }, after: { endpoints: [{ route: 'GET /added' }] } });
 });
 
 test('a large configuration is in force on return, audited with its caller, and exports unchanged', async () => {
@@ -46,7 +46,7 @@ test('a large configuration is in force on return, audited with its caller, and 
   const customers = times(2500, (index) => ({ customerId: `customer-number-${index}` }));
   const applied = await api.post('/config/apply', { ...empty, customers });
   expect(applied.status).toBe(200);
-  expect(applied.headers.get('weir-sync')).toBe('confirmed');
+  expect(applied.headers.get('weir-sync')).toBe('applied');
   const [entry] = (await api.get('/audit-log')).body.auditEntries;
   expect(entry).toMatchObject({ resourceType: 'customer', actor: { role: 'root', address: '127.0.0.1' } });
 

@@ -13,7 +13,7 @@ test("one tenant's rule or unreadable counter fails no decision of another", asy
   const redis = new Redis(stack.redis.url);
   await callGateway(stack.gateway, broken);
   const [counter] = await redis.keys(`*${broken.id}*`);
-  await redis.multi().del(counter).lpush(counter, 'not a counter').exec();
+  await redis.set(counter, 'x');
 
   for (let round = 0; round < 10; round++) {
     // Decisions reach Redis long after their 7 ms are over.

@@ -42,7 +42,7 @@ function build(rule: CompiledRule, now: number): ScriptRule {
     json,
     hasRate,
     isDurable: isDurable(rule),
-    validFrom: edges[0]!,
+    validFrom: edges[0],
     validUntil: edges.at(-2)!,
   };
 }

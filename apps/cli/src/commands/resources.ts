@@ -6,7 +6,7 @@ import { addResourceCommands, showReceipt, showResource } from '../resources/res
 import { pathOf, type Resource } from '../resources/resource.js';
 import { durationOrSeconds } from '../terminal/option-values.js';
 import { print, printJson } from '../terminal/output.js';
-import { type Columns, type Fields, printTable } from '../terminal/table.js';
+import { type Columns, printTable } from '../terminal/table.js';
 
 const LIMIT_COLUMNS: Columns = {
   RULE: ({ rule, mode }) => `${rule as string}${mode === 'shadow' ? ' (shadow)' : ''}`,

@@ -28,12 +28,12 @@ export async function restore(stack, { rounds }) {
   const names = await spendMonthlyQuotas(guard, tenantId);
   const secondsUntil = async (condition) => {
     const startedAt = performance.now();
-    await waitUntil(condition);
+    await waitUntil(condition, 120_000, 100);
     return (performance.now() - startedAt) / 1000;
   };
   await new ChangedCounters(guard).add(names);
-  const copied = `SELECT FROM "CounterCopy" WHERE "tenantId" = '${tenantId}' LIMIT 1`;
-  const copySeconds = await secondsUntil(async () => (await stack.database.query(copied)).rowCount > 0);
+  const copied = `SELECT count(*)::int FROM "CounterCopy" WHERE "tenantId" = '${tenantId}'`;
+  const copySeconds = await secondsUntil(async () => (await stack.database.query(copied)).rows[0].count === COUNTERS);
 
   const { emptied } = await interleave(rounds, {
     async emptied() {

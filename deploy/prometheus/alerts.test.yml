@@ -125,3 +125,28 @@ tests:
           - exp_labels: { severity: warning }
             exp_annotations:
               summary: 'Calls are missing from usage reports.'
+
+  - interval: 1m
+    input_series:
+      - { series: 'weir_admin_silent_gateways', values: 0x9 1x20 }
+    alert_rule_test:
+      - { alertname: WeirSilentGateways, eval_time: 9m, exp_alerts: [] }
+      - alertname: WeirSilentGateways
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              summary: 'A gateway stopped reporting without signing off. If it still runs, it may serve revoked keys.'
+
+  - interval: 1m
+    input_series:
+      - { series: 'weir_admin_check_failing{check="eviction"}', values: 0x9 1x20 }
+      - { series: 'weir_admin_check_failing{check="search"}', values: 1x29 }
+    alert_rule_test:
+      - { alertname: WeirStoreCheckFailing, eval_time: 9m, exp_alerts: [] }
+      - alertname: WeirStoreCheckFailing
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, check: eviction }
+            exp_annotations:
+              summary: 'A store is not set up as Weir needs. `weir doctor` says what to change.'

@@ -43,7 +43,8 @@ test('the audit log keeps what changed in a large resource', async () => {
 test('a large configuration is in force on return, audited with its caller, and exports unchanged', async () => {
   const { api } = await createTenant(stack);
   const { body: empty } = await api.get('/config?format=json');
-  const customers = times(2500, (index) => ({ customerId: `customer-number-${index}` }));
+  const customers = times(6000, (index) => ({ customerId: `customer-number-${index}`, parentId: 'reseller' }));
+  customers.push({ customerId: 'reseller' });
   const applied = await api.post('/config/apply', { ...empty, customers });
   expect(applied.status).toBe(200);
   expect(applied.headers.get('weir-sync')).toBe('applied');
@@ -51,7 +52,7 @@ test('a large configuration is in force on return, audited with its caller, and 
   expect(entry).toMatchObject({ resourceType: 'customer', actor: { role: 'root', address: '127.0.0.1' } });
 
   const { body: exported } = await api.get('/config');
-  expect(exported.match(/customer-number-/g)).toHaveLength(2500);
+  expect(exported.match(/customer-number-/g)).toHaveLength(6000);
   expect((await api.post('/config/apply', exported)).status).toBe(200);
   expect((await api.get('/audit-log')).body.auditEntries[0]).toEqual(entry);
   expect((await api.as({ token: 'wrong' }).post('/config/apply', exported)).status).toBe(401);

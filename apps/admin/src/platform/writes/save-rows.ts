@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { chunksOf } from '../database/chunks.js';
 import type { EntryName } from '#libs/catalog';
 import { Prisma } from '../database/generated/client.js';
 import type { Timestamps } from '../http/resource-fields.js';
@@ -12,20 +13,27 @@ export type Columns<Row> = Omit<Row, keyof StoredRow>;
 export interface Table<Row> {
   name: Prisma.ModelName;
   idColumn: keyof Columns<Row> & string;
+  /** Holds the id of another row of this table. */
+  parentColumn?: keyof Row;
   resourceType: ResourceType;
   entryName: (tenantId: string, id: string) => EntryName;
   show: (row: Row) => object;
 }
 
 /** Prisma has no upsert for many rows. Only names from the source code are spliced into the statement. */
-async function upsert<Row extends StoredRow>({ db }: Write, { name, idColumn }: Table<Row>, rows: Row[]) {
+async function upsert<Row extends StoredRow>({ db }: Write, { name, idColumn, parentColumn }: Table<Row>, rows: Row[]) {
   const [table, id] = [Prisma.raw(`"${name}"`), Prisma.raw(`"${idColumn}"`)];
   const columns = Object.values(Prisma[`${name}ScalarFieldEnum`]);
   const assignments = Prisma.raw(columns.map((column) => `"${column}" = excluded."${column}"`).join(', '));
-  // One statement, because a row may refer to a later one and Postgres checks references when a statement ends.
-  await db.$executeRaw`
-      INSERT INTO ${table} SELECT * FROM json_populate_recordset(NULL::${table}, ${JSON.stringify(rows)}::json)
+  // Postgres checks references when a statement ends, so the rows that others refer to go first, and together.
+  const parentIds = new Set<unknown>(parentColumn && rows.map((row) => row[parentColumn]));
+  const isParent = (row: Row) => parentIds.has(row[idColumn]);
+  for (const some of [rows.filter(isParent), ...chunksOf(rows.filter((row) => !isParent(row)))]) {
+    if (some.length === 0) continue;
+    await db.$executeRaw`
+      INSERT INTO ${table} SELECT * FROM json_populate_recordset(NULL::${table}, ${JSON.stringify(some)}::json)
       ON CONFLICT ("tenantId", ${id}) DO UPDATE SET ${assignments}`;
+  }
 }
 
 /** Creates or replaces the wanted rows, in their order, and records those that changed. Ids must differ. */
@@ -43,7 +51,8 @@ export async function saveRows<Row extends StoredRow>(
     const before = existingById.get(id);
     const stored = JSON.parse(JSON.stringify(columns)) as Columns<Row>;
     if (before && isDeepStrictEqual({ ...before, ...stored }, { ...before })) return before;
-    const after = { ...stored, tenantId, createdAt: before?.createdAt ?? now, lastUpdated: now } as Row;
+    // The spread is last because V8 otherwise gives each row a hidden class of its own, at three times the memory.
+    const after = { tenantId, createdAt: before?.createdAt ?? now, lastUpdated: now, ...stored } as Row;
     write.record(table.resourceType, id, before ? table.show(before) : null, table.show(after));
     write.publish(table.entryName(tenantId, id));
     changed.push(after);

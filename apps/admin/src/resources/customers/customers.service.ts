@@ -21,6 +21,7 @@ import { findResellerFaults } from './resellers.js';
 const CUSTOMERS: Table<Customer> = {
   name: 'Customer',
   idColumn: 'customerId',
+  parentColumn: 'parentId',
   resourceType: 'customer',
   entryName: entryName.customer,
   show: showCustomer,
@@ -120,7 +121,7 @@ export class CustomersService {
       write,
       CUSTOMERS,
       existing,
-      wanted.map((row) => ({ ...row, generation: generationOf(row.customerId) })),
+      wanted.map((row) => ({ generation: generationOf(row.customerId), ...row })),
     );
   }
 

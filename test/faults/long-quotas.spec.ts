@@ -15,6 +15,7 @@ beforeAll(async () => {
 });
 
 const flush = () => withRedis(server, (redis) => redis.flushall());
+const showsLoss = ({ fallbacks }) => fallbacks.some(({ kind }) => kind === 'counters-lost');
 const settle = () => withRedis(server, (redis) => untilCopied(stack, redis));
 
 /** Resolves to a function that restarts Redis as it is now. */
@@ -74,9 +75,7 @@ describe.each([
     await untilInSync(stack);
     for (const { secret } of keys) expect(await statusOf(gateway, secret)).toBe(429);
     expect(await statusesOf(gateway, wasReset.secret, 4)).toEqual([200, 200, 200, 429]);
-    const showsLoss = ({ fallbacks }) => fallbacks.some(({ kind }) => kind === 'counters-lost');
     expect(showsLoss((await api.get('/status')).body)).toBe(true);
-    await until(async () => (await api.get('/status')).body.gateways.some(showsLoss));
   });
 
   it('under traffic charges nothing twice, and gives back only what was spent since the last copy', async () => {
@@ -128,6 +127,8 @@ it('finishes a restoration whose admin process was killed, and charges the calls
   await settle();
   expect(await size()).toBeGreaterThan(60_000);
   expect(await usedBy(api, key)).toBe(9);
+  // Only here is a gateway sure to have met the loss: elsewhere the restoration can be over before its next call.
+  await until(async () => (await api.get('/status')).body.gateways.some(showsLoss));
   await stack.database.query(`DELETE FROM "CounterCopy" WHERE name LIKE '%many-%'`);
   await flush();
   await untilInSync(stack);

@@ -1,6 +1,6 @@
 import './forms/configure-zod.js';
 import './layout/styles.css';
-import { MantineProvider } from '@mantine/core';
+import { getDefaultZIndex, MantineProvider } from '@mantine/core';
 import { Notifications } from '@mantine/notifications';
 import { QueryClientProvider } from '@tanstack/react-query';
 import { StrictMode } from 'react';
@@ -23,7 +23,8 @@ createRoot(document.getElementById('root')!).render(
       getStyleNonce={() => nonce}
     >
       <QueryClientProvider client={queryClient}>
-        <Notifications />
+        {/* Under dialogs, whose buttons a lasting warning would otherwise cover. */}
+        <Notifications zIndex={getDefaultZIndex('modal') - 1} />
         <RouterProvider router={router} />
       </QueryClientProvider>
     </MantineProvider>

@@ -48,7 +48,9 @@ export class Metrics {
     new Counter(named('publish_failures_total', 'Attempts to check or publish that failed.')).inc(failures);
     const { copied, restorations } = this.keeper.totals;
     new Counter(named('copied_counters_total', 'Long quotas that this process copied to Postgres.')).inc(copied);
-    new Counter(named('counter_restorations_total', 'Times this process put them back in Redis.')).inc(restorations);
+    new Counter(named('quota_restorations_total', 'Times this process put long quotas back in Redis.')).inc(
+      restorations,
+    );
     const writes = new Counter({ ...named('writes_total', 'Writes, by their Weir-Sync.'), labelNames: ['sync'] });
     for (const [outcome, count] of Object.entries(this.confirmation.totals)) writes.inc({ sync: outcome }, count);
     const { countedCalls, lostCalls } = this.rollUp.totals;

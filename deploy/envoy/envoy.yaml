@@ -12,6 +12,8 @@ static_resources:
                 stat_prefix: api
                 # Appends the client's address to X-Forwarded-For, where Weir reads it.
                 use_remote_address: true
+                # The default of five minutes would cut a long hold, and a quiet stream.
+                stream_idle_timeout: 0s
                 common_http_protocol_options:
                   # Many backends read x_tenant_id as x-tenant-id.
                   headers_with_underscores_action: DROP_HEADER
@@ -19,10 +21,12 @@ static_resources:
                   virtual_hosts:
                     - name: api
                       domains: ['*']
+                      # List the headers that hold keys. Leave authorization out if it is the backend's, or holds a JWT.
                       request_headers_to_remove: [authorization]
                       routes:
                         - match: { prefix: / }
-                          route: { cluster: api_backend }
+                          # The default of 15 s would end slow and streamed answers.
+                          route: { cluster: api_backend, timeout: 0s }
                 http_filters:
                   - name: envoy.filters.http.ext_authz
                     typed_config:
@@ -30,7 +34,7 @@ static_resources:
                       transport_api_version: V3
                       failure_mode_allow: false
                       status_on_error: { code: ServiceUnavailable }
-                      # Authorization, the method and the path go along by themselves.
+                      # Authorization, the method and the path go along by themselves. Add any other header that holds keys.
                       allowed_headers:
                         patterns:
                           - exact: x-api-key

@@ -14,17 +14,22 @@ http:
       headers:
         customRequestHeaders:
           Weir-Token: '{{ env `WEIR_CHECKER_TOKEN` }}'
+          # Removed, or a client behind a trusted load balancer could name what it is charged for.
+          X-Forwarded-Method: ''
+          X-Forwarded-Uri: ''
     weir:
       forwardAuth:
         address: http://127.0.0.1:8081/v1/forward-auth
-        # With true, a client could name the method and the URI that it is charged for.
-        trustForwardHeader: false
+        # Sends the whole X-Forwarded-For. The entry point keeps a client's own only from its forwardedHeaders.trustedIPs.
+        trustForwardHeader: true
+        # Add any other header that holds keys, here and below.
         authRequestHeaders: [Authorization, X-Api-Key, Weir-Token]
         authResponseHeaders: [X-Tenant-Id, X-Consumer-Id, X-Customer-Id]
     weir-secrets:
       headers:
         customRequestHeaders:
           Weir-Token: ''
+          # Delete this line if Authorization is the backend's, or holds a JWT.
           Authorization: ''
 
   services:

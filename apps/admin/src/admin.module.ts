@@ -15,6 +15,7 @@ import { BodyInterceptor } from './platform/http/body.interceptor.js';
 import { ErrorFilter } from './platform/http/error.filter.js';
 import { StrayQueryGuard } from './platform/http/stray-query.guard.js';
 import { ValidationPipe } from './platform/http/validation.js';
+import { IssuersModule } from './resources/issuers/issuers.module.js';
 import { KeysModule } from './resources/keys/keys.module.js';
 import { LimitTableModule } from './files/limit-table/limit-table.module.js';
 import { OperationsModule } from './reports/operations/operations.module.js';
@@ -31,6 +32,7 @@ import { UsageModule } from './reports/usage.module.js';
     KeysModule,
     CustomersModule,
     UpstreamsModule,
+    IssuersModule,
     TenantsModule,
     AdminTokensModule,
     UsageModule,

@@ -2,6 +2,8 @@ import { createBrowserRouter } from 'react-router';
 import { AuditPage } from './audit/audit-page.js';
 import { CustomerPage } from './customers/customer-page.js';
 import { CustomersPage } from './customers/customers-page.js';
+import { IssuerPage } from './issuers/issuer-page.js';
+import { IssuersPage } from './issuers/issuers-page.js';
 import { KeyPage } from './keys/key-page.js';
 import { KeysPage } from './keys/keys-page.js';
 import { CrashPage, NotFoundPage } from './layout/fault-pages.js';
@@ -29,6 +31,8 @@ const pages = [
   { path: 'plans/:id/edit', Component: EditPlanPage },
   { path: 'keys', Component: KeysPage },
   { path: 'keys/:id', Component: KeyPage },
+  { path: 'issuers', Component: IssuersPage },
+  { path: 'issuers/:id', Component: IssuerPage },
   { path: 'customers', Component: CustomersPage },
   { path: 'customers/:id', Component: CustomerPage },
   { path: 'upstreams', Component: UpstreamsPage },

@@ -10,6 +10,9 @@ import { HoldQueue } from './admission/hold-queue.js';
 import { Revocations } from './admission/revocations.js';
 import { Directory } from './directory/directory.js';
 import { Gateway } from './gateway.js';
+import { Identifier } from './identity/identifier.js';
+import { TokenCallers } from './identity/token-callers.js';
+import { Verifier } from './identity/verifier.js';
 import { Check } from './ops/check.js';
 import { ForwardAuth } from './ops/forward-auth.js';
 import { OpsServer } from './ops/ops-server.js';
@@ -30,6 +33,9 @@ import { CHANGED_COUNTERS, LOGGER, SETTINGS } from './tokens.js';
   providers: [
     Gateway,
     Directory,
+    Identifier,
+    TokenCallers,
+    Verifier,
     Gatekeeper,
     Shares,
     HoldQueue,

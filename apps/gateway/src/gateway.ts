@@ -7,6 +7,7 @@ import { UsageRecorder } from '#libs/usage';
 import { HoldQueue } from './admission/hold-queue.js';
 import { Revocations } from './admission/revocations.js';
 import { Directory } from './directory/directory.js';
+import { Verifier } from './identity/verifier.js';
 import { OpsServer } from './ops/ops-server.js';
 import { Durability } from './outage/durability.js';
 import { Connections } from './proxy/connections.js';
@@ -34,6 +35,7 @@ export class Gateway implements OnApplicationShutdown {
     private readonly ops: OpsServer,
     private readonly revocations: Revocations,
     private readonly durability: Durability,
+    private readonly verifier: Verifier,
   ) {}
 
   /** False until it has had a catalog, and can so do better than 503. */
@@ -77,6 +79,7 @@ export class Gateway implements OnApplicationShutdown {
     await this.limiter.close();
     await Promise.all([this.usage.close(), this.durability.stop(), this.directory.follower.stop()]);
     this.connections.closeIdle();
+    await this.verifier.close();
     closeRedis(this.guard.redis);
   }
 }

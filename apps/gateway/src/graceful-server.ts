@@ -9,7 +9,7 @@ import {
 import { Server as NetServer, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { type Settings, SOCKET_OPTIONS } from '#libs/settings';
-import { errorReply } from './replies/reply.js';
+import { breakOff, errorReply } from './replies/reply.js';
 
 const MAX_REQUEST_HEAD_BYTES = 32 * 1024;
 const MAX_UPLOAD_MS = 3_600_000;
@@ -36,6 +36,11 @@ export function refuseConnection(socket: Duplex & Answering, status: number, mes
 
 const refuseMalformed = (error: NodeJS.ErrnoException, socket: Duplex) =>
   refuseConnection(socket, ...(CLIENT_FAULTS[error.code!] ?? [400, 'This is not a valid HTTP request.']));
+
+function cutOff(socket: Socket & Answering): void {
+  if (socket._httpMessage?.headersSent) breakOff(socket._httpMessage);
+  else socket.destroy();
+}
 
 /** An HTTP server with bounds on what a client may hold, which lets requests finish when it closes. */
 export class GracefulServer {
@@ -103,15 +108,15 @@ export class GracefulServer {
   async close(timeoutMs: number, lastWords?: () => void): Promise<void> {
     this.closing = true;
     const sweep = setInterval(() => this.http.closeIdleConnections(), IDLE_SWEEP_MS);
-    const cutOff = setTimeout(() => {
+    const deadline = setTimeout(() => {
       lastWords?.();
-      setImmediate(() => this.sockets.forEach((_, socket) => socket.destroy()));
+      setImmediate(() => this.sockets.forEach((_, socket) => cutOff(socket)));
     }, timeoutMs);
     // The HTTP server's own close would drop idle connections at once, under requests that are on their way.
     if (this.http.listening) await new Promise((resolve) => NetServer.prototype.close.call(this.http, resolve));
     for (const socket of this.sockets.keys()) await new Promise((resolve) => socket.on('close', resolve));
     clearInterval(sweep);
-    clearTimeout(cutOff);
+    clearTimeout(deadline);
     this.http.close();
   }
 

@@ -21,21 +21,40 @@ function parseRange(text: string): [Address, number] {
   return [address, bits ?? (address.kind() === 'ipv4' ? 32 : 128)];
 }
 
+/** `203.0.113.7`, `203.0.113.0/24` or their IPv6 forms. Shorthands such as `10.1` or `010.0.0.1` are read in several ways, and are none. */
+export function isAddressRange(text: string): boolean {
+  const [, address = '', bits = '0'] = /^([\da-f.:]+)(?:\/(\d{1,3}))?$/i.exec(text) ?? [];
+  if (ipaddr.IPv4.isValidFourPartDecimal(address)) return Number(bits) <= 32;
+  return ipaddr.IPv6.isValid(address) && Number(bits) <= 128;
+}
+
+export class AddressRanges {
+  private readonly ranges: [Address, number][];
+
+  constructor(ranges: string[]) {
+    this.ranges = ranges.map(parseRange);
+  }
+
+  has(text: string): boolean {
+    const address = parseAddress(text);
+    return this.ranges.some((range) => address?.kind() === range[0].kind() && address.match(range));
+  }
+}
+
 /** Finds who is calling, behind the proxies that the operator trusts. */
 export class ClientAddresses {
-  private readonly ranges: [Address, number][];
+  private readonly proxies: AddressRanges | undefined;
   private readonly trustByAddress = new LRUCache<string, boolean>({ max: 1000 });
 
   constructor(trustedProxies: string[]) {
-    this.ranges = trustedProxies.map(parseRange);
+    this.proxies = trustedProxies.length > 0 ? new AddressRanges(trustedProxies) : undefined;
   }
 
   isTrusted(text: string): boolean {
-    if (this.ranges.length === 0) return false;
+    if (!this.proxies) return false;
     let trusted = this.trustByAddress.get(text);
     if (trusted === undefined) {
-      const address = parseAddress(text);
-      trusted = this.ranges.some((range) => address?.kind() === range[0].kind() && address.match(range));
+      trusted = this.proxies.has(text);
       this.trustByAddress.set(text, trusted);
     }
     return trusted;

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import type { Overrides, Rule, TenantQuotas, TenantSettings, Upstream } from '#libs/policy';
+import type { Issuer, Overrides, Rule, TenantQuotas, TenantSettings, Upstream } from '#libs/policy';
 
 interface Edited {
   /** Epoch milliseconds. May be absent until the first edit. */
@@ -14,7 +14,17 @@ export interface TenantEntry extends Edited {
   tenantId: string;
   settings: TenantSettings;
   quotas?: TenantQuotas | null;
+  /** 0.1.0 wrote neither this nor `issuers`. */
+  upstreamHosts?: string[];
+  issuers?: IssuerEntry[] | null;
   upstreams: Upstream[];
+}
+
+export interface IssuerEntry extends Issuer, Edited {
+  /** Epoch milliseconds. */
+  createdAt: number;
+  /** By `subjectId`, for the subjects that have been reset. */
+  generations: Record<string, string>;
 }
 
 export interface PlanEntry extends Edited {
@@ -38,6 +48,8 @@ export interface KeyEntry extends Counted {
   rateLimitId?: string | null;
   overrides?: Overrides | null;
   exempt?: boolean;
+  allowedEndpoints?: string[] | null;
+  allowedAddresses?: string[] | null;
   /** Epoch milliseconds: the key's expiry or the end of this secret's grace period, whichever comes first. */
   expiresAt?: number | null;
 }
@@ -100,4 +112,15 @@ export function readEntry(kind: EntryKind, json: string): ReadEntries[EntryKind]
 /** Secrets are long and random, so a fast hash is enough, and a gateway can afford one for each request. */
 export function hashSecret(secret: string): string {
   return hash('sha256', secret, 'base64url');
+}
+
+/**
+ * Stands for an issuer's subject where a key has its id, as in counters' names, so it is stored data. A subject is any
+ * text, and an issuer that takes a deleted one's id does not get its counters.
+ */
+export function subjectId(
+  { issuerId, createdAt }: Pick<IssuerEntry, 'issuerId' | 'createdAt'>,
+  subject: string,
+): string {
+  return `s.${hash('sha256', `${issuerId}/${createdAt}/${subject}`, 'base64url').slice(0, 22)}`;
 }

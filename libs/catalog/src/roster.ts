@@ -11,8 +11,10 @@ export interface GatewayDescription {
   fallbacks?: Fallback[];
 }
 
-/** Since this revision, gateways name counters by their key's or customer's `generation`. */
+/** Rises with each release whose catalog has something that earlier gateways would ignore. */
 export const CATALOG_REVISION = 2;
+
+export const isOutdated = ({ revision = 0 }: GatewayDescription) => revision < CATALOG_REVISION;
 
 export interface GatewayReport {
   gatewayId: string;

@@ -41,6 +41,13 @@ export class CatalogWriter {
     return (await this.roster()).live;
   }
 
+  /** The live ones or, while Redis is away, those that it last listed. Never rejects. */
+  async likelyGateways(): Promise<GatewayDescription[]> {
+    return this.gateways().catch(() =>
+      this.remembered.reports.map((report) => JSON.parse(report[3]) as GatewayDescription),
+    );
+  }
+
   /** Those that report, and those that stopped without signing off. */
   async roster(): Promise<{ live: GatewayStatus[]; silent: GatewayStatus[] }> {
     const { reports, all } = await this.survey(true);

@@ -85,6 +85,15 @@ export class Limiter {
     return counters !== undefined;
   }
 
+  /** Takes back the charge of a request that came to nothing. Its place in a queue drains by itself, since others may be behind it. */
+  cancel({ standings, cost, at }: Decision): void {
+    const counters = standings.flatMap(({ counter, waitMs }) =>
+      waitMs > 0 || takesSlot(counter) || counter.rule.algorithm === 'leaky-bucket' ? [] : counter,
+    );
+    if (counters.length > 0)
+      this.batcher.submit({ operation: Operation.giveBack, counters, cost, stamp: at, done: undefined });
+  }
+
   /** Where any counters stand, in their order. Rejects when Redis gives no answer. */
   async inspect(counters: Counter[]): Promise<Standing[]> {
     const chunks: Counter[][] = [];

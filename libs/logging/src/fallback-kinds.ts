@@ -12,6 +12,8 @@ export const FALLBACK_MESSAGES = {
   'write-pending': 'writes were answered as pending',
   'too-stale': "requests got 503 because of their tenant's maxStaleness",
   'sealed-secret': "an upstream's apiKey cannot be decrypted, so its requests get 503",
+  'issuer-keys': "an issuer's public keys cannot be fetched, so only the known ones work",
+  'unknown-plan': "a token names a plan that does not exist, so its issuer's plan applies",
   crowded: 'requests or connections were turned away, to keep room for others',
   'counters-lost': 'Redis has lost counters, so long quotas wait to be restored from Postgres',
   'counters-copy': 'copying long quotas to Postgres failed, and will be tried again',

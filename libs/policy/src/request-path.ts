@@ -1,6 +1,9 @@
 /** Lower-case, decoded, non-empty segments. */
 export type PathReading = string[];
 
+export const ENCODED_SLASHES = ['refuse-ambiguous', 'literal'] as const;
+export type EncodedSlashes = (typeof ENCODED_SLASHES)[number];
+
 const NEEDS_INTERPRETING = /[%\\;]|\/\.\.?(?:\/|$)/;
 
 /** Decodes once. Bytes that are not UTF-8 become U+FFFD, and a stray `%` stays. */
@@ -38,7 +41,7 @@ function resolveDots(segments: string[], floor: number): string[] | undefined {
  *
  * Undefined when it is no path or holds a NUL or a fragment, or when some reading climbs above its first `floor` segments.
  */
-export function readPath(path: string, floor = 0): PathReading[] | undefined {
+export function readPath(path: string, floor = 0, encodedSlashes?: EncodedSlashes): PathReading[] | undefined {
   if (!path.startsWith('/') || path.includes('#')) return undefined;
   if (!NEEDS_INTERPRETING.test(path)) return [plainSegments(path.toLowerCase())];
   if (path.includes('%00')) return undefined;
@@ -46,7 +49,8 @@ export function readPath(path: string, floor = 0): PathReading[] | undefined {
   const readings = new Map<string, PathReading>();
   for (const text of new Set([path, path.replace(/;[^/]*/g, '')])) {
     const forward = text.replaceAll('\\', '/');
-    for (const separated of new Set([text, forward, text.replace(/%2f/gi, '/'), forward.replace(/%2f|%5c/gi, '/')])) {
+    const decoded = encodedSlashes === 'literal' ? [] : [text.replace(/%2f/gi, '/'), forward.replace(/%2f|%5c/gi, '/')];
+    for (const separated of new Set([text, forward, ...decoded])) {
       const written = separated.split('/').slice(1);
       const segments = written.map((segment) => decodePercents(segment).toLowerCase());
       for (const reading of [resolveDots(segments, floor), resolveDots(segments.filter(Boolean), floor), segments]) {

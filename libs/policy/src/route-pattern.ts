@@ -4,6 +4,7 @@ import { decodePercents } from './request-path.js';
 
 const MAX_SEGMENTS = 32;
 const PARAMETER = /\{[^{}/]+\}|^:\w+$/;
+const SPANNING = /\+\}$/;
 const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS', 'TRACE', 'QUERY'];
 
 /** The literal text around a segment's parameters: `a` is ['a'], `{id}` is ['', ''], `{id}.json` is ['', '.json']. */
@@ -14,6 +15,8 @@ export interface RoutePattern {
   method: string | undefined;
   /** Decoded, in the letter case given. */
   segments: SegmentPattern[];
+  /** For each segment: which of its literals follows a `{name+}`, or 0. Undefined for a pattern without one. */
+  spans: number[] | undefined;
   /** Ends in `/*`, which matches the path before it and everything below. */
   wildcard: boolean;
   trailingSlash: boolean;
@@ -26,14 +29,22 @@ export function splitRoute(route: string): { method: string | undefined; path: s
   return { method: method === '*' ? undefined : method?.toUpperCase(), path: path === '*' ? '/*' : path };
 }
 
+const parametersOf = (part: string) => part.match(new RegExp(PARAMETER, 'g')) ?? [];
+const spanOf = (part: string) => parametersOf(part).findIndex((parameter) => SPANNING.test(parameter)) + 1;
+
+function shapeOf(literals: SegmentPattern, span = 0): string {
+  return span ? `${literals.slice(0, span).join('{}')}{+}${literals.slice(span).join('{}')}` : literals.join('{}');
+}
+
 export function parseRoutePattern(route: string): RoutePattern {
   const { method, path } = splitRoute(route);
   const parts = path.split('/').filter(Boolean);
   const wildcard = parts.at(-1) === '*';
   const segments = (wildcard ? parts.slice(0, -1) : parts).map((part) => part.split(PARAMETER).map(decodePercents));
-  const shape = segments.map((literals) => `/${literals.join('{}').toLowerCase()}`).join('');
+  const spans = path.includes('+}') ? parts.map(spanOf) : undefined;
+  const shape = segments.map((literals, at) => `/${shapeOf(literals, spans?.[at]).toLowerCase()}`).join('');
   const canonical = `${method ?? '*'} ${shape}${wildcard ? '/*' : ''}`;
-  return { method, segments, wildcard, trailingSlash: path.endsWith('/'), canonical };
+  return { method, segments, spans, wildcard, trailingSlash: path.endsWith('/'), canonical };
 }
 
 function findFault(route: string): string | undefined {
@@ -44,8 +55,12 @@ function findFault(route: string): string | undefined {
   const { segments } = parseRoutePattern(route);
   const literals = segments.flat();
   if (segments.length > MAX_SEGMENTS) return `must have at most ${MAX_SEGMENTS} segments`;
-  if (literals.some((text) => text.includes('*'))) return 'may have * only as its last segment: use {name} elsewhere';
+  if (literals.some((text) => text.includes('*')))
+    return 'may have * only as its last segment: use {name} or {name+} elsewhere';
   if (literals.some((text) => /[{}]/.test(text))) return 'has a brace that is not part of a {name} parameter';
+  if (path.split('/').some((part) => parametersOf(part).filter((each) => SPANNING.test(each)).length > 1)) {
+    return 'may have only one {name+} between two slashes';
+  }
   if (segments.some(([text, ...rest]) => !rest.length && (text === '.' || text === '..'))) {
     return 'must not have . or .. segments';
   }

@@ -1,67 +1,27 @@
 import { decodePercents, type PathReading } from './request-path.js';
 import type { RoutePattern, SegmentPattern } from './route-pattern.js';
+import { newParameter, type Parameter, Parameters, segmentMatches } from './segment-parameters.js';
+import { bySpecificity, Span, SpanSearch } from './spans.js';
 
 interface Leaf<T> {
-  method: string | undefined;
+  pattern: RoutePattern;
   value: T;
 }
 
-interface Parameter<T> {
-  pattern: SegmentPattern;
-  branch: Branch<T>;
-  /** Most literal text first, so `{id}.json` comes before `{id}`. Then the one that was added first. */
-  rank: number;
-}
-
-function newParameter<T>(pattern: SegmentPattern, earlier: number): Parameter<T> {
-  return { pattern, branch: new Branch(), rank: earlier - pattern.join('').length * 2 ** 32 };
-}
-
-const endsKey = (start: string, end: string) => `${start.length} ${start}${end}`;
-
-/** The patterns with parameters for one segment, by the text at their two ends. A match tries each length of those once. */
-class Parameters<T> {
-  private readonly byText = new Map<string, Parameter<T>>();
-  private readonly byEnds = new Map<string, Parameter<T>[]>();
-  private readonly endLengths = new Map<string, [start: number, end: number]>();
-
-  constructor(first: Parameter<T>) {
-    this.add(first);
-  }
-
-  child(pattern: SegmentPattern): Branch<T> {
-    return (this.byText.get(pattern.join('{}')) ?? this.add(newParameter(pattern, this.byText.size))).branch;
-  }
-
-  matching(segment: string): Parameter<T>[] {
-    const found: Parameter<T>[] = [];
-    for (const [start, end] of this.endLengths.values()) {
-      if (start + end >= segment.length) continue;
-      const candidates = this.byEnds.get(endsKey(segment.slice(0, start), segment.slice(segment.length - end))) ?? [];
-      for (const parameter of candidates) if (segmentMatches(parameter.pattern, segment)) found.push(parameter);
-    }
-    return found.sort((a, b) => a.rank - b.rank);
-  }
-
-  private add(parameter: Parameter<T>): Parameter<T> {
-    const [start, end] = [parameter.pattern[0]!, parameter.pattern.at(-1)!];
-    this.byText.set(parameter.pattern.join('{}'), parameter);
-    if (!this.byEnds.get(endsKey(start, end))?.push(parameter)) this.byEnds.set(endsKey(start, end), [parameter]);
-    this.endLengths.set(`${start.length} ${end.length}`, [start.length, end.length]);
-    return parameter;
-  }
-}
+const newBranch = <T>() => new Branch<T>();
 
 /** Most branches have only one of these parts, and a tenant can have 100,000 branches. */
 class Branch<T> {
   literals: Map<string, Branch<T>> | undefined = undefined;
   /** The usual case, which needs no index. */
-  onlyParameter: Parameter<T> | undefined = undefined;
-  parameters: Parameters<T> | undefined = undefined;
+  onlyParameter: Parameter<Branch<T>> | undefined = undefined;
+  parameters: Parameters<Branch<T>> | undefined = undefined;
+  spans: Map<string, Span<Branch<T>>> | undefined = undefined;
   exact: Leaf<T>[] | undefined = undefined;
   wildcards: Leaf<T>[] | undefined = undefined;
 
-  child(pattern: SegmentPattern): Branch<T> {
+  child(pattern: SegmentPattern, span: number | undefined): Branch<T> {
+    if (span) return this.spanChild(pattern.slice(0, span), ['', ...pattern.slice(span)]);
     if (pattern.length > 1) return this.parameterChild(pattern);
     const literals = (this.literals ??= new Map<string, Branch<T>>());
     if (!literals.has(pattern[0]!)) literals.set(pattern[0]!, new Branch());
@@ -70,76 +30,106 @@ class Branch<T> {
 
   private parameterChild(pattern: SegmentPattern): Branch<T> {
     if (!this.parameters) {
-      const only = (this.onlyParameter ??= newParameter(pattern, 0));
+      const only = (this.onlyParameter ??= newParameter(pattern, new Branch(), 0));
       if (only.pattern.join('{}') === pattern.join('{}')) return only.branch;
       [this.parameters, this.onlyParameter] = [new Parameters(only), undefined];
     }
-    return this.parameters.child(pattern);
+    return this.parameters.child(pattern, newBranch);
+  }
+
+  private spanChild(head: SegmentPattern, tail: SegmentPattern): Branch<T> {
+    const spans = (this.spans ??= new Map<string, Span<Branch<T>>>());
+    const name = head.join('{}');
+    if (!spans.has(name)) spans.set(name, new Span(head));
+    return spans.get(name)!.tails.child(tail, newBranch);
   }
 }
 
-/** Each parameter takes at least one character. One pass, so no path can make it backtrack. */
-function segmentMatches(pattern: SegmentPattern, segment: string): boolean {
-  const first = pattern[0]!;
-  if (pattern.length === 1) return segment === first;
-  const last = pattern[pattern.length - 1]!;
-  if (!segment.startsWith(first) || !segment.endsWith(last)) return false;
-  let position = first.length;
-  for (let index = 1; index < pattern.length - 1; index++) {
-    const found = segment.indexOf(pattern[index]!, position + 1);
-    if (found < 0) return false;
-    position = found + pattern[index]!.length;
+/** The leaves that one request reaches. Without spans they are met in order, the most specific first. */
+class Walk<T> {
+  readonly found: Leaf<T>[] = [];
+  spanSearch: SpanSearch<Branch<T>> | undefined = undefined;
+
+  constructor(
+    private readonly method: string,
+    private readonly path: PathReading,
+  ) {}
+
+  visit(branch: Branch<T>, depth: number): void {
+    const segment = this.path[depth];
+    this.spanSearch?.step(1 + (branch.parameters?.effort ?? 0));
+    if (segment === undefined) this.collect(branch.exact);
+    else {
+      const literal = branch.literals?.get(segment);
+      if (literal) this.visit(literal, depth + 1);
+      const { onlyParameter: only, parameters, spans } = branch;
+      if (only && segmentMatches(only.pattern, segment)) this.visit(only.branch, depth + 1);
+      if (parameters) for (const each of parameters.matching(segment)) this.visit(each.branch, depth + 1);
+      if (spans) this.followSpans(spans.values(), depth);
+    }
+    this.collect(branch.wildcards);
   }
-  return position < segment.length - last.length;
+
+  private followSpans(spans: Iterable<Span<Branch<T>>>, start: number): void {
+    const search = (this.spanSearch ??= new SpanSearch(this.path));
+    for (const span of spans) search.follow(span, start, (branch, depth) => this.visit(branch, depth));
+  }
+
+  /** A backend answers HEAD with its GET handler (RFC 9110, section 9.3.2), so a GET pattern covers both. */
+  private collect(leaves: Leaf<T>[] | undefined): void {
+    if (!leaves) return;
+    for (const leaf of leaves) {
+      const { method } = leaf.pattern;
+      if (!method || method === this.method || (this.method === 'HEAD' && method === 'GET')) this.found.push(leaf);
+    }
+  }
 }
 
-/** A backend answers HEAD with its GET handler (RFC 9110, section 9.3.2), so a GET pattern covers both. */
-function collectLeaves<T>(leaves: Leaf<T>[] | undefined, method: string, found: T[]): void {
-  if (!leaves) return;
-  for (const leaf of leaves) {
-    if (!leaf.method || leaf.method === method || (method === 'HEAD' && leaf.method === 'GET')) found.push(leaf.value);
-  }
-}
-
-function collect<T>(branch: Branch<T>, method: string, path: PathReading, depth: number, found: T[]): void {
-  const segment = path[depth];
-  if (segment === undefined) collectLeaves(branch.exact, method, found);
-  else {
-    const literal = branch.literals?.get(segment);
-    if (literal) collect(literal, method, path, depth + 1, found);
-    const { onlyParameter: only, parameters } = branch;
-    if (only && segmentMatches(only.pattern, segment)) collect(only.branch, method, path, depth + 1, found);
-    if (parameters)
-      for (const each of parameters.matching(segment)) collect(each.branch, method, path, depth + 1, found);
-  }
-  collectLeaves(branch.wildcards, method, found);
-}
-
-const methodRank = ({ method }: Leaf<unknown>) => (!method ? 2 : method === 'GET' ? 1 : 0);
+const methodRank = ({ pattern: { method } }: Leaf<unknown>) => (!method ? 2 : method === 'GET' ? 1 : 0);
+const valueOf = <T>({ value }: Leaf<T>) => value;
+const lowerCase = (text: string) => text.toLowerCase();
 
 /** A trie of route patterns: a lookup costs by the depth of the path, not by the number of patterns. */
 export class RouteTable<T> {
   private readonly root = new Branch<T>();
 
-  add({ method, segments, wildcard }: RoutePattern, value: T): void {
+  /** `spell` must give a pattern's text as paths will have it. */
+  constructor(private readonly spell = lowerCase) {}
+
+  add(pattern: RoutePattern, value: T): void {
     let branch = this.root;
-    for (const segment of segments) branch = branch.child(segment.map((text) => text.toLowerCase()));
-    const leaves = wildcard ? (branch.wildcards ??= []) : (branch.exact ??= []);
-    const leaf = { method, value };
+    for (const [at, segment] of pattern.segments.entries())
+      branch = branch.child(segment.map(this.spell), pattern.spans?.[at]);
+    const leaves = pattern.wildcard ? (branch.wildcards ??= []) : (branch.exact ??= []);
+    const leaf = { pattern, value };
     leaves.splice(leaves.findLastIndex((other) => methodRank(other) <= methodRank(leaf)) + 1, 0, leaf);
   }
 
-  /** Every match, the most specific first: a literal before a parameter before a wildcard, a method before none. */
+  /**
+   * Every match, the most specific first: a literal before a parameter before a wildcard, a method before none.
+   * Throws `TooIntricate` rather than take long.
+   */
   match(method: string, path: PathReading): T[] {
-    const found: T[] = [];
-    collect(this.root, method, path, 0, found);
-    return found;
+    const walk = new Walk<T>(method, path);
+    walk.visit(this.root, 0);
+    if (!walk.spanSearch) return walk.found.map(valueOf);
+    return [...new Set(walk.found)].sort((a, b) => bySpecificity(a.pattern, b.pattern)).map(valueOf);
   }
+}
+
+function spansExactly(pattern: RoutePattern, written: string[]): boolean {
+  const endsInSlash = written.at(-1) === '';
+  const segments = written.slice(0, endsInSlash ? -1 : undefined).map(decodePercents);
+  if (segments.includes('') || (!pattern.wildcard && endsInSlash !== pattern.trailingSlash)) return false;
+  const table = new RouteTable<true>(String);
+  table.add({ ...pattern, method: undefined }, true);
+  return table.match('', segments).length > 0;
 }
 
 /** Whether even a backend that minds letter case and every slash would take this path for the pattern. */
 export function spellsExactly(pattern: RoutePattern, path: string): boolean {
   const written = path.split('/').slice(1);
+  if (pattern.spans) return spansExactly(pattern, written);
   const rest = written.slice(pattern.segments.length);
   const restFits = pattern.wildcard || (pattern.trailingSlash ? rest.length === 1 && !rest[0] : !rest.length);
   return restFits && pattern.segments.every((part, at) => segmentMatches(part, decodePercents(written[at] ?? '')));

@@ -1,4 +1,4 @@
-import { type PathReading, readPath } from './request-path.js';
+import { type EncodedSlashes, type PathReading, readPath } from './request-path.js';
 import { parseRoutePattern, type RoutePattern } from './route-pattern.js';
 import { RouteTable, spellsExactly } from './route-table.js';
 import { atOnce, PATTERNS_PER_STEP, type Steps } from './steps.js';
@@ -63,6 +63,7 @@ export class Router<U extends Upstream = Upstream> {
   readonly distinctEndpoints: DeclaredEndpoint[] = [];
   private readonly canonicals = new Set<string>();
   private readonly byPrefix = new RouteTable<Mount<U>>();
+  private hasLiteralSlashes = false;
 
   constructor(upstreams: U[] = []) {
     for (const upstream of upstreams) this.add(atOnce(mounting(upstream)));
@@ -71,6 +72,7 @@ export class Router<U extends Upstream = Upstream> {
   /** Of two upstreams with one prefix, the earlier wins. */
   add(mount: Mount<U>): void {
     this.mounts.push(mount);
+    this.hasLiteralSlashes ||= mount.upstream.encodedSlashes === 'literal';
     this.byPrefix.add({ ...EVERYTHING, segments: prefixSegments(mount.upstream).map((text) => [text]) }, mount);
     for (const endpoint of mount.endpoints) {
       this.endpoints.push(endpoint);
@@ -81,7 +83,8 @@ export class Router<U extends Upstream = Upstream> {
 
   /** Undefined when the path is ambiguous: its readings lead to different upstreams or to different endpoints. */
   route(method: string, path: string): Route<U> | undefined {
-    const readings = readPath(path);
+    const slashes = this.hasLiteralSlashes && path.includes('%') ? this.slashesFor(method, path) : undefined;
+    const readings = readPath(path, 0, slashes);
     if (!readings) return undefined;
     const mount = this.byPrefix.match(method, readings[0]!)[0];
     let endpoint = mount?.table.match(method, readings[0]!)[0];
@@ -96,7 +99,8 @@ export class Router<U extends Upstream = Upstream> {
       agreed = false;
     }
     // Leaving a stripped prefix and coming back would climb out of the upstream's own base path.
-    if (readings.length > 1 && mount?.upstream.stripPrefix && !readPath(path, mount.prefixLength)) return undefined;
+    if (readings.length > 1 && mount?.upstream.stripPrefix && !readPath(path, mount.prefixLength, slashes))
+      return undefined;
 
     const declaredCost = endpoint?.cost ?? DEFAULT_COST;
     return {
@@ -107,5 +111,11 @@ export class Router<U extends Upstream = Upstream> {
       cost: agreed ? declaredCost : Math.max(declaredCost, DEFAULT_COST),
       public: agreed && endpoint !== undefined && endpoint.public && spellsExactly(endpoint.pattern, path),
     };
+  }
+
+  /** The upstream that the standard reading leads to says how its backend reads `%2F`. */
+  private slashesFor(method: string, path: string): EncodedSlashes | undefined {
+    const standard = readPath(path, 0, 'literal')?.[0];
+    return standard && this.byPrefix.match(method, standard)[0]?.upstream.encodedSlashes;
   }
 }

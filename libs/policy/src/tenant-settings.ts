@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { choiceSchema, idSchema, wholeNumberSchema } from './fields.js';
+import { DEFAULT_KEY_SOURCES, keySourcesSchema } from './key-sources.js';
 import { durationSchema, parsePeriod, periodSchema } from './period.js';
 
 export const DEFAULT_TENANT = 'default';
@@ -41,6 +42,10 @@ export const tenantSettingsSchema = z
     defaultRateLimitId: idSchema
       .nullish()
       .meta({ description: 'For keys with no plan of their own or their customer.' }),
+    keySources: keySourcesSchema.nullish().meta({
+      description: 'Where keys are looked for, in order: `bearer`, `basic`, `header:<name>` or `query:<name>`.',
+      example: DEFAULT_KEY_SOURCES,
+    }),
     anonymous: anonymousSchema.nullish().meta({ description: 'The token bucket of each address without a valid key.' }),
     rejectStatus: z.literal([429, 403], { error: 'must be 429 or 403' }).nullish(),
     headers: z.array(choiceSchema(HEADER_FAMILIES)).max(HEADER_FAMILIES.length).nullish(),
@@ -58,6 +63,7 @@ export type CorsSettings = z.output<typeof corsSchema>;
 export function withDefaultSettings(settings: TenantSettings) {
   return {
     defaultRateLimitId: settings.defaultRateLimitId ?? null,
+    keySources: settings.keySources ?? DEFAULT_KEY_SOURCES,
     anonymous: settings.anonymous ?? { limit: 60, period: 'minute', burst: 30 },
     rejectStatus: settings.rejectStatus ?? 429,
     headers: settings.headers ?? (['x-ratelimit', 'x-rate-limit'] as HeaderFamily[]),

@@ -1,16 +1,24 @@
 import { z } from 'zod';
-import { idSchema, textSchema, wholeNumberSchema } from './fields.js';
+import { choiceSchema, idSchema, textSchema, wholeNumberSchema } from './fields.js';
 import { durationSchema } from './period.js';
+import { ENCODED_SLASHES } from './request-path.js';
 import { parseRoutePattern, routePatternSchema, splitRoute } from './route-pattern.js';
 
 const MAX_ENDPOINTS_PER_UPSTREAM = 5000;
 export const DEFAULT_UPSTREAM_TIMEOUT = '30s';
 
-function isBaseUrl(text: string): boolean {
-  if (!/^https?:\/\/[\x21-\x7e]+$/i.test(text) || /[?#\\]/.test(text) || !URL.canParse(text)) return false;
+export function isHttpUrl(text: string): boolean {
+  if (!/^https?:\/\/[\x21-\x7e]+$/i.test(text) || /[#\\]/.test(text) || !URL.canParse(text)) return false;
   const { username, password } = new URL(text);
   return !username && !password;
 }
+
+export const baseUrlSchema = z
+  .string()
+  .max(2000)
+  .refine((text) => isHttpUrl(text) && !text.includes('?'), {
+    error: 'must be an http:// or https:// URL without credentials, a query or a fragment',
+  });
 
 const endpointSchema = z
   .strictObject({
@@ -36,11 +44,7 @@ const endpointsSchema = z
 
 export const upstreamFields = {
   upstreamId: idSchema.meta({ example: 'shop' }),
-  url: z
-    .string()
-    .max(2000)
-    .refine(isBaseUrl, { error: 'must be an http:// or https:// URL without credentials, a query or a fragment' })
-    .meta({ example: 'http://127.0.0.1:9000' }),
+  url: baseUrlSchema.meta({ example: 'http://127.0.0.1:9000' }),
   pathPrefix: z
     .string()
     .max(256)
@@ -51,6 +55,14 @@ export const upstreamFields = {
     .optional()
     .meta({ description: 'The longest prefix, on whole segments, picks the upstream. Default: `/`.' }),
   stripPrefix: z.boolean().optional().meta({ description: 'Remove the prefix before forwarding.' }),
+  rewritePaths: z
+    .boolean()
+    .optional()
+    .meta({ description: "Turn the backend's paths in `Location` and cookies into the ones that consumers call." }),
+  preserveHost: z.boolean().optional().meta({ description: "Send the client's `Host` in place of the upstream's." }),
+  encodedSlashes: choiceSchema(ENCODED_SLASHES).optional().meta({
+    description: '`literal` for a backend that reads `%2F` as part of a segment. Default: `refuse-ambiguous`.',
+  }),
   apiKey: z
     .string()
     .regex(/^[\x21-\x7e](?:[\x20-\x7e]{0,2046}[\x21-\x7e])?$/, {

@@ -3,6 +3,7 @@ import { type CompiledRule, overrideRule } from './compiled-rule.js';
 import type { Overrides } from './overrides.js';
 import { HOUR } from './period.js';
 import type { DeclaredEndpoint } from './router.js';
+import { DEFAULT_TENANT } from './tenant-settings.js';
 
 /** Something valid that is probably not meant. The message reads on from the path. */
 export interface Warning {
@@ -26,6 +27,7 @@ export type Written =
       overrides: Overrides;
       expiresAt?: string | null;
     }
+  | { kind: 'found-by-host'; path: string; tenantId: string; hosts: string[] }
   | { kind: 'endpoints'; endpoints: DeclaredEndpoint[]; dearestFirst: DeclaredEndpoint[]; plan: CompiledPlan };
 
 export interface Surroundings {
@@ -157,8 +159,18 @@ function* endpointWarnings({ endpoints, dearestFirst, plan }: Written & { kind: 
   }
 }
 
+function* hostWarnings({ path, tenantId, hosts }: Written & { kind: 'found-by-host' }) {
+  if (tenantId === DEFAULT_TENANT || hosts.length > 0) return;
+  yield {
+    path,
+    message:
+      'needs the tenant to have hosts, which the root token sets: without them only the checks and forward-auth know whose call it is',
+  };
+}
+
 /** The one place where warnings are found: for the API and for imports, and so for the command line and the console. */
 export function findWarnings(written: Written, surroundings: Surroundings): Iterable<Warning> {
   if (written.kind === 'plan') return planWarnings(written, surroundings);
+  if (written.kind === 'found-by-host') return hostWarnings(written);
   return written.kind === 'holder' ? holderWarnings(written, surroundings) : endpointWarnings(written);
 }

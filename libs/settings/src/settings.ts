@@ -56,6 +56,7 @@ const settingsSchema = z.object({
   WEIR_OPS_PORT: port(8081),
   WEIR_UPSTREAM_URL: url('http', 'https').optional(),
   WEIR_UPSTREAM_CA_FILE: z.string().optional(),
+  WEIR_UPSTREAM_CONNECTION_AGE_MS: wholeNumber(1, 86_400_000).default(30_000),
   WEIR_TRUSTED_PROXIES: commaList(cidr),
   WEIR_FORWARD_AUTH_METHOD_HEADER: headerName.default('X-Forwarded-Method'),
   WEIR_FORWARD_AUTH_URI_HEADER: headerName.default('X-Forwarded-Uri'),

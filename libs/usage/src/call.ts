@@ -4,6 +4,9 @@ export interface Call {
   at: number;
   tenantId: string;
   consumerApiKeyId: string | null;
+  /** Both are set for a call with a JWT, which has no key. */
+  issuerId?: string;
+  subject?: string;
   customerId: string | null;
   rateLimitId: string | null;
   /** The declared route or the rule's pattern that matched. Never the path itself, whose values have no bound. */
@@ -26,5 +29,8 @@ export interface SampledCall extends Call {
   /** How many calls this one stands for: 1 unless history was thinned. */
   represents: number;
 }
+
+/** Counts have an issuer where they have a key, after this. No id holds a slash. */
+export const ISSUER_MARK = 'issuer/';
 
 export const isErrorStatus = (status: number) => status === 0 || status >= 400;

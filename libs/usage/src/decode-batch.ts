@@ -38,6 +38,8 @@ const sampledCallSchema = z.object({
   at: time,
   tenantId: text,
   consumerApiKeyId: name,
+  issuerId: text.optional(),
+  subject: text.optional(),
   customerId: name,
   rateLimitId: name,
   endpoint: name,

@@ -68,6 +68,8 @@ function copyOf(call: Call): Call {
     at: Math.floor(call.at),
     tenantId: call.tenantId,
     consumerApiKeyId: call.consumerApiKeyId,
+    issuerId: call.issuerId,
+    subject: call.subject,
     customerId: call.customerId,
     rateLimitId: call.rateLimitId,
     endpoint: call.endpoint,

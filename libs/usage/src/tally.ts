@@ -16,7 +16,7 @@ import {
   KEY,
   TOTAL_MICROS,
 } from './batch-format.js';
-import { type Call, isErrorStatus } from './call.js';
+import { type Call, isErrorStatus, ISSUER_MARK } from './call.js';
 
 /** These keep the encoding of one batch to about a millisecond. */
 const MAX_ROWS = 4096;
@@ -67,7 +67,7 @@ export class Tally {
   private rowFor(call: Call, at: number): number {
     const { counts } = this;
     const tenant = this.indexOf(call.tenantId);
-    const key = this.indexOf(call.consumerApiKeyId);
+    const key = this.indexOf(call.issuerId ? ISSUER_MARK + call.issuerId : call.consumerApiKeyId);
     const customer = this.indexOf(call.customerId);
     const plan = this.indexOf(call.rateLimitId);
     const endpoint = this.indexOf(call.endpoint);

@@ -32,6 +32,8 @@ async function furnish(tenantId) {
   });
   await root.create('customer', { customerId, name, rateLimitId });
   await root.create('upstream', { upstreamId, url: stack.backend.url, pathPrefix: `/${name}` });
+  const issuerId = `${tenantId}-issuer`;
+  await root.create('issuer', { issuerId, issuer: stack.backend.url, audience: name });
   const key = await root.create('consumer-api-key', {
     name,
     customerId,
@@ -48,14 +50,16 @@ async function furnish(tenantId) {
   secrets.push(key.secret);
   expect(await statusesInTurn(stack.gateway, key.secret, 1, `/${name}?api_key=${key.secret}`)).toEqual([200]);
 
-  const fields = { tenantId, rateLimitId, customerId, upstreamId, consumerApiKeyId: key.id };
+  const fields = { tenantId, rateLimitId, customerId, upstreamId, issuerId, consumerApiKeyId: key.id };
   const ids = { tenant: tenantId, 'rate-limit': rateLimitId, customer: customerId, upstream: upstreamId };
-  Object.assign(ids, { 'consumer-api-key': key.id, 'admin-token': token.adminTokenId });
+  Object.assign(ids, { issuer: issuerId, 'consumer-api-key': key.id, 'admin-token': token.adminTokenId });
   return { as, key, fields, ids: Object.values(ids), idFor: ({ path }) => ids[path.split('/')[1]] ?? 'unknown' };
 }
 
 async function send(client, operation, path, body = operation.example) {
-  const answer = await client.call(operation.method, path, body);
+  const needed = (operation.query ?? []).filter(({ required }) => required && !path.includes('?'));
+  const query = needed.map(({ name, schema }, at) => `${at ? '&' : '?'}${name}=${schema.example}`).join('');
+  const answer = await client.call(operation.method, path + query, body);
   if (answer.body?.secret?.length >= 20) secrets.push(answer.body.secret);
   return answer;
 }
@@ -109,7 +113,7 @@ test('every route serves its example to its least role, in the documented shape'
   );
   for (const operation of inWorkingOrder()) {
     const { name, example, responses } = operation;
-    const own = { consumerApiKeyId: fields.consumerApiKeyId, url: stack.backend.url };
+    const own = { consumerApiKeyId: fields.consumerApiKeyId, url: stack.backend.url, issuer: stack.backend.url };
     const replaced = Object.entries(own).filter(([field]) => example?.[field]);
     const body = replaced.length ? { ...example, ...Object.fromEntries(replaced) } : example;
     const path = operation.pathWith(idFor(operation)) + (name === 'DELETE /tenant/{id}' ? '?confirm=examples' : '');
@@ -136,7 +140,7 @@ test("no route shows or changes another tenant's things", async () => {
   const open = operations.filter(({ role }) => role === 'viewer' || role === 'admin');
   for (const operation of open.toSorted((one, other) => other.hasId - one.hasId)) {
     const { name, query, example, hasId } = operation;
-    const filters = query.filter((filter) => owner.fields[filter.name]);
+    const filters = query.some(({ required }) => required) ? [] : query.filter((filter) => owner.fields[filter.name]);
     const queries = ['', ...filters.map((filter) => `?${filter.name}=${owner.fields[filter.name]}`)];
     const paths = (hasId ? owner.ids : ['']).flatMap((id) => queries.map((text) => operation.pathWith(id) + text));
     const named = Object.entries(owner.fields).filter(([field]) => example?.[field]);

@@ -3,6 +3,7 @@ export const RESOURCE_TYPES = [
   'consumer-api-key',
   'customer',
   'upstream',
+  'issuer',
   'tenant',
   'admin-token',
 ] as const;

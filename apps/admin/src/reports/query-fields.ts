@@ -4,6 +4,7 @@ import { optionalParameter } from '../platform/http/paging.js';
 
 export const holderFields = {
   consumerApiKeyId: optionalParameter(idSchema),
+  issuerId: optionalParameter(idSchema),
   customerId: optionalParameter(idSchema),
   rateLimitId: optionalParameter(idSchema),
 };

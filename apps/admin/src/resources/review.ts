@@ -115,14 +115,25 @@ async function* reviewUpstreams({ db, tenantId }: Write, changes: Change[]): Asy
   }
 }
 
-/** Another default plan is another plan for every key that has none. */
-async function* reviewDefaults(write: Write, changes: Change[]): AsyncGenerator<Reviewed> {
+/** An issuer's plan, or the tenant's default, is the plan of many. */
+async function* reviewPlanSwaps<Shown>(
+  write: Write,
+  changes: Change[],
+  planOf: (shown: Shown) => string | null | undefined,
+): AsyncGenerator<Reviewed> {
   for (const change of changes) {
-    const ids = [change.after, change.before].map(
-      (shown) => (shown as { settings: TenantSettings } | null)?.settings.defaultRateLimitId,
-    );
+    const ids = [change.after, change.before].map((shown) => shown && planOf(shown as Shown));
     const plans = await compiledPlans(write, ids);
     yield [change, { kind: 'holder', plan: plans.get(ids[0]), before: plans.get(ids[1]), overrides: {} }];
+  }
+}
+
+async function* reviewFoundByHost({ db, tenantId }: Write, changes: Change[]): AsyncGenerator<Reviewed> {
+  for (const change of changes) {
+    const { settings } = change.after as { settings?: TenantSettings };
+    if (settings && !settings.keySources) continue;
+    const hosts = (await db.tenantHost.findMany({ where: { tenantId } })).map(({ host }) => host);
+    yield [change, { kind: 'found-by-host', path: settings ? 'settings.keySources' : 'issuer', tenantId, hosts }];
   }
 }
 
@@ -142,12 +153,19 @@ export async function review(write: Write): Promise<(Warning & { change: Change 
   for (const part of [
     reviewPlans(write, plans, defaultId),
     reviewHolders(write, holders, defaultId),
+    reviewPlanSwaps(write, changed(['issuer'], 'rateLimitId'), (shown: Holder) => shown.rateLimitId),
     reviewUpstreams(write, changed(['upstream'], 'endpoints', 'pathPrefix')),
-    reviewDefaults(write, changed(['tenant'], 'settings')),
+    reviewPlanSwaps(
+      write,
+      changed(['tenant'], 'settings'),
+      (shown: { settings: TenantSettings }) => shown.settings.defaultRateLimitId,
+    ),
+    reviewFoundByHost(write, [...changed(['tenant'], 'settings', 'hosts'), ...changed(['issuer'], 'issuer')]),
   ]) {
     for await (const [change, written] of part) {
       for (const { path, message } of findWarnings(written, surroundings)) {
-        const ownPath = change.resourceType === 'tenant' ? 'settings.defaultRateLimitId' : path;
+        const ownPath =
+          change.resourceType === 'tenant' && written.kind === 'holder' ? 'settings.defaultRateLimitId' : path;
         if (warnings.push({ change, path: ownPath, message }) === MAX_WARNINGS) return warnings;
       }
       await pace();

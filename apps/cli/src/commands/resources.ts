@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { remoteAction } from '../remote/admin-api.js';
+import { type Query, remoteAction } from '../remote/admin-api.js';
 import { upload } from '../remote/change-report.js';
-import { ADMIN_TOKENS, CUSTOMERS, KEYS, PLANS, UPSTREAMS } from '../resources/definitions.js';
-import { addResourceCommands, showReceipt, showResource } from '../resources/resource-commands.js';
-import { pathOf, type Resource } from '../resources/resource.js';
+import { ADMIN_TOKENS, CUSTOMERS, ISSUERS, KEYS, PLANS, SUBJECT_FLAGS, UPSTREAMS } from '../resources/definitions.js';
+import { addResourceCommands, showReceipt, showResource, showWarnings } from '../resources/resource-commands.js';
+import { addFlags, type Flag, pathOf, readFlags, type Resource } from '../resources/resource.js';
 import { durationOrSeconds } from '../terminal/option-values.js';
 import { print, printJson } from '../terminal/output.js';
 import { type Columns, printTable } from '../terminal/table.js';
@@ -22,6 +22,7 @@ export function addResources(program: Command): void {
   addCounterCommands(keys, KEYS);
   addCounterCommands(addResourceCommands(program, CUSTOMERS), CUSTOMERS);
   addOpenApiImport(addResourceCommands(program, UPSTREAMS));
+  addCounterCommands(addResourceCommands(program, ISSUERS), ISSUERS, SUBJECT_FLAGS);
   addResourceCommands(program, ADMIN_TOKENS);
 }
 
@@ -40,18 +41,20 @@ function addRotate(keys: Command): void {
   });
 }
 
-function addCounterCommands(parent: Command, resource: Resource): void {
-  remoteAction(
-    parent.command('limits <id>').description('show its limits and what remains'),
-    async (api, options, id) => {
-      const { items: limits } = await api.list(`${pathOf(resource, id)}/limits`, 'limits', {});
-      if (options.json) printJson({ limits });
-      else if (limits.length > 0) printTable(limits, LIMIT_COLUMNS);
-      else print('No limits apply.');
-    },
-  );
-  remoteAction(parent.command('reset <id>').description('clear its counters and bans'), async (api, options, id) =>
-    showReceipt(await api.json('POST', `${pathOf(resource, id)}/reset`), options),
+function addCounterCommands(parent: Command, resource: Resource, flags: Flag[] = []): void {
+  const whose = flags.length > 0 ? "one subject's" : 'its';
+  const show = parent.command('limits <id>').description(`show ${whose} limits and what remains`);
+  remoteAction(addFlags(show, flags), async (api, options, id) => {
+    const query = readFlags(flags, options) as Query;
+    const { items: limits, pages } = await api.list(`${pathOf(resource, id)}/limits`, 'limits', query);
+    showWarnings(pages[0]!);
+    if (options.json) printJson({ limits });
+    else if (limits.length > 0) printTable(limits, LIMIT_COLUMNS);
+    else print('No limits apply.');
+  });
+  const reset = parent.command('reset <id>').description(`clear ${whose} counters and bans`);
+  remoteAction(addFlags(reset, flags), async (api, options, id) =>
+    showReceipt(await api.json('POST', `${pathOf(resource, id)}/reset`, { body: readFlags(flags, options) }), options),
   );
 }
 

@@ -39,6 +39,7 @@ const FILTERS: Flag[] = [
     parse: moment(-1),
   },
   { field: 'consumerApiKeyId', flags: '--key <id>', description: "only this key's calls" },
+  { field: 'issuerId', flags: '--issuer <id>', description: "only calls with this issuer's tokens" },
   { field: 'customerId', flags: '--customer <id>', description: "only this customer's calls" },
   { field: 'rateLimitId', flags: '--plan <id>', description: 'only calls under this plan' },
   { field: 'endpoint', flags: '--endpoint <route>', description: 'only calls to this endpoint' },
@@ -46,11 +47,12 @@ const FILTERS: Flag[] = [
 const CALL_FILTERS: Flag[] = [
   ...FILTERS,
   { field: 'status', flags: '--status <status>', description: 'a status such as 429, or a class such as 5xx' },
-  { field: 'q', flags: '--search <text>', description: 'text in the path or the request id' },
+  { field: 'subject', flags: '--subject <text>', description: "only this subject's calls" },
+  { field: 'q', flags: '--search <text>', description: 'text in the path, the request id or the subject' },
 ];
 
 const LABELS = {
-  ...{ TIME: 'time', KEY: 'consumerApiKeyId', 'KEY NAME': 'keyName', CUSTOMER: 'customerId' },
+  ...{ TIME: 'time', KEY: 'consumerApiKeyId', 'KEY NAME': 'keyName', ISSUER: 'issuerId', CUSTOMER: 'customerId' },
   ...{ 'CUSTOMER NAME': 'customerName', PLAN: 'rateLimitId', ENDPOINT: 'endpoint', RULE: 'rule' },
 };
 const MEASURES = {
@@ -58,7 +60,12 @@ const MEASURES = {
   ...{ FAILED: 'failed', COST: 'cost', 'AVG MS': 'averageResponseTimeMs', 'MAX MS': 'maxResponseTimeMs' },
 };
 const CALL_COLUMNS: Columns = {
-  ...{ TIME: 'time', STATUS: 'status', MS: 'responseTimeMs', KEY: (call) => call.keyName ?? call.consumerApiKeyId },
+  ...{
+    TIME: 'time',
+    STATUS: 'status',
+    MS: 'responseTimeMs',
+    KEY: (call) => call.keyName ?? call.consumerApiKeyId ?? call.subject,
+  },
   ...{ 'REFUSED BY': 'rule', METHOD: 'method', PATH: 'path' },
 };
 
@@ -73,8 +80,8 @@ export function addUsageCommand(program: Command): void {
   const counts = ['requests', 'admitted', 'refused', 'shadowRefused', 'failed', 'cost'];
   const command = program
     .command('usage')
-    .description('count calls over time, or by key, customer, plan, endpoint or rule')
-    .option('--by <groups>', 'key, customer, plan, endpoint or rule, or several with commas')
+    .description('count calls over time, or by key, issuer, customer, plan, endpoint or rule')
+    .option('--by <groups>', 'key, issuer, customer, plan, endpoint or rule, or several with commas')
     .addOption(new Option('--interval <length>', 'the length of a row, in UTC (with --by: total)').choices(intervals))
     .addOption(new Option('--top <count>', 'rank by this count').choices(counts).conflicts('interval'))
     .option('-n, --limit <rows>', 'how many to rank (default: 10)', wholeNumber(1, 1000));

@@ -93,6 +93,18 @@ export const KEYS: Resource = {
     expires,
     enabled,
     flag('exempt', '--exempt', 'authenticate and record it, but never limit it'),
+    optional(
+      'allowedEndpoints',
+      '--allow-endpoint <route>',
+      'a route that it may call, in place of its earlier ones; may be repeated',
+      repeated,
+    ),
+    optional(
+      'allowedAddresses',
+      '--allow-address <range>',
+      'an address or CIDR range that it may call from, likewise',
+      repeated,
+    ),
     flag('secret', '--secret <secret>', 'an existing secret, from another gateway', { createOnly: true }),
   ],
   filters: [byPlan, flag('customerId', '--customer <id>', "only this customer's")],
@@ -119,11 +131,40 @@ export const UPSTREAMS: Resource = {
     flag('url', '--target <url>', "the backend's URL"),
     optional('pathPrefix', '--path-prefix <path>', 'the paths that it serves (default: /)'),
     flag('stripPrefix', '--strip-prefix', 'remove the prefix before forwarding'),
+    flag('rewritePaths', '--rewrite-paths', 'put a stripped prefix back on redirects and cookie paths'),
+    flag('preserveHost', '--preserve-host', "send the client's Host to the backend"),
+    optional('encodedSlashes', '--encoded-slashes <how>', 'refuse-ambiguous, or literal if %2F is part of a segment'),
     optional('apiKey', '--api-key <secret>', "sent to the backend in place of the consumer's key"),
     optional('timeout', '--timeout <duration>', 'how long the backend may take to start its answer', durationOrSeconds),
   ],
   examples: ['create shop --target http://127.0.0.1:9000', 'import-openapi shop openapi.yaml --dry-run'],
 };
+
+export const ISSUERS: Resource = {
+  ...{ command: 'issuers', noun: 'issuer', summary: 'manage issuers, whose JWTs are limited as keys are' },
+  ...{ thing: 'issuer', plural: 'issuers', idField: 'issuerId', idIsChosen: true },
+  columns: { ID: 'issuerId', ISSUER: 'issuer', AUDIENCE: 'audience', PLAN: 'rateLimitId' },
+  flags: [
+    flag('issuer', '--issuer <iss>', "a token's iss, exactly"),
+    flag('audience', '--audience <aud>', "what a token's aud must hold"),
+    optional('jwksUrl', '--jwks-url <url>', 'where its public keys are (default: found by OpenID discovery)'),
+    optional('rateLimitId', '--plan <id>', 'the plan that limits each subject'),
+    optional('subjectClaim', '--subject-claim <name>', 'the claim that says who is calling (default: sub)'),
+    optional('planClaim', '--plan-claim <name>', 'a claim that names a plan'),
+    optional('customerClaim', '--customer-claim <name>', 'a claim that names a customer'),
+  ],
+  examples: [
+    'create login --issuer https://login.example.com --audience https://api.example.com --plan basic',
+    'limits login --subject reporting-job',
+  ],
+};
+
+/** Whose counters `weir issuers limits` and `reset` mean. */
+export const SUBJECT_FLAGS: Flag[] = [
+  flag('subject', '--subject <text>', 'the subject of its tokens', { required: true }),
+  flag('rateLimitId', '--plan <id>', "the plan that they name (default: that of the subject's latest call)"),
+  flag('customerId', '--customer <id>', 'the customer that they name (likewise)'),
+];
 
 export const ADMIN_TOKENS: Resource = {
   ...{ command: 'admin-tokens', noun: 'admin token', summary: 'manage tokens for the admin API and for checks' },

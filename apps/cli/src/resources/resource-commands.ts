@@ -10,8 +10,12 @@ import { addFlags, pathOf, readFlags, type Resource } from './resource.js';
 
 const DATA_OPTION = ['--data <json>', 'any fields of the admin API: JSON or YAML, or @file (@- reads a pipe)'] as const;
 
+export function showWarnings({ warnings = [] }: Fields): void {
+  for (const { path, message } of warnings as Warning[]) note(`warning: ${path} ${message}`);
+}
+
 export function showResource(resource: Fields, { json }: RemoteOptions): void {
-  for (const { path, message } of (resource.warnings ?? []) as Warning[]) note(`warning: ${path} ${message}`);
+  showWarnings(resource);
   if (json) return printJson(resource);
   // `id` repeats a key's own id, and a plan of one rule shows that rule twice.
   const { id, rules, warnings, ...fields } = resource;

@@ -12,6 +12,7 @@ export interface Flag {
   /** Gives `update` a `--no-…` form of the flag, which clears the field. A switch always has one. */
   clearable?: boolean;
   createOnly?: boolean;
+  required?: boolean;
 }
 
 /** One of the admin API's resources, which all follow the same pattern. */
@@ -41,7 +42,7 @@ export function pathOf({ thing, noun }: Resource, id: string): string {
 
 export function addFlags(command: Command, flags: Flag[], { clearing = false } = {}): Command {
   for (const flag of flags) {
-    const option = new Option(flag.flags, flag.description);
+    const option = new Option(flag.flags, flag.description).makeOptionMandatory(flag.required ?? false);
     command.addOption(flag.parse ? option.argParser(flag.parse as (text: string) => unknown) : option);
     if (isSwitch(flag)) command.option(`--no-${option.name()}`, `the opposite of --${option.name()}`);
     else if (clearing && flag.clearable) command.option(`--no-${option.name()}`, `remove ${flag.field}`);

@@ -23,6 +23,7 @@ const RESOURCES: Record<Entry['resourceType'], { label: string; section?: Sectio
   'consumer-api-key': { label: 'Key', section: 'keys' },
   customer: { label: 'Customer', section: 'customers' },
   upstream: { label: 'Upstream', section: 'upstreams' },
+  issuer: { label: 'Issuer', section: 'issuers' },
   tenant: { label: 'Tenant' },
   'admin-token': { label: 'Admin token' },
 };

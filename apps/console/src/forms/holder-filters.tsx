@@ -8,7 +8,7 @@ const FILTERS = {
   consumerApiKeyId: { Select: KeySelect, label: 'Key', placeholder: 'All keys' },
 };
 
-export function HolderFilter({ by }: { by: keyof Holder }) {
+export function HolderFilter({ by }: { by: keyof typeof FILTERS }) {
   const [value, setValue] = useFilter(by);
   const { Select, label, placeholder } = FILTERS[by];
   return <Select aria-label={label} placeholder={placeholder} value={value} onChange={setValue} {...FILTER_WIDTH} />;

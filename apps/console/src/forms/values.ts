@@ -6,6 +6,9 @@ export function editedFields<Body extends object>(
   return Object.fromEntries(Object.entries(body).filter(([name]) => form.isDirty(name))) as Partial<Body>;
 }
 
+/** An empty list of what is allowed is no restriction. */
+export const listOrNull = (items: string[]) => (items.length > 0 ? items : null);
+
 /** A number input holds '' while it is empty. */
 export const toNumber = (value: string | number) => (value === '' ? undefined : Number(value));
 

@@ -1,12 +1,13 @@
-import { Code, Switch, TextInput } from '@mantine/core';
+import { Code, Switch, TagsInput, TextInput } from '@mantine/core';
 import { useForm } from '@mantine/form';
 import { Pencil, Plus } from 'lucide-react';
 import { api, bodyOf, byId } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { DialogForm } from '../forms/dialog-form.js';
 import { ExpiryInput } from '../forms/expiry-input.js';
+import { MoreFields } from '../forms/more-fields.js';
 import { CustomerSelect, PlanSelect } from '../forms/resource-selects.js';
-import { editedFields, fromLocalTime, toLocalTime } from '../forms/values.js';
+import { editedFields, fromLocalTime, listOrNull, toLocalTime } from '../forms/values.js';
 import type { Action } from '../ui/actions.js';
 import { pathTo } from '../ui/cells.js';
 import { useDialog } from '../ui/dialog.js';
@@ -22,12 +23,26 @@ function KeyForm({ apiKey }: { apiKey: Partial<Schemas['ApiKey']> }) {
   const { open } = useDialog();
   const { id, name, customerId = null, rateLimitId = null, exempt = false, expiresAt } = apiKey;
   const form = useForm({
-    initialValues: { name: name ?? '', customerId, rateLimitId, exempt, expiresAt: toLocalTime(expiresAt) },
+    initialValues: {
+      name: name ?? '',
+      customerId,
+      rateLimitId,
+      exempt,
+      expiresAt: toLocalTime(expiresAt),
+      allowedEndpoints: apiKey.allowedEndpoints ?? [],
+      allowedAddresses: apiKey.allowedAddresses ?? [],
+    },
   });
 
   async function save() {
     const { values } = form;
-    const body = { ...values, name: values.name.trim() || null, expiresAt: fromLocalTime(values.expiresAt) };
+    const body = {
+      ...values,
+      name: values.name.trim() || null,
+      expiresAt: fromLocalTime(values.expiresAt),
+      allowedEndpoints: listOrNull(values.allowedEndpoints),
+      allowedAddresses: listOrNull(values.allowedAddresses),
+    };
     if (id) return api.PATCH('/consumer-api-key/{id}', { ...byId(id), body: editedFields(form, body) });
     const created = await bodyOf(api.POST('/consumer-api-key/create', { body }));
     open(secretDialog({ secret: created.secret, note: HOW_TO_SEND, goTo: pathTo('keys', created.id) }));
@@ -54,6 +69,21 @@ function KeyForm({ apiKey }: { apiKey: Partial<Schemas['ApiKey']> }) {
         description="For your own tools. Calls are still recorded."
         {...form.getInputProps('exempt', { type: 'checkbox' })}
       />
+      <MoreFields
+        label="Restrict endpoints or addresses"
+        inUse={Boolean(apiKey.allowedEndpoints ?? apiKey.allowedAddresses)}
+      >
+        <TagsInput
+          label="Allowed endpoints"
+          description="Such as GET /orders/*. Press Enter after each. Without any, all are allowed."
+          {...form.getInputProps('allowedEndpoints')}
+        />
+        <TagsInput
+          label="Allowed addresses"
+          description="Such as 203.0.113.0/24. Without any, all are allowed."
+          {...form.getInputProps('allowedAddresses')}
+        />
+      </MoreFields>
     </DialogForm>
   );
 }

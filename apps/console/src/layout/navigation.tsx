@@ -1,6 +1,7 @@
 import { NavLink, Stack, Text } from '@mantine/core';
 import {
   Activity,
+  BadgeCheck,
   Building2,
   Gauge,
   History,
@@ -23,6 +24,7 @@ const SECTIONS = {
   Limits: [
     { to: '/plans', label: 'Plans', Icon: Gauge },
     { to: '/keys', label: 'Keys', Icon: KeyRound },
+    { to: '/issuers', label: 'Issuers', Icon: BadgeCheck },
     { to: '/customers', label: 'Customers', Icon: Users },
     { to: '/upstreams', label: 'Upstreams', Icon: Server },
     { to: '/limit-table', label: 'Limit table', Icon: Table2 },

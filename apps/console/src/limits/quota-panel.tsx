@@ -1,28 +1,11 @@
 import { RotateCcw } from 'lucide-react';
-import type { Schemas } from '../api/types.js';
 import { formatCount } from '../format/numbers.js';
 import { confirmed } from '../forms/dialog-form.js';
-import { spellRate } from '../plans/rule-sentence.js';
 import { ActionButton } from '../ui/actions.js';
-import { WithNote } from '../ui/cells.js';
-import { type Column, DataTable } from '../ui/data-table.js';
-import { Empty } from '../ui/empty.js';
 import { Loaded } from '../ui/loaded.js';
 import { Panel } from '../ui/panel.js';
-import { QuotaBar } from './quota-bar.js';
+import { LimitsTable } from './limits-table.js';
 import { resetCounters, type Subject, useLimits } from './subject.js';
-
-function describe(limit: Schemas['Limit'], subject: Subject): string {
-  const isShared = limit.scope !== subject.kind;
-  return [
-    `${limit.rateLimitId} / ${limit.rule}`,
-    limit.endpoints?.join(', '),
-    isShared && 'shared with its customer',
-    limit.mode === 'shadow' && 'shadow',
-  ]
-    .filter(Boolean)
-    .join(' · ');
-}
 
 export function QuotaPanel({ subject, whyNone }: { subject: Subject; whyNone: string }) {
   const query = useLimits(subject);
@@ -35,17 +18,6 @@ export function QuotaPanel({ subject, whyNone }: { subject: Subject; whyNone: st
     run: () => resetCounters(subject),
     done: 'Counters reset.',
   });
-  const columns: Column<Schemas['Limit']>[] = [
-    {
-      title: 'Limit',
-      cell: (limit) => (
-        <WithNote note={describe(limit, subject)}>
-          <b>{spellRate(limit)}</b>
-        </WithNote>
-      ),
-    },
-    { title: 'Remaining', width: '45%', cell: (limit) => <QuotaBar limit={limit} /> },
-  ];
   return (
     <Panel
       title="Live quota"
@@ -57,14 +29,7 @@ export function QuotaPanel({ subject, whyNone }: { subject: Subject; whyNone: st
       actions={hasOwnCounters && <ActionButton action={reset} size="xs" variant="default" />}
     >
       <Loaded query={query}>
-        {({ limits }) => (
-          <DataTable
-            label="Live quota"
-            rows={limits}
-            columns={columns}
-            empty={<Empty title="No limit applies">{whyNone}</Empty>}
-          />
-        )}
+        {({ limits }) => <LimitsTable limits={limits} ownScope={subject.kind} whyNone={whyNone} />}
       </Loaded>
     </Panel>
   );

@@ -40,7 +40,11 @@ function Ranking({ title, by, groupBy, columns, empty }: Props) {
 
 const keyOf = (row: Schemas['UsageRow'], note: ReactNode) => (
   <WithNote note={note}>
-    <ResourceLink to="keys" id={row.consumerApiKeyId} name={row.keyName} none="No valid key" />
+    {row.issuerId ? (
+      <ResourceLink to="issuers" id={row.issuerId} name={`Tokens of ${row.issuerId}`} />
+    ) : (
+      <ResourceLink to="keys" id={row.consumerApiKeyId} name={row.keyName} none="No valid key" />
+    )}
   </WithNote>
 );
 
@@ -49,7 +53,7 @@ export function MostRefused() {
     <Ranking
       title="Refused most"
       by="refused"
-      groupBy="key,customer"
+      groupBy="key,issuer,customer"
       columns={[
         { title: 'Key', cell: (row) => keyOf(row, row.customerName ?? row.customerId) },
         {
@@ -72,7 +76,7 @@ export function ShadowRefusals() {
     <Ranking
       title="Shadow rules would refuse"
       by="shadowRefused"
-      groupBy="key,rule"
+      groupBy="key,issuer,rule"
       columns={[
         { title: 'Key', cell: (row) => keyOf(row, `by the rule ${row.rule}`) },
         { title: 'Calls', align: 'right', cell: (row) => <b>{formatCount(row.shadowRefused)}</b> },

@@ -5,7 +5,7 @@ import type { ApiError } from '../api/api-error.js';
 import { api, byId } from '../api/client.js';
 import { DialogForm } from '../forms/dialog-form.js';
 import { PlanSelect } from '../forms/resource-selects.js';
-import { editedFields, toDuration, toNumber } from '../forms/values.js';
+import { editedFields, listOrNull, toDuration, toNumber } from '../forms/values.js';
 
 export const STORE_FAILURE_TEXTS = {
   local: 'Limit approximately, in each gateway',
@@ -29,9 +29,10 @@ export function SettingsForm({ tenantId, settings }: { tenantId: string; setting
   });
 
   async function save() {
-    const { anonymous, cors, maxStaleness, ...others } = form.values;
+    const { anonymous, cors, maxStaleness, keySources, ...others } = form.values;
     const edited = editedFields(form, {
       ...others,
+      keySources: listOrNull(keySources),
       maxStaleness: toDuration(maxStaleness) ?? null,
       anonymous: { ...anonymous, burst: toNumber(anonymous.burst) },
       cors: cors.origins.length ? { ...settings.cors, ...cors } : null,
@@ -57,6 +58,11 @@ export function SettingsForm({ tenantId, settings }: { tenantId: string; setting
           {...form.getInputProps('rejectStatus')}
         />
       </SimpleGrid>
+      <TagsInput
+        label="Where keys are looked for"
+        description="In order: bearer, basic, header:<name> or query:<name>. Without bearer and basic, Authorization is the backend's."
+        {...form.getInputProps('keySources')}
+      />
       <Stack gap={4}>
         <SimpleGrid cols={3}>
           <NumberInput label="Keyless limit" allowDecimal={false} {...form.getInputProps('anonymous.limit')} />

@@ -32,6 +32,7 @@ function Settings({ tenant }: { tenant: Schemas['Tenant'] }) {
     'Default plan': (
       <ResourceLink to="plans" id={settings.defaultRateLimitId} none="None: a key without a plan has no limit" />
     ),
+    'Keys are sent as': listed(settings.keySources),
     'Status of a refusal': settings.rejectStatus,
     'Without a valid key': `${spellRate(anonymous)} from each address, up to ${formatCount(anonymous.burst ?? anonymous.limit)} at once`,
     'Limit headers': listed(settings.headers.map((family) => HEADER_TEXTS[family])),

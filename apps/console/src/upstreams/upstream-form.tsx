@@ -5,6 +5,7 @@ import { DEFAULT_UPSTREAM_TIMEOUT } from '#libs/policy';
 import { api, byId } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { DialogForm } from '../forms/dialog-form.js';
+import { MoreFields } from '../forms/more-fields.js';
 import { editedFields, toDuration } from '../forms/values.js';
 import type { Action } from '../ui/actions.js';
 import { pathTo } from '../ui/cells.js';
@@ -15,10 +16,23 @@ function UpstreamForm({ upstream }: { upstream?: Schemas['Upstream'] }) {
     url = '',
     pathPrefix = '/',
     stripPrefix = false,
+    rewritePaths = false,
+    preserveHost = false,
     timeout = DEFAULT_UPSTREAM_TIMEOUT,
   } = upstream ?? {};
+  const encodedSlashes = upstream?.encodedSlashes === 'literal';
   const form = useForm({
-    initialValues: { upstreamId, url, pathPrefix, stripPrefix, timeout: String(timeout), apiKey: '' },
+    initialValues: {
+      upstreamId,
+      url,
+      pathPrefix,
+      stripPrefix,
+      rewritePaths,
+      preserveHost,
+      encodedSlashes,
+      timeout: String(timeout),
+      apiKey: '',
+    },
   });
   const { values } = form;
   const body = {
@@ -26,6 +40,9 @@ function UpstreamForm({ upstream }: { upstream?: Schemas['Upstream'] }) {
     url: values.url.trim(),
     pathPrefix: values.pathPrefix.trim() || '/',
     stripPrefix: values.stripPrefix,
+    rewritePaths: values.rewritePaths,
+    preserveHost: values.preserveHost,
+    encodedSlashes: values.encodedSlashes ? ('literal' as const) : ('refuse-ambiguous' as const),
     timeout: toDuration(values.timeout) ?? DEFAULT_UPSTREAM_TIMEOUT,
     apiKey: values.apiKey.trim() || undefined,
   };
@@ -75,6 +92,17 @@ function UpstreamForm({ upstream }: { upstream?: Schemas['Upstream'] }) {
         autoComplete="new-password"
         {...form.getInputProps('apiKey')}
       />
+      <MoreFields label="Host, redirects and slashes" inUse={rewritePaths || preserveHost || encodedSlashes}>
+        <Switch label="Send the client's Host" {...form.getInputProps('preserveHost', { type: 'checkbox' })} />
+        <Switch
+          label="Put the prefix back on redirects and cookie paths"
+          {...form.getInputProps('rewritePaths', { type: 'checkbox' })}
+        />
+        <Switch
+          label="The backend reads %2F as part of a segment"
+          {...form.getInputProps('encodedSlashes', { type: 'checkbox' })}
+        />
+      </MoreFields>
     </DialogForm>
   );
 }

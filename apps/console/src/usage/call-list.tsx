@@ -5,7 +5,7 @@ import { api, LIVE } from '../api/client.js';
 import type { Holder, Schemas } from '../api/types.js';
 import { usePages } from '../api/use-pages.js';
 import { formatMs } from '../format/numbers.js';
-import { Mono, Muted, ResourceLink } from '../ui/cells.js';
+import { Mono, Muted, pathTo, ResourceLink } from '../ui/cells.js';
 import { type Column, DataTable } from '../ui/data-table.js';
 import { Empty } from '../ui/empty.js';
 import { Paged } from '../ui/paged.js';
@@ -31,6 +31,21 @@ function Outcome({ call: { status, outcome, rule, shadowRule } }: { call: Schema
   );
 }
 
+function CallerLink({ call: { issuerId, subject, consumerApiKeyId, keyName } }: { call: Schemas['ApiCall'] }) {
+  if (!issuerId) return <ResourceLink to="keys" id={consumerApiKeyId} name={keyName} none="No valid key" />;
+  return (
+    <Anchor
+      component={Link}
+      to={`${pathTo('issuers', issuerId)}?subject=${encodeURIComponent(subject!)}`}
+      fz="inherit"
+      fw={500}
+      style={{ overflowWrap: 'anywhere' }}
+    >
+      {subject}
+    </Anchor>
+  );
+}
+
 export function CallList({ filters, limit, empty }: { filters: CallFilters; limit?: number; empty: ReactNode }) {
   const pages = usePages('calls', filters, (init) => api.GET('/api-calls', init), { ...LIVE, limit });
   const columns: (Column<Schemas['ApiCall']> | false)[] = [
@@ -45,8 +60,8 @@ export function CallList({ filters, limit, empty }: { filters: CallFilters; limi
     },
     { title: 'Outcome', cell: (call) => <Outcome call={call} /> },
     !filters.consumerApiKeyId && {
-      title: 'Key',
-      cell: (call) => <ResourceLink to="keys" id={call.consumerApiKeyId} name={call.keyName} none="No valid key" />,
+      title: 'Caller',
+      cell: (call) => <CallerLink call={call} />,
     },
     { title: 'Cost', align: 'right', cell: (call) => (call.outcome === 'refused' ? <Muted>–</Muted> : call.cost) },
     { title: 'Response', align: 'right', cell: (call) => formatMs(call.responseTimeMs) },

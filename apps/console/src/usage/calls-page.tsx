@@ -19,17 +19,27 @@ export function CallsPage() {
   const [q] = useFilter('q');
   const [outcome, setOutcome] = useFilter('outcome');
   const { customerId, consumerApiKeyId } = useHolderFilters();
-  const filters = { q, customerId, consumerApiKeyId, ...OUTCOMES.find(({ value }) => value === outcome)?.filters };
+  const [issuerId] = useFilter('issuerId');
+  const filters = {
+    q,
+    issuerId,
+    customerId,
+    consumerApiKeyId,
+    ...OUTCOMES.find(({ value }) => value === outcome)?.filters,
+  };
   const empty = (
     <Empty icon={Activity} title="No calls yet">
       Send a request with a key to the gateway, and it will be listed here within seconds.
     </Empty>
   );
   return (
-    <Page title="Calls" description="The latest requests through the gateway, live.">
+    <Page
+      title="Calls"
+      description={`The latest requests ${issuerId ? `with a token of ${issuerId}` : 'through the gateway'}, live.`}
+    >
       <Panel flush>
         <FilterBar>
-          <SearchBox label="Search paths and request ids" />
+          <SearchBox label="Search paths, request ids and subjects" />
           <Select
             aria-label="Outcome"
             placeholder="All outcomes"

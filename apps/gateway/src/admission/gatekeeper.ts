@@ -2,13 +2,12 @@ import { Injectable } from '@nestjs/common';
 import { addressBucket } from '#libs/address';
 import { type DecisionCallback, Limiter } from '#libs/limiter';
 import { Fallbacks } from '#libs/logging';
-import { type Counter, countersForRoute } from '#libs/policy';
-import type { Caller } from '../directory/caller.js';
-import { Directory } from '../directory/directory.js';
-import { UNKNOWN_TENANT } from '../directory/tenant.js';
+import type { Counter } from '#libs/policy';
+import { Identifier } from '../identity/identifier.js';
 import { StandIn } from '../outage/stand-in.js';
 import { Shares } from '../shares/shares.js';
-import { type Inquiry, type KeyFault, type Outcome, tightest, Verdict } from './verdict.js';
+import { findCounters, routeOrNothing } from './routing.js';
+import { type Inquiry, isKeyFault, type KeyFault, type Outcome, tightest, type Verdict } from './verdict.js';
 
 const queues = (counter: Counter) => counter.rule.algorithm === 'leaky-bucket';
 const needsNoEnd = (counter: Counter) => counter.rule.algorithm !== 'concurrency';
@@ -24,7 +23,7 @@ function conclude(inquiry: Chargeable, verdict: Verdict, outcome: Outcome): void
 @Injectable()
 export class Gatekeeper {
   constructor(
-    private readonly directory: Directory,
+    private readonly identifier: Identifier,
     private readonly limiter: Limiter,
     private readonly shares: Shares,
     private readonly fallbacks: Fallbacks,
@@ -36,31 +35,30 @@ export class Gatekeeper {
     this.identify(inquiry, this.judgeCaller);
   }
 
-  /** Hands a valid key's inquiry on to `next`, and concludes any other. */
-  identify<I extends Inquiry>(inquiry: I, next: (inquiry: I, caller: Caller) => void): void {
-    const { secret } = inquiry;
-    if (!secret) return void this.judgeStranger(inquiry, 'missing-key');
-    const now = this.limiter.now();
-    const cached = this.directory.cachedCaller(secret, now);
-    if (cached) return this.vet(inquiry, cached, now, next);
-    this.directory.findCaller(secret).then(
-      (caller) => this.vet(inquiry, caller, this.limiter.now(), next),
-      () => conclude(inquiry, new Verdict(inquiry.checkedFor ?? UNKNOWN_TENANT, undefined), 'unavailable'),
-    );
+  /** Hands the inquiry of a valid key or token on to `next`, and concludes any other. */
+  identify<I extends Inquiry>(inquiry: I, next: (inquiry: I, verdict: Verdict) => void): void {
+    const known = this.identifier.recall(inquiry);
+    if (known) return next(inquiry, known);
+    void this.identifier.find(inquiry).then((verdict) => {
+      if (verdict.caller) next(inquiry, verdict);
+      else if (isKeyFault(verdict.outcome)) this.judgeStranger(inquiry, verdict, verdict.outcome);
+      else inquiry.conclude(verdict);
+    });
   }
 
   /** Spends the counters, and concludes with `outcome` if they allow it. */
   charge(inquiry: Chargeable, verdict: Verdict, counters: Counter[], cost: number, outcome: Outcome): void {
     const looksOnly = inquiry.cost === 0;
     // A place is kept while Redis decides, since a request that it has queued must not be turned away afterwards.
-    const mayHold = inquiry.canWait && counters.some(queues) && this.shares.enter('held', verdict);
+    const wouldWait = inquiry.canWait && counters.some(queues);
+    const mayHold = wouldWait && this.shares.enter('held', verdict);
     const decided: DecisionCallback = (given, failure) => {
       if (given) this.standIn.observe(given);
       const decision = given ?? this.standIn.decide(verdict, counters, cost, !looksOnly, failure!);
       const onFailure = verdict.tenant.settings.onStoreFailure;
       verdict.decision = decision;
       if (!decision?.holdMs) this.shares.leaveHeld(verdict);
-      if (verdict.explanation) this.explainIfUnheld(verdict);
+      if (wouldWait && !mayHold) this.explainIfUnheld(verdict);
       if (decision) conclude(inquiry, verdict, decision.allowed ? outcome : 'limited');
       else conclude(inquiry, verdict, onFailure === 'deny' && outcome === 'admitted' ? 'unavailable' : outcome);
     };
@@ -74,6 +72,11 @@ export class Gatekeeper {
     const { decision, estimated } = verdict;
     if (!decision || estimated) this.standIn.refund(verdict, backendStatus);
     else if (this.limiter.refund(decision, backendStatus)) this.standIn.observe(decision);
+  }
+
+  /** Call when an admitted request's client has gone before it was forwarded. */
+  cancel({ decision, estimated }: Verdict): void {
+    if (decision && !estimated) this.limiter.cancel(decision);
   }
 
   /** Call once, when the request has ended in any way. */
@@ -102,40 +105,23 @@ export class Gatekeeper {
     else verdict.explanation = undefined;
   }
 
-  private vet<I extends Inquiry>(
-    inquiry: I,
-    caller: Caller | null,
-    now: number,
-    next: (inquiry: I, caller: Caller) => void,
-  ): void {
-    const foreign = inquiry.checkedFor && inquiry.checkedFor.tenantId !== caller?.key.tenantId;
-    if (!caller || foreign) return void this.judgeStranger(inquiry, 'unknown-key');
-    const fault = caller.barredBecause(now);
-    if (fault) return void this.judgeStranger(inquiry, fault);
-    next(inquiry, caller);
-  }
-
-  private readonly judgeCaller = (inquiry: Inquiry, caller: Caller): void => {
-    const verdict = new Verdict(caller.tenant, caller);
-    const route = (verdict.route = caller.tenant.router.route(inquiry.method, inquiry.path));
-    if (!route) return conclude(inquiry, verdict, 'ambiguous-path');
-    if (!route.mount && !inquiry.checkedFor) return conclude(inquiry, verdict, 'no-upstream');
-
+  private readonly judgeCaller = (inquiry: Inquiry, verdict: Verdict): void => {
+    const covering = findCounters(inquiry, verdict);
+    if (typeof covering === 'string') return conclude(inquiry, verdict, covering);
     if (!inquiry.checkedFor && !this.makeWay(inquiry, verdict)) return;
 
-    const covering = countersForRoute(caller.bindings(), route);
     // Another proxy never says when a request has ended, so a slot would not come back.
     const counters = inquiry.checkedFor ? covering.filter(needsNoEnd) : covering;
     if (counters.length === 0) return conclude(inquiry, verdict, 'admitted');
-    this.charge(inquiry, verdict, counters, inquiry.cost || route.cost, 'admitted');
+    this.charge(inquiry, verdict, counters, inquiry.cost || verdict.route!.cost, 'admitted');
   };
 
   /** A call without a valid key spends its address's bucket, whether it is to a public endpoint or gets a 401. */
-  private async judgeStranger(inquiry: Inquiry, fault: KeyFault): Promise<void> {
-    const tenant = inquiry.checkedFor ?? (await this.directory.findTenant(inquiry.host()));
-    const verdict = new Verdict(tenant, undefined);
-    verdict.route = tenant.router.route(inquiry.method, inquiry.path);
+  private judgeStranger(inquiry: Inquiry, verdict: Verdict, fault: KeyFault): void {
+    const { tenant } = verdict;
+    verdict.route = routeOrNothing(inquiry, tenant);
     const outcome = fault === 'missing-key' && verdict.route?.public ? 'admitted' : fault;
+    if (outcome === 'admitted') verdict.explanation = undefined;
     if (outcome === 'admitted' && !inquiry.checkedFor && !this.makeWay(inquiry, verdict)) return;
     const address = inquiry.address();
     if (address === undefined) return conclude(inquiry, verdict, outcome);

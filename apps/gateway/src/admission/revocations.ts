@@ -3,17 +3,18 @@ import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import { Limiter } from '#libs/limiter';
 import { Directory, TOO_STALE } from '../directory/directory.js';
+import { TokenCallers } from '../identity/token-callers.js';
 import type { KeyFault, Verdict } from './verdict.js';
 
 const SWEEP_MS = 500;
 const CHECKS_PER_TURN = 1000;
 const WORK = Symbol('open work');
 
-export type Revocation = KeyFault | 'unavailable';
+export type Revocation = KeyFault | 'forbidden' | 'unavailable';
 
 /** An admitted request that has not ended: held, waiting for its backend, streaming, or a WebSocket. */
 export interface OpenWork {
-  readonly secret: string | undefined;
+  address(): string | undefined;
   revoke(reason: Revocation): void;
 }
 
@@ -26,6 +27,7 @@ export class Revocations {
 
   constructor(
     private readonly directory: Directory,
+    private readonly tokens: TokenCallers,
     private readonly limiter: Limiter,
   ) {}
 
@@ -49,19 +51,26 @@ export class Revocations {
 
   /** Revokes the work, or else calls `proceed`. At once if the key is in the cache, so held requests keep their order. */
   recheck(work: OpenWork, verdict: Verdict, proceed?: () => void): void {
-    const now = this.limiter.now();
-    const cached = verdict.caller && this.directory.cachedCaller(work.secret!, now);
-    if (cached && cached === verdict.caller && !cached.barredBecause(now)) return proceed?.();
+    if (this.isUnchanged(verdict)) return proceed?.();
     void this.findReason(work, verdict).then((reason) => (reason ? work.revoke(reason) : proceed?.()));
   }
 
+  private isUnchanged({ caller, credential }: Verdict): boolean {
+    const now = this.limiter.now();
+    if (!caller || caller.barredBecause(now)) return false;
+    if (caller.bearer) return this.directory.isCurrent(caller, now);
+    return this.directory.cachedCaller(credential!.secret, now) === caller;
+  }
+
   /** What cannot be told ends nothing, unless the tenant has said for how long that may go on. */
-  private async findReason({ secret }: OpenWork, { caller, tenant }: Verdict): Promise<Revocation | undefined> {
+  private async findReason(work: OpenWork, verdict: Verdict): Promise<Revocation | undefined> {
+    const { caller, credential, tenant, route } = verdict;
     try {
       if (!caller) return (await this.directory.hasTenant(tenant.tenantId)) ? undefined : 'missing-key';
-      const current = await this.directory.findCaller(secret!);
+      if (caller.bearer) return await this.tokens.withdrawnBecause(caller);
+      const current = await this.directory.findCaller(credential!.secret);
       if (current?.key.consumerApiKeyId !== caller.key.consumerApiKeyId) return 'unknown-key';
-      return current.barredBecause(this.limiter.now());
+      return current.restrictions?.objection(work, route) ? 'forbidden' : current.barredBecause(this.limiter.now());
     } catch (error) {
       return error === TOO_STALE ? 'unavailable' : undefined;
     }

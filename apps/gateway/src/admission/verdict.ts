@@ -1,6 +1,7 @@
 import type { Decision, Standing } from '#libs/limiter';
 import type { Route } from '#libs/policy';
 import type { Caller } from '../directory/caller.js';
+import type { Carrier, Credential } from '../directory/key-sources.js';
 import type { Backend, Tenant } from '../directory/tenant.js';
 import type { Place } from '../shares/room.js';
 
@@ -9,6 +10,7 @@ export const OUTCOMES = [
   'admitted',
   'limited',
   ...KEY_FAULTS,
+  'forbidden',
   'ambiguous-path',
   'no-upstream',
   'crowded',
@@ -16,6 +18,7 @@ export const OUTCOMES = [
 ] as const;
 export type KeyFault = (typeof KEY_FAULTS)[number];
 export type Outcome = (typeof OUTCOMES)[number];
+export const isKeyFault = (outcome: Outcome): outcome is KeyFault => KEY_FAULTS.includes(outcome as KeyFault);
 
 /** What the gateway has found out about a request. */
 export class Verdict {
@@ -32,14 +35,16 @@ export class Verdict {
 
   constructor(
     readonly tenant: Tenant,
-    /** Only for a valid key. */
+    /** These two only for a valid key or token. */
     readonly caller: Caller | undefined,
+    readonly credential?: Credential,
   ) {}
 }
 
 /** A request that awaits a verdict. */
-export interface Inquiry {
-  readonly secret: string | undefined;
+export interface Inquiry extends Carrier {
+  /** In place of one that the request carries. */
+  readonly given?: Credential;
   readonly method: string;
   /** Without the query. */
   readonly path: string;

@@ -1,16 +1,38 @@
 import type { KeyEntry } from '#libs/catalog';
 import { type Binding, keySubject } from '#libs/policy';
+import { Restrictions } from './restrictions.js';
 import type { Tenant } from './tenant.js';
 import type { Terms } from './terms.js';
 
-/** A key in the cache. The directory hands it out only with terms that hold. */
+/** Whom a verified JWT speaks for. */
+export interface Bearer {
+  issuerId: string;
+  subject: string;
+  /** The issuer's `trust` when it was verified. */
+  trust: string;
+}
+
+/** Percent-encodes all but visible ASCII, and the percent sign, so that any text goes into a header and comes out again. */
+const asHeaderText = (text: string) => text.replace(/[^\x21-\x24\x26-\x7e]+/g, encodeURIComponent);
+
+/** A key in the cache, or a JWT's subject, which is counted as a key is. The directory hands it out only with terms that hold. */
 export class Caller {
   terms: Terms | undefined = undefined;
   /** Its places in the gateway's two rooms. An edit of the key starts them from zero, which only its own tenant can mind. */
   open = 0;
   held = 0;
 
-  constructor(readonly key: KeyEntry) {}
+  readonly restrictions: Restrictions | undefined;
+  /** What the backend is told. */
+  readonly consumerId: string;
+
+  constructor(
+    readonly key: KeyEntry,
+    readonly bearer?: Bearer,
+  ) {
+    this.restrictions = Restrictions.of(key);
+    this.consumerId = bearer ? `${bearer.issuerId}:${asHeaderText(bearer.subject)}` : key.consumerApiKeyId;
+  }
 
   get tenant(): Tenant {
     return this.terms!.tenant;

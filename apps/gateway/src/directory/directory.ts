@@ -5,6 +5,7 @@ import {
   CatalogCache,
   CatalogFollower,
   type Compilers,
+  type EntryKind,
   type EntryName,
   entryName,
   hashSecret,
@@ -22,11 +23,12 @@ import { type Tenant, TenantCompiler, UNKNOWN_TENANT } from './tenant.js';
 import { Terms, termsId } from './terms.js';
 
 /** A key, its tenant, its customer and two plans, and room for some to change meanwhile. */
-const MAX_READS = 10;
+export const MAX_READS = 10;
 const MAX_SHARED_TERMS = 20_000;
+const MAX_HOSTS = 1000;
 const HOST = /^([\w.-]{1,253}?|\[[\da-f:.]{2,45}\])\.?(?::\d*)?$/;
 export const TOO_STALE = new Error('the gateway has not been in step for longer than that');
-const UNVERIFIED = new Error('the catalog cannot be read');
+export const UNVERIFIED = new Error('the catalog cannot be read');
 
 const compilersFor = (tenants: TenantCompiler) =>
   ({
@@ -44,6 +46,8 @@ export class Directory {
   readonly cache: CatalogCache<ReturnType<typeof compilersFor>>;
   readonly follower: CatalogFollower;
   private readonly sharedTerms = new LRUCache<string, Terms>({ max: MAX_SHARED_TERMS });
+  /** By the `Host` header as it was sent. */
+  private readonly homes = new Map<string, { listing: Cached<unknown> | undefined; tenant: Cached<Tenant> }>();
 
   constructor(
     @Inject(SETTINGS) settings: Settings,
@@ -58,8 +62,13 @@ export class Directory {
 
   /** The quick way, for a key in use. Otherwise ask `findCaller`. */
   cachedCaller(secret: string, now: number): Caller | undefined {
-    const caller = this.follower.trusted ? this.cache.peek(entryName.key(hashSecret(secret)))?.value : undefined;
-    return caller?.terms?.holdAt(now) && !this.isTooStaleFor(caller.tenant) ? caller : undefined;
+    const caller = this.cache.peek(entryName.key(hashSecret(secret)))?.value;
+    return caller && this.isCurrent(caller, now) ? caller : undefined;
+  }
+
+  /** Whether its terms hold, and the gateway would know if they did not. */
+  isCurrent(caller: Caller, now: number): boolean {
+    return this.follower.trusted && caller.terms?.holdAt(now) === true && !this.isTooStaleFor(caller.tenant);
   }
 
   /** Null for an unknown key. Rejects when that cannot be told. */
@@ -69,24 +78,34 @@ export class Directory {
     for (let reads = 0; reads < MAX_READS; reads++) {
       const key = this.cache.peek(name);
       if (key && !key.value) return this.knownToBeAbsent();
-      const missing = key?.value ? this.join(key.value) : name;
-      if (!missing && !this.isTooStaleFor(key!.value!.tenant)) return key!.value;
-      if (!missing) {
-        await this.insistOnFreshness(key!.value!.tenant);
-        continue;
-      }
-      // A part that is gone means that the key has changed too, and the news is on its way.
-      await (this.cache.peek(missing) ? this.follower.catchUp() : this.cache.load(missing));
+      if (!key) await this.cache.load(name);
+      else if ((await this.complete(key.value!)) && !key.stale) return key.value;
     }
     throw UNVERIFIED;
   }
 
+  /** True if the caller has its terms. Else one more of their parts is read, and the caller may have changed meanwhile. */
+  async complete(caller: Caller): Promise<boolean> {
+    const missing = this.join(caller);
+    if (!missing && !this.isTooStaleFor(caller.tenant)) return true;
+    if (!missing) await this.insistOnFreshness(caller.tenant);
+    // A part that is gone means that the caller has changed too, and the news is on its way.
+    else await (this.cache.peek(missing) ? this.follower.catchUp() : this.cache.load(missing));
+    return false;
+  }
+
+  /** An entry as it stands, with null for its value if there is none. Rejects when that cannot be told. */
+  async find<Kind extends EntryKind>(name: EntryName<Kind>) {
+    if (!this.follower.trusted) await this.follower.catchUp();
+    const found = await this.cache.load(name);
+    if (!found.value) this.knownToBeAbsent();
+    return found;
+  }
+
   /** The tenant of a live `checker` token, else null. Rejects when that cannot be told. */
   async findChecker(token: string): Promise<Tenant | null> {
-    if (!this.follower.trusted) await this.follower.catchUp();
-    const { value: checker } = await this.cache.load(entryName.checker(hashSecret(token)));
-    if (!checker) return this.knownToBeAbsent();
-    if (this.limiter.now() >= (checker.expiresAt ?? Infinity)) return null;
+    const { value: checker } = await this.find(entryName.checker(hashSecret(token)));
+    if (!checker || this.limiter.now() >= (checker.expiresAt ?? Infinity)) return null;
     return (await this.cache.load(entryName.tenant(checker.tenantId))).value;
   }
 
@@ -95,13 +114,22 @@ export class Directory {
     return (await this.cache.load(entryName.tenant(tenantId))).value !== null || !this.follower.inStep;
   }
 
+  /** The quick way, for a host in use. Otherwise ask `findTenant`. */
+  cachedTenant(hostHeader = ''): Tenant | undefined {
+    const home = this.follower.trusted ? this.homes.get(hostHeader) : undefined;
+    return home && !home.tenant.stale && !home.listing?.stale ? home.tenant.value! : undefined;
+  }
+
   /** The tenant that lists the host, else the default one. Never rejects. */
   async findTenant(hostHeader = ''): Promise<Tenant> {
     const host = HOST.exec(hostHeader.toLowerCase())?.[1];
     try {
       if (!this.follower.trusted) await this.follower.catchUp();
-      const listed = host ? (await this.cache.load(entryName.host(host))).value : null;
-      return (await this.cache.load(entryName.tenant(listed?.tenantId ?? DEFAULT_TENANT))).value ?? UNKNOWN_TENANT;
+      const listing = host ? await this.cache.load(entryName.host(host)) : undefined;
+      const tenant = await this.cache.load(entryName.tenant(listing?.value?.tenantId ?? DEFAULT_TENANT));
+      if (this.homes.size === MAX_HOSTS) this.homes.clear();
+      if (tenant.value) this.homes.set(hostHeader, { listing, tenant });
+      return tenant.value ?? UNKNOWN_TENANT;
     } catch {
       // The cache has noted the cause.
       return UNKNOWN_TENANT;
@@ -113,8 +141,8 @@ export class Directory {
   }
 
   /** This process may only have been busy, so Redis is asked once more. */
-  private async insistOnFreshness(tenant: Tenant): Promise<void> {
-    await this.follower.catchUp();
+  async insistOnFreshness(tenant: Tenant): Promise<void> {
+    if (this.isTooStaleFor(tenant)) await this.follower.catchUp();
     if (!this.isTooStaleFor(tenant)) return;
     this.fallbacks.note('too-stale', TOO_STALE);
     throw TOO_STALE;

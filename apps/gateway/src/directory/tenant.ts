@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import type { ReadEntries } from '#libs/catalog';
+import type { IssuerEntry, ReadEntries } from '#libs/catalog';
 import { inSlices, pace } from '#libs/pacing';
 import {
   type CompiledRule,
@@ -16,6 +16,7 @@ import {
   withDefaultSettings,
 } from '#libs/policy';
 import { type Sealer, upstreamOwner } from '#libs/sealing';
+import { KeySources } from './key-sources.js';
 
 /** An upstream with its URL taken apart. */
 export interface Backend extends Upstream {
@@ -27,10 +28,24 @@ export interface Backend extends Upstream {
   sealFault: string | undefined;
 }
 
+export interface TrustedIssuer extends IssuerEntry {
+  /** Equal as long as an edit leaves the issuer's tokens verified and read as they were. */
+  trust: string;
+}
+
+function toIssuer(entry: IssuerEntry): TrustedIssuer {
+  const { generations, editedAt, rateLimitId, ...deciding } = entry;
+  return { ...entry, trust: JSON.stringify(deciding) };
+}
+
 export interface Tenant {
   tenantId: string;
   settings: EffectiveSettings;
   router: Router<Backend>;
+  keySources: KeySources;
+  /** Undefined for none. */
+  issuers: TrustedIssuer[] | undefined;
+  upstreamHosts: string[];
   /** The bucket of each address that calls without a valid key. */
   anonymousRule: CompiledRule;
   /** Infinity for no bound. */
@@ -45,6 +60,9 @@ function toTenant(entry: Omit<ReadEntries['tenant'], 'upstreams'>, router: Route
     tenantId: entry.tenantId,
     settings,
     router,
+    keySources: KeySources.of(settings.keySources),
+    issuers: entry.issuers?.map(toIssuer),
+    upstreamHosts: entry.upstreamHosts ?? [],
     anonymousRule: compileRule({ name: 'anonymous', algorithm: 'token-bucket', ...settings.anonymous }),
     maxStalenessMs: settings.maxStaleness ? durationMs(settings.maxStaleness) : Infinity,
     editedAt: entry.editedAt ?? 0,

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
+import { isAddressRange } from '#libs/address';
 import { wholeNumberSchema } from '#libs/policy';
 import { Gatekeeper } from '../admission/gatekeeper.js';
 import { pathOf } from '../admission/request-target.js';
@@ -15,7 +16,7 @@ const MAX_BODY_BYTES = 16 * 1024;
 const NO_LIMIT = { limit: null, period: null, remaining: null, resetTime: null, retryAfter: null, rule: null };
 
 const checkSchema = z.strictObject({
-  key: z.string({ error: "must be the consumer's API key" }),
+  key: z.string({ error: "must be the consumer's API key or token" }),
   method: z
     .string()
     .regex(/^[A-Za-z-]{1,32}$/, { error: 'must be an HTTP method, such as GET' })
@@ -24,6 +25,10 @@ const checkSchema = z.strictObject({
     .string()
     .regex(/^\/[^\p{Cc}\p{Surrogate}]*$/u, { error: 'must be a path that starts with /' })
     .default('/'),
+  address: z
+    .string()
+    .refine((text) => isAddressRange(text) && !text.includes('/'), { error: "must be the client's IP address" })
+    .optional(),
   cost: wholeNumberSchema(0).optional(),
 });
 
@@ -52,7 +57,7 @@ function parseCheck(text: string | undefined): z.output<typeof checkSchema> | Re
   if (result.success) return result.data;
   const issues = result.error.issues.flatMap((issue) =>
     issue.code === 'unrecognized_keys'
-      ? issue.keys.map((path) => ({ path, message: 'is not a known field: use key, method, path or cost' }))
+      ? issue.keys.map((path) => ({ path, message: 'is not a known field: use key, method, path, address or cost' }))
       : { path: issue.path.join('.'), message: issue.message },
   );
   const message = issues.map((issue) => `${issue.path} ${issue.message}`.trim()).join('; ');
@@ -61,10 +66,10 @@ function parseCheck(text: string | undefined): z.output<typeof checkSchema> | Re
 
 function answerOf(verdict: Verdict): Reply {
   const { outcome, decision } = verdict;
-  if (outcome === 'unavailable') return refusalOf(verdict);
+  if (outcome === 'unavailable' || outcome === 'crowded') return refusalOf(verdict);
   const figures = (decision && limitFigures(decision)) ?? NO_LIMIT;
   if (outcome === 'admitted') return jsonReply(200, { allowed: true, ...figures, retryAfter: 0 });
-  const explanation = outcome === 'limited' ? undefined : { message: FAULTS[outcome].message };
+  const explanation = outcome === 'limited' ? undefined : { message: verdict.explanation ?? FAULTS[outcome].message };
   return jsonReply(200, { allowed: false, ...figures, reason: outcome, ...explanation });
 }
 
@@ -83,16 +88,17 @@ export class Check {
 
     const call = { method: check.method.toUpperCase(), path: pathOf(check.path), startedAt, requestId: randomUUID() };
     const verdict = await new Promise<Verdict>((conclude) => {
-      const unknown = () => undefined;
-      const { key: secret, cost } = check;
+      const { key: secret, cost, address } = check;
       this.gatekeeper.judge({
         ...call,
-        secret,
+        given: secret ? { secret, source: undefined } : undefined,
+        headers: {},
+        target: call.path,
         cost,
         checkedFor: tenant,
         canWait: false,
-        host: unknown,
-        address: unknown,
+        host: () => undefined,
+        address: () => address,
         conclude,
       });
     });

@@ -1,16 +1,16 @@
 import { randomUUID } from 'node:crypto';
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import { Inject, Injectable } from '@nestjs/common';
 import { ClientAddresses } from '#libs/address';
 import type { Settings } from '#libs/settings';
-import { consumerSecret } from '../admission/credentials.js';
 import { Gatekeeper } from '../admission/gatekeeper.js';
 import { HoldQueue } from '../admission/hold-queue.js';
 import { originForm, pathOf } from '../admission/request-target.js';
 import { type OpenWork, Revocations } from '../admission/revocations.js';
 import type { Verdict } from '../admission/verdict.js';
 import type { Tenant } from '../directory/tenant.js';
-import { addIdentityHeaders } from '../proxy/request-headers.js';
+import { withoutKeys } from '../proxy/backend-target.js';
+import { addIdentityHeaders, tokenHeader } from '../proxy/request-headers.js';
 import { addLimitHeaders } from '../replies/limit-headers.js';
 import { faultReply, refusalOf, STOPPING } from '../replies/refusal.js';
 import { errorReply, type Reply } from '../replies/reply.js';
@@ -29,12 +29,27 @@ export function inForbiddenMode(request: IncomingMessage, reply: Reply): Reply {
   };
 }
 
+/** What the backend is to get in place of the client's `Authorization` and URI. Absent: no such header, and the same URI. */
+function addOnwardHeaders(
+  headers: string[],
+  verdict: Verdict,
+  { authorization }: IncomingHttpHeaders,
+  target: string,
+): void {
+  const passes = tokenHeader(verdict) === 'authorization' || !verdict.tenant.keySources.headers.has('authorization');
+  if (passes && authorization) headers.push('Weir-Authorization', authorization);
+  const onward = withoutKeys(target, verdict);
+  // Caddy would read a client's braces as a placeholder of its own.
+  if (onward !== target) headers.push('Weir-Uri', onward.replace(/[{}]/g, encodeURIComponent));
+}
+
 /** Proxies copy these onto the request. One that is absent would let a client's own through, so it is sent empty. */
-function approvalOf(verdict: Verdict): Reply {
+function approvalOf(verdict: Verdict, request: IncomingMessage, target: string): Reply {
   const headers: string[] = [];
   addIdentityHeaders(headers, verdict);
   if (!verdict.caller) headers.push('x-consumer-id', '');
   if (!verdict.caller?.key.customerId) headers.push('x-customer-id', '');
+  addOnwardHeaders(headers, verdict, request.headers, target);
   addLimitHeaders(headers, verdict);
   return { status: 200, headers, body: '' };
 }
@@ -61,13 +76,12 @@ export class ForwardAuth {
         `The proxy must send the original request's method in ${method} and its URI in ${uri}, once each.`,
       );
     }
-    const call = { ...original, startedAt, requestId: randomUUID() };
-    const secret = consumerSecret(request.headers);
+    const call = { ...original, path: pathOf(original.target), startedAt, requestId: randomUUID() };
+    const address = () => this.clientOf(request);
     const verdict = await new Promise<Verdict>((conclude) => {
-      const address = () => this.clientOf(request);
       this.gatekeeper.judge({
         ...call,
-        secret,
+        headers: request.headers,
         checkedFor: tenant,
         canWait: true,
         host: () => undefined,
@@ -76,20 +90,25 @@ export class ForwardAuth {
       });
     });
 
-    const interruption = verdict.decision?.holdMs ? await this.waitOut(secret, verdict, response) : undefined;
-    const reply = interruption ?? (verdict.outcome === 'admitted' ? approvalOf(verdict) : refusalOf(verdict));
+    const interruption = verdict.decision?.holdMs ? await this.waitOut(address, verdict, response) : undefined;
+    const reply =
+      interruption ?? (verdict.outcome === 'admitted' ? approvalOf(verdict, request, call.target) : refusalOf(verdict));
     this.callLog.record(call, verdict, response.destroyed ? 0 : reply.status);
     return reply;
   }
 
   /** Envoy keeps the method and appends the path. Others name them in the one pair of headers that is configured. */
-  private originalOf({ url, method, headersDistinct }: IncomingMessage): { method: string; path: string } | undefined {
-    const appended = pathOf(url!).slice(FORWARD_AUTH_PATH.length);
-    if (appended) return { method: method!, path: appended };
+  private originalOf({
+    url,
+    method,
+    headersDistinct,
+  }: IncomingMessage): { method: string; target: string } | undefined {
+    const appended = url!.slice(FORWARD_AUTH_PATH.length);
+    if (appended.startsWith('/')) return { method: method!, target: appended };
     const methods = headersDistinct[this.settings.WEIR_FORWARD_AUTH_METHOD_HEADER.toLowerCase()];
     const uris = headersDistinct[this.settings.WEIR_FORWARD_AUTH_URI_HEADER.toLowerCase()];
     if (methods?.length !== 1 || uris?.length !== 1 || !/^[A-Za-z-]{1,32}$/.test(methods[0]!)) return undefined;
-    return { method: methods[0]!.toUpperCase(), path: pathOf(originForm(uris[0]!)) };
+    return { method: methods[0]!.toUpperCase(), target: originForm(uris[0]!) };
   }
 
   /** The proxy has shown a token, so the peer that it appended counts. Hops before that count as on the gateway's port. */
@@ -99,13 +118,13 @@ export class ForwardAuth {
   }
 
   /** Resolves to the answer that takes the approval's place, if any does. */
-  private waitOut(secret: string | undefined, verdict: Verdict, response: ServerResponse): Promise<Reply | undefined> {
+  private waitOut(address: () => string, verdict: Verdict, response: ServerResponse): Promise<Reply | undefined> {
     return new Promise((resolve) => {
       const turnAway = (reply = errorReply(503, STOPPING, ['Retry-After', '1'])) => {
         this.holdQueue.cancel(hold);
         resolve(reply);
       };
-      const work: OpenWork = { secret, revoke: (reason) => turnAway(faultReply(reason)) };
+      const work: OpenWork = { address, revoke: (reason) => turnAway(faultReply(reason)) };
       const hold = this.holdQueue.hold(verdict, (onTime) =>
         onTime ? this.revocations.recheck(work, verdict, () => resolve(undefined)) : turnAway(),
       );

@@ -7,17 +7,20 @@ export interface ClientRequest {
   readonly method: string;
   /** The path and query. */
   readonly target: string;
-  readonly secret: string | undefined;
   readonly peer: string;
   readonly viaTrustedProxy: boolean;
   readonly requestId: string;
   readonly isWebSocket: boolean;
+  /** As the client wrote it, also behind a trusted proxy. */
   host(): string | undefined;
+  /** What a trusted proxy says that the client spoke, else `http`. */
+  protocol(): string;
 }
 
 /** What a relay needs of the exchange that it serves. */
 export interface ClientSide extends ClientRequest {
   readonly response: ServerResponse;
+  clientStalled(): void;
   backendAnswered(status: number): void;
   backendFailed(status: 502 | 504, backend: Backend, cause: string): void;
 }

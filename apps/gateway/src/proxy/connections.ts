@@ -1,24 +1,20 @@
-import { readFileSync } from 'node:fs';
-import { createSecureContext, rootCertificates } from 'node:tls';
 import { Inject, Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
-import { buildConnector, Client } from 'undici';
-import { type Settings, StartupError } from '#libs/settings';
+import { Client } from 'undici';
+import type { Settings } from '#libs/settings';
+import { buildTrustingConnector } from '../connector.js';
 import { Budget } from '../shares/budget.js';
 import { Shares } from '../shares/shares.js';
 import { SETTINGS } from '../tokens.js';
+import { forBackends } from './backend-socket.js';
 
 const MAX_ORIGINS = 1000;
 const MAX_IDLE_PER_ORIGIN = 1024;
-const CONNECT_TIMEOUT_MS = 10_000;
 const MAX_RESPONSE_HEAD_BYTES = 64 * 1024;
 
-function trustAlso(caFile: string) {
-  try {
-    return createSecureContext({ ca: [...rootCertificates, readFileSync(caFile, 'utf8')] });
-  } catch (error) {
-    throw new StartupError(`WEIR_UPSTREAM_CA_FILE cannot be read: ${(error as Error).message}`);
-  }
+/** A connection stays with the address that its backend's name had when it was made, so it is not kept for ever. */
+export class Connection extends Client {
+  readonly openedAt = performance.now();
 }
 
 /**
@@ -28,7 +24,7 @@ function trustAlso(caFile: string) {
 @Injectable()
 export class Connections {
   private readonly options: Client.Options;
-  private readonly idle = new LRUCache<string, Client[]>({
+  private readonly idle = new LRUCache<string, Connection[]>({
     max: MAX_ORIGINS,
     dispose: (clients) => {
       this.idleCount -= clients.length;
@@ -38,12 +34,12 @@ export class Connections {
   private idleCount = 0;
 
   constructor(
-    @Inject(SETTINGS) { WEIR_UPSTREAM_CA_FILE: caFile }: Settings,
+    @Inject(SETTINGS) private readonly settings: Settings,
     private readonly budget: Budget,
     private readonly shares: Shares,
   ) {
     this.options = {
-      connect: buildConnector({ timeout: CONNECT_TIMEOUT_MS, ...(caFile && { secureContext: trustAlso(caFile) }) }),
+      connect: forBackends(buildTrustingConnector(settings)),
       maxHeaderSize: MAX_RESPONSE_HEAD_BYTES,
       // The relay keeps the upstream's own timeout, and a quiet stream may live for ever.
       headersTimeout: 0,
@@ -52,19 +48,23 @@ export class Connections {
   }
 
   /** The one used last, which is the least likely to have been closed. */
-  takeIdle(origin: string): Client | undefined {
-    const client = this.idle.get(origin)?.pop();
-    if (client) this.idleCount--;
-    return client;
+  takeIdle(origin: string): Connection | undefined {
+    const clients = this.idle.get(origin);
+    const oldestUsable = performance.now() - this.settings.WEIR_UPSTREAM_CONNECTION_AGE_MS;
+    for (let client; (client = clients?.pop()); void client.destroy()) {
+      this.idleCount--;
+      if (client.openedAt > oldestUsable) return client;
+    }
+    return undefined;
   }
 
   /** Idle connections give way when descriptors run short, those of the backend that was used least lately first. */
-  open(origin: string): Client {
+  open(origin: string): Connection {
     while (this.idleCount > 0 && this.idleCount + this.shares.open.size > this.budget.backends) this.idle.pop();
-    return new Client(origin, this.options);
+    return new Connection(origin, this.options);
   }
 
-  putBack(origin: string, client: Client): void {
+  putBack(origin: string, client: Connection): void {
     const clients = this.idle.get(origin);
     if (clients && clients.length >= MAX_IDLE_PER_ORIGIN) return void client.close();
     this.idleCount++;

@@ -1,7 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import type { ClientAddresses } from '#libs/address';
-import { consumerSecret } from '../admission/credentials.js';
 import type { Gatekeeper } from '../admission/gatekeeper.js';
 import type { Hold, HoldQueue } from '../admission/hold-queue.js';
 import { originForm, pathOf } from '../admission/request-target.js';
@@ -41,7 +40,7 @@ export type Handshake = 'continue' | 'websocket' | undefined;
 export class Exchange implements Inquiry, ClientSide, OpenWork {
   readonly startedAt = performance.now();
   readonly canWait = true;
-  readonly secret: string | undefined;
+  readonly headers: IncomingHttpHeaders;
   readonly method: string;
   readonly target: string;
   readonly path: string;
@@ -63,7 +62,7 @@ export class Exchange implements Inquiry, ClientSide, OpenWork {
   ) {
     const { headers } = request;
     const address = request.socket.remoteAddress ?? '';
-    this.secret = consumerSecret(headers);
+    this.headers = headers;
     this.method = request.method!;
     this.target = originForm(request.url!);
     this.path = pathOf(this.target);
@@ -84,8 +83,11 @@ export class Exchange implements Inquiry, ClientSide, OpenWork {
   }
 
   host(): string | undefined {
-    const { headers } = this.request;
-    return (this.viaTrustedProxy && (headers['x-forwarded-host'] as string | undefined)) || headers.host;
+    return this.firstHopSaid('x-forwarded-host') || this.headers.host;
+  }
+
+  protocol(): string {
+    return /^(?:https|wss)$/i.test(this.firstHopSaid('x-forwarded-proto')) ? 'https' : 'http';
   }
 
   address(): string {
@@ -94,7 +96,7 @@ export class Exchange implements Inquiry, ClientSide, OpenWork {
 
   conclude(verdict: Verdict): void {
     this.verdict = verdict;
-    if (this.closed) return this.settle(verdict);
+    if (this.closed || (verdict.outcome === 'admitted' && this.request.socket.readableEnded)) return this.drop(verdict);
     if (verdict.caller || verdict.outcome === 'admitted') this.services.connectionCap.welcome(this.request.socket);
     if (verdict.outcome !== 'admitted') return this.reply(refusalOf(verdict));
     if (!verdict.decision?.holdMs) return this.forward(verdict);
@@ -112,6 +114,12 @@ export class Exchange implements Inquiry, ClientSide, OpenWork {
     else breakOff(this.response);
   }
 
+  clientStalled(): void {
+    this.letGo();
+    if (this.status === 0) this.reply(errorReply(408, "The request's body stopped arriving.", ['Connection', 'close']));
+    else this.request.destroy();
+  }
+
   backendAnswered(status: number): void {
     this.status = status;
     this.services.gatekeeper.refund(this.verdict!, status);
@@ -125,6 +133,18 @@ export class Exchange implements Inquiry, ClientSide, OpenWork {
     const headers: string[] = [];
     addLimitHeaders(headers, this.verdict!);
     this.reply(errorReply(status, BACKEND_FAULTS[status], headers));
+  }
+
+  /** Each proxy on the way may append its own value. */
+  private firstHopSaid(name: string): string {
+    return (this.viaTrustedProxy && (this.headers[name] as string | undefined)?.split(',', 1)[0]!.trim()) || '';
+  }
+
+  /** The client has left, or shut its side, before the verdict. Nothing is done for it, so it pays nothing. */
+  private drop(verdict: Verdict): void {
+    if (verdict.outcome === 'admitted') this.services.gatekeeper.cancel(verdict);
+    if (this.closed) this.settle(verdict);
+    else this.response.destroy();
   }
 
   private forward(verdict: Verdict): void {

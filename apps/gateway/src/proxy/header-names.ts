@@ -12,6 +12,9 @@ export enum Role {
   /** The backend's gives way to the gateway's. */
   Limit,
   Cors,
+  /** May name the backend's own address or paths. */
+  Location,
+  Cookie,
 }
 
 const withRole = (role: Role, names: string[]) => names.map((name) => [name.toLowerCase(), role] as const);
@@ -25,7 +28,7 @@ const HOP_BY_HOP = [
 
 export const REQUEST_ROLES = new Map([
   ...HOP_BY_HOP,
-  ...withRole(Role.Dropped, ['host', 'expect', 'authorization', 'x-api-key']),
+  ...withRole(Role.Dropped, ['host', 'expect']),
   ...withRole(Role.Dropped, ['x-consumer-id', 'x-customer-id', 'x-tenant-id', 'x-request-id']),
   ...withRole(Role.Dropped, ['x-forwarded-for', 'x-forwarded-host', 'x-forwarded-proto']),
   ...withRole(Role.Forwarding, ['forwarded', 'x-real-ip']),
@@ -38,6 +41,8 @@ export const RESPONSE_ROLES = new Map([
     Role.Limit,
     LIMIT_HEADER_NAMES.filter((name) => name !== 'Retry-After'),
   ),
+  ...withRole(Role.Location, ['location', 'content-location']),
+  ...withRole(Role.Cookie, ['set-cookie']),
   ...withRole(Role.Cors, ['access-control-allow-origin', 'access-control-allow-credentials']),
 ]);
 

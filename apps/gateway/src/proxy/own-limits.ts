@@ -53,7 +53,10 @@ export class OwnLimits {
     private readonly limiter: Limiter,
   ) {}
 
-  readonly serve = (exchange: Exchange, caller: Caller): void => {
+  readonly serve = (exchange: Exchange, verdict: Verdict): void => {
+    const caller = verdict.caller!;
+    const objection = caller.restrictions?.objection(exchange);
+    if (objection) return exchange.conclude(Object.assign(verdict, { outcome: 'forbidden', explanation: objection }));
     const { cors } = caller.tenant.settings;
     const cursor = new URLSearchParams(exchange.target.slice(exchange.path.length)).get('cursor') ?? '0-0';
     void this.answer(caller, cursor).then((reply) => {

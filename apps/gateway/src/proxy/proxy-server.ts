@@ -9,13 +9,25 @@ import { Revocations } from '../admission/revocations.js';
 import { Directory } from '../directory/directory.js';
 import { GracefulServer } from '../graceful-server.js';
 import { isPreflight, preflightHeaders } from '../replies/cors.js';
+import { errorReply, sendReply } from '../replies/reply.js';
 import { ConnectionCap } from '../shares/connection-cap.js';
 import { CallLog } from '../telemetry/call-log.js';
 import { SETTINGS } from '../tokens.js';
 import { Connections } from './connections.js';
 import { Exchange, type ExchangeServices, type Handshake } from './exchange.js';
+import { answerHalfClosed, noteArrival } from './half-close.js';
 import { OWN_LIMITS_PATH, OwnLimits } from './own-limits.js';
 import { responseToUpgrade, WebSocketAwareRequest } from './tunnel.js';
+
+/** RFC 9112, section 3.2. Node keeps the first, and a proxy before it may have gone by another. */
+function repeatsHost({ rawHeaders }: IncomingMessage): boolean {
+  let count = 0;
+  for (let index = 0; index < rawHeaders.length; index += 2) {
+    const name = rawHeaders[index]!;
+    if (name.length === 4 && name.toLowerCase() === 'host') count++;
+  }
+  return count > 1;
+}
 
 /** The gateway's public port. */
 @Injectable()
@@ -38,6 +50,7 @@ export class ProxyServer {
     this.services = { gatekeeper, holdQueue, revocations, connections, connectionCap, callLog, addresses };
     this.server = new GracefulServer(settings, { IncomingMessage: WebSocketAwareRequest });
     this.server.http.on('connection', connectionCap.admit);
+    answerHalfClosed(this.server.http);
     this.server.serve('request', (request, response) => this.handle(request, response, undefined));
     this.server.serve('checkContinue', (request, response) => this.handle(request, response, 'continue'));
     this.server.http.on('upgrade', (request: IncomingMessage, socket: Socket, head: Buffer) => {
@@ -47,7 +60,10 @@ export class ProxyServer {
   }
 
   private handle(request: IncomingMessage, response: ServerResponse, handshake: Handshake): void {
+    if (repeatsHost(request))
+      return sendReply(response, errorReply(400, 'A request may have only one Host header.', ['Connection', 'close']));
     const exchange = new Exchange(this.services, request, response, handshake);
+    noteArrival(response, exchange.startedAt);
     if (isPreflight(request)) void this.answerPreflight(exchange);
     else if (exchange.path === OWN_LIMITS_PATH && (exchange.method === 'GET' || exchange.method === 'HEAD')) {
       this.gatekeeper.identify(exchange, this.ownLimits.serve);
@@ -56,8 +72,9 @@ export class ProxyServer {
 
   /** A browser sends no key with a preflight, so the host names the tenant. */
   private async answerPreflight(exchange: Exchange): Promise<void> {
-    const { cors } = (await this.directory.findTenant(exchange.host())).settings;
-    if (cors) exchange.response.writeHead(204, preflightHeaders(cors, exchange.request.headers)).end();
+    const { settings, keySources } = await this.directory.findTenant(exchange.host());
+    const { cors } = settings;
+    if (cors) exchange.response.writeHead(204, preflightHeaders(cors, keySources.headerNames, exchange.headers)).end();
     else this.gatekeeper.judge(exchange);
   }
 }

@@ -1,10 +1,11 @@
 import { Readable, type Duplex } from 'node:stream';
-import type { Client, Dispatcher } from 'undici';
+import type { Dispatcher } from 'undici';
 import type { Verdict } from '../admission/verdict.js';
 import type { Backend } from '../directory/tenant.js';
-import { backendTarget } from './backend-target.js';
+import { breakOff } from '../replies/reply.js';
+import { backendTarget, withoutKeys } from './backend-target.js';
 import type { ClientSide } from './client-side.js';
-import type { Connections } from './connections.js';
+import type { Connection, Connections } from './connections.js';
 import { endTogether } from './end-together.js';
 import { takeBody } from './request-body.js';
 import { backendRequestHeaders } from './request-headers.js';
@@ -28,8 +29,9 @@ export class Relay implements Dispatcher.DispatchHandler {
   /** Bounds the wait for the backend's answer, and later each wait for a client that is not reading. */
   private timer: NodeJS.Timeout;
   /** Undefined once the backend's part is over. */
-  private client: Client | undefined = undefined;
+  private client: Connection | undefined = undefined;
   private mayRetry = false;
+  private connected = false;
   private resume: (() => void) | undefined = undefined;
   private unsentBytes = -1;
   private sentBody = false;
@@ -45,11 +47,17 @@ export class Relay implements Dispatcher.DispatchHandler {
     this.timer = setTimeout(timeOut, this.backend.timeoutMs, this);
     this.options = {
       method: exchange.method,
-      path: backendTarget(mount, exchange.target),
+      path: backendTarget(mount, withoutKeys(exchange.target, verdict)),
       headers: backendRequestHeaders(exchange, verdict),
       // The backend's time counts from the last part of the body that it was sent.
-      body: takeBody(exchange.request, () => this.resume ?? this.timer.refresh()),
+      body: takeBody(
+        exchange.request,
+        () => this.resume ?? this.timer.refresh(),
+        () => exchange.clientStalled(),
+      ),
       upgrade: exchange.isWebSocket ? 'websocket' : undefined,
+      // undici would close the connection after a HEAD.
+      reset: exchange.method === 'HEAD' ? false : undefined,
     };
   }
 
@@ -72,11 +80,14 @@ export class Relay implements Dispatcher.DispatchHandler {
   }
 
   onTimeout(): void {
+    if (this.waitsForClient()) return void this.timer.refresh();
     this.abandon();
     this.exchange.backendFailed(504, this.backend, 'timeout');
   }
 
-  onConnect(): void {}
+  onConnect(): void {
+    this.connected = true;
+  }
 
   onResponseStarted(): void {
     this.mayRetry = false;
@@ -88,7 +99,7 @@ export class Relay implements Dispatcher.DispatchHandler {
     this.resume = resume;
     const { exchange } = this;
     exchange.backendAnswered(status);
-    const { headers, contentLength } = clientResponseHead(rawHeaders, this.verdict, exchange.request.headers.origin);
+    const { headers, contentLength } = clientResponseHead(rawHeaders, this.verdict, exchange);
     this.unsentBytes = contentLength;
     exchange.response.writeHead(status, PLAIN_TEXT.test(statusText) ? statusText : undefined, headers);
     // undici takes the Content-Length of a 304 for a body that is missing, so these do not wait for its verdict.
@@ -108,7 +119,7 @@ export class Relay implements Dispatcher.DispatchHandler {
     }
     if (response.write(chunk)) return true;
     clearTimeout(this.timer);
-    this.timer = setTimeout(() => response.destroy(), STALLED_DOWNLOAD_MS);
+    this.timer = setTimeout(() => breakOff(response), STALLED_DOWNLOAD_MS);
     response.once('drain', () => {
       clearTimeout(this.timer);
       if (this.client) this.resume!();
@@ -132,7 +143,7 @@ export class Relay implements Dispatcher.DispatchHandler {
     clearTimeout(this.timer);
     void client?.close();
     exchange.backendAnswered(status);
-    const { headers } = clientResponseHead(rawHeaders as Buffer[], this.verdict, exchange.request.headers.origin);
+    const { headers } = clientResponseHead(rawHeaders as Buffer[], this.verdict, exchange);
     openTunnel(exchange.request.socket, socket, headers);
   }
 
@@ -152,7 +163,14 @@ export class Relay implements Dispatcher.DispatchHandler {
     );
   }
 
-  private dispatch(client: Client): void {
+  /** The backend has taken all of the body that has arrived, and more is to come. */
+  private waitsForClient(): boolean {
+    const { body } = this.options;
+    const isDrained = body instanceof Readable && body.readableLength === 0 && !body.isPaused();
+    return this.connected && isDrained && !this.exchange.request.complete;
+  }
+
+  private dispatch(client: Connection): void {
     this.client = client;
     client.dispatch(this.options, this);
   }

@@ -11,19 +11,27 @@ export function hasBody({ headers }: IncomingMessage): boolean {
  * The body to send on: a buffer if it has all arrived, else a stream. undici destroys the stream that it is given, so
  * it gets one of its own, and the client's connection lives to carry the answer.
  */
-export function takeBody(request: IncomingMessage, onProgress: () => void): Buffer | Readable | null {
+export function takeBody(
+  request: IncomingMessage,
+  onProgress: () => void,
+  onStall: () => void,
+): Buffer | Readable | null {
   if (!hasBody(request)) return null;
   if (request.complete) return request.read() as Buffer | null;
 
   const stalled = setTimeout(() => {
     if (request.complete || body.writableNeedDrain) stalled.refresh();
-    else request.destroy();
+    else onStall();
   }, STALLED_UPLOAD_MS);
   const body: Transform = new Transform({
     transform(chunk: Buffer, _, done) {
       stalled.refresh();
       onProgress();
       done(null, chunk);
+    },
+    flush(done) {
+      onProgress();
+      done();
     },
   });
   // undici reports the cause of an error to the relay.

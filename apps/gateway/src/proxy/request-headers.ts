@@ -1,41 +1,70 @@
+import { DEFAULT_KEY_SOURCES } from '#libs/policy';
 import type { Verdict } from '../admission/verdict.js';
+import { hyphenated } from '../directory/key-sources.js';
+import { strippedPrefix } from './backend-target.js';
 import type { ClientRequest } from './client-side.js';
 import { connectionOptions, REQUEST_ROLES, Role } from './header-names.js';
 
-/** CGI and its heirs read `x_tenant_id` as `x-tenant-id`, so that spelling is no way round. */
-function roleOf(name: string): Role | undefined {
-  const spelled = name.includes('_') ? name.replaceAll('_', '-') : name;
-  return REQUEST_ROLES.get(spelled) ?? (spelled.startsWith('x-forwarded-') ? Role.Forwarding : undefined);
-}
+const roleOf = (name: string) =>
+  REQUEST_ROLES.get(name) ?? (name.startsWith('x-forwarded-') ? Role.Forwarding : undefined);
 
 export function addIdentityHeaders(headers: string[], { tenant, caller }: Verdict): void {
   headers.push('x-tenant-id', tenant.tenantId);
-  if (caller) headers.push('x-consumer-id', caller.key.consumerApiKeyId);
+  if (caller) headers.push('x-consumer-id', caller.consumerId);
   if (caller?.key.customerId) headers.push('x-customer-id', caller.key.customerId);
+}
+
+/** The header that a JWT came in. The backend gets the value that was verified, and no second one. */
+export const tokenHeader = ({ caller, credential }: Verdict) => caller?.bearer && credential!.source?.header;
+
+/** The upstream's own, else a key that came in a standard place. */
+function keyForBackend({ route, caller, credential }: Verdict): string | undefined {
+  const { apiKey } = route!.mount!.upstream;
+  if (apiKey || !caller || caller.bearer) return apiKey ?? undefined;
+  return DEFAULT_KEY_SOURCES.includes(credential!.source!.name) ? credential!.secret : undefined;
+}
+
+function addForwardingHeaders(
+  headers: string[],
+  exchange: ClientRequest,
+  prefix: string,
+  preserveHost: boolean | undefined,
+): void {
+  const { request, viaTrustedProxy, peer } = exchange;
+  const said = (name: string) => (viaTrustedProxy && (request.headers[name] as string | undefined)) || '';
+  const earlierHops = said('x-forwarded-for');
+  const host = exchange.host();
+  headers.push('X-Forwarded-For', earlierHops ? `${earlierHops}, ${peer}` : peer);
+  headers.push('X-Forwarded-Proto', said('x-forwarded-proto') || 'http');
+  if (host) headers.push('X-Forwarded-Host', said('x-forwarded-host') || host);
+  if (prefix) headers.push('X-Forwarded-Prefix', said('x-forwarded-prefix').replace(/\/$/, '') + prefix);
+  if (host && preserveHost) headers.push('host', host);
 }
 
 /** The client's headers in their order and letter case, less the gateway's own, then the gateway's. */
 export function backendRequestHeaders(exchange: ClientRequest, verdict: Verdict): string[] {
-  const { request, viaTrustedProxy, peer } = exchange;
-  const { rawHeaders, headers: given } = request;
+  const { rawHeaders, headers: given } = exchange.request;
+  const { upstream } = verdict.route!.mount!;
+  const keyHeaders = verdict.tenant.keySources.headers;
+  const apiKey = keyForBackend(verdict);
+  const token = tokenHeader(verdict);
+  const prefix = strippedPrefix(upstream);
   const hopByHop = connectionOptions(given.connection);
   const headers: string[] = [];
   for (let index = 0; index < rawHeaders.length; index += 2) {
-    const name = rawHeaders[index]!.toLowerCase();
+    const written = rawHeaders[index]!.toLowerCase();
+    const name = hyphenated(written);
     const role = roleOf(name);
-    const passes = role === undefined || (role === Role.Forwarding && viaTrustedProxy);
-    if (passes && !hopByHop?.has(name)) headers.push(rawHeaders[index]!, rawHeaders[index + 1]!);
+    const isReplaced = name === token || (apiKey && name === 'x-api-key') || (prefix && name === 'x-forwarded-prefix');
+    if (isReplaced || keyHeaders.has(name) || hopByHop?.has(written)) continue;
+    if (role === undefined || (role === Role.Forwarding && exchange.viaTrustedProxy))
+      headers.push(rawHeaders[index]!, rawHeaders[index + 1]!);
   }
 
-  const apiKey = verdict.route!.mount!.upstream.apiKey ?? exchange.secret;
   if (apiKey) headers.push('x-api-key', apiKey);
+  if (token && !(apiKey && token === 'x-api-key')) headers.push(token, given[token] as string);
   addIdentityHeaders(headers, verdict);
-
-  const earlierHops = viaTrustedProxy && (given['x-forwarded-for'] as string | undefined);
-  const protocol = (viaTrustedProxy && (given['x-forwarded-proto'] as string | undefined)) || 'http';
-  const host = exchange.host();
   headers.push('x-request-id', exchange.requestId);
-  headers.push('X-Forwarded-For', earlierHops ? `${earlierHops}, ${peer}` : peer, 'X-Forwarded-Proto', protocol);
-  if (host) headers.push('X-Forwarded-Host', host);
+  addForwardingHeaders(headers, exchange, prefix, upstream.preserveHost);
   return headers;
 }

@@ -1,7 +1,9 @@
 import type { Verdict } from '../admission/verdict.js';
 import { addCorsHeaders } from '../replies/cors.js';
 import { addLimitHeaders } from '../replies/limit-headers.js';
+import type { ClientRequest } from './client-side.js';
 import { connectionOptions, RESPONSE_ROLES, Role } from './header-names.js';
+import { publicCookie, publicLocation } from './public-names.js';
 
 export interface ResponseHead {
   headers: string[];
@@ -29,11 +31,11 @@ function withoutNames(headers: string[], names: Set<string>, from: number): stri
 }
 
 /** The gateway's headers, then the backend's, byte for byte and with repeated ones kept apart. */
-export function clientResponseHead(raw: Buffer[], verdict: Verdict, origin: string | undefined): ResponseHead {
+export function clientResponseHead(raw: Buffer[], verdict: Verdict, client: ClientRequest): ResponseHead {
   const { cors } = verdict.tenant.settings;
   let headers: string[] = [];
   const limited = addLimitHeaders(headers, verdict);
-  if (cors) addCorsHeaders(headers, cors, origin);
+  if (cors) addCorsHeaders(headers, cors, client.request.headers.origin);
   const ownCount = headers.length;
 
   const texts = decodeAll(raw);
@@ -46,6 +48,10 @@ export function clientResponseHead(raw: Buffer[], verdict: Verdict, origin: stri
     const role = RESPONSE_ROLES.get(name.toLowerCase());
     if (role === undefined || (role === Role.Limit && !limited) || (role === Role.Cors && !cors)) {
       headers.push(name, value);
+    } else if (role === Role.Location) {
+      headers.push(name, publicLocation(value, verdict.route!.mount!.upstream, client));
+    } else if (role === Role.Cookie) {
+      headers.push(name, publicCookie(value, verdict.route!.mount!.upstream));
     } else if (role === Role.Length) {
       lengthName = name;
       length = value;

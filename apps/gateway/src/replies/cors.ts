@@ -24,11 +24,11 @@ export function addCorsHeaders(headers: string[], cors: CorsSettings, origin: st
   headers.push('Access-Control-Expose-Headers', [ALWAYS_EXPOSED, ...(cors.exposedHeaders ?? [])].join(', '));
 }
 
-export function preflightHeaders(cors: CorsSettings, asked: IncomingHttpHeaders): string[] {
+export function preflightHeaders(cors: CorsSettings, keyHeaders: string[], asked: IncomingHttpHeaders): string[] {
   const headers = ['Vary', 'Access-Control-Request-Method, Access-Control-Request-Headers'];
   if (!addOriginHeaders(headers, cors, asked.origin)) return headers;
   const allowedHeaders = cors.allowedHeaders
-    ? ['authorization', 'x-api-key', ...cors.allowedHeaders].join(', ')
+    ? [...new Set(['authorization', 'x-api-key', ...keyHeaders, ...cors.allowedHeaders])].join(', ')
     : asked['access-control-request-headers'];
   headers.push('Access-Control-Allow-Methods', cors.methods?.join(', ') ?? asked['access-control-request-method']!);
   headers.push('Access-Control-Max-Age', String(cors.maxAge ?? DEFAULT_MAX_AGE_SECONDS));

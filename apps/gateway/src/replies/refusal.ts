@@ -1,14 +1,16 @@
 import { type Decision, NEVER } from '#libs/limiter';
 import { formatResetTime } from '#libs/policy';
-import { type Outcome, tightest, type Verdict } from '../admission/verdict.js';
+import { isKeyFault, type Outcome, tightest, type Verdict } from '../admission/verdict.js';
+import { KeySources } from '../directory/key-sources.js';
 import { addLimitHeaders, resetAtOf, retryAfterOf } from './limit-headers.js';
 import { errorReply, type Reply } from './reply.js';
 
 export const FAULTS: Record<Exclude<Outcome, 'admitted' | 'limited'>, { status: number; message: string }> = {
-  'missing-key': { status: 401, message: 'Send an API key, as "Authorization: Bearer <key>" or "x-api-key: <key>".' },
+  'missing-key': { status: 401, message: KeySources.STANDARD.advice },
   'unknown-key': { status: 401, message: 'This API key is not known. It may have been revoked.' },
   'disabled-key': { status: 401, message: 'This API key is disabled.' },
   'expired-key': { status: 401, message: 'This API key has expired.' },
+  forbidden: { status: 403, message: 'This API key may not make this call.' },
   'ambiguous-path': {
     status: 400,
     message: 'This path is not valid, or can be read in several ways. Send it without dot segments or encoded slashes.',
@@ -51,6 +53,8 @@ export function refusalOf(verdict: Verdict): Reply {
     });
     return { status: tenant.settings.rejectStatus, headers, body };
   }
+  // Some clients send Basic credentials only once they are asked for.
+  if (isKeyFault(outcome) && tenant.keySources.has('basic')) headers.push('WWW-Authenticate', 'Basic realm="api"');
   return faultReply(outcome as keyof typeof FAULTS, headers, verdict.explanation);
 }
 

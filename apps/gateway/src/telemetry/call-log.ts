@@ -35,7 +35,7 @@ export class CallLog {
     const { outcome, caller, decision, route, tenant } = verdict;
     const durationMs = performance.now() - startedAt;
     this.metrics.countRequest(verdict, durationMs);
-    // Usage is what limits admitted or refused. A 401, 404 or 503 of the gateway's own is neither.
+    // Usage is what limits admitted or refused. A 401, 403, 404 or 503 of the gateway's own is neither.
     if (outcome !== 'admitted' && outcome !== 'limited') return;
 
     const refusing = outcome === 'limited' ? tightest(decision!)?.counter : undefined;
@@ -43,7 +43,9 @@ export class CallLog {
     this.usage.record({
       at: decision?.at ?? Date.now(),
       tenantId: tenant.tenantId,
-      consumerApiKeyId: caller?.key.consumerApiKeyId ?? null,
+      consumerApiKeyId: caller && !caller.bearer ? caller.key.consumerApiKeyId : null,
+      issuerId: caller?.bearer?.issuerId,
+      subject: caller?.bearer?.subject,
       customerId: caller?.key.customerId ?? null,
       rateLimitId: (refusing?.rateLimitId ?? caller?.rateLimitId) || null,
       endpoint: this.endpointOf(verdict, status),

@@ -1,9 +1,10 @@
 import type { TenantSettings } from '#libs/policy';
 import type { CreateCustomer } from '../../resources/customers/customers.schemas.js';
+import type { CreateIssuer } from '../../resources/issuers/issuers.schemas.js';
 import { mergePatch } from '../../platform/http/resource-fields.js';
 import { type Change, describeChange, describePlanChange } from '../uploads/change-report.js';
 import type { CreateUpstream } from '../../resources/upstreams/upstreams.schemas.js';
-import { type Config, customerEntry, upstreamEntry } from './config-document.js';
+import { type Config, customerEntry, issuerEntry, upstreamEntry } from './config-document.js';
 
 type Describe<Entry> = (before: Entry | undefined, after: Entry | undefined) => Change | undefined;
 
@@ -28,6 +29,11 @@ function diffList<Entry>(
 const describeCustomer: Describe<CreateCustomer> = (before, after) => {
   const fields = (customer: typeof before) => customer && { ...customerEntry(customer), customerId: null };
   return describeChange('customer', (before ?? after)!.customerId, fields(before), fields(after));
+};
+
+const describeIssuer: Describe<CreateIssuer> = (before, after) => {
+  const fields = (issuer: typeof before) => issuer && { ...issuerEntry(issuer), issuerId: null };
+  return describeChange('issuer', (before ?? after)!.issuerId, fields(before), fields(after));
 };
 
 /** Endpoints are compared by route, in any order. An API key is compared but never shown. */
@@ -64,5 +70,6 @@ export function diffConfig(tenantId: string, stored: Config, wanted: Partial<Con
     rateLimits: diffList(stored.rateLimits, wanted.rateLimits, prune, (plan) => plan.rateLimitId, describePlanChange),
     customers: diffList(stored.customers, wanted.customers, prune, (entry) => entry.customerId, describeCustomer),
     upstreams: diffList(stored.upstreams, upstreams, prune, (entry) => entry.upstreamId, describeUpstream),
+    issuers: diffList(stored.issuers, wanted.issuers, prune, (entry) => entry.issuerId, describeIssuer),
   };
 }

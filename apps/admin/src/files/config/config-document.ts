@@ -1,7 +1,14 @@
 import { dump } from 'js-yaml';
 import { z } from 'zod';
-import { DEFAULT_RULE_NAME, DEFAULT_UPSTREAM_TIMEOUT, type TenantSettings, tenantSettingsSchema } from '#libs/policy';
+import {
+  DEFAULT_RULE_NAME,
+  DEFAULT_SUBJECT_CLAIM,
+  DEFAULT_UPSTREAM_TIMEOUT,
+  type TenantSettings,
+  tenantSettingsSchema,
+} from '#libs/policy';
 import { type CreateCustomer, createCustomerSchema } from '../../resources/customers/customers.schemas.js';
+import { type CreateIssuer, createIssuerSchema } from '../../resources/issuers/issuers.schemas.js';
 import { createPlanSchema, type PlanDefinition } from '../../resources/plans/plans.schemas.js';
 import { type CreateUpstream, createUpstreamSchema } from '../../resources/upstreams/upstreams.schemas.js';
 
@@ -14,6 +21,7 @@ export const configSchema = z
     rateLimits: z.array(createPlanSchema).optional(),
     customers: z.array(createCustomerSchema).optional(),
     upstreams: z.array(createUpstreamSchema).optional(),
+    issuers: z.array(createIssuerSchema).optional(),
   })
   .meta({ id: 'Config' });
 
@@ -23,6 +31,7 @@ export interface Config {
   rateLimits: PlanDefinition[];
   customers: CreateCustomer[];
   upstreams: CreateUpstream[];
+  issuers: CreateIssuer[];
 }
 
 // Entries leave out what is unset or at its default, so that files stay short and equal things compare equal.
@@ -47,24 +56,34 @@ export function customerEntry({ customerId, name, parentId, rateLimitId, overrid
   });
 }
 
-export function upstreamEntry({ upstreamId, url, pathPrefix = '/', stripPrefix, timeout, endpoints }: CreateUpstream) {
+export function upstreamEntry({ upstreamId, url, pathPrefix = '/', timeout, endpoints, ...options }: CreateUpstream) {
   return withoutUnset({
     upstreamId,
     url,
     pathPrefix,
-    stripPrefix: stripPrefix || null,
+    stripPrefix: options.stripPrefix || null,
+    rewritePaths: options.rewritePaths || null,
+    preserveHost: options.preserveHost || null,
+    encodedSlashes: options.encodedSlashes === 'literal' ? 'literal' : null,
     timeout: timeout === DEFAULT_UPSTREAM_TIMEOUT ? null : timeout,
     endpoints,
   });
 }
 
-export function toDocument({ settings, rateLimits, customers, upstreams }: Config) {
+export function issuerEntry({ issuerId, issuer, audience, jwksUrl, rateLimitId, ...claims }: CreateIssuer) {
+  const subjectClaim = claims.subjectClaim === DEFAULT_SUBJECT_CLAIM ? null : claims.subjectClaim;
+  const { planClaim, customerClaim } = claims;
+  return withoutUnset({ issuerId, issuer, audience, jwksUrl, rateLimitId, subjectClaim, planClaim, customerClaim });
+}
+
+export function toDocument({ settings, rateLimits, customers, upstreams, issuers }: Config) {
   return {
     version: CONFIG_VERSION,
     settings: withoutUnset(settings),
     rateLimits: rateLimits.map(planEntry),
     customers: customers.map(customerEntry),
     upstreams: upstreams.map(upstreamEntry),
+    ...(issuers.length > 0 && { issuers: issuers.map(issuerEntry) }),
   };
 }
 

@@ -4,6 +4,7 @@ import type { Customer } from '../../platform/database/generated/client.js';
 import { showCustomer } from '../../resources/customers/customers.schemas.js';
 import { CustomersService } from '../../resources/customers/customers.service.js';
 import { Database, type Queries } from '../../platform/database/database.js';
+import { IssuersService } from '../../resources/issuers/issuers.service.js';
 import { rulesOf } from '../../resources/plans/plans.schemas.js';
 import { PlansService } from '../../resources/plans/plans.service.js';
 import { readSettings } from '../../resources/tenants/stored-settings.js';
@@ -39,13 +40,15 @@ async function readStored(db: Queries, tenantId: string, keys?: UpstreamKeys) {
   const plans = await db.plan.findMany({ where, orderBy: { rateLimitId: 'asc' } });
   const customers = await readCustomers(db, tenantId);
   const upstreams = await db.upstream.findMany({ where, orderBy: { upstreamId: 'asc' } });
+  const issuers = await db.issuer.findMany({ where, orderBy: { issuerId: 'asc' } });
   const config: Config = {
     settings,
     rateLimits: plans.map((plan) => ({ ...plan, rules: rulesOf(plan) })),
     customers: customers.map(showCustomer),
     upstreams: upstreams.map((upstream) => ({ ...showUpstream(upstream), apiKey: keys?.read(upstream) })),
+    issuers,
   };
-  return { config, plans, customers, upstreams };
+  return { config, plans, customers, upstreams, issuers };
 }
 
 @Injectable()
@@ -57,6 +60,7 @@ export class ConfigService {
     private readonly customers: CustomersService,
     private readonly upstreams: UpstreamsService,
     private readonly upstreamKeys: UpstreamKeys,
+    private readonly issuers: IssuersService,
     private readonly tenants: TenantsService,
   ) {}
 
@@ -78,10 +82,16 @@ export class ConfigService {
   /** In an order that keeps every step valid: plans come before what uses them, and go after it. */
   private async match(write: Write, wanted: Partial<Config>, prune: boolean, warnings: string[]) {
     const stored = await readStored(write.db, write.tenantId, this.upstreamKeys);
-    const { settings, rateLimits, customers, upstreams } = diffConfig(write.tenantId, stored.config, wanted, prune);
+    const { settings, rateLimits, customers, upstreams, issuers } = diffConfig(
+      write.tenantId,
+      stored.config,
+      wanted,
+      prune,
+    );
     const oldPlans = stored.plans.filter((plan) => rateLimits.prune.has(plan.rateLimitId));
     const oldCustomers = stored.customers.filter((customer) => customers.prune.has(customer.customerId));
     const oldUpstreams = stored.upstreams.filter((upstream) => upstreams.prune.has(upstream.upstreamId));
+    const oldIssuers = stored.issuers.filter((issuer) => issuers.prune.has(issuer.issuerId));
     for (const { upstreamId, apiKey } of oldUpstreams) {
       if (apiKey) warnings.push(`Pruning the upstream "${upstreamId}" deletes its apiKey, which no export holds.`);
     }
@@ -94,9 +104,11 @@ export class ConfigService {
       (at, field) => `customers[${customers.save[at]!.customerId}].${field}`,
     );
     await this.customers.remove(write, oldCustomers);
+    await this.issuers.remove(write, oldIssuers);
+    await this.issuers.save(write, issuers.save, (at, field) => `issuers[${issuers.save[at]!.issuerId}].${field}`);
     await this.plans.remove(write, oldPlans);
     await this.upstreams.remove(write, oldUpstreams);
     await this.upstreams.save(write, upstreams.save);
-    return [settings, rateLimits, customers, upstreams].flatMap((part) => part.outcomes);
+    return [settings, rateLimits, customers, upstreams, issuers].flatMap((part) => part.outcomes);
   }
 }

@@ -3,17 +3,23 @@ import { pace } from '#libs/pacing';
 import { createCustomerSchema } from '../../resources/customers/customers.schemas.js';
 import { InvalidInput, invalidField, type Issue } from '../../platform/http/errors.js';
 import { parseInput } from '../../platform/http/validation.js';
+import { createIssuerSchema } from '../../resources/issuers/issuers.schemas.js';
 import { createPlanSchema, resolveRules } from '../../resources/plans/plans.schemas.js';
 import { isMapping } from '../uploads/read-document.js';
 import { createUpstreamSchema } from '../../resources/upstreams/upstreams.schemas.js';
 import { type Config, configSchema } from './config-document.js';
 
 const ENOUGH_ISSUES = 100;
-const TEXT_FIELD = /Id$|^(name|description|apiKey)$/;
+const TEXT_FIELD = /Id$|^(name|description|apiKey|audience)$/;
 const NUMBER_FIELD = /^(version|limit|burst|cost|rejectStatus|maxAge)$/;
 
 const anyList = z.array(z.unknown(), { error: 'must be a list: write [] for an empty one' }).optional();
-const outlineSchema = configSchema.extend({ rateLimits: anyList, customers: anyList, upstreams: anyList });
+const outlineSchema = configSchema.extend({
+  rateLimits: anyList,
+  customers: anyList,
+  upstreams: anyList,
+  issuers: anyList,
+});
 
 /** YAML reads `customerId: 1001` as a number, and templates write `limit: "1000"` as text. */
 function retype(value: unknown, key = ''): unknown {
@@ -78,6 +84,7 @@ export async function parseConfig(given: Record<string, unknown>): Promise<Parti
     rateLimits: await parseList('rateLimits', 'rateLimitId', parsePlan),
     customers: await parseList('customers', 'customerId', (entry) => parseInput(createCustomerSchema, entry)),
     upstreams: await parseList('upstreams', 'upstreamId', parseUpstream),
+    issuers: await parseList('issuers', 'issuerId', (entry) => parseInput(createIssuerSchema, entry)),
   };
   if (issues.length > 0) throw new InvalidInput(issues);
   return config;

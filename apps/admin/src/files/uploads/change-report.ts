@@ -15,7 +15,7 @@ const fieldChangeSchema = z
 
 const changeSchema = z
   .object({
-    resource: z.enum(['rate-limit', 'customer', 'upstream', 'settings', 'endpoint']),
+    resource: z.enum(['rate-limit', 'customer', 'upstream', 'issuer', 'settings', 'endpoint']),
     id: z.string(),
     action: z.enum(['create', 'update', 'delete']),
     fields: z.array(fieldChangeSchema),

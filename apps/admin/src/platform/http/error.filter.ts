@@ -9,6 +9,7 @@ import {
 } from '@nestjs/common';
 import type { Request, Response } from 'express';
 import type { Logger } from '#libs/logging';
+import { TooIntricate } from '#libs/policy';
 import { isDatabaseOutage, isReadOnly, isUniqueViolation } from '../database/faults.js';
 import { LOGGER } from '../tokens.js';
 import { RESOURCE_TYPES } from '../resource-types.js';
@@ -21,6 +22,7 @@ const NO_SUCH_ROUTE =
 function explain(error: unknown, routed: boolean): [status: number, message: string] | undefined {
   if (error instanceof NotFoundException && !routed) return [404, NO_SUCH_ROUTE];
   if (error instanceof HttpException) return [error.getStatus(), error.message];
+  if (error instanceof TooIntricate) return [400, `${error.message} Use fewer or simpler ones.`];
   // Express and its body reader raise these.
   const { status, message } = Object(error) as { status?: number; message: string };
   if (status && status >= 400 && status < 500) return [status, `The request cannot be read: ${message}.`];

@@ -5,6 +5,7 @@ import {
   type EntryKind,
   entryName,
   type EntryName,
+  type IssuerEntry,
   type KeyEntry,
   parseEntryName,
   type PlanEntry,
@@ -38,11 +39,34 @@ const object = <Entry>(fields: Record<keyof Entry, string>) =>
     .map(([field, value]) => `'${field}', ${value}`)
     .join(', ')})`;
 
+const issuers = `(SELECT json_agg(${object<IssuerEntry>({
+  issuerId: '"issuerId"',
+  issuer: 'issuer',
+  audience: 'audience',
+  jwksUrl: '"jwksUrl"',
+  rateLimitId: '"rateLimitId"',
+  subjectClaim: '"subjectClaim"',
+  planClaim: '"planClaim"',
+  customerClaim: '"customerClaim"',
+  generations: 'generations',
+  createdAt: epochMs('"createdAt"'),
+  editedAt,
+})} ORDER BY "issuerId") FROM "Issuer" WHERE "tenantId" = t."tenantId")`;
+
+const tenantHead = object<Omit<TenantEntry, 'upstreams'>>({
+  tenantId: '"tenantId"',
+  settings: 'settings',
+  quotas: 'quotas',
+  upstreamHosts: '"upstreamHosts"',
+  issuers,
+  editedAt,
+});
+
 /** Laid out as `readEntry` expects: the list last, with each upstream on a line of its own. */
-const tenantEntry = `left(translate(${object<Omit<TenantEntry, 'upstreams'>>({ tenantId: '"tenantId"', settings: 'settings', quotas: 'quotas', editedAt })}::text, chr(10), ' '), -1)
+const tenantEntry = `left(translate(${tenantHead}::text, chr(10), ' '), -1)
   || ', "upstreams": [' || coalesce(chr(10) || (
     SELECT string_agg(replace(row_to_json(u)::text, chr(10), ' '), ',' || chr(10) ORDER BY "upstreamId") FROM (
-      SELECT "upstreamId", url, "pathPrefix", "stripPrefix", "apiKey", timeout, endpoints
+      SELECT "upstreamId", url, "pathPrefix", "stripPrefix", "rewritePaths", "preserveHost", "encodedSlashes", "apiKey", timeout, endpoints
       FROM "Upstream" WHERE "tenantId" = t."tenantId") u) || chr(10), '') || ']}'`;
 
 const SOURCES: Record<EntryKind, Source> = {
@@ -82,6 +106,8 @@ const SOURCES: Record<EntryKind, Source> = {
       rateLimitId: '"rateLimitId"',
       overrides: `nullif(overrides::text, '{}')::json`,
       exempt: 'nullif(exempt, false)',
+      allowedEndpoints: `nullif("allowedEndpoints", '{}')`,
+      allowedAddresses: `nullif("allowedAddresses", '{}')`,
       expiresAt: epochMs('least(k."expiresAt", s."expiresAt")'),
     })}) AS entry FROM "KeySecret" s JOIN "ApiKey" k USING ("tenantId", "consumerApiKeyId")`,
   },

@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { CatalogWriter } from '#libs/catalog';
 import { Fallbacks } from '#libs/logging';
 import { FairShare } from '#libs/pacing';
 import type { TenantQuotas } from '#libs/policy';
@@ -11,6 +12,7 @@ import { notFound } from '../http/errors.js';
 import { Confirmation } from '../sync/confirmation.js';
 import { enqueue } from '../sync/outbox.js';
 import { reportSync } from '../sync/sync.interceptor.js';
+import { refuseIfIgnored } from './older-gateways.js';
 import { enforceQuotas } from './quotas.js';
 import { Write } from './write.js';
 
@@ -50,6 +52,7 @@ export class Writes {
   constructor(
     private readonly database: Database,
     private readonly confirmation: Confirmation,
+    private readonly catalog: CatalogWriter,
     private readonly fallbacks: Fallbacks,
   ) {}
 
@@ -66,6 +69,7 @@ export class Writes {
       const write = new Write(tenantId, actor, db);
       const result = await work(write);
       await enforceQuotas(write, tenant?.quotas ?? {});
+      await refuseIfIgnored(write, this.catalog);
       if (dryRun) throw new Rehearsed(result);
       await storeAuditEntries(write);
       return { result, followUps: write.followUps, mark: await enqueue(db, tenantId, [...write.entryNames]) };

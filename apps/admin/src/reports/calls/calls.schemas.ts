@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { choiceSchema, textSchema } from '#libs/policy';
+import { choiceSchema, subjectSchema, textSchema } from '#libs/policy';
 import { flagParameter, nextCursorSchema, optionalParameter, pageFields } from '../../platform/http/paging.js';
 import { timeSchema } from '../../platform/http/resource-fields.js';
 import { rangeFields } from '../../platform/http/time-range.js';
@@ -12,9 +12,10 @@ const statusSchema = z
 
 export const callsQuerySchema = z.strictObject({
   ...pageFields,
-  q: pageFields.q.meta({ description: 'Text to find in the path or the request id, in any case.' }),
+  q: pageFields.q.meta({ description: 'Text to find in the path, the request id or the subject, in any case.' }),
   ...rangeFields,
   ...holderFields,
+  subject: optionalParameter(subjectSchema),
   endpoint: optionalParameter(textSchema(1000)),
   status: optionalParameter(statusSchema).meta({ description: 'A status such as `429`, or a class such as `5xx`.' }),
   outcome: optionalParameter(choiceSchema(OUTCOMES)),
@@ -28,6 +29,8 @@ const callSchema = z
     requestId: z.string().meta({ description: 'The `x-request-id` that the backend got.' }),
     consumerApiKeyId: z.string().nullable(),
     keyName: z.string().nullable(),
+    issuerId: z.string().nullable().meta({ description: 'For a call with a JWT.' }),
+    subject: z.string().nullable(),
     customerId: z.string().nullable(),
     rateLimitId: z.string().nullable(),
     method: z.string(),

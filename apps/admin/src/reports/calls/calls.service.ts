@@ -53,14 +53,15 @@ function rangeOf({ from, to, cursor }: CallsQuery): Prisma.ApiCallWhereInput[] {
 }
 
 function filtersOf(query: CallsQuery): Prisma.ApiCallWhereInput {
-  const { consumerApiKeyId, customerId, rateLimitId, endpoint, status, outcome, shadowRefused, q } = query;
+  const { consumerApiKeyId, issuerId, subject, customerId, rateLimitId, endpoint, status, outcome, shadowRefused, q } =
+    query;
   const wouldBeRefused = { refused: false, shadowRule: { not: null } };
   return {
-    ...{ consumerApiKeyId, customerId, rateLimitId, endpoint },
+    ...{ consumerApiKeyId, issuerId, subject, customerId, rateLimitId, endpoint },
     ...(status && { status: { gte: Number(status.replace(/x/gi, '0')), lte: Number(status.replace(/x/gi, '9')) } }),
     ...(outcome && { refused: outcome === 'refused' }),
     ...(shadowRefused !== undefined && { NOT: shadowRefused ? { NOT: wouldBeRefused } : wouldBeRefused }),
-    ...searchIn(q, 'path', 'requestId'),
+    ...searchIn(q, 'path', 'requestId', 'subject'),
   };
 }
 
@@ -80,6 +81,8 @@ function showCall(call: ApiCall, keyName: string | null): CallsPage['apiCalls'][
     requestId: call.requestId,
     consumerApiKeyId: call.consumerApiKeyId,
     keyName,
+    issuerId: call.issuerId,
+    subject: call.subject,
     customerId: call.customerId,
     rateLimitId: call.rateLimitId,
     method: call.method,

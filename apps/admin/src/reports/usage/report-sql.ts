@@ -1,3 +1,4 @@
+import { ISSUER_MARK } from '#libs/usage';
 import { Prisma } from '../../platform/database/generated/client.js';
 import { sqlTime } from '../spans.js';
 import type { ReportRange } from './report-range.js';
@@ -13,6 +14,16 @@ export interface ReportPlan extends ReportRange {
 // Only names from the source code are spliced into statements.
 const { sql, raw, join, empty } = Prisma;
 const column = (name: string) => raw(`"${name}"`);
+
+const HOLDER = column('consumerApiKeyId');
+const IS_ISSUER = sql`starts_with(${HOLDER}, ${ISSUER_MARK})`;
+
+/** Keys and issuers share a column. */
+function valueOf(group: Group): Prisma.Sql {
+  if (group === 'key') return sql`CASE WHEN NOT ${IS_ISSUER} THEN nullif(${HOLDER}, '') END`;
+  if (group === 'issuer') return sql`CASE WHEN ${IS_ISSUER} THEN split_part(${HOLDER}, '/', 2) END`;
+  return sql`nullif(${column(GROUP_FIELDS[group])}, '')`;
+}
 
 const NAMED_GROUPS: Partial<Record<Group, { table: string; field: string }>> = {
   key: { table: 'ApiKey', field: 'keyName' },
@@ -38,12 +49,17 @@ export const MEASURES_SQL = sql`
 function countsIn({ tenantId, from, to, filters }: ReportPlan, groups: Group[]): Prisma.Sql {
   const given = Object.values(GROUP_FIELDS).filter((field) => filters[field] !== undefined);
   const byKey =
-    Boolean(filters.consumerApiKeyId ?? filters.customerId) || groups.some((group) => group in NAMED_GROUPS);
+    Boolean(filters.consumerApiKeyId ?? filters.issuerId ?? filters.customerId) ||
+    groups.some((group) => group === 'issuer' || group in NAMED_GROUPS);
   const conditions = [
     // Naming every span lets the index serve the range that follows it.
     sql`"tenantId" = ${tenantId} AND "byKey" = ${byKey} AND span IN ('minute', 'hour', 'day')`,
     sql`"startsAt" >= ${sqlTime(from)} AND "startsAt" < ${sqlTime(to)}`,
-    ...given.map((field) => sql`${column(field)} = ${filters[field]}`),
+    ...given.map((field) =>
+      field === 'issuerId'
+        ? sql`${HOLDER} = ${ISSUER_MARK + filters[field]}`
+        : sql`${column(field)} = ${filters[field]}`,
+    ),
   ];
   return sql`FROM "UsageCount" WHERE ${join(conditions, ' AND ')}`;
 }
@@ -54,7 +70,8 @@ export function rowsSql(plan: ReportPlan): Prisma.Sql {
   const { tenantId, groups, interval, ranking } = plan;
   const time = interval === 'total' ? sqlTime(plan.from) : sql`date_trunc(${interval}, "startsAt")`;
   const fields = groups.map((group) => column(GROUP_FIELDS[group]));
-  const labels = join([sql`${time} AS time`, ...fields.map((field) => sql`nullif(${field}, '') AS ${field}`)]);
+  const labels = [sql`${time} AS time`, ...groups.map((group, at) => sql`${valueOf(group)} AS ${fields[at]}`)];
+  const positions = raw(labels.map((_, at) => at + 1).join(', '));
   const order = join([ranking ? sql`${column(ranking.by)} DESC` : sql`time`, ...fields]);
   const names = groups.flatMap((group) => {
     const named = NAMED_GROUPS[group];
@@ -65,7 +82,7 @@ export function rowsSql(plan: ReportPlan): Prisma.Sql {
   });
   return sql`
     SELECT ${join([sql`report.*`, ...names])}
-    FROM (SELECT ${labels}, ${MEASURES_SQL} ${countsIn(plan, groups)} GROUP BY ${join([sql`1`, ...fields])}) AS report
+    FROM (SELECT ${join(labels)}, ${MEASURES_SQL} ${countsIn(plan, groups)} GROUP BY ${positions}) AS report
     ${ranking ? sql`WHERE ${column(ranking.by)} > 0` : empty}
     ORDER BY ${order}
     ${ranking ? sql`LIMIT ${ranking.limit}` : empty}`;

@@ -12,6 +12,7 @@ export const GROUP_FIELDS = {
   plan: 'rateLimitId',
   endpoint: 'endpoint',
   rule: 'rule',
+  issuer: 'issuerId',
 } as const;
 export type Group = keyof typeof GROUP_FIELDS;
 const GROUPS = Object.keys(GROUP_FIELDS) as Group[];
@@ -76,6 +77,7 @@ const rowSchema = z
     time: timeSchema.meta({ description: 'The start of the interval.' }),
     consumerApiKeyId: groupValue('key'),
     keyName: z.string().nullish(),
+    issuerId: groupValue('issuer'),
     customerId: groupValue('customer'),
     customerName: z.string().nullish(),
     rateLimitId: groupValue('plan'),

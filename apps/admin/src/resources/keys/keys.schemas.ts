@@ -1,5 +1,14 @@
 import { z } from 'zod';
-import { durationSchema, idSchema, type Overrides, overridesSchema, textSchema, timestampSchema } from '#libs/policy';
+import { isAddressRange } from '#libs/address';
+import {
+  durationSchema,
+  idSchema,
+  type Overrides,
+  overridesSchema,
+  routePatternSchema,
+  textSchema,
+  timestampSchema,
+} from '#libs/policy';
 import type { ApiKey } from '../../platform/database/generated/client.js';
 import { flagParameter, sizedPageFields, optionalParameter, pageFields } from '../../platform/http/paging.js';
 import {
@@ -29,6 +38,22 @@ const metadataSchema = z
   .refine(isStorable, { error: 'must hold valid Unicode without NUL, and numbers below 2^53 (send larger as text)' })
   .meta({ description: 'Any JSON object of your own. Gateways and backends never see it.' });
 
+const MAX_ALLOWED = 200;
+
+/** An empty list could mean nothing or everything. */
+const allowList = (item: z.ZodString, description: string) =>
+  z
+    .array(item)
+    .min(1, { error: 'must list at least one, or be null for no restriction. To allow nothing, disable the key' })
+    .max(MAX_ALLOWED, { error: `must list at most ${MAX_ALLOWED}` })
+    .nullish()
+    .meta({ description: `${description} Anything else gets a 403. Null for no restriction.` });
+
+const addressRangeSchema = z
+  .string()
+  .refine(isAddressRange, { error: 'must be an address or a CIDR range, such as 203.0.113.0/24' })
+  .meta({ example: '203.0.113.0/24' });
+
 const keyFields = {
   name: nameSchema,
   customerId: idSchema.nullish().meta({ example: 'acme' }),
@@ -37,6 +62,8 @@ const keyFields = {
   exempt: z.boolean().optional().meta({ description: 'Authenticated and recorded, but not limited.' }),
   enabled: z.boolean().optional(),
   expiresAt: timestampSchema.nullish(),
+  allowedEndpoints: allowList(routePatternSchema, 'The routes that it may call.'),
+  allowedAddresses: allowList(addressRangeSchema, 'Where it may call from.'),
   metadata: metadataSchema.nullish(),
 };
 
@@ -85,6 +112,8 @@ export const keySchema = z
     exempt: z.boolean(),
     enabled: z.boolean(),
     expiresAt: timeSchema.nullable(),
+    allowedEndpoints: z.array(z.string()).nullable(),
+    allowedAddresses: z.array(z.string()).nullable(),
     metadata: metadataSchema,
     lastUsedAt: timeSchema.nullable(),
     ...timestampFields,
@@ -120,6 +149,8 @@ export function showKey(key: ApiKey): z.output<typeof keySchema> {
     exempt: key.exempt,
     enabled: key.enabled,
     expiresAt: key.expiresAt?.toISOString() ?? null,
+    allowedEndpoints: key.allowedEndpoints.length > 0 ? key.allowedEndpoints : null,
+    allowedAddresses: key.allowedAddresses.length > 0 ? key.allowedAddresses : null,
     metadata: key.metadata as Record<string, unknown>,
     lastUsedAt: key.lastUsedAt?.toISOString() ?? null,
     ...showTimestamps(key),

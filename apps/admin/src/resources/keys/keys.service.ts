@@ -36,6 +36,8 @@ function toColumns({ name = null, customerId = null, rateLimitId = null, ...key 
     exempt: key.exempt ?? false,
     enabled: key.enabled ?? true,
     expiresAt: toDate(key.expiresAt) ?? null,
+    allowedEndpoints: key.allowedEndpoints ?? [],
+    allowedAddresses: key.allowedAddresses ?? [],
     metadata: (key.metadata ?? {}) as Prisma.JsonObject,
   };
 }
@@ -71,7 +73,7 @@ export class KeysService {
     const sized = {
       table: 'ApiKey',
       idColumn: 'consumerApiKeyId',
-      largeColumns: ['metadata', 'overrides'],
+      largeColumns: ['metadata', 'overrides', 'allowedEndpoints'],
       tenantId,
     } as const;
     const { ids, rest } = await sizedPage(this.database, sized, found, query);

@@ -110,6 +110,11 @@ export class PlansService {
     }
     for (const chunk of chunksOf(ids)) {
       const query = { where: { tenantId, rateLimitId: { in: chunk } }, select: { rateLimitId: true } };
+      const issuer = await db.issuer.findFirst({ where: query.where });
+      if (issuer) {
+        const fault = `The plan "${issuer.rateLimitId}" is in use by the issuer "${issuer.issuerId}"`;
+        throw new ConflictException(`${fault}: unbind it first.`);
+      }
       const user = (await db.apiKey.findFirst(query)) ?? (await db.customer.findFirst(query));
       if (!user) continue;
       const where = { tenantId, ...user };

@@ -6,7 +6,7 @@ import type { Party } from './party.js';
 // Deleting counters is not enough to be rid of them: a Redis that is restored or failed over brings them back, and a
 // deletion finds only those of the plan in force. So a fresh start also gives them new names.
 
-const generationOf = ({ now }: Write) => now.getTime().toString(36);
+export const generationOf = ({ now }: Write) => now.getTime().toString(36);
 
 export async function startGeneration(write: Write, { key, customer }: Party): Promise<void> {
   const { db, tenantId } = write;

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
-import { CATALOG_REVISION, CatalogWriter } from '#libs/catalog';
+import { CatalogWriter, isOutdated } from '#libs/catalog';
 import { counterKey, describeLimit, isDurable, Limiter, MAX_LIMIT_ROWS, pageOfCounters } from '#libs/limiter';
 import { Fallbacks } from '#libs/logging';
 import { CounterList, enforcedOnly, keySubject, type Subject } from '#libs/policy';
@@ -31,10 +31,13 @@ export class QuotaService {
     private readonly fallbacks: Fallbacks,
   ) {}
 
-  /** One answer's worth. Only one that is cut short has `nextCursor`. */
   async inspect(tenantId: string, type: PartyType, id: string, cursor?: string) {
+    return this.inspectParty(tenantId, await findParty(this.database, tenantId, type, id), cursor);
+  }
+
+  /** One answer's worth. Only one that is cut short has `nextCursor`. */
+  async inspectParty(tenantId: string, party: Party, cursor?: string) {
     const offset = Number(readCursor(cursor, offsetSchema) ?? 0);
-    const party = await findParty(this.database, tenantId, type, id);
     const policy = await TenantPolicy.load(this.database, tenantId, [party]);
     const all = await policy.counters(policy.bindings(party));
     const limits = (await this.limiter.inspect(pageOfCounters(all, offset)).catch(redisIsAway)).map(describeLimit);
@@ -65,17 +68,23 @@ export class QuotaService {
   reset(tenantId: string, actor: Actor, type: PartyType, id: string): Promise<string> {
     return this.writes.run(tenantId, actor, async (write) => {
       const party = await findParty(write.db, tenantId, type, id);
-      const policy = await TenantPolicy.load(write.db, tenantId, [party]);
-      const counters = await policy.counters(policy.ownBindings(party));
       const gateways = await this.catalog.gateways().catch(redisIsAway);
-      await this.eachName(counters, (names) => this.remove(names)).catch(redisIsAway);
+      const cleared = await this.clear(write, party);
       // A gateway that knows no generations would go on counting under the old names, apart from the others.
-      if (gateways.every(({ revision = 0 }) => revision >= CATALOG_REVISION)) await startGeneration(write, party);
+      if (!gateways.some(isOutdated)) await startGeneration(write, party);
       write.record(type, id, null, null, 'reset');
       const shared = party.key && party.customer?.rateLimitId;
       const note = shared ? ` Those of its customer "${party.customer!.customerId}" are reset on the customer.` : '';
-      return `Cleared ${counted(counters.length, 'counter')}.${note}`;
+      return `Cleared ${counted(cleared, 'counter')}.${note}`;
     });
+  }
+
+  /** Deletes the counters that the party shares with nobody, and resolves to their number. */
+  async clear(write: Write, party: Party): Promise<number> {
+    const policy = await TenantPolicy.load(write.db, write.tenantId, [party]);
+    const counters = await policy.counters(policy.ownBindings(party));
+    await this.eachName(counters, (names) => this.remove(names)).catch(redisIsAway);
+    return counters.length;
   }
 
   /** For parties that the write deletes. No later party gets their names, so counters that are left over only wait to expire. */

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import {
+  allowedHostSchema,
   idSchema,
   type TenantQuotas,
   tenantQuotasSchema,
@@ -9,7 +10,6 @@ import {
 import type { Tenant, TenantHost } from '../../platform/database/generated/client.js';
 import { nextCursorSchema, optionalParameter } from '../../platform/http/paging.js';
 import { nameSchema, showTimestamps, timestampFields, warningFields } from '../../platform/http/resource-fields.js';
-import { allowedHostSchema } from '../upstreams/allowed-hosts.js';
 
 const MAX_HOSTS = 100;
 
@@ -36,7 +36,7 @@ export const createTenantSchema = z
       .array(allowedHostSchema)
       .max(MAX_HOSTS)
       .optional()
-      .meta({ description: "Where the tenant's admins may point upstreams. Set by the root token." }),
+      .meta({ description: "Where the tenant's admins may point upstreams and issuers. Set by the root token." }),
   })
   .meta({
     id: 'CreateTenant',

@@ -44,6 +44,7 @@ async function publishContents(write: Write): Promise<string[]> {
     key: await db.apiKey.count({ where }),
     customer: customers.length,
     upstream: await db.upstream.count({ where }),
+    issuer: await db.issuer.count({ where }),
     'admin token': tokens.length,
   };
   return Object.entries(counts).flatMap(([noun, count]) => (count > 0 ? counted(count, noun) : []));
@@ -87,7 +88,7 @@ export class TenantsService {
       const { after } = await this.change(write, fields);
       write.record('tenant', tenantId, null, after);
       write.publish(entryName.tenant(tenantId));
-      return after;
+      return withWarnings(write, after);
     };
     return this.writes.run(tenantId, actor, work, { newTenant: true });
   }

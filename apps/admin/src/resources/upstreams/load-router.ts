@@ -28,9 +28,9 @@ export async function loadRouter(db: Queries, tenantId: string): Promise<Router>
   if (known) return known;
   // As text, so that each is parsed in a turn of its own.
   const rows = await db.$queryRaw<
-    (Pick<Upstream, 'upstreamId' | 'url' | 'pathPrefix' | 'stripPrefix'> & { endpoints: string })[]
+    (Pick<Upstream, 'upstreamId' | 'url' | 'pathPrefix' | 'stripPrefix' | 'encodedSlashes'> & { endpoints: string })[]
   >`
-    SELECT "upstreamId", url, "pathPrefix", "stripPrefix", endpoints::text FROM "Upstream"
+    SELECT "upstreamId", url, "pathPrefix", "stripPrefix", "encodedSlashes", endpoints::text FROM "Upstream"
     WHERE "tenantId" = ${tenantId} ORDER BY "upstreamId"`;
   const router = new Router();
   for (const { endpoints, ...upstream } of rows) {

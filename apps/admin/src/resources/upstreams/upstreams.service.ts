@@ -1,4 +1,4 @@
-import { BadRequestException, ConflictException, ForbiddenException, Injectable } from '@nestjs/common';
+import { BadRequestException, ConflictException, Injectable } from '@nestjs/common';
 import { entryName } from '#libs/catalog';
 import { canonicalPrefix, DEFAULT_UPSTREAM_TIMEOUT } from '#libs/policy';
 import type { Actor } from '../../platform/auth/access.js';
@@ -13,7 +13,7 @@ import { type Columns, deleteRows, saveRows, type Table } from '../../platform/w
 import type { Write } from '../../platform/writes/write.js';
 import { Writes } from '../../platform/writes/writes.js';
 import { withWarnings } from '../review.js';
-import { isAllowedHost } from './allowed-hosts.js';
+import { checkHosts } from '../tenants/check-hosts.js';
 import { UpstreamKeys } from './upstream-keys.js';
 import { type CreateUpstream, showUpstream, type UpdateUpstream } from './upstreams.schemas.js';
 
@@ -33,7 +33,12 @@ const UPSTREAMS: Table<Upstream> = {
 function toColumns(upstream: CreateUpstream, apiKey: string | null): Columns<Upstream> {
   const { upstreamId, url, pathPrefix = '/', stripPrefix = false } = upstream;
   const { timeout = DEFAULT_UPSTREAM_TIMEOUT, endpoints = [] } = upstream;
-  return { upstreamId, url, pathPrefix, stripPrefix, apiKey, timeout, endpoints };
+  const options = {
+    rewritePaths: upstream.rewritePaths || null,
+    preserveHost: upstream.preserveHost || null,
+    encodedSlashes: upstream.encodedSlashes === 'literal' ? 'literal' : null,
+  };
+  return { upstreamId, url, pathPrefix, stripPrefix, apiKey, timeout, endpoints, ...options };
 }
 
 /** What the limits need to know of an upstream. */
@@ -70,16 +75,6 @@ function checkTogether(upstreams: Outline[]): void {
     }
     owners.set(canonicalPrefix(pathPrefix), upstreamId);
   }
-}
-
-async function checkHosts({ db, tenantId, actor }: Write, upstreams: Columns<Upstream>[]): Promise<void> {
-  if (actor.role === 'root') return;
-  const { upstreamHosts } = await db.tenant.findUniqueOrThrow({ where: { tenantId } });
-  const stray = upstreams.find(({ url }) => !isAllowedHost(url, upstreamHosts));
-  if (!stray) return;
-  const fault = `The url of "${stray.upstreamId}" is on ${new URL(stray.url).host}`;
-  const allowed = upstreamHosts.join(', ') || 'none yet';
-  throw new ForbiddenException(`${fault}, outside the tenant's upstreamHosts (${allowed}), which the root token sets.`);
 }
 
 @Injectable()
@@ -155,7 +150,10 @@ export class UpstreamsService {
       toColumns(upstream, this.keys.toStore(tenantId, upstream, stored.get(upstream.upstreamId))),
     );
     const repointed = wanted.filter(({ upstreamId, url }) => url !== stored.get(upstreamId)?.url);
-    await checkHosts(write, repointed);
+    await checkHosts(
+      write,
+      repointed.map(({ upstreamId, url }) => ({ name: `The url of "${upstreamId}"`, url })),
+    );
     checkTogether([...(await outlinesBesides(write, ids)), ...wanted.map(outlineOf)]);
     return saveRows(write, UPSTREAMS, existing, wanted);
   }

@@ -10,9 +10,10 @@ import { refusals } from './parts/refusals.js';
 import { restore } from './parts/restore.js';
 import { rebuild, scale, soak } from './parts/scale.js';
 import { sync } from './parts/sync.js';
+import { tokens } from './parts/tokens.js';
 import { startStack } from './rig/stack.js';
 
-const PARTS = { proxy, refusals, limiter, bytes, sync, scale, soak, rebuild, restore, neighbours };
+const PARTS = { proxy, tokens, refusals, limiter, bytes, sync, scale, soak, rebuild, restore, neighbours };
 
 function fail(message) {
   console.error(message);

@@ -8,10 +8,14 @@ end
 
 function init(args)
   local tenant, keys, endpoints = args[1], tonumber(args[2]), tonumber(args[3])
+  local secrets = {}
+  if args[4] ~= '' then
+    for line in io.lines(args[4]) do secrets[#secrets + 1] = line end
+  end
   math.randomseed(1)
   for index = 0, math.max(keys, 100000) - 1 do
     local path = string.format('/resource-%d/%s', math.random(endpoints) - 1, randomId())
-    local authorization = string.format('Bearer api_key_%s_%036d', tenant, index % keys)
+    local authorization = 'Bearer ' .. (secrets[index % keys + 1] or string.format('api_key_%s_%036d', tenant, index % keys))
     local other = math.random(index + 1)
     requests[index + 1] = requests[other]
     requests[other] = wrk.format('GET', path, { Authorization = authorization })

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { beforeAll, expect, test } from '@jest/globals';
+import { WebSocketServer } from 'ws';
 import { projectRoot, startBackend, startStack } from '#test/support';
 import { launchBrowser } from './browser.js';
 
@@ -66,4 +67,23 @@ test('the client runs in a browser, and gets a batch through a limit', async () 
   })`);
   expect(statuses).toEqual(Array(8).fill(200));
   expect(stack.backend.requests.filter(({ body }) => String(body) === 'order')).toHaveLength(8);
+});
+
+test('a WebSocket and an EventSource send their key in the query, and are limited', async () => {
+  const secret = await keyWith('twice', { limit: 2, period: 'hour', align: 'first-call' });
+  await stack.api.patch('/tenant/default', { settings: { cors: { origins: [site.url] }, keySources: ['query:key'] } });
+  new WebSocketServer({ server: stack.backend.server }).on('connection', (socket, { url }) => socket.send(url));
+  stack.backend.respond = ({ url }, response) =>
+    response.writeHead(200, { 'content-type': 'text/event-stream' }).write(`data: ${url}\n\n`);
+  const firstMessage = (kind, url) =>
+    page.evaluate(`new Promise((resolve) => {
+      const source = new ${kind}('${url}/live?room=a%2Fb&key=${secret}');
+      source.onmessage = source.onerror = ({ data }) => (source.close(), resolve(data ?? 'refused'));
+    })`);
+  const both = async () => [
+    await firstMessage('WebSocket', stack.gateway.url.replace('http', 'ws')),
+    await firstMessage('EventSource', stack.gateway.url),
+  ];
+  expect(await both()).toEqual(['/live?room=a%2Fb', '/live?room=a%2Fb']);
+  expect(await both()).toEqual(['refused', 'refused']);
 });

@@ -32,12 +32,13 @@ beforeAll(async () => {
   for (let n = 1; n <= 26; n++)
     await api.create('customer', { customerId: `shop-${n}`, name: 'W'.repeat(n === 1 ? 200 : 5) });
   const key = await api.create('consumer-api-key', { name: MARKUP, customerId: 'acme' });
+  await api.create('issuer', { issuerId: 'login', issuer: backend.url, audience: MARKUP, rateLimitId: 'pro' });
   viewerToken = (await api.create('admin-token', { name: MARKUP, role: 'viewer' })).secret;
   for (let n = 0; n < 4; n++) await fetch(`${gateway.url}/orders`, { headers: { 'x-api-key': key.secret } });
   await until(async () => (await api.get('/api-calls')).body.apiCalls.length === 4);
 
   pagesWithMarkup = ['', 'calls', 'plans', 'plans/pro', 'keys', `keys/${key.id}`, 'customers', 'customers/acme'];
-  pagesWithMarkup.push('upstreams/shop', 'limit-table', 'audit-log', 'tokens');
+  pagesWithMarkup.push('upstreams/shop', 'issuers', 'issuers/login?subject=job', 'limit-table', 'audit-log', 'tokens');
   pages = [
     ...pagesWithMarkup,
     'customers/shop-1',

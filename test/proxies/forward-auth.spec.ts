@@ -1,5 +1,6 @@
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { callGateway, freePort, startStack } from '#test/support';
+import { AUDIENCE, startProvider } from '../support/provider.js';
 import { startProxy } from './servers.js';
 
 const DAILY = { period: 'day', align: 'first-call' };
@@ -108,6 +109,43 @@ describe.each(['nginx', 'Caddy'])('%s on the shipped configuration', (name) => {
     const answer = await send(await newKey());
     stack.backend.respond = respond;
     expect(answer).toMatchObject({ status: 403, body: 'not yours' });
+  });
+
+  it("finds keys where the tenant says, cuts them out of the query, and leaves the backend's Authorization", async () => {
+    await changeSettings({ keySources: ['header:apikey', 'query:key'] });
+    const { secret } = await newKey();
+    const authorization = 'Bearer {env.WEIR_CHECKER_TOKEN}';
+    const answers = [await send(undefined, { headers: { apikey: secret, authorization } })];
+    for (const path of [
+      `/a%20b/c%2Fd?x=%2f+&key=${secret}&y`,
+      `/a?key=${secret}`,
+      `/a?key=${secret}&x={env.WEIR_CHECKER_TOKEN}`,
+    ]) {
+      answers.push(await send(undefined, { path }));
+    }
+    await changeSettings({ keySources: null });
+    expect(answers[0].seen.headers.authorization).toBe(authorization);
+    expect(answers.map(({ seen }) => seen.url)).toEqual([
+      '/',
+      '/a%20b/c%2Fd?x=%2f+&y',
+      '/a',
+      '/a?x={env.WEIR_CHECKER_TOKEN}',
+    ]);
+  });
+
+  it("passes an issuer's token on, however long, and gives a restricted key its 403", async () => {
+    const provider = await startProvider();
+    await api.create('issuer', { issuerId: name, issuer: provider.url, audience: AUDIENCE, rateLimitId: 'two' });
+    const token = await provider.sign({ sub: 'Zoë', roles: 'x'.repeat(5000) });
+    const { seen, headers } = await send(token);
+    expect(seen.headers).toMatchObject({ authorization: `Bearer ${token}`, 'x-consumer-id': `${name}:Zo%C3%AB` });
+    expect(headers['x-ratelimit-remaining']).toBe('1');
+
+    const key = await newKey({ allowedEndpoints: ['/orders'], allowedAddresses: ['127.0.0.1'] });
+    expect((await send(key, { path: '/orders' })).status).toBe(200);
+    expect(await send(key)).toMatchObject({ status: 403, body: { error: 'Forbidden' }, seen: undefined });
+    const elsewhere = await newKey({ allowedAddresses: ['192.0.2.1'] });
+    expect((await send(elsewhere, { headers: { 'x-forwarded-for': '192.0.2.1' } })).status).toBe(403);
   });
 
   it('serves nothing while Weir cannot be reached', async () => {

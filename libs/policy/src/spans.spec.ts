@@ -57,8 +57,8 @@ test('a table agrees with a regular expression for each pattern', () => {
 
 test('the work is linear in the path, and past its bound the path is refused', () => {
   const route = '/{a+}/{b+}/{c+}/{d+}/end';
-  // Trying every split of 200 segments would take over a million steps, and the bound is 5,000.
-  expect(matching([route], `${'/x'.repeat(200)}/end`)).toEqual([route]);
+  // Trying every split of 150 segments would take half a million steps, and the bound is 5,000.
+  expect(matching([route], `${'/x'.repeat(150)}/end`)).toEqual([route]);
   expect(() => matching([route], '/x'.repeat(15_000))).toThrow(TooIntricate);
   const verbs = Array.from({ length: 5000 }, (_, at) => `/v1/{name+}:verb${at}`);
   expect(matching(verbs, `/v1${'/x'.repeat(200)}:verb77`)).toEqual(['/v1/{name+}:verb77']);

@@ -21,8 +21,8 @@ export class Span<Next> {
 
 /** One path's way through a table's spans. Each span tries each end once, so the work is linear in the path. */
 export class SpanSearch<Next> {
-  /** A span that started at this segment has tried every later one as its end. */
-  private readonly earliestStarts = new Map<Span<Next>, number>();
+  /** Where each span has started. It has tried every segment after the earliest as its end. */
+  private readonly tried = new Map<Span<Next>, { starts: Set<number>; earliest: number }>();
   private steps = 0;
 
   constructor(private readonly path: PathReading) {}
@@ -37,8 +37,12 @@ export class SpanSearch<Next> {
     const { head, tails } = span;
     this.step();
     if (!segmentMatches([...head, ''], path[start] + FILLER)) return;
-    const lastEnd = this.earliestStarts.get(span) ?? path.length - 1;
-    this.earliestStarts.set(span, Math.min(start, lastEnd));
+    const { starts, earliest: lastEnd } = this.tried.get(span) ?? {
+      starts: new Set<number>(),
+      earliest: path.length - 1,
+    };
+    if (starts.has(start)) return;
+    this.tried.set(span, { starts: starts.add(start), earliest: Math.min(start, lastEnd) });
     for (let end = start; end <= Math.max(start, lastEnd); end++) {
       this.step(tails.effort);
       for (const { pattern, branch } of tails.matching(FILLER + path[end])) {

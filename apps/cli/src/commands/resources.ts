@@ -45,7 +45,8 @@ function addCounterCommands(parent: Command, resource: Resource, flags: Flag[] =
   const whose = flags.length > 0 ? "one subject's" : 'its';
   const show = parent.command('limits <id>').description(`show ${whose} limits and what remains`);
   remoteAction(addFlags(show, flags), async (api, options, id) => {
-    const query = readFlags(flags, options) as Query;
+    // These routes choose the size of a page themselves.
+    const query = { ...readFlags(flags, options), limit: undefined } as Query;
     const { items: limits, pages } = await api.list(`${pathOf(resource, id)}/limits`, 'limits', query);
     showWarnings(pages[0]!);
     if (options.json) printJson({ limits });

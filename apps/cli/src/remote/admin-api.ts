@@ -65,7 +65,7 @@ export class AdminApi {
       const pages: Fields[] = [];
       for (let cursor: string | undefined; ;) {
         const limit = Math.min(PAGE_SIZE, most - items.length);
-        const page = await this.fetchJson<Fields>('GET', path, { query: { ...query, limit, cursor } });
+        const page = await this.fetchJson<Fields>('GET', path, { query: { limit, ...query, cursor } });
         items.push(...(page[plural] as Fields[]));
         pages.push(page);
         report(`${items.length} so far`);

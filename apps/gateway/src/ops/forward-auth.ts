@@ -39,8 +39,7 @@ function addOnwardHeaders(
   const passes = tokenHeader(verdict) === 'authorization' || !verdict.tenant.keySources.headers.has('authorization');
   if (passes && authorization) headers.push('Weir-Authorization', authorization);
   const onward = withoutKeys(target, verdict);
-  // Caddy would read a client's braces as a placeholder of its own.
-  if (onward !== target) headers.push('Weir-Uri', onward.replace(/[{}]/g, encodeURIComponent));
+  if (onward !== target) headers.push('Weir-Uri', onward, 'Weir-Query', onward.slice(pathOf(onward).length + 1));
 }
 
 /** Proxies copy these onto the request. One that is absent would let a client's own through, so it is sent empty. */

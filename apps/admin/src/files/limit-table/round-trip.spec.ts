@@ -145,3 +145,21 @@ test("the closest row gives any request the cost and the counter that the gatewa
     { seed: 5, numRuns: 200 },
   );
 });
+
+test.each([
+  [undefined, { 'POST /v1/{topic+}:publish': 5, 'GET /docs/{page+}': 2, 'GET /docs/private/{id}': 9, '*': 1 }],
+  [['/v1/projects/*'], { 'POST /v1/projects/{topic+}:publish': 5, '/v1/projects/*': 1 }],
+  [['/docs/{page+}'], { 'GET /docs/{page+}': 2, 'GET /docs/private/{id}': 9, '/docs/{page+}': 1 }],
+  [['GET /docs/{a}/{b}.pdf'], { 'GET /docs/private/{b}.pdf': 9, 'GET /docs/{a}/{b}.pdf': 2 }],
+])('a rule over %j has a row for each cost among {name+} endpoints', (endpoints, costs) => {
+  const declared = Object.entries({
+    'POST /v1/{topic+}:publish': 5,
+    'GET /docs/{page+}': 2,
+    'GET /docs/private/{id}': 9,
+  });
+  const router = new Router([
+    { upstreamId: 'a', url: '', endpoints: declared.map(([route, cost]) => ({ route, cost })) },
+  ]);
+  const rows = rowsOf({ rateLimitId: 'p', rules: [{ limit: 10, period: 'hour', endpoints }] }, router);
+  expect(Object.fromEntries([...rows].map((row) => [row.endpoint, row.cost]))).toEqual(costs);
+});

@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
+import { growth } from './parts/growth.js';
 import { bytes, limiter } from './parts/limiter.js';
 import { neighbours } from './parts/neighbours.js';
 import { proxy } from './parts/proxy.js';
@@ -13,7 +14,7 @@ import { sync } from './parts/sync.js';
 import { tokens } from './parts/tokens.js';
 import { startStack } from './rig/stack.js';
 
-const PARTS = { proxy, tokens, refusals, limiter, bytes, sync, scale, soak, rebuild, restore, neighbours };
+const PARTS = { proxy, tokens, refusals, limiter, bytes, sync, scale, soak, rebuild, restore, neighbours, growth };
 
 function fail(message) {
   console.error(message);

@@ -1,3 +1,6 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { memoryMb } from '../rig/processes.js';
 import { figure, percentile, printTable, times } from '../rig/statistics.js';
@@ -6,6 +9,8 @@ import { secretOf, seedTenant } from '../rig/tenants.js';
 const many = (length, make) => Array.from({ length }, (_, index) => make(index));
 const endpointsOf = (prefix) => many(5000, (index) => ({ route: `GET /${prefix}/things-${index}/{id}` }));
 const EVERY_MS = 10;
+/** More than the gateway is given room for. */
+const OCCUPIED = 2000;
 
 async function callWithKey(url, tenantId) {
   const response = await fetch(url, { headers: { authorization: `Bearer ${secretOf(tenantId, 0)}` } });
@@ -28,14 +33,42 @@ async function watch(call, abuse) {
   return { p99: percentile(waits, 0.99), worst: Math.max(...waits), errors };
 }
 
+/** Opens connections, 500 a second, sends `text` on each, and keeps them for a while. */
+async function occupy(url, text) {
+  const sockets = [];
+  for (; sockets.length < OCCUPIED; await sleep(20)) {
+    sockets.push(
+      ...many(10, () =>
+        connect(new URL(url).port, '127.0.0.1')
+          .on('error', () => {})
+          .resume(),
+      ),
+    );
+    if (text) for (const socket of sockets.slice(-10)) socket.write(text);
+  }
+  await sleep(2000);
+  for (const socket of sockets) socket.destroy();
+}
+
+const requestOf = (tenantId) => `GET / HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer ${secretOf(tenantId, 0)}\r\n\r\n`;
+
 async function prepareAbuses(stack, gateway) {
   const rules = many(100, (index) => ({ name: `r${index}`, limit: 1000, period: 'hour', perEndpoint: true }));
   await seedTenant(stack, 'wide', { keys: 1, plan: { rules }, endpoints: endpointsOf('a') });
-  for (const tenantId of ['verbs', 'large', 'files']) await seedTenant(stack, tenantId, { keys: 1 });
+  for (const tenantId of ['verbs', 'large', 'files', 'hanging']) await seedTenant(stack, tenantId, { keys: 1 });
   for (const upstreamId of many(10, (index) => `u${index}`)) {
     const upstream = { upstreamId, url: stack.backend.url, pathPrefix: `/${upstreamId}` };
     await stack.api('POST', '/upstream/create', { ...upstream, endpoints: endpointsOf(upstreamId) }, 'large');
   }
+  const hanging = createServer(() => {})
+    .listen(0, '127.0.0.1')
+    .unref();
+  await once(hanging, 'listening');
+  await stack.api('PATCH', '/upstream/backend', { url: `http://127.0.0.1:${hanging.address().port}` }, 'hanging');
+  await seedTenant(stack, 'queued', {
+    keys: 1,
+    plan: { algorithm: 'leaky-bucket', limit: 10, period: 'second', burst: 5000 },
+  });
   const { rows } = await stack.database.query(
     `SELECT "consumerApiKeyId" AS id FROM "ApiKey" WHERE "tenantId" = 'wide'`,
   );
@@ -54,6 +87,9 @@ async function prepareAbuses(stack, gateway) {
 
   return {
     Nothing: () => sleep(4000),
+    '2,000 calls to a backend that hangs': () => occupy(gateway.url, requestOf('hanging')),
+    '2,000 calls into a leaky bucket': () => occupy(gateway.url, requestOf('queued')),
+    '2,000 idle connections': () => occupy(gateway.url),
     '20 look-ups of 100 rules over 5,000 endpoints': () =>
       Promise.all(many(20, () => callWithKey(`${gateway.url}/.well-known/rate-limits`, 'wide'))),
     'The same, by an admin': () =>
@@ -78,7 +114,7 @@ async function prepareAbuses(stack, gateway) {
 
 /** What a quiet tenant sees of the gateway and the admin API, while another does its worst. */
 export async function neighbours(stack) {
-  const gateway = await stack.startGateway();
+  const gateway = await stack.startGateway({ WEIR_MAX_OPEN_REQUESTS: '1000', WEIR_MAX_HELD_REQUESTS: '500' });
   await seedTenant(stack, 'quiet', { keys: 1 });
   const abuses = await prepareAbuses(stack, gateway);
   const quietCalls = [

@@ -56,9 +56,9 @@ export async function startStack() {
     /** Servers that end with the stack. */
     servers,
 
-    /** The shipped gateway, with default settings. */
-    async startGateway() {
-      const gateway = await startWeir(MEASURED_CORE, 'gateway');
+    /** The shipped gateway, with default settings unless some are given. */
+    async startGateway(env) {
+      const gateway = await startWeir(MEASURED_CORE, 'gateway', env);
       await waitUntil(async () => (await fetch(`${gateway.opsUrl}/health/ready`)).ok);
       return gateway;
     },

@@ -244,3 +244,19 @@ describe('configuration as code', () => {
     expect(stack.backend.requests.map(({ url }) => url)).not.toContain('/schema.json');
   });
 });
+
+test('patterns in another syntax, and plans that differ only in case, are stored with a warning', async () => {
+  const api = await newTenant();
+  const plan = await api.create('rate-limit', {
+    rateLimitId: 'Gold',
+    limit: 1,
+    period: 'hour',
+    endpoints: ['/a', '/users/<id>'],
+  });
+  expect(plan.warnings).toEqual([{ path: 'rules.0.endpoints.1', message: expect.stringContaining('write {id}') }]);
+  const { body } = await api.post(
+    '/limit-table/import?column=Art=rateLimitId&column=Menge=limit',
+    'Art,Menge,Period\ngold,5,day\n',
+  );
+  expect(body.warnings).toEqual([expect.stringMatching(/"gold".*"Gold" only in letter case/)]);
+});

@@ -1,5 +1,16 @@
+import { setMaxListeners } from 'node:events';
+import { request } from 'node:http';
 import { beforeAll, expect, test } from '@jest/globals';
-import { callGateway, countStatuses, createTenant, startBackend, startStack, until } from '#test/support';
+import {
+  callGateway,
+  countStatuses,
+  createTenant,
+  readMetric,
+  ROOT_TOKEN,
+  startBackend,
+  startStack,
+  until,
+} from '#test/support';
 
 const times = (length, make) => Array.from({ length }, (_, index) => make(index));
 const endpoints = times(1200, (index) => ({ route: `GET /things-${index}/{id}` }));
@@ -10,7 +21,7 @@ beforeAll(async () => {
   const backend = await startBackend(({ url }, response) =>
     url === '/hang' ? hanging.push(response) : response.end(),
   );
-  stack = await startStack({ backend });
+  stack = await startStack({ backend, env: { WEIR_MAX_HELD_REQUESTS: '16', WEIR_SHUTDOWN_TIMEOUT_MS: '100' } });
 });
 
 test("a key's many limits come in pages that hold each once", async () => {
@@ -77,4 +88,63 @@ test("root's quotas hold under concurrent writes and files, and are not the tena
   expect((await callGateway(stack.gateway, key)).body.message).toContain('quotas.openRequests');
   hanging.pop().end();
   expect((await open).status).toBe(200);
+});
+
+test('a list of large things ends early, and says how to get the rest', async () => {
+  const { api } = await createTenant(stack, { upstream: null });
+  const described = endpoints.map((endpoint) => ({ ...endpoint, description: 'x'.repeat(1000) }));
+  const upstreams = times(3, (at) => ({
+    upstreamId: `u${at}`,
+    url: stack.backend.url,
+    pathPrefix: `/u${at}`,
+    endpoints: described,
+  }));
+  await api.post('/config/apply', { upstreams });
+  const { body: first } = await api.get('/upstream');
+  const { body: rest } = await api.get(`/upstream?cursor=${first.nextCursor}`);
+  expect([first.upstreams.length, first.truncated, rest.upstreams.length, rest.nextCursor]).toEqual([2, true, 1, null]);
+});
+
+test("uploads that never end fill their own tenant's queue, and no other's", async () => {
+  const [{ tenantId }, quiet] = [await createTenant(stack), await createTenant(stack)];
+  const headers = { authorization: `Bearer ${ROOT_TOKEN}`, 'x-tenant': tenantId, 'content-length': 100_000 };
+  const statuses = [];
+  const uploads = times(35, () =>
+    request(`${stack.admin.url}/config/apply`, { method: 'POST', headers }, ({ statusCode }) =>
+      statuses.push(statusCode),
+    ),
+  );
+  for (const upload of uploads) upload.on('error', () => {}).write('{');
+  await until(() => statuses.length === 2);
+  expect((await quiet.api.post('/config/apply', `customers: []\n#${'x'.repeat(100_000)}`)).status).toBe(200);
+  expect(statuses).toEqual([429, 429]);
+  for (const upload of uploads) upload.destroy();
+});
+
+test("a key that fills the hold queue leaves room for another's leaky bucket", async () => {
+  const plan = { algorithm: 'leaky-bucket', limit: 1, period: '30s', burst: 20 };
+  const [greedy, quiet] = [
+    await (await createTenant(stack)).keyWithPlan(plan),
+    await (await createTenant(stack)).keyWithPlan(plan),
+  ];
+  const leaving = new AbortController();
+  setMaxListeners(0, leaving.signal);
+  const answers = [];
+  const call = (key) =>
+    callGateway(stack.gateway, key, '/', { signal: leaving.signal }).then(
+      (answer) => answers.push(answer),
+      () => {},
+    );
+  const held = () => readMetric(stack.gateway, 'weir_held_requests');
+  await call(greedy);
+  times(30, () => call(greedy));
+  await until(async () => answers.length === 15 && (await held()) === 16);
+  expect(answers.at(-1)).toMatchObject({
+    status: 429,
+    body: { message: expect.stringContaining('WEIR_MAX_HELD_REQUESTS') },
+  });
+  await call(quiet);
+  void call(quiet);
+  await until(async () => (await held()) === 17);
+  leaving.abort();
 });

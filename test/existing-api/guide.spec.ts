@@ -62,7 +62,7 @@ test('the guide takes an Express app with its own login from shadow mode to a 42
   expect(await follow(start)).toMatch(/(200 ){5}$/);
   await expectLoginToWork();
   await until(async () => (await stack.api.get('/usage')).body.totals.shadowRefused === 2);
-  expect(await follow(watch)).toMatch(/partner +5 +5 +0 +2 /);
+  expect(await follow(watch)).toMatch(/partner +5 +5 +0 +2 [^]*partner +default \(shadow\)/);
   expect(await follow(enforce)).toMatch(/429 $/);
   await expectLoginToWork();
   expect([(await call('/shop/prices')).status, untried]).toEqual([401, []]);

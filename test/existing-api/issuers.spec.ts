@@ -99,6 +99,28 @@ describe('a token', () => {
     expect(body).toMatchObject({ allowed: true, remaining: 97 });
   });
 
+  test("that is refused leaves a public endpoint open, where Authorization is the backend's", async () => {
+    const upstream = { endpoints: [{ route: '/open', public: true }] };
+    const [leaving, taking] = [
+      await trusting(shared, {}, { upstream, settings: { keySources: ['header:apikey'] } }),
+      await trusting(shared, {}, { upstream }),
+    ];
+    for (const token of [
+      await shared.sign({ aud: 'web' }),
+      await shared.sign({ exp: 1 }),
+      await shared.sign({ iss: 'other' }),
+    ]) {
+      const statuses = [
+        leaving.call(token, stack.gateway, '/open'),
+        leaving.call(token),
+        taking.call(token, stack.gateway, '/open'),
+      ];
+      expect((await Promise.all(statuses)).map(({ status }) => status)).toEqual([200, 401, 401]);
+      expect(leaving.received().at(-1).headers).toMatchObject({ authorization: `Bearer ${token}` });
+    }
+    expect(leaving.received().filter(({ headers }) => headers['x-consumer-id'])).toEqual([]);
+  });
+
   test('that is remembered ends with its expiry, and with an edit of what it was checked against', async () => {
     const { statusOf, api } = await trusting(shared, {}, { gateway: clocked });
     const exp = Math.floor(clocked.time / 1000) + 30;
@@ -260,7 +282,12 @@ describe('a subject', () => {
     const { statusOf, api, limitsOf, tenantId } = await trusting(shared, { planClaim: 'plan', customerClaim: 'org' });
     await api.create('rate-limit', { rateLimitId: 'one', ...daily(1) });
     await api.create('customer', { customerId: 'acme' });
-    expect((await limitsOf('a')).warnings.map(({ path }) => path)).toEqual(['rateLimitId', 'customerId']);
+    expect((await limitsOf('a')).warnings).toEqual([
+      { path: 'subject', message: expect.stringMatching(/no "plan" and no "org"/) },
+    ]);
+    expect((await api.post('/issuer/login/reset', { subject: 'login:a' })).body.warnings[0].message).toMatch(
+      /Leave out the "login:"/,
+    );
     const tokens = await Promise.all(['a', 'b'].map((sub) => shared.sign({ sub, plan: 'one', org: 'acme' })));
     for (const token of tokens) await statusOf(token);
     const spent = { customerId: 'acme', limits: [{ rateLimitId: 'one', remaining: 0 }] };
@@ -271,17 +298,15 @@ describe('a subject', () => {
       WEIR_URL: stack.admin.url,
       WEIR_TOKEN: (await api.create('admin-token', { role: 'admin' })).secret,
     };
-    expect((await runWeir(['issuers', 'reset', 'login', '--subject', 'a'], env)).stdout).toMatch(
-      /Cleared 1 counter/,
-    );
+    expect((await runWeir(['issuers', 'reset', 'login', '--subject', 'a'], env)).stdout).toMatch(/Cleared 1 counter/);
     expect([await statusOf(tokens[0]), await statusOf(tokens[0]), await statusOf(tokens[1])]).toEqual([200, 429, 429]);
     await api.patch('/issuer/login', { rateLimitId: null });
     expect((await runWeir(['issuers', 'limits', 'login', '--subject', 'a'], env)).stdout).toMatch(
       /one +key +1 +day +0/,
     );
-    expect((await stack.api.as({ tenant: tenantId }).get('/audit-log?action=reset')).body.auditEntries).toMatchObject([
-      { resourceType: 'issuer', after: { subject: 'a' } },
-    ]);
+    expect(
+      (await stack.api.as({ tenant: tenantId }).get('/audit-log?action=reset&limit=1')).body.auditEntries,
+    ).toMatchObject([{ resourceType: 'issuer', after: { subject: 'a' } }]);
   });
 });
 
@@ -295,6 +320,7 @@ test('issuers are checked, hold on to their plan, and travel in configuration fi
     api.post('/issuer/create', { issuerId: 'new', issuer: shared.url, audience: 'new', ...fields });
   await expectError(create({ audience: undefined }), 400, /audience/);
   await expectError(create({ issuer: 'my-app' }), 400, /jwksUrl is required/);
+  await expectError(create({ jwksUrl: `${shared.url}/.well-known/openid-configuration` }), 400, /jwks_uri/);
   await expectError(create({ rateLimitId: 'none' }), 400, /does not exist/);
   await expectError(create({ audience: AUDIENCE }), 409, /"login" already takes/);
   await expectError(api.delete('/rate-limit/each'), 409, /issuer "login"/);

@@ -112,6 +112,7 @@ describe('keySources', () => {
     await expectError(patch(['cookie:a']), 400, /must be bearer, basic/);
     await expectError(patch(['header:X_Forwarded_For']), 400, /needs for something else/);
     await expectError(patch(['header:a', 'header:A']), 400, /twice/);
+    await expectError(patch(['header:Authorization', 'bearer']), 400, /after bearer/);
     const { warnings } = await stack.api.create('tenant', {
       tenantId: 'hostless',
       settings: { keySources: ['basic'] },

@@ -21,4 +21,11 @@ export const keySourcesSchema = z
   )
   .min(1, { error: 'must list at least one place, or be null for the default' })
   .max(MAX_KEY_SOURCES, { error: `must list at most ${MAX_KEY_SOURCES} places` })
-  .refine((sources) => new Set(sources.map(canonicalSource)).size === sources.length, { error: 'lists a place twice' });
+  .refine((sources) => new Set(sources.map(canonicalSource)).size === sources.length, { error: 'lists a place twice' })
+  .refine(
+    (sources) => {
+      const whole = sources.map(canonicalSource).indexOf('header:authorization');
+      return whole < 0 || !sources.slice(whole).some((source) => source === 'bearer' || source === 'basic');
+    },
+    { error: 'must list header:authorization after bearer and basic, or it takes their values too' },
+  );

@@ -4,7 +4,8 @@ import { decodePercents } from './request-path.js';
 
 const MAX_SEGMENTS = 32;
 const PARAMETER = /\{[^{}/]+\}|^:\w+$/;
-const SPANNING = /\+\}$/;
+/** Not `{id:[0-9]+}`, whose plus belongs to an expression. */
+export const SPANNING = /\{[\w.-]+\+\}/;
 const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS', 'TRACE', 'QUERY'];
 
 /** The literal text around a segment's parameters: `a` is ['a'], `{id}` is ['', ''], `{id}.json` is ['', '.json']. */
@@ -45,6 +46,28 @@ export function parseRoutePattern(route: string): RoutePattern {
   const shape = segments.map((literals, at) => `/${shapeOf(literals, spans?.[at]).toLowerCase()}`).join('');
   const canonical = `${method ?? '*'} ${shape}${wildcard ? '/*' : ''}`;
   return { method, segments, spans, wildcard, trailingSlash: path.endsWith('/'), canonical };
+}
+
+const OTHER_SYNTAX: [RegExp, string][] = [
+  [/[,;]\//, 'holds two paths: list them apart'],
+  [
+    /<[^/]*>|\[[^/]*\]|\$\{|\/:\w+[^\w/]|\/%[sd](?:\/|$)/,
+    'has a parameter in a syntax that Weir takes for plain text: write {id}',
+  ],
+  [
+    /[|^]|\.\+|\$$/,
+    'looks like a regular expression, which Weir takes for plain text: write {id} for a segment, and list alternatives apart',
+  ],
+  [/\/(?:\.{3}|…)$/, 'ends in dots, which Weir takes for plain text: write /* for all below'],
+];
+const OTHER_SPANS = /\{(?:[+*][^{}]*|[^{}]*(?:\*|:\.\+|:path))\}|\/:\w+\+/;
+
+/** Why a valid pattern will hardly match the calls that it is meant for. The reason reads on from the pattern. */
+export function findDeadSpot(route: string): string | undefined {
+  const { path } = splitRoute(route);
+  if (OTHER_SPANS.test(path)) return 'has a parameter that matches only one segment: write {name+} for several';
+  const outsideParameters = path.replace(/\{[^{}/]+\}/g, '{}');
+  return OTHER_SYNTAX.find(([syntax]) => syntax.test(outsideParameters))?.[1];
 }
 
 function findFault(route: string): string | undefined {

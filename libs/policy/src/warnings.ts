@@ -2,6 +2,7 @@ import type { CompiledPlan } from './compiled-plan.js';
 import { type CompiledRule, overrideRule } from './compiled-rule.js';
 import type { Overrides } from './overrides.js';
 import { HOUR } from './period.js';
+import { findDeadSpot } from './route-pattern.js';
 import type { DeclaredEndpoint } from './router.js';
 import { DEFAULT_TENANT } from './tenant-settings.js';
 
@@ -27,6 +28,8 @@ export type Written =
       overrides: Overrides;
       expiresAt?: string | null;
     }
+  | { kind: 'routes'; routes: [path: string, route: string][] }
+  | { kind: 'namesake'; rateLimitId: string }
   | { kind: 'found-by-host'; path: string; tenantId: string; hosts: string[] }
   | { kind: 'endpoints'; endpoints: DeclaredEndpoint[]; dearestFirst: DeclaredEndpoint[]; plan: CompiledPlan };
 
@@ -164,13 +167,27 @@ function* hostWarnings({ path, tenantId, hosts }: Written & { kind: 'found-by-ho
   yield {
     path,
     message:
-      'needs the tenant to have hosts, which the root token sets: without them only the checks and forward-auth know whose call it is',
+      'has no effect at the gateway until the tenant has hosts, by which its calls are found. The root token sets them',
   };
 }
+
+function* routeWarnings({ routes }: Written & { kind: 'routes' }) {
+  for (const [path, route] of routes) {
+    const deadSpot = findDeadSpot(route);
+    if (deadSpot) yield { path, message: `"${route}" ${deadSpot}` };
+  }
+}
+
+const namesakeWarning = (rateLimitId: string) => ({
+  path: 'rateLimitId',
+  message: `differs from the plan "${rateLimitId}" only in letter case, and they are two plans`,
+});
 
 /** The one place where warnings are found: for the API and for imports, and so for the command line and the console. */
 export function findWarnings(written: Written, surroundings: Surroundings): Iterable<Warning> {
   if (written.kind === 'plan') return planWarnings(written, surroundings);
+  if (written.kind === 'routes') return routeWarnings(written);
+  if (written.kind === 'namesake') return [namesakeWarning(written.rateLimitId)];
   if (written.kind === 'found-by-host') return hostWarnings(written);
   return written.kind === 'holder' ? holderWarnings(written, surroundings) : endpointWarnings(written);
 }

@@ -1,28 +1,7 @@
 import { WorkbookArchive } from './archive.js';
+import { readNumberFormats } from './number-formats.js';
 import { readSharedStrings, readWorksheet, type WorkbookContext } from './read-worksheet.js';
 import { type ReadOptions, type Sheet, WorkbookError } from './sheet.js';
-
-/** ECMA-376 part 1, section 18.8.30. */
-const isBuiltInTimeFormat = (id: number) => (id >= 14 && id <= 22) || (id >= 45 && id <= 47);
-const isTimeFormat = (code: string) => /[dhmsy]/i.test(code.slice(0, 255).replace(/"[^"]*"|\[[^\]]*]|[\\_*]./g, ''));
-/** Excel's own limit is 65,490. */
-const MAX_STYLES = 100_000;
-
-async function readTimeStyles(archive: WorkbookArchive, path: string): Promise<boolean[]> {
-  const custom = new Map<string | undefined, boolean>();
-  const styles: boolean[] = [];
-  let isInCellFormats = false;
-  await archive.visit(path, {
-    open: (name, { numFmtId, formatCode = '' }) => {
-      if (custom.size + styles.length > MAX_STYLES) throw new Error('it has too many styles');
-      if (name === 'numFmt') custom.set(numFmtId, isTimeFormat(formatCode));
-      if (name === 'cellXfs') isInCellFormats = true;
-      if (name === 'xf' && isInCellFormats) styles.push(custom.get(numFmtId) ?? isBuiltInTimeFormat(Number(numFmtId)));
-    },
-    close: (name) => void (isInCellFormats &&= name !== 'cellXfs'),
-  });
-  return styles;
-}
 
 async function readSheets(file: Buffer, options: ReadOptions): Promise<Sheet[]> {
   const { onlySheet } = options;
@@ -41,7 +20,7 @@ async function readSheets(file: Buffer, options: ReadOptions): Promise<Sheet[]> 
       if (element !== 'sheet') return;
       const id = Object.entries(others).find(([key]) => key.endsWith(':id'))?.[1];
       const part = parts.find((part) => part.id === id && part.type === 'worksheet');
-      if (part) listed.set(part.path, { name, isVisible: state === 'visible' });
+      if (part) listed.set(part.path, { name, isVisible: state !== 'hidden' && state !== 'veryHidden' });
     },
   });
   const chosen = [...listed].filter(([, { name, isVisible }]) => (onlySheet ? name === onlySheet : isVisible));
@@ -51,11 +30,11 @@ async function readSheets(file: Buffer, options: ReadOptions): Promise<Sheet[]> 
   }
 
   const [stylesPath, stringsPath] = [pathOf('styles'), pathOf('sharedStrings')];
-  const timeStyles = stylesPath ? await readTimeStyles(archive, stylesPath) : [];
-  const context: WorkbookContext = { ...options, strings: [], timeStyles, cellCount: 0, characterCount: 0 };
+  const formats = stylesPath ? await readNumberFormats(archive, stylesPath) : [];
+  const context: WorkbookContext = { ...options, strings: [], formats, cellCount: 0, characterCount: 0 };
   if (stringsPath) await readSharedStrings(archive, stringsPath, context);
   const sheets: Sheet[] = [];
-  for (const [path, { name }] of chosen) sheets.push({ name, rows: await readWorksheet(archive, path, context) });
+  for (const [path, { name }] of chosen) sheets.push({ name, ...(await readWorksheet(archive, path, context)) });
   return sheets;
 }
 

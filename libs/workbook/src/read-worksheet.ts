@@ -1,5 +1,6 @@
 import type { WorkbookArchive, XmlVisitor } from './archive.js';
-import { type Cell, type ReadOptions, type SheetRow, tooLarge } from './sheet.js';
+import type { NumberFormat } from './number-formats.js';
+import { type Cell, type ReadOptions, type Sheet, type SheetRow, tooLarge } from './sheet.js';
 
 const MAX_ROWS = 1_048_576;
 const MAX_CELLS = 4_000_000;
@@ -12,8 +13,8 @@ const UNCALCULATED = '#UNCALCULATED!';
 /** What a workbook's sheets have in common. */
 export interface WorkbookContext extends ReadOptions {
   strings: string[];
-  /** By style index. A date or a time is stored as a number, and only its format tells it from one. */
-  timeStyles: boolean[];
+  /** By style index. A date, a time or `15 min` is stored as a number, and only its format tells it from one. */
+  formats: NumberFormat[];
   cellCount: number;
   characterCount: number;
 }
@@ -29,24 +30,29 @@ function countCells(context: WorkbookContext, count: number, value: Cell = ''): 
 /** Gathers the runs of a cell's text, without the reading aids that Japanese editions add. */
 class TextCollector {
   private text = '';
-  private isInText = false;
+  /** Some writers give an inline text a value as well. */
+  private value = '';
+  private inside: string | undefined;
   private isInPhonetic = false;
 
   readonly visitor = {
     open: (name: string) => {
       if (name === 'rPh') this.isInPhonetic = true;
-      this.isInText = (name === 't' || name === 'v') && !this.isInPhonetic;
+      this.inside = this.isInPhonetic ? undefined : name;
     },
-    text: (text: string) => void (this.text += this.isInText ? text : ''),
+    text: (text: string) => {
+      if (this.inside === 't') this.text += text;
+      if (this.inside === 'v') this.value += text;
+    },
     close: (name: string) => {
       if (name === 'rPh') this.isInPhonetic = false;
-      this.isInText = false;
+      this.inside = undefined;
     },
   } satisfies XmlVisitor;
 
   take(): string {
-    const { text } = this;
-    this.text = '';
+    const text = this.text || this.value;
+    this.text = this.value = '';
     return text.replace(/_x([0-9a-f]{4})_/gi, (_, code: string) => String.fromCharCode(parseInt(code, 16)));
   }
 }
@@ -75,7 +81,9 @@ function cellValue(text: string, type: string | undefined, style: number, contex
   if (type === 's') return context.strings[Number(text)] ?? '#REF!';
   if (type === 'b') return String(text === '1' || text === 'true');
   if (type !== undefined && type !== 'n') return text;
-  return context.timeStyles[style] ? context.readTime(Number(text)) : Number(text);
+  const format = context.formats[style];
+  if (format === 'time') return context.readTime(Number(text));
+  return format ? format.before + Number((Number(text) * format.factor).toPrecision(15)) + format.after : Number(text);
 }
 
 /** A cell that is merged downwards, as a plan's name often is, holds for each of its rows. */
@@ -91,7 +99,8 @@ function fillMerged(rows: Map<number, SheetRow>, range: string, context: Workboo
   }
 }
 
-export async function readWorksheet(archive: WorkbookArchive, path: string, context: WorkbookContext) {
+export async function readWorksheet(archive: WorkbookArchive, path: string, context: WorkbookContext): Promise<Sheet> {
+  let excess: Sheet['excess'];
   const rows = new Map<number, SheetRow>();
   const collector = new TextCollector();
   let number = 0;
@@ -102,7 +111,8 @@ export async function readWorksheet(archive: WorkbookArchive, path: string, cont
     const isUncalculated = cell.hasFormula && text === '' && cell.type !== 'str';
     const value = isUncalculated ? UNCALCULATED : cellValue(text, cell.type, cell.style, context);
     if (typeof value === 'string' && !value.trim()) return;
-    context.checkPosition(number, cell.column);
+    if (!(number <= context.maxRows) || cell.column >= context.maxColumns)
+      return void (excess ??= { row: number, column: cell.column });
     countCells(context, 1, value);
     if (!rows.has(number)) rows.set(number, { number, cells: [] });
     rows.get(number)!.cells[cell.column] = value;
@@ -124,5 +134,5 @@ export async function readWorksheet(archive: WorkbookArchive, path: string, cont
       if (name === 'c') store();
     },
   });
-  return [...rows.values()];
+  return { rows: [...rows.values()], excess };
 }

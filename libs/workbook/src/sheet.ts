@@ -11,14 +11,16 @@ export interface Sheet {
   name?: string;
   /** Those that are not blank. */
   rows: SheetRow[];
+  /** The first value that lies past the bounds, and so is not in `rows`. It matters only if this sheet is used. */
+  excess?: { row: number; column: number };
 }
 
 /** What the reader leaves to its caller. */
 export interface ReadOptions {
   /** Default: all that are visible. */
   onlySheet?: string;
-  /** Called for each cell that has a value. Throws to refuse the file. */
-  checkPosition(row: number, column: number): void;
+  maxRows: number;
+  maxColumns: number;
   /** What a cell that is formatted as a date or a time stands for. */
   readTime(days: number): Cell;
 }

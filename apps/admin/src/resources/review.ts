@@ -11,12 +11,12 @@ import {
   type TenantSettings,
   type Upstream,
   type Warning,
-  type Written,
 } from '#libs/policy';
 import { findInChunks } from '../platform/database/chunks.js';
 import type { Change, Write } from '../platform/writes/write.js';
 import { compileStored, findPlans } from './plans/find-plans.js';
 import { rulesOf } from './plans/plans.schemas.js';
+import { type Reviewed, reviewNamesakes, reviewRoutes } from './review-spelling.js';
 import { readSettings } from './tenants/stored-settings.js';
 import { loadDearEndpoints } from './upstreams/load-router.js';
 
@@ -32,8 +32,6 @@ interface Holder {
   overrides: Overrides;
   expiresAt?: string | null;
 }
-
-type Reviewed = [change: Change, written: Written];
 
 const differIn = ({ before, after }: Change, ...fields: string[]) =>
   after !== null &&
@@ -152,6 +150,12 @@ export async function review(write: Write): Promise<(Warning & { change: Change 
   const warnings = [];
   for (const part of [
     reviewPlans(write, plans, defaultId),
+    reviewNamesakes(write, plans),
+    reviewRoutes([
+      ...plans,
+      ...changed(['upstream'], 'endpoints'),
+      ...changed(['consumer-api-key'], 'allowedEndpoints'),
+    ]),
     reviewHolders(write, holders, defaultId),
     reviewPlanSwaps(write, changed(['issuer'], 'rateLimitId'), (shown: Holder) => shown.rateLimitId),
     reviewUpstreams(write, changed(['upstream'], 'endpoints', 'pathPrefix')),

@@ -2,9 +2,13 @@ import type { Command } from 'commander';
 import { remoteAction } from '../remote/admin-api.js';
 import { upload } from '../remote/change-report.js';
 import { ExitCode } from '../terminal/failure.js';
+import { repeated } from '../terminal/option-values.js';
 
 const DRY_RUN = ['--dry-run', 'show the difference, and change nothing'] as const;
-const PRUNE = ['--prune', 'also delete the plans, customers and upstreams that a list in the file leaves out'] as const;
+const PRUNE = [
+  '--prune',
+  'also delete the plans, customers, upstreams and issuers that a list in the file leaves out',
+] as const;
 const CONFIG_FILE = ['<file>', 'YAML or JSON, as `weir export weir.yaml` writes it (- reads a pipe)'] as const;
 
 export function addImportCommand(program: Command): void {
@@ -13,9 +17,15 @@ export function addImportCommand(program: Command): void {
     .description('create or replace the plans in a limit table')
     .argument('<file>', 'CSV, TSV or XLSX with the columns rateLimitId, limit and period (- reads a pipe)')
     .option(...DRY_RUN)
-    .option('--sheet <name>', 'which sheet, when a workbook has several tables');
-  remoteAction<{ dryRun?: boolean; sheet?: string }>(command, async (api, options, file) => {
-    await upload(api, '/limit-table/import', file, { dryRun: options.dryRun, sheet: options.sheet }, options);
+    .option('--sheet <name>', 'which sheet, when a workbook has several tables')
+    .option(
+      '--column <title=column>',
+      'what a title means, such as Stufe=rateLimitId or Notes=skip; may be repeated',
+      repeated,
+    );
+  remoteAction<{ dryRun?: boolean; sheet?: string; column?: string[] }>(command, async (api, options, file) => {
+    const { dryRun, sheet, column } = options;
+    await upload(api, '/limit-table/import', file, { dryRun, sheet, column }, options);
   });
 }
 

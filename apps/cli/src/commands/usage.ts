@@ -48,6 +48,7 @@ const CALL_FILTERS: Flag[] = [
   ...FILTERS,
   { field: 'status', flags: '--status <status>', description: 'a status such as 429, or a class such as 5xx' },
   { field: 'subject', flags: '--subject <text>', description: "only this subject's calls" },
+  { field: 'shadowRefused', flags: '--shadow-refused', description: 'only calls that a shadow rule would refuse' },
   { field: 'q', flags: '--search <text>', description: 'text in the path, the request id or the subject' },
 ];
 
@@ -66,7 +67,11 @@ const CALL_COLUMNS: Columns = {
     MS: 'responseTimeMs',
     KEY: (call) => call.keyName ?? call.consumerApiKeyId ?? call.subject,
   },
-  ...{ 'REFUSED BY': 'rule', METHOD: 'method', PATH: 'path' },
+  ...{
+    'REFUSED BY': ({ rule, shadowRule }) => rule ?? (shadowRule && `${shadowRule as string} (shadow)`),
+    METHOD: 'method',
+    PATH: 'path',
+  },
 };
 
 const EXAMPLES = `

@@ -5,7 +5,7 @@ import { withProgress } from '../terminal/progress.js';
 import type { Fields } from '../terminal/table.js';
 import { addConnectionOptions, type Connection, type ConnectionOptions, findConnection } from './connection.js';
 
-export type Query = Record<string, string | number | boolean | undefined>;
+export type Query = Record<string, string | string[] | number | boolean | undefined>;
 
 interface Request {
   query?: Query;
@@ -30,7 +30,9 @@ export class AdminApi {
     // An unset shell variable must not widen one customer's report to everyone's.
     const [emptyName] = given.find(([, value]) => value === '') ?? [];
     if (emptyName) throw new CommandError(`The value for ${emptyName} is empty.`);
-    const search = new URLSearchParams(given.map(([name, value]): [string, string] => [name, String(value)]));
+    const search = new URLSearchParams(
+      given.flatMap(([name, value]) => [value].flat().map((each): [string, string] => [name, String(each)])),
+    );
     const isFile = body instanceof Uint8Array;
     const response = await fetch(`${url}${path}?${search.toString()}`, {
       method,

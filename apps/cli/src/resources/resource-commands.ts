@@ -24,6 +24,7 @@ export function showResource(resource: Fields, { json }: RemoteOptions): void {
 }
 
 export function showReceipt(receipt: Fields, { json }: RemoteOptions): void {
+  showWarnings(receipt);
   if (json) printJson(receipt);
   else print(receipt.message as string);
 }

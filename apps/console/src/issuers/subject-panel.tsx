@@ -20,7 +20,7 @@ function SubjectLimits({ issuerId, subject }: { issuerId: string; subject: strin
         <>
           {warnings && (
             <Alert color="yellow" m="sm">
-              No call of this subject is in the history, so this is for a token that names no plan or customer.
+              This subject {warnings[0]!.message}.
             </Alert>
           )}
           <LimitsTable

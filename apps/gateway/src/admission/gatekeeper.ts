@@ -120,7 +120,7 @@ export class Gatekeeper {
   private judgeStranger(inquiry: Inquiry, verdict: Verdict, fault: KeyFault): void {
     const { tenant } = verdict;
     verdict.route = routeOrNothing(inquiry, tenant);
-    const outcome = fault === 'missing-key' && verdict.route?.public ? 'admitted' : fault;
+    const outcome = (fault === 'missing-key' || verdict.mayPassKeyless) && verdict.route?.public ? 'admitted' : fault;
     if (outcome === 'admitted') verdict.explanation = undefined;
     if (outcome === 'admitted' && !inquiry.checkedFor && !this.makeWay(inquiry, verdict)) return;
     const address = inquiry.address();

@@ -28,6 +28,8 @@ export class Verdict {
   decision: Decision | undefined = undefined;
   /** The decision is this process's own estimate, because Redis gave none. */
   estimated = false;
+  /** Its token was refused, but stands in a header that the tenant leaves to its backend. */
+  mayPassKeyless = false;
   openPlace: Place | undefined = undefined;
   heldPlace: Place | undefined = undefined;
   /** What a refusal says in place of its usual message. */

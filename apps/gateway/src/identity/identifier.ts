@@ -9,6 +9,7 @@ import { TokenCallers } from './token-callers.js';
 import { TokenRefusal } from './token-refusal.js';
 
 const MAX_KEY_LENGTH = 512;
+const JWT = /^ey[\w-]+\.[\w-]+\./;
 
 const listedAt = (home: Tenant, inquiry: Inquiry) => inquiry.given ?? home.keySources.find(inquiry);
 
@@ -58,9 +59,8 @@ export class Identifier {
       return await this.findAt(home, inquiry);
     } catch (error) {
       // The directory has noted the cause of any other.
-      return error instanceof TokenRefusal
-        ? stranger(home, error.outcome, error.message)
-        : stranger(home, 'unavailable');
+      if (!(error instanceof TokenRefusal)) return stranger(home, 'unavailable');
+      return Object.assign(stranger(home, error.outcome, error.message), { mayPassKeyless: !listedAt(home, inquiry) });
     }
   }
 
@@ -83,16 +83,15 @@ export class Identifier {
         `This key is not taken here, or not in this way. ${guest.tenant.keySources.advice}`,
       );
     }
-    if (!listed)
-      return stranger(
-        home,
-        'missing-key',
-        home.keySources.advice + (home.issuers ? ' Or send a bearer token of its issuers.' : ''),
-      );
+    if (token && JWT.test(token.secret)) {
+      const explanation = 'This token is not from a known issuer: its "iss" must be spelled exactly as registered.';
+      return stranger(home, listed ? 'unknown-key' : 'missing-key', explanation);
+    }
+    if (listed) return stranger(home, 'unknown-key');
     return stranger(
       home,
-      'unknown-key',
-      home.issuers && 'This is neither a known API key nor a token of a known issuer.',
+      'missing-key',
+      home.keySources.advice + (home.issuers ? ' Or send a JWT as a bearer token.' : ''),
     );
   }
 

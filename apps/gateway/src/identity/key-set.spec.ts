@@ -33,7 +33,7 @@ test('a provider that is down is asked once in a cool-down, and its last keys st
   for (let call = 0; call < 10; call++) {
     expect([await provider.current(), await provider.newerThan(keys)]).toEqual([keys, undefined]);
   }
-  expect([provider.fetches, provider.faults]).toEqual([2, ['its key set must list 1 to 100 keys']]);
+  expect([provider.fetches, provider.faults]).toEqual([2, ['what it gave is no key set with 1 to 100 keys']]);
   provider.time += COOL_DOWN_MS;
   await provider.newerThan(keys);
   expect(provider.fetches).toBe(3);

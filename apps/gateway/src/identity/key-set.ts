@@ -58,7 +58,7 @@ export class KeySet {
 
   private adopt(set: JSONWebKeySet): void {
     if (!Array.isArray(set.keys) || set.keys.length === 0 || set.keys.length > MAX_KEYS) {
-      throw new Error(`its key set must list 1 to ${MAX_KEYS} keys`);
+      throw new Error(`what it gave is no key set with 1 to ${MAX_KEYS} keys`);
     }
     this.keys = createLocalJWKSet(set);
     this.fetchedAt = this.now();

@@ -57,7 +57,10 @@ export class TokenCallers {
       const { caller, claimedPlan } = await this.callerFor(tenantId, issuer, known.claims);
       if (!(await this.directory.complete(caller)) || entry.stale || claimedPlan?.stale) continue;
       if (claimedPlan?.value === null || known.claims.rateLimitId === null) {
-        this.fallbacks.note('unknown-plan', `${tenantId}/${issuer.issuerId}: ${known.claims.rateLimitId ?? 'no id'}`);
+        this.fallbacks.note(
+          'unknown-plan',
+          `${tenantId}/${issuer.issuerId}: ${known.claims.rateLimitId ?? 'a value that is no id'}`,
+        );
       }
       Object.assign(known, { caller, tenant: entry, claimedPlan });
       return caller;

@@ -13,6 +13,16 @@ const ENOUGH_ISSUES = 100;
 const TEXT_FIELD = /Id$|^(name|description|apiKey|audience)$/;
 const NUMBER_FIELD = /^(version|limit|burst|cost|rejectStatus|maxAge)$/;
 
+/** `1000`, `1_000` or `1e6`. */
+const NUMBER = /^(?:\d+(?:_\d{3})*|\d(?:\.\d+)?[eE]\+?\d{1,2})$/;
+/** As YAML and databases write one. Without a zone it stays refused. */
+const TIMESTAMP = /^(\d{4}-\d\d-\d\d)[ Tt]+(\d\d:\d\d:\d\d(?:\.\d+)?) *(?:Z|UTC|([+-]\d\d?)(?::?(\d\d))?)$/;
+
+function toIsoTime(text: string): string {
+  const [, date, time, hours, minutes = '00'] = TIMESTAMP.exec(text) ?? [];
+  return date ? `${date}T${time}${hours ? `${hours[0]}${hours.slice(1).padStart(2, '0')}:${minutes}` : 'Z'}` : text;
+}
+
 const anyList = z.array(z.unknown(), { error: 'must be a list: write [] for an empty one' }).optional();
 const outlineSchema = configSchema.extend({
   rateLimits: anyList,
@@ -24,7 +34,9 @@ const outlineSchema = configSchema.extend({
 /** YAML reads `customerId: 1001` as a number, and templates write `limit: "1000"` as text. */
 function retype(value: unknown, key = ''): unknown {
   if (Array.isArray(value)) return value.map((item) => retype(item));
-  if (typeof value === 'string' && NUMBER_FIELD.test(key) && /^\d+$/.test(value)) return Number(value);
+  if (typeof value === 'string' && NUMBER_FIELD.test(key) && NUMBER.test(value))
+    return Number(value.replaceAll('_', ''));
+  if (typeof value === 'string' && key === 'expiresAt') return toIsoTime(value);
   if (!isMapping(value)) return Number.isSafeInteger(value) && TEXT_FIELD.test(key) ? String(value) : value;
   return Object.fromEntries(Object.entries(value).map(([name, field]) => [name, retype(field, name)]));
 }

@@ -6,6 +6,7 @@ import {
   type Router,
   RouteTable,
   type SegmentPattern,
+  SPANNING,
   splitRoute,
   readPath,
 } from '#libs/policy';
@@ -22,7 +23,7 @@ const ANY_VALUE = '~';
 /** How far below a wildcard to sample. Narrower routes can take some depths, but hardly all. */
 const DEPTHS = [0, 1, 2, 3, 4, 40];
 
-const SPAN = /\{[^{}/]*\+\}/g;
+const SPAN = new RegExp(SPANNING, 'g');
 
 function samplePaths(route: string): string[] {
   const written = splitRoute(route).path;

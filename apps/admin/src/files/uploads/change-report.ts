@@ -62,7 +62,8 @@ export function describeChange(
   before: object | undefined,
   after: object | undefined,
 ): Change | undefined {
-  const fields = diffFields(before, after);
+  // A copy has no spare room, which for 50,000 changes is megabytes.
+  const fields = diffFields(before, after).slice();
   if (before && after && fields.length === 0) return undefined;
   return { resource, id, action: !before ? 'create' : after ? 'update' : 'delete', fields };
 }

@@ -1,5 +1,7 @@
 /** Well under Postgres's 65,535 parameters a statement, and small enough to hold in memory. */
 const ROWS_PER_STATEMENT = 5000;
+/** Prisma plans a query with all its ids, in WebAssembly memory that never shrinks. */
+const IDS_PER_QUERY = 1000;
 
 export function* chunksOf<T>(items: T[], size = ROWS_PER_STATEMENT): Generator<T[]> {
   for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size);
@@ -8,6 +10,6 @@ export function* chunksOf<T>(items: T[], size = ROWS_PER_STATEMENT): Generator<T
 /** Runs a query for any number of ids. */
 export async function findInChunks<Row>(ids: Iterable<string>, find: (ids: string[]) => Promise<Row[]>) {
   const found: Row[][] = [];
-  for (const chunk of chunksOf([...new Set(ids)])) found.push(await find(chunk));
+  for (const chunk of chunksOf([...new Set(ids)], IDS_PER_QUERY)) found.push(await find(chunk));
   return found.flat();
 }

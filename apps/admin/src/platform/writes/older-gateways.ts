@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { ConflictException } from '@nestjs/common';
 import { type CatalogWriter, isOutdated } from '#libs/catalog';
+import { SPANNING } from '#libs/policy';
 import type { ResourceType } from '../resource-types.js';
 import type { Change, Write } from './write.js';
 
@@ -24,7 +25,7 @@ function spanningRoutes(shown: object | null): string[] {
   };
   const routes =
     rules.length > 0 ? rules.flatMap((rule) => rule.endpoints ?? []) : endpoints?.map(({ route }) => route);
-  return routes?.filter((route) => route.includes('+}')) ?? [];
+  return routes?.filter((route) => SPANNING.test(route)) ?? [];
 }
 
 function findNewer({ resourceType, before, after }: Change): string | undefined {

@@ -28,7 +28,13 @@ async function upsert<Row extends StoredRow>({ db }: Write, { name, idColumn, pa
   // Postgres checks references when a statement ends, so the rows that others refer to go first, and together.
   const parentIds = new Set<unknown>(parentColumn && rows.map((row) => row[parentColumn]));
   const isParent = (row: Row) => parentIds.has(row[idColumn]);
-  for (const some of [rows.filter(isParent), ...chunksOf(rows.filter((row) => !isParent(row)))]) {
+  for (const some of [
+    rows.filter(isParent),
+    ...chunksOf(
+      rows.filter((row) => !isParent(row)),
+      1000,
+    ),
+  ]) {
     if (some.length === 0) continue;
     await db.$executeRaw`
       INSERT INTO ${table} SELECT * FROM json_populate_recordset(NULL::${table}, ${JSON.stringify(some)}::json)

@@ -4,7 +4,7 @@ import { type Actor, Allow, Caller, TenantId } from '../../platform/auth/access.
 import { Operation } from '../../platform/http/operation.js';
 import { type PageQuery, pageQuerySchema } from '../../platform/http/paging.js';
 import { ReadOnlyFields } from '../../platform/http/read-only-fields.js';
-import { Id, receiptSchema } from '../../platform/http/resource-fields.js';
+import { Id, receiptSchema, warningFields } from '../../platform/http/resource-fields.js';
 import {
   type CreateIssuer,
   createIssuerSchema,
@@ -84,7 +84,7 @@ export class IssuersController {
 
   @Post(':id/reset')
   @Allow('admin')
-  @Operation("Clear one subject's own counters and bans", receiptSchema('issuerId'))
+  @Operation("Clear one subject's own counters and bans", receiptSchema('issuerId').extend(warningFields))
   reset(
     @TenantId() tenantId: string,
     @Caller() actor: Actor,

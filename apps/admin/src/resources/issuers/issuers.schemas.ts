@@ -49,7 +49,7 @@ export const subjectLimitsSchema = limitsSchema
   .extend({
     subject: z.string(),
     customerId: z.string().nullable(),
-    warnings: warningFields.warnings.meta({ description: 'Only when its plan or customer had to be assumed.' }),
+    warnings: warningFields.warnings.meta({ description: 'Only when the call history does not know the subject.' }),
   })
   .meta({ id: 'SubjectLimits' });
 

@@ -22,7 +22,7 @@ async function findSubject(db: Queries, issuer: Issuer, { subject, ...given }: S
   const latestCall = (refused?: false) =>
     db.apiCall.findFirst({ where: { tenantId, issuerId, subject, refused }, orderBy: { at: 'desc' } });
   // A refused call is filed under the plan that refused it, which may be the customer's.
-  const call = (planClaim ?? customerClaim) ? ((await latestCall(false)) ?? (await latestCall())) : null;
+  const call = (await latestCall(false)) ?? (await latestCall());
 
   const customerId = given.customerId ?? (customerClaim && call?.customerId);
   const customer = customerId ? await db.customer.findFirst({ where: { tenantId, customerId } }) : null;
@@ -33,20 +33,20 @@ async function findSubject(db: Queries, issuer: Issuer, { subject, ...given }: S
   const isCustomers = call?.rateLimitId === customer?.rateLimitId && (call?.refused || !issuer.rateLimitId);
   const rateLimitId = given.rateLimitId ?? (planClaim && !isCustomers ? call?.rateLimitId : null) ?? issuer.rateLimitId;
 
-  const assumed = (path: keyof typeof given, claim: string | null): Warning[] =>
-    claim && !call && !given[path]
-      ? [
-          {
-            path,
-            message: `was not given, and no call of this subject is in the history: its claim "${claim}" is taken to be absent`,
-          },
-        ]
-      : [];
+  const assumed = [!given.rateLimitId && planClaim, !given.customerId && customerClaim].filter(Boolean);
+  const doubts = [
+    'has no call in the history, so it may be misspelt',
+    subject.startsWith(`${issuerId}:`) && `Leave out the "${issuerId}:" that x-consumer-id starts with`,
+    assumed.length > 0 && `Its tokens are taken to have no ${assumed.map((claim) => `"${claim}"`).join(' and no ')}`,
+  ];
+  const warnings: Warning[] | undefined = call
+    ? undefined
+    : [{ path: 'subject', message: doubts.filter(Boolean).join('. ') }];
   const id = subjectId({ issuerId, createdAt: issuer.createdAt.getTime() }, subject);
   const counting = { generation: generationsOf(issuer)[id], lastUpdated: issuer.lastUpdated };
   return {
     party: { key: { consumerApiKeyId: id, rateLimitId, overrides: {}, exempt: false, ...counting }, customer },
-    warnings: [...assumed('rateLimitId', planClaim), ...assumed('customerId', customerClaim)],
+    warnings,
   };
 }
 
@@ -64,14 +64,14 @@ export class SubjectsService {
     const { party, warnings } = await findSubject(this.database, await this.issuers.read(tenantId, issuerId), query);
     const limits = await this.quota.inspectParty(tenantId, party, query.cursor);
     const customerId = party.customer?.customerId ?? null;
-    return { subject: query.subject, customerId, ...limits, ...(warnings.length > 0 && { warnings }) };
+    return { subject: query.subject, customerId, ...limits, warnings };
   }
 
   /** A new generation holds for every plan and customer that the subject's tokens may name. */
   reset(tenantId: string, actor: Actor, issuerId: string, name: SubjectName) {
     return this.writes.run(tenantId, actor, async (write) => {
       const issuer = await this.issuers.read(tenantId, issuerId, write.db);
-      const { party } = await findSubject(write.db, issuer, name);
+      const { party, warnings } = await findSubject(write.db, issuer, name);
       const cleared = await this.quota.clear(write, party);
       const generations = { ...generationsOf(issuer), [party.key.consumerApiKeyId]: generationOf(write) };
       const hasRoom = Object.keys(generations).length <= MAX_GENERATIONS;
@@ -81,7 +81,7 @@ export class SubjectsService {
       }
       write.record('issuer', issuerId, null, { subject: name.subject }, 'reset');
       const caveat = ` ${MAX_GENERATIONS} subjects of this issuer have been reset, so this reset holds only for the plan and customer shown by its limits, and a Redis restored from before now would undo it.`;
-      return { issuerId, message: `Cleared ${counted(cleared, 'counter')}.${hasRoom ? '' : caveat}` };
+      return { issuerId, message: `Cleared ${counted(cleared, 'counter')}.${hasRoom ? '' : caveat}`, warnings };
     });
   }
 }

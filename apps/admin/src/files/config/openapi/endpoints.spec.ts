@@ -1,4 +1,4 @@
-import { mergeEndpoints, toEndpoints } from './endpoints.js';
+import { mergeEndpoints, toEndpoints, warnOfEncodedSlashes } from './endpoints.js';
 import { listOperations } from './operations.js';
 
 const upstream = { url: 'http://backend.test' };
@@ -77,4 +77,27 @@ test('no call changes its cost or its need for a key, unless its endpoint is pru
     added,
   ]);
   expect(mergeEndpoints({ pathPrefix: '/shop', endpoints }, found, true).endpoints).toEqual([kept, added]);
+});
+
+test.each([
+  ['/docs/{a}', { 'x-multi-segment': true }, '/docs/{a+}'],
+  ['/{a}/providers/x', { 'x-ms-skip-url-encoding': true }, '/{a+}/providers/x'],
+  ['/v1/{a}:publish', { schema: { pattern: '^projects/[^/]+$' } }, '/v1/{a+}:publish'],
+  ['/v1/{a}:publish', { schema: { pattern: '^[^/]+$' } }, '/v1/{a}:publish'],
+  ['/v1/{+a}:archive', {}, '/v1/{a+}:archive'],
+  ['/v1/{name=shops/*/orders/**}:cancel', {}, '/v1/shops/{name}/orders/{name2+}:cancel'],
+])('%s with %j becomes %s', (path, parameter, route) => {
+  const components = { parameters: { a: { name: 'a', in: 'path', ...parameter } } };
+  const item = { parameters: [{ $ref: '#/components/parameters/a' }], post: {} };
+  expect(routesOf({ components, paths: { [path]: item } })).toEqual([`POST ${route}`]);
+});
+
+test('a parameter that may span slashes, and an endpoint that makes %2F ambiguous, are warned of', () => {
+  const warnings = [];
+  const found = endpointsOf({ paths: { '/projects/{id}/files/{path}': { get: {} } } }, {}, warnings);
+  const endpoints = [{ route: '/projects/*' }];
+  for (const mounting of [{ endpoints }, { endpoints, encodedSlashes: 'literal' }]) {
+    warnOfEncodedSlashes(mounting, [...endpoints, ...found], warnings);
+  }
+  expect(warnings).toEqual([expect.stringContaining('write {path+}'), expect.stringContaining('encodedSlashes')]);
 });

@@ -1,4 +1,12 @@
-import { type Endpoint, fullRoute, parseRoutePattern, Router, routePatternSchema, type Upstream } from '#libs/policy';
+import {
+  type Endpoint,
+  fullRoute,
+  parseRoutePattern,
+  Router,
+  routePatternSchema,
+  splitRoute,
+  type Upstream,
+} from '#libs/policy';
 import { routeSample } from '../../limit-table/route-overlap.js';
 import { type Change, describeChange } from '../../uploads/change-report.js';
 import { invalidFile } from '../../uploads/refusals.js';
@@ -10,16 +18,10 @@ const withoutSlash = (path: string) => path.replace(/\/$/, '');
 const isUnder = (path: string, prefix: string) => `${path}/`.toLowerCase().startsWith(`${prefix.toLowerCase()}/`);
 const below = (path: string, prefix: string) => (isUnder(path, prefix) ? path.slice(prefix.length) : path);
 
-/** Descriptions tell operations apart by a query or a fragment, and write "and all below" as `{name+}`. */
-function plainPath(path: string): string {
-  const plain = path.split(/[?#]/, 1)[0]!.replace(/\/\{(?:[\w-]+[+*]|[+*][\w-]+)\}$/, '/*');
-  return plain.startsWith('/') ? plain : `/${plain}`;
-}
-
 /** A description gives the backend's paths. This is the gateway's forwarding run backwards. */
 function consumerPath({ basePath, path }: Operation, { url, pathPrefix = '/', stripPrefix }: Mounting): string {
   const prefix = withoutSlash(pathPrefix);
-  const forwarded = below(basePath + plainPath(path), withoutSlash(new URL(url).pathname));
+  const forwarded = below(basePath + path, withoutSlash(new URL(url).pathname));
   // A base path that starts with the stripped prefix describes the API from the consumer's side already.
   const needsPrefix = stripPrefix && !(isUnder(basePath, prefix) && isUnder(forwarded, prefix));
   return (needsPrefix ? prefix + forwarded : forwarded) || '/';
@@ -34,6 +36,20 @@ export function toEndpoints(operations: Operation[], upstream: Mounting, warning
     warnings.push(`No path in the file starts with the upstream's prefix, so all were placed under ${prefix}.`);
   } else if (inside.length < located.length) {
     warnings.push(`Operations outside ${prefix} were skipped: ${located.length - inside.length}.`);
+  }
+
+  const doubtful = located.filter((operation) => operation.doubtful.length > 0);
+  if (doubtful[0]) {
+    const [
+      {
+        path,
+        doubtful: [name],
+      },
+    ] = doubtful;
+    const others = doubtful.length > 1 ? ` That goes for ${doubtful.length} operations.` : '';
+    warnings.push(
+      `In "${path.slice(0, 200)}", the file does not say whether {${name}} may hold slashes. It is taken for one segment: if it may, write {${name}+}.${others}`,
+    );
   }
 
   const endpoints = new Map<string, Endpoint>();
@@ -80,4 +96,21 @@ export function mergeEndpoints(
     settle(undefined, { ...endpoint, ...(cost !== 1 && { cost }), ...(wider?.public && { public: true }) });
   }
   return { endpoints, outcomes };
+}
+
+/** Two endpoints can make a path ambiguous that one alone did not. */
+export function warnOfEncodedSlashes(upstream: Upstream, endpoints: Endpoint[], warnings: string[]): void {
+  const [before, after] = [new Router([upstream]), new Router([{ ...upstream, endpoints }])];
+  const nowRefused = after.endpoints.find(({ route }) => {
+    const { method = 'GET', path } = splitRoute(route);
+    const parts = path.split(/\{[^{}/]+\}/);
+    return parts.slice(1).some((_, at) => {
+      const sample = `${parts.slice(0, at + 1).join('~')}~%2F~${parts.slice(at + 1).join('~')}`;
+      return !after.route(method, sample) && before.route(method, sample);
+    });
+  });
+  if (!nowRefused) return;
+  warnings.push(
+    `A call to "${nowRefused.route}" with %2F in a parameter could now be for two endpoints, and gets a 400. If the backend reads %2F as part of a segment, set the upstream's encodedSlashes to literal.`,
+  );
 }

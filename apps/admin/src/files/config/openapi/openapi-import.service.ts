@@ -9,7 +9,7 @@ import { UpstreamsService } from '../../../resources/upstreams/upstreams.service
 import type { Write } from '../../../platform/writes/write.js';
 import { Writes } from '../../../platform/writes/writes.js';
 import type { OpenApiQuery } from '../config.schemas.js';
-import { mergeEndpoints, toEndpoints } from './endpoints.js';
+import { mergeEndpoints, toEndpoints, warnOfEncodedSlashes } from './endpoints.js';
 import { listOperations } from './operations.js';
 
 @Injectable()
@@ -27,6 +27,7 @@ export class OpenApiImportService {
       const upstream = showUpstream(await this.upstreams.read(tenantId, upstreamId, write.db));
       const merged = mergeEndpoints(upstream, toEndpoints(operations, upstream, warnings), prune);
       const endpoints = parseInput(upstreamFields.endpoints, merged.endpoints, 'The upstream');
+      warnOfEncodedSlashes(upstream, merged.endpoints, warnings);
       await this.upstreams.save(write, [{ ...upstream, endpoints }]);
       return reportWrite(write, merged.outcomes, dryRun, warnings);
     };

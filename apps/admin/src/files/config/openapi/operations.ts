@@ -1,6 +1,7 @@
 import { decodePercents } from '#libs/policy';
 import { isMapping } from '../../uploads/read-document.js';
 import { fileTooLarge, invalidFile } from '../../uploads/refusals.js';
+import { toPatternPath } from './path-parameters.js';
 
 type Mapping = Record<string, unknown>;
 
@@ -8,18 +9,43 @@ export interface Operation {
   method: string;
   /** The path of its server's URL, without a trailing slash. */
   basePath: string;
+  /** As a route pattern has it. */
   path: string;
+  /** Parameters that may span slashes, and are taken not to. */
+  doubtful: string[];
   summary: string | undefined;
 }
 
 const METHODS = ['get', 'put', 'post', 'delete', 'options', 'head', 'patch', 'trace', 'query'];
 const MAX_REFERENCE_HOPS = 10;
 const MAX_OPERATIONS = 50_000;
+const MAX_PARAMETERS = 100;
 const MAX_TEXT = 1000;
 
 const textOf = (value: unknown) => (typeof value === 'string' || typeof value === 'number' ? String(value) : '');
 const own = (parent: unknown, key: string) =>
   isMapping(parent) && Object.hasOwn(parent, key) ? parent[key] : undefined;
+
+/** RFC 6901, sections 4 and 6. */
+function pointedAt(document: Mapping, reference: string): unknown {
+  const keys = decodePercents(reference.slice(2, MAX_TEXT)).split('/');
+  return keys.map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~')).reduce<unknown>(own, document);
+}
+
+/** One in another file is left out, and so says nothing. */
+function parametersOf(document: Mapping, ...lists: unknown[]): Mapping[] {
+  const resolve = (given: unknown) => {
+    const reference = own(given, '$ref');
+    return typeof reference === 'string' ? pointedAt(document, reference) : given;
+  };
+  const parameters = lists
+    .flatMap((list): unknown[] => (Array.isArray(list) ? list.slice(0, MAX_PARAMETERS) : []))
+    .map(resolve);
+  return parameters
+    .filter(isMapping)
+    .filter((each) => each.in === 'path')
+    .map((each) => ({ ...each, schema: resolve(each.schema) }));
+}
 
 /** Follows references within the file. Nothing is ever fetched. */
 function resolvePathItem(document: Mapping, path: string, given: unknown): Mapping {
@@ -30,12 +56,12 @@ function resolvePathItem(document: Mapping, path: string, given: unknown): Mappi
       invalidFile(`The path "${path.slice(0, 200)}" refers to "${$ref.slice(0, 200)}", ${why}.`);
     if (!$ref.startsWith('#/')) throw refusal('and Weir fetches nothing: bundle the description into one file first');
     if (hops === MAX_REFERENCE_HOPS) throw refusal('which leads round in a circle');
-    // RFC 6901, sections 4 and 6.
-    const keys = decodePercents($ref.slice(2, MAX_TEXT)).split('/');
-    const target = keys.map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~')).reduce<unknown>(own, document);
+    const target = pointedAt(document, $ref);
     if (!isMapping(target)) throw refusal('which is not in the file');
     const referrer = item;
-    item = Object.fromEntries([...METHODS, 'servers', 'summary'].map((key) => [key, referrer[key] ?? target[key]]));
+    item = Object.fromEntries(
+      [...METHODS, 'servers', 'summary', 'parameters'].map((key) => [key, referrer[key] ?? target[key]]),
+    );
     item.$ref = target.$ref;
   }
   return item;
@@ -82,7 +108,7 @@ export function listOperations(document: Mapping, basePath?: string): Operation[
           .filter(Boolean)
           .map((segment) => `/${segment}`)
           .join(''),
-        path,
+        ...toPatternPath(path.slice(0, MAX_TEXT), parametersOf(document, item.parameters, operation.parameters)),
         summary: summaryOf(operation.summary, operation.description, item.summary),
       });
     }

@@ -27,15 +27,40 @@ export function readWholeNumber(cell: Cell): Cell {
   return mantissa ? Number(text.replace(',', '.')) : cell;
 }
 
+const REQUESTS = /[ ]?\b(?:req|reqs|requests?|calls?|anfragen|aufrufe|requêtes|appels)\.?$/i;
+
+/** A count as people write it: `10k`, `1.5M`, `100 requests`. */
+export function readCount(cell: Cell): Cell {
+  if (typeof cell === 'number') return readWholeNumber(cell);
+  if (/^(?:unlimited|no limit|infinite|inf|∞|-1|unbegrenzt|illimitée?)$/.test(plain(cell))) {
+    throw new AmbiguousCell(
+      'is no number. For no limit, delete the row, and give those keys no plan or make them exempt',
+    );
+  }
+  const text = cell.normalize('NFKC').replace(REQUESTS, '');
+  const [, amount, multiple] = /^(\d{1,9}(?:[.,]\d{1,2})?) ?(k|K|M|Mio\.?|[mM]illions?)$/.exec(text) ?? [];
+  if (!amount) return readWholeNumber(text);
+  return readWholeNumber(Number(amount.replace(',', '.')) * (/^k$/i.test(multiple!) ? 1e3 : 1e6));
+}
+
+/** `100/min`, `5,000 requests per day` or `60 rpm`, as a limit and a period. */
+export function splitRate(cell: Cell): [limit: string, period: string] | undefined {
+  const text = String(cell).normalize('NFKC');
+  const match =
+    /^(\d.*?) ?(?:\/| (?:per|pro|par|an?|every) ) ?((?:\d+ ?)?\p{L}+\.?)$/u.exec(text) ??
+    /^(\d.*?) ?[rq]p([smhd])$/.exec(plain(text));
+  return match ? [match[1]!, match[2]!] : undefined;
+}
+
 const UNIT_WORDS: [RegExp, string][] = [
   [/^(ms|msecs?|millis|milliseconds?)$/, 'millisecond'],
-  [/^(s|secs?|seconds?|secondly)$/, 'second'],
-  [/^(m|mins?|minutes?|minutely)$/, 'minute'],
-  [/^(h|hrs?|hours?|hourly)$/, 'hour'],
-  [/^(d|days?|daily)$/, 'day'],
-  [/^(w|wks?|weeks?|weekly)$/, 'week'],
-  [/^(mo|months?|monthly)$/, 'month'],
-  [/^(y|yrs?|years?|yearly|annual|annually|annum)$/, 'year'],
+  [/^(s|secs?|seconds?|secondly|sek|sekunden?|sekündlich|secondes?)$/, 'second'],
+  [/^(m|mins?|minutes?|minutely|minuten|minütlich)$/, 'minute'],
+  [/^(h|hrs?|hours?|hourly|std|stunden?|stündlich|heures?|horaire)$/, 'hour'],
+  [/^(d|days?|daily|tage?|täglich|jours?|quotidien)$/, 'day'],
+  [/^(w|wks?|weeks?|weekly|wochen?|wöchentlich|semaines?|hebdomadaire)$/, 'week'],
+  [/^(mo|months?|monthly|monate?|monatlich|mois|mensuel)$/, 'month'],
+  [/^(y|yrs?|years?|yearly|annual|annually|annum|jahre?|jährlich|ans?|années?|annuel)$/, 'year'],
 ];
 const UNIT_MS = { millisecond: 1, second: SECOND, minute: MINUTE, hour: HOUR, day: DAY, week: WEEK };
 const SUFFIXES = Object.entries({ d: DAY, h: HOUR, m: MINUTE, s: SECOND, ms: 1 });
@@ -48,10 +73,10 @@ export function formatDuration(ms: number, largest = DAY): string {
 
 function readSpan(cell: Cell): { amount: number | undefined; unit: string | undefined } {
   if (/^\d* ?M$/.test(String(cell))) throw new AmbiguousCell('could be minutes or months: write the unit out');
-  const text = plain(cell).replace(/^(?:(?:per|every|each|an?) |\/ ?)/, '');
+  const text = plain(cell).replace(/^(?:(?:per|every|each|an?|pro|je|par) |\/ ?)/, '');
   const [, hours, minutes, seconds] = /^(\d{1,4}):([0-5]\d):([0-5]\d)$/.exec(text) ?? [];
   if (hours) return { amount: Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds), unit: 'second' };
-  const [, amount, word = ''] = /^(\d{1,12}(?:[.,]\d{1,2})?)?[ -]?([a-z]+)\.?$/.exec(text) ?? [];
+  const [, amount, word = ''] = /^(\d{1,12}(?:[.,]\d{1,2})?)?[ -]?(\p{L}+)\.?$/u.exec(text) ?? [];
   const unit = UNIT_WORDS.find(([words]) => words.test(word))?.[1];
   return { amount: amount === undefined ? undefined : Number(amount.replace(',', '.')), unit };
 }

@@ -17,24 +17,62 @@ const OTHER_NAMES: [string, ImportColumn][] = [
   ['http method', 'method'],
 ];
 
-const simplify = (title: Cell | undefined) =>
+/** These could also head a column that is no part of the table, so they count only where no surer name does. */
+const LOOSER_NAMES: Partial<Record<ImportColumn, string>> = {
+  rateLimitId: 'plan name, tier, level, package, Tarif, Paket, Stufe, offre, forfait, formule, niveau, palier',
+  rule: 'Regel, règle',
+  endpoint:
+    'API endpoint, API path, API route, URL path, endpoint path, path pattern, URI, Endpunkt, Pfad, chemin, point de terminaison',
+  method: 'verb, HTTP verb, Methode, HTTP-Methode, méthode HTTP',
+  limit:
+    'rate limit, rate, quota, requests, calls, max requests, request limit, Anfragen, Aufrufe, Kontingent, Grenze, limite, requêtes, appels',
+  period:
+    'window, time window, interval, per, Zeitraum, Zeitfenster, Intervall, pro, période, fenêtre, intervalle, par',
+  burst: 'burst size, burst limit, rafale',
+  periodTimeSpan: 'ban duration, ban time, Sperre, Sperrzeit, blocage',
+  algorithm: 'Algorithmus, algorithme',
+  timeZone: 'Zeitzone, fuseau horaire',
+  mode: 'Modus',
+  description: 'Beschreibung',
+};
+
+/** Without accents, letter case, spaces and punctuation. */
+export const simplify = (title: Cell | undefined) =>
   String(title ?? '')
     .slice(0, 100)
-    .normalize('NFKC')
+    .normalize('NFKD')
     .toLowerCase()
     .replace(/[^\p{L}\p{N}]/gu, '');
 
-const COLUMN_BY_TITLE = new Map(
-  [
-    ...COLUMN_NAMES.flatMap((name): [string, ImportColumn][] => [
-      [name, name],
-      [COLUMNS[name].label, name],
-    ]),
-    ...OTHER_NAMES,
-  ].map(([title, name]) => [simplify(title), name]),
+const bySimpleTitle = (names: [string, ImportColumn][]) =>
+  new Map(names.map(([title, name]) => [simplify(title), name]));
+const COLUMN_BY_TITLE = bySimpleTitle([
+  ...COLUMN_NAMES.flatMap((name): [string, ImportColumn][] => [
+    [name, name],
+    [COLUMNS[name].label, name],
+  ]),
+  ...OTHER_NAMES,
+]);
+const COLUMN_BY_LOOSER_TITLE = bySimpleTitle(
+  Object.entries(LOOSER_NAMES).flatMap(([name, titles]) =>
+    titles.split(', ').map((title): [string, ImportColumn] => [title, name as ImportColumn]),
+  ),
 );
 
 export const columnOf = (title: Cell | undefined) => COLUMN_BY_TITLE.get(simplify(title));
+
+/** What the sender says that some titles mean, by their simple form. */
+export type ColumnMapping = Map<string, ImportColumn | 'skip'>;
+
+/** For each cell of a row, the column that it would head. */
+function nameColumns({ cells }: SheetRow, mapping: ColumnMapping): Header['names'] {
+  const titles = Array.from(cells, simplify);
+  const sure = titles.map((title) => mapping.get(title) ?? COLUMN_BY_TITLE.get(title));
+  return sure.map((name, at) => {
+    const looser = COLUMN_BY_LOOSER_TITLE.get(titles[at]!);
+    return name ?? (sure.includes(looser) ? undefined : looser);
+  });
+}
 
 /** Whether one letter added, dropped, changed or swapped with its neighbour turns `a` into `b`. */
 function isOneSlipFrom(a: string, b: string): boolean {
@@ -54,18 +92,20 @@ export function likelyColumn(title: Cell): ImportColumn | undefined {
 
 export interface Header {
   row: SheetRow;
+  names: (ImportColumn | 'skip' | undefined)[];
   missing: ImportColumn[];
   score: number;
 }
 
 /** The first row with every required column or, so that an error can say what it lacks, the nearest thing to one. */
-export function findHeader(rows: SheetRow[]): Header | undefined {
+export function findHeader(rows: SheetRow[], mapping: ColumnMapping): Header | undefined {
   let best: Header | undefined;
   for (const row of rows.slice(0, MAX_ROWS_ABOVE_HEADER + 1)) {
-    const names = new Set(row.cells.map(columnOf).filter(Boolean));
-    const missing = REQUIRED_COLUMNS.filter((name) => !names.has(name));
-    if (missing.length === 0) return { row, missing, score: Infinity };
-    if (names.size > (best?.score ?? 0)) best = { row, missing, score: names.size };
+    const names = nameColumns(row, mapping);
+    const score = new Set(names.filter(Boolean)).size;
+    const missing = REQUIRED_COLUMNS.filter((name) => !names.includes(name));
+    if (missing.length === 0) return { row, names, missing, score: Infinity };
+    if (score > (best?.score ?? 0)) best = { row, names, missing, score };
   }
   return best;
 }

@@ -3,7 +3,7 @@ import { setImmediate } from 'node:timers/promises';
 import { CsvError, type Options, parse } from 'csv-parse';
 import { parse as parseNow } from 'csv-parse/sync';
 import { invalidFile } from '../../uploads/refusals.js';
-import { findHeader } from './header.js';
+import { type ColumnMapping, findHeader } from './header.js';
 import { MAX_COLUMNS, MAX_ROWS, type Sheet, type SheetRow, tooManyColumns, tooManyRows } from './sheet.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
@@ -22,12 +22,12 @@ const optionsFor = (delimiter: string): Options => ({
 });
 
 /** The delimiter is the one that yields a header: counting characters is misled by titles and by `1,000`. */
-function detectDelimiter(text: string): string {
+function detectDelimiter(text: string, mapping: ColumnMapping): string {
   const scores = DELIMITERS.map((delimiter) => {
     const options = { ...optionsFor(delimiter), skip_records_with_error: true, skip_empty_lines: true, to: 500 };
     const records = parseNow(text.slice(0, CHUNK_BYTES), options);
     const rows = records.filter((cells) => cells.some(Boolean)).map((cells) => ({ number: 0, cells }));
-    return findHeader(rows)?.score ?? 0;
+    return findHeader(rows, mapping)?.score ?? 0;
   });
   return DELIMITERS[scores.indexOf(Math.max(...scores))]!;
 }
@@ -36,7 +36,9 @@ function detectDelimiter(text: string): string {
 function withoutBlankEnd(text: string, delimiter: string): string {
   let end = text.length;
   while (end > 0 && (text[end - 1] === delimiter || text[end - 1] === '\n')) end--;
-  return text.slice(0, end);
+  // The last row keeps its own blank cells, since their number tells of a shift.
+  const lineEnd = text.indexOf('\n', end);
+  return lineEnd < 0 ? text : text.slice(0, lineEnd);
 }
 
 function checkLineCount(text: string): void {
@@ -54,8 +56,8 @@ async function* inChunks(bytes: Buffer) {
 }
 
 /** CSV or TSV. Other requests are served between its chunks. */
-export async function readDelimited(wholeText: string): Promise<Sheet> {
-  const delimiter = detectDelimiter(wholeText);
+export async function readDelimited(wholeText: string, mapping: ColumnMapping): Promise<Sheet & { delimiter: string }> {
+  const delimiter = detectDelimiter(wholeText, mapping);
   const text = withoutBlankEnd(wholeText, delimiter);
   checkLineCount(text);
   const parser = Readable.from(inChunks(Buffer.from(text))).pipe(parse(optionsFor(delimiter)));
@@ -72,5 +74,5 @@ export async function readDelimited(wholeText: string): Promise<Sheet> {
     const cause = error.code === 'CSV_MAX_RECORD_SIZE' ? 'is longer than 1 MiB, or opens' : 'opens';
     throw invalidFile(`Row ${parser.info.records + 1} ${cause} a quote (") that is never closed.`);
   }
-  return { rows };
+  return { rows, delimiter };
 }

@@ -1,13 +1,15 @@
+import { readMapping } from './locate-columns.js';
 import { draftPlans } from './plan-drafts.js';
 import { readTable } from './read-table.js';
 import { TableIssues } from './table-issues.js';
 import { readRows } from './table-rows.js';
 
 /** All of an import that needs no database. Throws a 400 that lists the table's faults. */
-export async function readDrafts(file: Buffer, sheet?: string) {
+export async function readDrafts(file: Buffer, sheet?: string, columns: string[] = []) {
+  const mapping = readMapping(columns);
   const warnings: string[] = [];
   const issues = new TableIssues();
-  const rows = await readRows(await readTable(file, warnings, sheet), issues, warnings);
+  const rows = await readRows(await readTable(file, mapping, warnings, sheet), mapping, issues, warnings);
   const drafts = await draftPlans(rows, issues);
   issues.throwIfAny();
   if (rows.length === 0) warnings.push('The table has no rows below its header.');

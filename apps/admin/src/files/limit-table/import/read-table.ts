@@ -1,18 +1,25 @@
 import { decodeText } from '../../uploads/decode-text.js';
 import { invalidFile, SEND_UNALTERED } from '../../uploads/refusals.js';
-import { findHeader, type Header, REQUIRED_COLUMNS } from './header.js';
+import { type ColumnMapping, findHeader, type Header, REQUIRED_COLUMNS } from './header.js';
 import { readDelimited } from './read-delimited.js';
 import { readWorkbook } from './read-workbook.js';
-import type { Sheet, SheetRow } from './sheet.js';
+import { MAX_COLUMNS, type Sheet, type SheetRow, tooManyColumns, tooManyRows } from './sheet.js';
 
 export interface Table {
   header: Header;
   /** Those below the header. */
   rows: SheetRow[];
+  /** Undefined for a workbook. */
+  delimiter?: string;
 }
 
 /** The content decides, since clients name the media type of a spreadsheet in too many ways. */
-async function readSheets(file: Buffer, warnings: string[], sheet?: string): Promise<Sheet[]> {
+async function readSheets(
+  file: Buffer,
+  mapping: ColumnMapping,
+  warnings: string[],
+  sheet?: string,
+): Promise<(Sheet & { delimiter?: string })[]> {
   const signature = file.subarray(0, 4).toString('hex');
   if (signature === '504b0304') return readWorkbook(file, sheet);
   if (signature === 'd0cf11e0') {
@@ -26,13 +33,19 @@ async function readSheets(file: Buffer, warnings: string[], sheet?: string): Pro
     throw invalidFile('The file is a Markdown table. Tables are imported from CSV, TSV or XLSX.');
   }
   if (!text.includes('\n')) throw invalidFile(`The file is a single line. ${SEND_UNALTERED}`);
-  return [await readDelimited(text)];
+  return [await readDelimited(text, mapping)];
 }
 
-export async function readTable(file: Buffer, warnings: string[], sheet?: string): Promise<Table> {
-  const tables = (await readSheets(file, warnings, sheet)).flatMap(({ name, rows }) => {
-    const header = findHeader(rows);
-    return header ? [{ name, header, rows: rows.slice(rows.indexOf(header.row) + 1) }] : [];
+export async function readTable(
+  file: Buffer,
+  mapping: ColumnMapping,
+  warnings: string[],
+  sheet?: string,
+): Promise<Table> {
+  const sheets = await readSheets(file, mapping, warnings, sheet);
+  const tables = sheets.flatMap(({ rows, ...about }) => {
+    const header = findHeader(rows, mapping);
+    return header ? [{ ...about, header, rows: rows.slice(rows.indexOf(header.row) + 1) }] : [];
   });
   const complete = tables.filter(({ header }) => header.missing.length === 0);
   if (complete.length > 1) {
@@ -40,6 +53,13 @@ export async function readTable(file: Buffer, warnings: string[], sheet?: string
     throw invalidFile(`Several sheets hold a limit table: ${names}. Choose one with the sheet parameter.`);
   }
   const table = complete[0] ?? tables.sort((a, b) => b.header.score - a.header.score)[0];
-  if (!table) throw invalidFile(`The file has no header row with the columns ${REQUIRED_COLUMNS.join(', ')}.`);
+  // Another sheet's size is no matter, unless the table may lie in the part of it that was not read.
+  const { name, excess } = table ?? sheets.find((each) => each.excess) ?? {};
+  if (excess && excess.column < MAX_COLUMNS) throw tooManyRows(`The sheet "${name}"`);
+  if (excess) throw tooManyColumns(excess.row, ` of the sheet "${name}"`);
+  if (!table)
+    throw invalidFile(
+      `The file has no header row with the columns ${REQUIRED_COLUMNS.join(', ')}. If they have other titles, pass each as a column, such as "Stufe=rateLimitId".`,
+    );
   return table;
 }

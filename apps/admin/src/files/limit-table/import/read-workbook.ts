@@ -2,7 +2,7 @@ import { DAY } from '#libs/policy';
 import { readWorkbook as readSheets, type Sheet, WorkbookError } from '#libs/workbook';
 import { fileTooLarge, invalidFile, SEND_UNALTERED } from '../../uploads/refusals.js';
 import { formatDuration } from './cell-values.js';
-import { MAX_COLUMNS, MAX_ROWS, tooManyColumns, tooManyRows } from './sheet.js';
+import { MAX_COLUMNS, MAX_ROWS } from './sheet.js';
 
 /** A time counts in days. More than a year's worth is a date, which no column takes. */
 function readTime(days: number): string {
@@ -10,15 +10,12 @@ function readTime(days: number): string {
   return formatDuration(Math.round(days * DAY));
 }
 
-function checkPosition(row: number, column: number): void {
-  if (!(row <= MAX_ROWS)) throw new WorkbookError('too-large', tooManyRows().message);
-  if (column >= MAX_COLUMNS) throw new WorkbookError('too-large', tooManyColumns(row).message);
-}
-
 /** The visible sheets of an .xlsx file, or the one that is named. */
 export function readWorkbook(file: Buffer, onlySheet?: string): Promise<Sheet[]> {
-  return readSheets(file, { onlySheet, checkPosition, readTime }).catch(({ reason, message }: WorkbookError) => {
-    if (reason === 'too-large') throw fileTooLarge(message);
-    throw invalidFile(reason === 'damaged' ? `${message} ${SEND_UNALTERED}` : message);
-  });
+  return readSheets(file, { onlySheet, maxRows: MAX_ROWS, maxColumns: MAX_COLUMNS, readTime }).catch(
+    ({ reason, message }: WorkbookError) => {
+      if (reason === 'too-large') throw fileTooLarge(message);
+      throw invalidFile(reason === 'damaged' ? `${message} ${SEND_UNALTERED}` : message);
+    },
+  );
 }

@@ -1,19 +1,21 @@
-import { algorithmOf, ALGORITHMS, alignOf, findRuleFaults, type Rule, ruleFields } from '#libs/policy';
+import { isDeepStrictEqual } from 'node:util';
+import { algorithmOf, ALGORITHMS, alignOf, findRuleFaults, parsePeriod, type Rule, ruleFields } from '#libs/policy';
 import {
   AmbiguousCell,
   readBan,
   readChoice,
+  readCount,
   readPeriod,
   readStatuses,
-  readWholeNumber,
   readYesOrNo,
+  splitRate,
 } from './cell-values.js';
 import type { Cell } from './sheet.js';
 
 const READERS = {
-  limit: readWholeNumber,
+  limit: readCount,
   period: readPeriod,
-  burst: readWholeNumber,
+  burst: readCount,
   periodTimeSpan: readBan,
   algorithm: readChoice(ALGORITHMS),
   align: readChoice(['clock', 'first-call']),
@@ -46,8 +48,18 @@ function readField(column: RuleColumn, cell: Cell): { value?: unknown; fault?: s
   }
 }
 
+function samePeriod(one: Cell, other: Cell): boolean {
+  const [a, b] = [one, other].map((cell) => readField('period', cell).value as string | undefined);
+  return a !== undefined && b !== undefined && isDeepStrictEqual(parsePeriod(a), parsePeriod(b));
+}
+
 /** A rule without its name and endpoints, from cells in the order of `RULE_COLUMNS`. */
-export function readRuleCells(cells: Cell[]): RuleReading {
+export function readRuleCells([limit, period, ...others]: Cell[]): RuleReading {
+  const rate = String(limit).length > MAX_CELL_LENGTH ? undefined : splitRate(limit!);
+  if (rate && !NOTHING.test(String(period)) && !samePeriod(rate[1], period!)) {
+    return { faults: [['limit', `${quote(limit!)} has another period than ${quote(period!)}: keep one of them`]] };
+  }
+  const cells = [...(rate ?? [limit, period]), ...others];
   const fields: Record<string, unknown> = {};
   const faults: [RuleColumn, string][] = [];
   RULE_COLUMNS.forEach((column, at) => {

@@ -6,8 +6,8 @@ export const MAX_TABLE_BYTES = 32 * 1024 * 1024;
 export const MAX_ROWS = 150_000;
 export const MAX_COLUMNS = 100;
 
-export const tooManyRows = () =>
-  fileTooLarge(`The table has more than ${MAX_ROWS.toLocaleString('en-US')} rows. Split it by plan.`);
+export const tooManyRows = (table = 'The table') =>
+  fileTooLarge(`${table} has more than ${MAX_ROWS.toLocaleString('en-US')} rows. Split it by plan.`);
 
-export const tooManyColumns = (row: number) =>
-  fileTooLarge(`Row ${row} has more than ${MAX_COLUMNS} columns. Remove those that the table does not need.`);
+export const tooManyColumns = (row: number, where = '') =>
+  fileTooLarge(`Row ${row}${where} has more than ${MAX_COLUMNS} columns. Remove those that the table does not need.`);

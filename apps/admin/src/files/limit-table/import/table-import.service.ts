@@ -28,8 +28,8 @@ export class TableImportService {
   ) {}
 
   async import(tenantId: string, actor: Actor, file: Buffer, query: ImportQuery): Promise<ChangeReport> {
-    const { dryRun = false, sheet } = query;
-    const { rows, drafts, issues, warnings } = await readDrafts(file, sheet);
+    const { dryRun = false, sheet, column } = query;
+    const { rows, drafts, issues, warnings } = await readDrafts(file, sheet, column);
     await warnOfSkippedCells(rows, await loadRouter(this.database, tenantId), warnings);
 
     const work = async (write: Write) => {

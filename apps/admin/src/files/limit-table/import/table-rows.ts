@@ -1,11 +1,12 @@
 import { LRUCache } from 'lru-cache';
 import type { z } from 'zod';
 import { pace } from '#libs/pacing';
-import { idSchema, routePatternSchema, type Rule, ruleNameSchema } from '#libs/policy';
+import { findDeadSpot, idSchema, routePatternSchema, type Rule, ruleNameSchema } from '#libs/policy';
 import { planFields } from '../../../resources/plans/plans.schemas.js';
 import { ANY_ENDPOINT, NOT_SHARED, SHARED_IN_CUSTOMER, unguardFormula } from '../columns.js';
 import { readWholeNumber } from './cell-values.js';
-import { columnOf, type Header, type ImportColumn, likelyColumn } from './header.js';
+import { type ColumnMapping, columnOf, type ImportColumn, simplify } from './header.js';
+import { locateColumns } from './locate-columns.js';
 import type { Table } from './read-table.js';
 import { quote, readRuleCells, RULE_COLUMNS, type RuleReading } from './rule-cells.js';
 import { type Cell, MAX_ROWS, type SheetRow, tooManyRows } from './sheet.js';
@@ -26,33 +27,21 @@ export interface TableRow {
   isOverridden: boolean;
 }
 
-function locateColumns({ row, missing }: Header, issues: TableIssues, warnings: string[]) {
-  const positions = new Map<ImportColumn, number>();
-  const unknown: Cell[] = [];
-  row.cells.forEach((cell = '', at) => {
-    const title = String(cell).trim().slice(0, 100);
-    const name = columnOf(title);
-    if (!name) return void (title && unknown.push(title));
-    const twin = issues.titles.get(name);
-    if (twin) return issues.add(row.number, title, `means the same as the earlier column "${twin}": remove one`);
-    positions.set(name, at);
-    issues.titles.set(name, title);
-  });
-  for (const name of missing) issues.add(row.number, name, 'is missing from the header');
-  for (const title of unknown) {
-    // Skipping a misspelt column would quietly drop a limit.
-    const meant = likelyColumn(title);
-    if (meant && !positions.has(meant)) issues.add(row.number, String(title), `is not known: did you mean ${meant}?`);
-    else warnings.push(`The column ${quote(title)} is not part of a limit table and was skipped.`);
-  }
-  issues.throwIfAny();
-  return positions;
+/** An export has one pattern in each cell, and that may hold a comma. */
+function splitEndpoints(text: string, method: string, isExport: boolean): string[] {
+  const prefix = /^(|\*|all|any)$/i.test(method) ? '' : `${method} `;
+  const between = isExport ? /\n|[,;]\s/ : /\n|[,;](?=\s|\/|[A-Z]+ \/)/;
+  const routes = /^(|\p{Pd}|all|any|all endpoints|alle|tous)$/iu.test(text) ? [ANY_ENDPOINT] : text.split(between);
+  return routes.filter((route) => route.trim()).map((route) => prefix + route.trim().replace(/\s+/g, ' '));
 }
 
-function splitEndpoints(text: string, method: string): string[] {
-  const prefix = /^(|\*|all|any)$/i.test(method) ? '' : `${method} `;
-  const routes = /^(|\p{Pd}|all|any|all endpoints)$/iu.test(text) ? [ANY_ENDPOINT] : text.split(/\n|[,;]\s/);
-  return routes.filter((route) => route.trim()).map((route) => prefix + route.trim().replace(/\s+/g, ' '));
+function adviceOnId(text: string): string {
+  const id = text
+    .normalize('NFKD')
+    .replace(/\p{M}/gu, '')
+    .replace(/[^\w.:@+-]+/g, '-')
+    .replace(/^\W+|-$/g, '');
+  return idSchema.safeParse(id).success ? `: write ${id}` : '';
 }
 
 function readCost(cell: Cell): number | undefined {
@@ -64,14 +53,17 @@ class RowReader {
   // An export repeats a rule's cells for each endpoint, and an endpoint for each rule.
   private readonly rules = new LRUCache<string, RuleReading>({ max: 1000 });
   private readonly width: number;
+  /** What was exported must load again, so there a pattern that no call matches gets only a warning. */
+  private readonly isExport: boolean;
   private endpointCount = 0;
 
   constructor(
-    header: Header,
+    private readonly table: Table,
     private readonly positions: Map<ImportColumn, number>,
     private readonly issues: TableIssues,
   ) {
-    this.width = header.row.cells.findLastIndex((cell) => String(cell ?? '').trim()) + 1;
+    this.isExport = positions.has('counter') || positions.has('coveredBy');
+    this.width = table.header.row.cells.findLastIndex((cell) => String(cell ?? '').trim()) + 1;
   }
 
   private cell({ cells }: SheetRow, name: ImportColumn): Cell {
@@ -86,15 +78,28 @@ class RowReader {
     const advice = 'if it is part of a number such as 1,000, put the number in quotes';
     const beyond = cells.findIndex((cell, at) => at >= this.width && String(cell ?? '').trim());
     if (beyond >= 0) return [String(beyond + 1), `${quote(cells[beyond]!)} has no column title above it: ${advice}`];
-    const split = (['limit', 'burst'] as const).find((name) =>
-      /^0\d\d$/.test(String(cells[(this.positions.get(name) ?? NaN) + 1])),
+    const { header, delimiter } = this.table;
+    const isLonger = cells.length > header.row.cells.length;
+    const split = (['limit', 'burst'] as const).find((name) => {
+      const at = this.positions.get(name) ?? NaN;
+      const next = String(cells[at + 1]);
+      if (delimiter !== ',' || !/^\d{1,3},\d{3}$/.test(`${cells[at]},${next}`)) return /^0\d\d$/.test(next);
+      return isLonger || next.startsWith('0') || (header.names[at + 1] === 'description' && !this.isExport);
+    });
+    const longer = isLonger ? ', and the row has more cells than the header' : '';
+    return split && [split, `is followed by a cell of three digits${longer}: ${advice}`];
+  }
+
+  private repeatsTitle(row: SheetRow, name: ImportColumn): boolean {
+    const cell = this.cell(row, name);
+    return (
+      typeof cell === 'string' && (columnOf(cell) === name || simplify(cell) === simplify(this.issues.titles.get(name)))
     );
-    return split && [split, `is followed by a cell of three digits: ${advice}`];
   }
 
   read(row: SheetRow): TableRow | undefined {
     const text = (name: ImportColumn) => String(this.cell(row, name));
-    const isRepeatedHeader = columnOf(text('limit')) === 'limit' && columnOf(text('period')) === 'period';
+    const isRepeatedHeader = this.repeatsTitle(row, 'limit') && this.repeatsTitle(row, 'period');
     const isComment = /^\s*#(?![A-Z/0]+[!?]|N\/A)/.test(String(row.cells[0])) && readCost(text('limit')) === undefined;
     if (isRepeatedHeader || isComment) return undefined;
     const shift = this.findShift(row);
@@ -103,17 +108,22 @@ class RowReader {
     const faults: [string, string][] = [];
     const check = (name: ImportColumn, schema: z.ZodType, value: string) => {
       const message = schema.safeParse(value).error?.issues[0]?.message;
-      if (message) faults.push([name, value ? `${quote(value)} ${message}` : 'is required in every row']);
+      const advice = message && name === 'rateLimitId' ? adviceOnId(value) : '';
+      if (message) faults.push([name, value ? `${quote(value)} ${message}${advice}` : 'is required in every row']);
       return value;
     };
     const rateLimitId = check('rateLimitId', idSchema, text('rateLimitId'));
     const name = /^\p{Pd}?$/u.test(text('rule')) ? undefined : text('rule').replaceAll('\u00A0', ' ');
     if (name) check('rule', ruleNameSchema, name);
-    const endpoints = splitEndpoints(text('endpoint'), text('method'));
+    const endpoints = splitEndpoints(text('endpoint'), text('method'), this.isExport);
     if (endpoints.length === 0) faults.push(['endpoint', 'names no route: leave it blank for all']);
     this.endpointCount += endpoints.length;
     if (this.endpointCount > MAX_ROWS) throw tooManyRows();
-    for (const route of endpoints) check('endpoint', routePatternSchema, route);
+    for (const route of endpoints) {
+      const deadSpot = !this.isExport && findDeadSpot(route.slice(0, 512));
+      if (deadSpot) faults.push(['endpoint', `${quote(route)} ${deadSpot}`]);
+      else check('endpoint', routePatternSchema, route);
+    }
 
     check('description', planFields.description, text('description'));
 
@@ -142,8 +152,13 @@ class RowReader {
 }
 
 /** The rows that can be read. The others are added to `issues`. */
-export async function readRows(table: Table, issues: TableIssues, warnings: string[]): Promise<TableRow[]> {
-  const reader = new RowReader(table.header, locateColumns(table.header, issues, warnings), issues);
+export async function readRows(
+  table: Table,
+  mapping: ColumnMapping,
+  issues: TableIssues,
+  warnings: string[],
+): Promise<TableRow[]> {
+  const reader = new RowReader(table, locateColumns(table, mapping, issues, warnings), issues);
   const rows: TableRow[] = [];
   for (const sheetRow of table.rows) {
     await pace();

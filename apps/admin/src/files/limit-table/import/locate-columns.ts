@@ -1,0 +1,105 @@
+import { ALGORITHMS } from '#libs/policy';
+import { invalidField } from '../../../platform/http/errors.js';
+import { readChoice, splitRate } from './cell-values.js';
+import { type ColumnMapping, columnOf, type ImportColumn, likelyColumn, simplify } from './header.js';
+import type { Table } from './read-table.js';
+import { quote } from './rule-cells.js';
+import type { TableIssues } from './table-issues.js';
+
+/** So many of an unknown column's cells are looked at. */
+const CELLS_JUDGED = 1000;
+const METHOD = '(?:GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS)';
+const ROUTE = new RegExp(`^(?:${METHOD}\\s+)?/[\\w{:*]\\S*(?:$|[,;\\n])`, 'i');
+const METHODS = new RegExp(`^${METHOD}(?:[\\s,/|]+${METHOD})*$`);
+const STARTS_WITH_NUMBER = /^\d/;
+
+/** What makes a column that is not known look like a part of the rules: one such cell, under such a title if one is given. */
+const SIGNS: [meant: ImportColumn, cell: (text: string) => boolean, title?: RegExp][] = [
+  ['endpoint', (text) => ROUTE.test(text)],
+  ['endpoint', Boolean, /\b(?:endpoints?|routes?|paths?|operations?)$/],
+  ['method', (text) => METHODS.test(text)],
+  ['algorithm', (text) => (ALGORITHMS as readonly unknown[]).includes(readChoice(ALGORITHMS)(text))],
+  ['mode', (text) => /^(?:shadow|enforce)$/i.test(text)],
+  ['timeZone', (text) => /^(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)\/\w/.test(text)],
+  ['burst', (text) => STARTS_WITH_NUMBER.test(text), /\b(?:burst|queue)/],
+  ['periodTimeSpan', (text) => STARTS_WITH_NUMBER.test(text), /\b(?:ban|block|lockout|cool ?down|penalty)\b/],
+  [
+    'limit',
+    (text) => STARTS_WITH_NUMBER.test(text),
+    /\b(?:limit|quota|concurren|rp[smhd]\b|(?:requests|calls) ?(?:per|\/))/,
+  ],
+  ['limit', (text) => /^\d[\d,. ]*[kM]? ?(?:req\w*|calls)\b/.test(text) && splitRate(text) !== undefined],
+];
+
+/** From `Stufe=rateLimitId`, as the `column` parameter has them. */
+export function readMapping(pairs: string[]): ColumnMapping {
+  return new Map(
+    pairs.map((pair) => {
+      const [, title = '', given = ''] = /^(.+)=([^=]+)$/s.exec(pair) ?? [];
+      const name = given.trim() === 'skip' ? 'skip' : columnOf(given);
+      if (simplify(title) && name) return [simplify(title), name];
+      throw invalidField(
+        'column',
+        `${quote(pair)} must be a title, = and one of Weir's columns or skip, such as Stufe=rateLimitId`,
+      );
+    }),
+  );
+}
+
+function suspicionOf(title: string, at: number, { rows }: Table): string | undefined {
+  const words = title.replace(/(?<=\p{Ll})(?=\p{Lu})|_/gu, ' ').toLowerCase();
+  const cells = rows
+    .map(({ cells }) =>
+      String(cells[at] ?? '')
+        .trim()
+        .slice(0, 200),
+    )
+    .filter(Boolean)
+    .slice(0, CELLS_JUDGED);
+  for (const [meant, fits, titled] of SIGNS) {
+    const sign = (titled?.test(words) ?? true) && cells.find((cell) => fits(cell));
+    if (sign)
+      return `is not known, and ${quote(sign)} in it looks like a rule's ${meant}. Name it ${meant} or give it rows of its own; or, to leave it out, pass the column "${title}=skip"`;
+  }
+  return undefined;
+}
+
+/** Where each column is. One that could change the rules is never merely skipped. */
+export function locateColumns(table: Table, mapping: ColumnMapping, issues: TableIssues, warnings: string[]) {
+  const { row, names, missing } = table.header;
+  const titleAt = (at: number) =>
+    String(row.cells[at] ?? '')
+      .trim()
+      .slice(0, 100);
+  const positions = new Map<ImportColumn, number>();
+  names.forEach((name, at) => {
+    if (!name || name === 'skip') return;
+    const twin = issues.titles.get(name);
+    if (twin) return issues.add(row.number, titleAt(at), `means the same as the earlier column "${twin}": remove one`);
+    positions.set(name, at);
+    issues.titles.set(name, titleAt(at));
+  });
+  for (const name of missing) {
+    issues.add(
+      row.number,
+      name,
+      `is missing from the header. If it has another title, pass the column "<title>=${name}"`,
+    );
+  }
+  for (const title of mapping.keys()) {
+    if (!row.cells.map(simplify).includes(title))
+      issues.add(row.number, title, 'was passed as a column, but is not in the header');
+  }
+  names.forEach((name, at) => {
+    if (name) return;
+    const title = titleAt(at);
+    // Skipping a misspelt column would quietly drop a limit.
+    const meant = title && likelyColumn(title);
+    const fault =
+      meant && !positions.has(meant) ? `is not known: did you mean ${meant}?` : suspicionOf(title, at, table);
+    if (fault) issues.add(row.number, title || String(at + 1), fault);
+    else if (title) warnings.push(`The column ${quote(title)} is not part of a limit table and was skipped.`);
+  });
+  issues.throwIfAny();
+  return positions;
+}

@@ -122,7 +122,15 @@ export async function neighbours(stack) {
     async () => Boolean(await stack.api('GET', '/rate-limit/plan', undefined, 'quiet')),
   ];
   const during = (abuse) => Promise.all(quietCalls.map((call) => watch(call, abuse)));
+  // Each scrape gives the longest since the one before.
+  const longestStalls = () =>
+    Promise.all(
+      [fetch(`${gateway.opsUrl}/metrics`), stack.call('GET', '/metrics')].map(async (scrape) =>
+        figure(1000 * /^nodejs_eventloop_lag_max_seconds\S* (\S+)$/m.exec(await (await scrape).text())[1]),
+      ),
+    );
   await during(sleep(4000));
+  await longestStalls();
 
   const rows = [];
   let alone;
@@ -132,10 +140,23 @@ export async function neighbours(stack) {
     const waits = seen.map(
       ({ p99, worst }, app) => `${figure(p99)} (${times(p99 / alone[app].p99)}), ${figure(worst)}`,
     );
-    rows.push([name, ...waits, seen[0].errors + seen[1].errors, figure(memoryMb(stack.admin.server.pid, 'VmHWM'))]);
+    rows.push([
+      name,
+      ...waits,
+      (await longestStalls()).join(', '),
+      seen[0].errors + seen[1].errors,
+      figure(memoryMb(stack.admin.server.pid, 'VmHWM')),
+    ]);
   }
   printTable(
-    ['Another tenant does', 'Gateway: p99, worst ms', 'Admin API: p99, worst ms', 'Errors', 'Admin peak MB'],
+    [
+      'Another tenant does',
+      'Gateway: p99, worst ms',
+      'Admin API: p99, worst ms',
+      'Longest stalls, ms',
+      'Errors',
+      'Admin peak MB',
+    ],
     rows,
   );
   await gateway.server.stop();

@@ -38,7 +38,15 @@ beforeAll(async () => {
   await until(async () => (await api.get('/api-calls')).body.apiCalls.length === 4);
 
   pagesWithMarkup = ['', 'calls', 'plans', 'plans/pro', 'keys', `keys/${key.id}`, 'customers', 'customers/acme'];
-  pagesWithMarkup.push('upstreams/shop', 'issuers', 'issuers/login?subject=job', 'limit-table', 'audit-log', 'tokens');
+  pagesWithMarkup.push(
+    'upstreams/shop',
+    'look-up?q=acme',
+    'issuers',
+    'issuers/login?subject=job',
+    'limit-table',
+    'audit-log',
+    'tokens',
+  );
   pages = [
     ...pagesWithMarkup,
     'customers/shop-1',

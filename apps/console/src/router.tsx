@@ -9,6 +9,7 @@ import { KeysPage } from './keys/keys-page.js';
 import { CrashPage, NotFoundPage } from './layout/fault-pages.js';
 import { Shell } from './layout/shell.js';
 import { LimitTablePage } from './limit-table/limit-table-page.js';
+import { LookUpPage } from './look-up/look-up-page.js';
 import { OverviewPage } from './overview/overview-page.js';
 import { EditPlanPage, NewPlanPage } from './plans/plan-editor.js';
 import { PlanPage } from './plans/plan-page.js';
@@ -23,6 +24,7 @@ import { CallsPage } from './usage/calls-page.js';
 
 const pages = [
   { index: true, Component: OverviewPage },
+  { path: 'look-up', Component: LookUpPage },
   { path: 'calls', Component: CallsPage },
   { path: 'plans', Component: PlansPage },
   // No id starts with an underscore.

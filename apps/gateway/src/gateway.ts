@@ -50,12 +50,14 @@ export class Gateway implements OnApplicationShutdown {
   async start(): Promise<{ url: string; opsUrl: string }> {
     await this.prepare();
     const url = await listen(this.proxy.server.http, this.settings, 'WEIR_GATEWAY_PORT');
+    this.directory.follower.port = Number(new URL(url).port || 80);
     const opsUrl = await listen(this.ops.server.http, this.settings, 'WEIR_OPS_PORT');
     return { url, opsUrl };
   }
 
   /** All of a start but listening. */
   async prepare(): Promise<void> {
+    this.directory.follower.port = this.settings.WEIR_GATEWAY_PORT || undefined;
     await whenReady(this.guard.redis, REDIS_WAIT_MS);
     const checkLog = new CheckLog(this.logger);
     const checks = await checkRedis(this.guard);

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import {
   createServer,
   type IncomingMessage,
@@ -28,7 +29,7 @@ export type Answering = { _httpMessage?: ServerResponse | null };
 export function refuseConnection(socket: Duplex & Answering, status: number, message: string): void {
   if (socket.writable && !socket._httpMessage?.headersSent) {
     const { body } = errorReply(status, message);
-    const headers = `Connection: close\r\nContent-Type: application/json\r\nContent-Length: ${body.length}`;
+    const headers = `Connection: close\r\nx-request-id: ${randomUUID()}\r\nContent-Type: application/json\r\nContent-Length: ${body.length}`;
     socket.write(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${headers}\r\n\r\n${body}`);
   }
   socket.destroy();

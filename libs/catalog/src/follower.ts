@@ -18,6 +18,7 @@ type Followed = Pick<CatalogCache<Compilers>, 'version' | 'applyChange' | 'start
 export class CatalogFollower {
   /** Whether the last report went through and found a catalog that is not older than the cache. */
   inStep = false;
+  port: number | undefined;
   private readonly gatewayId = randomUUID();
   private readonly description = {
     host: hostname(),
@@ -136,7 +137,11 @@ export class CatalogFollower {
   }
 
   private describe(): string {
-    return JSON.stringify({ ...this.description, fallbacks: this.fallbacks?.recent() } satisfies GatewayDescription);
+    return JSON.stringify({
+      ...this.description,
+      port: this.port,
+      fallbacks: this.fallbacks?.recent(),
+    } satisfies GatewayDescription);
   }
 
   private apply(latest: number, changes: ReportReply[1]): void {

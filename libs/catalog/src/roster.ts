@@ -6,6 +6,8 @@ export interface GatewayDescription {
   host: string;
   pid: number;
   startedAt: string;
+  /** Its public one, for sample calls. */
+  port?: number;
   /** How much of the catalog it understands. 0.1.0 sends neither this nor `fallbacks`. */
   revision?: number;
   fallbacks?: Fallback[];

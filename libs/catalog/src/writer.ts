@@ -42,10 +42,14 @@ export class CatalogWriter {
   }
 
   /** The live ones or, while Redis is away, those that it last listed. Never rejects. */
-  async likelyGateways(): Promise<GatewayDescription[]> {
-    return this.gateways().catch(() =>
-      this.remembered.reports.map((report) => JSON.parse(report[3]) as GatewayDescription),
-    );
+  likelyGateways(): Promise<GatewayDescription[]> {
+    return this.gateways().catch(() => this.lastListed());
+  }
+
+  /** Without asking Redis. The one that reported last comes first. */
+  lastListed(): GatewayDescription[] {
+    const latestFirst = this.remembered.reports.toSorted((a, b) => Number(b[1]) - Number(a[1]));
+    return latestFirst.map((report) => JSON.parse(report[3]) as GatewayDescription);
   }
 
   /** Those that report, and those that stopped without signing off. */

@@ -1,5 +1,6 @@
 export * from './allowed-hosts.js';
 export * from './bindings.js';
+export * from './changed-fields.js';
 export * from './compiled-plan.js';
 export * from './compiled-rule.js';
 export * from './counter-list.js';
@@ -14,6 +15,7 @@ export * from './route-pattern.js';
 export * from './route-table.js';
 export * from './router.js';
 export * from './rule.js';
+export * from './sample-call.js';
 export { TooIntricate } from './spans.js';
 export * from './steps.js';
 export * from './tenant-quotas.js';

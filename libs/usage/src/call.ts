@@ -20,6 +20,8 @@ export interface Call {
   rule: string | null;
   /** A shadow rule that would have refused it. */
   shadowRule: string | null;
+  /** Why its key could not be used, if it could not. */
+  reason?: string;
   cost: number;
   durationMs: number;
   requestId: string;

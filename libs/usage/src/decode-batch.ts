@@ -49,6 +49,7 @@ const sampledCallSchema = z.object({
   outcome: z.enum(['admitted', 'refused']),
   rule: name,
   shadowRule: name,
+  reason: text.optional(),
   cost: z.number(),
   durationMs: z.number(),
   requestId: text,

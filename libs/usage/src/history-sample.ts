@@ -79,6 +79,7 @@ function copyOf(call: Call): Call {
     outcome: call.outcome,
     rule: call.rule,
     shadowRule: call.shadowRule,
+    reason: call.reason,
     cost: call.cost,
     durationMs: call.durationMs,
     requestId: call.requestId,

@@ -38,13 +38,14 @@ export class UsageRecorder {
     return this.backlog.bytes;
   }
 
-  record(call: Call): void {
+  /** `counted` is what the totals get in place of the history's call: another, or with null nothing. */
+  record(call: Call, counted: Call | null = call): void {
     // Sealed before adding, so that the tally is never empty while there is history to send with it.
     if (this.tally.isFull) {
       this.seal([]);
       if (this.backlog.fault === undefined) void this.backlog.send();
     }
-    this.tally.add(call);
+    this.tally.add(counted);
     this.history.offer(call);
   }
 

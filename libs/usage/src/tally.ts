@@ -41,8 +41,11 @@ export class Tally {
     return this.olderRows.length >= MAX_ROWS || this.nameCharacters >= MAX_NAME_CHARACTERS;
   }
 
-  add(call: Call): void {
-    if (this.calls++ === 0) this.origin = Math.floor(call.at / MINUTE) * MINUTE;
+  /** Null takes a place in the sequence, by which a batch that is sent twice is known, and counts nowhere. */
+  add(call: Call | null): void {
+    this.calls++;
+    if (!call) return;
+    if (this.counts.length === 0) this.origin = Math.floor(call.at / MINUTE) * MINUTE;
     const { counts } = this;
     const at = Math.floor(call.at - this.origin);
     const row = this.rowFor(call, at);

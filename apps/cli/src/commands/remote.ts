@@ -1,9 +1,12 @@
 import type { Command } from 'commander';
+import { addAuditCommand } from './audit.js';
 import { addExportCommand } from './export.js';
 import { addProbeCommand } from './probe.js';
 import { addResources } from './resources.js';
+import { addStatusCommand, addWhoamiCommand } from './status.js';
 import { addApplyCommand, addDiffCommand, addImportCommand } from './uploads.js';
 import { addCallsCommand, addUsageCommand } from './usage.js';
+import { addWhyCommand } from './why.js';
 
 /** The commands that talk to a Weir that is already running. */
 export function addRemoteCommands(program: Command): void {
@@ -17,5 +20,9 @@ export function addRemoteCommands(program: Command): void {
   program.commandsGroup('Observe:');
   addUsageCommand(program);
   addCallsCommand(program);
+  addWhyCommand(program);
+  addAuditCommand(program);
+  addStatusCommand(program);
+  addWhoamiCommand(program);
   addProbeCommand(program);
 }

@@ -1,14 +1,24 @@
 import type { Command } from 'commander';
 import { type Query, remoteAction } from '../remote/admin-api.js';
 import { upload } from '../remote/change-report.js';
-import { ADMIN_TOKENS, CUSTOMERS, ISSUERS, KEYS, PLANS, SUBJECT_FLAGS, UPSTREAMS } from '../resources/definitions.js';
+import {
+  ADMIN_TOKENS,
+  CUSTOMERS,
+  ISSUERS,
+  KEYS,
+  PLANS,
+  SUBJECT_FLAGS,
+  TENANTS,
+  UPSTREAMS,
+} from '../resources/definitions.js';
 import { addResourceCommands, showReceipt, showResource, showWarnings } from '../resources/resource-commands.js';
 import { addFlags, type Flag, pathOf, readFlags, type Resource } from '../resources/resource.js';
+import { suggestCall } from '../resources/suggest-call.js';
 import { durationOrSeconds } from '../terminal/option-values.js';
 import { print, printJson } from '../terminal/output.js';
 import { type Columns, printTable } from '../terminal/table.js';
 
-const LIMIT_COLUMNS: Columns = {
+export const LIMIT_COLUMNS: Columns = {
   RULE: ({ rule, mode }) => `${rule as string}${mode === 'shadow' ? ' (shadow)' : ''}`,
   ...{ PLAN: 'rateLimitId', 'COUNTED FOR': 'scope', LIMIT: 'limit', PERIOD: 'period' },
   ...{ REMAINING: 'remaining', RESETS: 'resetTime' },
@@ -24,6 +34,7 @@ export function addResources(program: Command): void {
   addOpenApiImport(addResourceCommands(program, UPSTREAMS));
   addCounterCommands(addResourceCommands(program, ISSUERS), ISSUERS, SUBJECT_FLAGS);
   addResourceCommands(program, ADMIN_TOKENS);
+  addResourceCommands(program, TENANTS);
 }
 
 function addRotate(keys: Command): void {
@@ -37,7 +48,9 @@ function addRotate(keys: Command): void {
     );
   remoteAction<{ gracePeriod?: string | number }>(command, async (api, options, id) => {
     const body = { gracePeriod: options.gracePeriod };
-    showResource(await api.json('POST', `${pathOf(KEYS, id)}/rotate`, { body }), options);
+    const rotated = await api.json('POST', `${await pathOf(api, KEYS, id)}/rotate`, { body });
+    showResource(rotated, options);
+    await suggestCall(api, rotated, options);
   });
 }
 
@@ -47,7 +60,7 @@ function addCounterCommands(parent: Command, resource: Resource, flags: Flag[] =
   remoteAction(addFlags(show, flags), async (api, options, id) => {
     // These routes choose the size of a page themselves.
     const query = { ...readFlags(flags, options), limit: undefined } as Query;
-    const { items: limits, pages } = await api.list(`${pathOf(resource, id)}/limits`, 'limits', query);
+    const { items: limits, pages } = await api.list(`${await pathOf(api, resource, id)}/limits`, 'limits', query);
     showWarnings(pages[0]!);
     if (options.json) printJson({ limits });
     else if (limits.length > 0) printTable(limits, LIMIT_COLUMNS);
@@ -55,7 +68,10 @@ function addCounterCommands(parent: Command, resource: Resource, flags: Flag[] =
   });
   const reset = parent.command('reset <id>').description(`clear ${whose} counters and bans`);
   remoteAction(addFlags(reset, flags), async (api, options, id) =>
-    showReceipt(await api.json('POST', `${pathOf(resource, id)}/reset`, { body: readFlags(flags, options) }), options),
+    showReceipt(
+      await api.json('POST', `${await pathOf(api, resource, id)}/reset`, { body: readFlags(flags, options) }),
+      options,
+    ),
   );
 }
 
@@ -68,6 +84,6 @@ function addOpenApiImport(upstreams: Command): void {
     .option('--base-path <path>', 'goes before each path, in place of the one that the file names');
   remoteAction<{ dryRun?: boolean; prune?: boolean; basePath?: string }>(command, async (api, options, id, file) => {
     const { dryRun, prune, basePath } = options;
-    await upload(api, `${pathOf(UPSTREAMS, id)}/import-openapi`, file, { dryRun, prune, basePath }, options);
+    await upload(api, `${await pathOf(api, UPSTREAMS, id)}/import-openapi`, file, { dryRun, prune, basePath }, options);
   });
 }

@@ -1,7 +1,8 @@
 import { extname } from 'node:path';
 import { type Command, Option } from 'commander';
-import { type Query, remoteAction } from '../remote/admin-api.js';
+import { type AdminApi, type Query, remoteAction } from '../remote/admin-api.js';
 import { deliver } from '../remote/files.js';
+import { keyIdOf } from '../resources/find-key.js';
 import { addFlags, type Flag, readFlags } from '../resources/resource.js';
 import { CommandError } from '../terminal/failure.js';
 import { moment, wholeNumber } from '../terminal/option-values.js';
@@ -25,7 +26,7 @@ interface UsageReport {
   usage: Fields[];
 }
 
-const FILTERS: Flag[] = [
+export const RANGE_FLAGS: Flag[] = [
   {
     field: 'from',
     flags: '--from <when>',
@@ -38,6 +39,9 @@ const FILTERS: Flag[] = [
     description: 'the end, which is not included (default: now)',
     parse: moment(-1),
   },
+];
+const FILTERS: Flag[] = [
+  ...RANGE_FLAGS,
   { field: 'consumerApiKeyId', flags: '--key <id>', description: "only this key's calls" },
   { field: 'issuerId', flags: '--issuer <id>', description: "only calls with this issuer's tokens" },
   { field: 'customerId', flags: '--customer <id>', description: "only this customer's calls" },
@@ -60,7 +64,7 @@ const MEASURES = {
   ...{ REQUESTS: 'requests', ADMITTED: 'admitted', REFUSED: 'refused', 'SHADOW-REFUSED': 'shadowRefused' },
   ...{ FAILED: 'failed', COST: 'cost', 'AVG MS': 'averageResponseTimeMs', 'MAX MS': 'maxResponseTimeMs' },
 };
-const CALL_COLUMNS: Columns = {
+export const CALL_COLUMNS: Columns = {
   ...{
     TIME: 'time',
     STATUS: 'status',
@@ -68,9 +72,11 @@ const CALL_COLUMNS: Columns = {
     KEY: (call) => call.keyName ?? call.consumerApiKeyId ?? call.subject,
   },
   ...{
-    'REFUSED BY': ({ rule, shadowRule }) => rule ?? (shadowRule && `${shadowRule as string} (shadow)`),
+    'REFUSED BY': ({ reason, rule, shadowRule }) =>
+      reason ?? rule ?? (shadowRule && `${shadowRule as string} (shadow)`),
     METHOD: 'method',
     PATH: 'path',
+    'REQUEST ID': 'requestId',
   },
 };
 
@@ -79,6 +85,13 @@ Examples:
   weir usage                                    the last 24 hours, by the hour
   weir usage --top refused                      the keys that were refused most
   weir usage --by customer --from 2030-01-01 --to 2030-02-01 -o january.csv`;
+
+async function readFilters(api: AdminApi, flags: Flag[], options: object): Promise<Query> {
+  const filters = readFlags(flags, options) as Query;
+  return filters.consumerApiKeyId
+    ? { ...filters, consumerApiKeyId: await keyIdOf(api, filters.consumerApiKeyId as string) }
+    : filters;
+}
 
 export function addUsageCommand(program: Command): void {
   const intervals = ['minute', 'hour', 'day', 'month', 'total'];
@@ -100,7 +113,7 @@ export function addUsageCommand(program: Command): void {
     if (limit && !top) throw new CommandError('--limit needs --top, which says what to rank by.');
     const path = top ? '/usage/top' : '/usage';
     const shape = top ? { by: top, limit } : { interval: options.interval ?? (groupBy && 'total') };
-    const query = { groupBy, ...shape, ...readFlags(FILTERS, options) } as Query;
+    const query = { groupBy, ...shape, ...(await readFilters(api, FILTERS, options)) };
     if (output ?? csv) {
       const format = csv ? 'csv' : json ? 'json' : formatOf(output!);
       return deliver(() => api.send('GET', path, { query: { ...query, format } }), output);
@@ -134,7 +147,7 @@ export function addCallsCommand(program: Command): void {
     .description('list recent calls, newest first')
     .option('-n, --limit <count>', 'at most this many', wholeNumber(1), 50);
   remoteAction<{ limit: number }>(addFlags(command, CALL_FILTERS), async (api, options) => {
-    const query = readFlags(CALL_FILTERS, options) as Query;
+    const query = await readFilters(api, CALL_FILTERS, options);
     const { items, pages } = await api.list('/api-calls', 'apiCalls', query, options.limit);
     const thinned = pages.some((page) => page.thinned);
     if (options.json) return printJson({ apiCalls: items, thinned });

@@ -9,6 +9,7 @@ export type Query = Record<string, string | string[] | number | boolean | undefi
 
 interface Request {
   query?: Query;
+  headers?: Record<string, string>;
   /** A file goes as it is, anything else as JSON. */
   body?: Uint8Array | Fields;
 }
@@ -21,10 +22,10 @@ interface ErrorBody {
 const PAGE_SIZE = 1000;
 
 export class AdminApi {
-  constructor(private readonly connection: Connection) {}
+  constructor(readonly connection: Connection) {}
 
   /** Resolves once a successful answer has begun. */
-  async send(method: string, path: string, { query = {}, body }: Request = {}): Promise<Response> {
+  async send(method: string, path: string, { query = {}, body, headers }: Request = {}): Promise<Response> {
     const { url, token, tenant } = this.connection;
     const given = Object.entries(query).filter(([, value]) => value !== undefined);
     // An unset shell variable must not widen one customer's report to everyone's.
@@ -38,6 +39,7 @@ export class AdminApi {
       method,
       redirect: 'manual',
       headers: {
+        ...headers,
         authorization: `Bearer ${token}`,
         ...(tenant && { 'x-tenant': tenant }),
         ...(body && { 'content-type': isFile ? 'application/octet-stream' : 'application/json' }),
@@ -52,7 +54,7 @@ export class AdminApi {
     }
     const unreached = response.headers.get('weir-unreached');
     if (unreached)
-      note(`warning: ${countOf(Number(unreached), 'silent gateway')} may lack the change. GET /status says which.`);
+      note(`warning: ${countOf(Number(unreached), 'silent gateway')} may lack the change. \`weir status\` says which.`);
     return response;
   }
 

@@ -1,8 +1,9 @@
 import { InvalidArgumentError } from 'commander';
 import { ALGORITHMS, type Rule } from '#libs/policy';
-import { durationOrSeconds, moment, repeated, wholeNumber } from '../terminal/option-values.js';
+import { deadline, durationOrSeconds, moment, repeated, wholeNumber } from '../terminal/option-values.js';
 import { formatNumber } from '../terminal/output.js';
 import type { Fields } from '../terminal/table.js';
+import { keyIdOf } from './find-key.js';
 import type { Flag, Resource } from './resource.js';
 
 const flag = (field: string, flags: string, description: string, more: Partial<Flag> = {}): Flag => ({
@@ -28,11 +29,17 @@ const overrides = optional(
   'a limit of its own; may be repeated',
   addOverride,
 );
+const overrideUntil = optional(
+  'overrideUntil',
+  '--override-until <when>',
+  'when that ends: a time, a duration such as 4d, or the end of a weekday such as friday',
+  deadline,
+);
 const enabled = flag('enabled', '--enabled', 'let its calls through (the default)');
 const expires = optional(
   'expiresAt',
   '--expires <when>',
-  'a date, a time, or a duration from now such as 30d',
+  'when it stops working: a date, a time, or a duration from now such as 30d',
   moment(1),
 );
 const byPlan = flag('rateLimitId', '--plan <id>', 'only those bound to this plan');
@@ -80,7 +87,7 @@ export const PLANS: Resource = {
 
 export const KEYS: Resource = {
   ...{ command: 'keys', noun: 'key', summary: "manage consumers' API keys" },
-  ...{ thing: 'consumer-api-key', plural: 'apiKeys', idField: 'consumerApiKeyId', idIsChosen: false },
+  ...{ thing: 'consumer-api-key', plural: 'apiKeys', idField: 'consumerApiKeyId', idIsChosen: false, idOf: keyIdOf },
   columns: {
     ...{ KEY: 'consumerApiKeyId', NAME: 'name', SECRET: ({ secretPrefix }) => `${secretPrefix as string}…` },
     ...{ CUSTOMER: 'customerId', PLAN: 'rateLimitId', STATE: describeState, 'LAST USED': 'lastUsedAt' },
@@ -90,6 +97,7 @@ export const KEYS: Resource = {
     plan,
     optional('customerId', '--customer <id>', 'the customer that it belongs to'),
     overrides,
+    overrideUntil,
     expires,
     enabled,
     flag('exempt', '--exempt', 'authenticate and record it, but never limit it'),
@@ -108,14 +116,18 @@ export const KEYS: Resource = {
     flag('secret', '--secret <secret>', 'an existing secret, from another gateway', { createOnly: true }),
   ],
   filters: [byPlan, flag('customerId', '--customer <id>', "only this customer's")],
-  examples: ['create --name shop --plan basic', 'update <id> --override 5000', 'rotate <id> --grace-period 24h'],
+  examples: [
+    'create --name shop --plan basic',
+    'update shop --override 5000 --override-until friday',
+    'rotate <id> --grace-period 24h',
+  ],
 };
 
 export const CUSTOMERS: Resource = {
   ...{ command: 'customers', noun: 'customer', summary: 'manage customers, whose keys share a plan' },
   ...{ thing: 'customer', plural: 'customers', idField: 'customerId', idIsChosen: true },
   columns: { CUSTOMER: 'customerId', NAME: 'name', PLAN: 'rateLimitId', RESELLER: 'parentId', STATE: describeState },
-  flags: [name, plan, optional('parentId', '--parent <id>', 'its reseller'), overrides, enabled],
+  flags: [name, plan, optional('parentId', '--parent <id>', 'its reseller'), overrides, overrideUntil, enabled],
   filters: [byPlan, flag('parentId', '--parent <id>', "only this reseller's")],
   examples: ['create acme --name "Acme Ltd" --plan pro', 'update acme --no-enabled', 'limits acme'],
 };
@@ -172,4 +184,24 @@ export const ADMIN_TOKENS: Resource = {
   columns: { TOKEN: 'adminTokenId', NAME: 'name', ROLE: 'role', EXPIRES: 'expiresAt' },
   flags: [name, flag('role', '--role <role>', 'admin, viewer or checker'), expires],
   examples: ['create --name reporting --role viewer --expires 90d'],
+};
+
+export const TENANTS: Resource = {
+  ...{ command: 'tenants', noun: 'tenant', summary: 'manage tenants and their settings' },
+  ...{ thing: 'tenant', plural: 'tenants', idField: 'tenantId', idIsChosen: true },
+  columns: { TENANT: 'tenantId', NAME: 'name', HOSTS: ({ hosts }) => (hosts as string[]).join(', ') },
+  flags: [
+    name,
+    flag('hosts', '--host <name>', 'a Host by which its calls find it, in place of its earlier ones; may be repeated', {
+      parse: repeated,
+    }),
+    flag('upstreamHosts', '--upstream-host <host:port>', 'where its admins may point upstreams, likewise', {
+      parse: repeated,
+    }),
+  ],
+  deleteFlags: [flag('confirm', '--confirm <id>', 'its id again, to delete it with all that it holds')],
+  examples: [
+    'create northwind --host api.northwind.example',
+    `update default --data '{"settings": {"rejectStatus": 403}}'`,
+  ],
 };

@@ -1,11 +1,13 @@
 import type { Command } from 'commander';
-import type { Warning } from '#libs/policy';
+import type { Overrides, Warning } from '#libs/policy';
 import { type Query, remoteAction, type RemoteOptions } from '../remote/admin-api.js';
 import { CommandError } from '../terminal/failure.js';
 import { wholeNumber } from '../terminal/option-values.js';
 import { note, print, printJson } from '../terminal/output.js';
 import { type Fields, printFields, printTable } from '../terminal/table.js';
+import { withOverrides } from './overrides.js';
 import { readData } from './request-body.js';
+import { suggestCall } from './suggest-call.js';
 import { addFlags, pathOf, readFlags, type Resource } from './resource.js';
 
 const DATA_OPTION = ['--data <json>', 'any fields of the admin API: JSON or YAML, or @file (@- reads a pipe)'] as const;
@@ -36,12 +38,17 @@ export function addResourceCommands(program: Command, resource: Resource): Comma
   parent.addHelpText('after', `\nExamples:${examples}`);
   addList(parent, resource);
   remoteAction(parent.command('get <id>').description(`show one ${resource.noun}`), async (api, options, id) =>
-    showResource(await api.json('GET', pathOf(resource, id)), options),
+    showResource(await api.json('GET', await pathOf(api, resource, id)), options),
   );
   addCreate(parent, resource);
   addUpdate(parent, resource);
-  remoteAction(parent.command('delete <id>').description(`delete one ${resource.noun}`), async (api, options, id) =>
-    showReceipt(await api.json('DELETE', pathOf(resource, id)), options),
+  const { deleteFlags = [] } = resource;
+  remoteAction(
+    addFlags(parent.command('delete <id>').description(`delete one ${resource.noun}`), deleteFlags),
+    async (api, options, id) => {
+      const query = readFlags(deleteFlags, options) as Query;
+      showReceipt(await api.json('DELETE', await pathOf(api, resource, id), { query }), options);
+    },
   );
   return parent;
 }
@@ -66,10 +73,12 @@ function addCreate(parent: Command, { thing, noun, idField, idIsChosen, flags }:
   remoteAction<{ data?: string }>(addFlags(command, flags).option(...DATA_OPTION), async (api, options, id) => {
     const body = {
       ...(await readData(options.data)),
-      ...readFlags(flags, options),
+      ...withOverrides(readFlags(flags, options)),
       ...(idIsChosen && { [idField]: id }),
     };
-    showResource(await api.json('POST', `/${thing}/create`, { body }), options);
+    const created = await api.json('POST', `/${thing}/create`, { body });
+    showResource(created, options);
+    if (thing === 'consumer-api-key') await suggestCall(api, created, options);
   });
 }
 
@@ -78,17 +87,13 @@ function addUpdate(parent: Command, resource: Resource): void {
   const command = parent.command('update <id>').description(`change the given fields of one ${resource.noun}`);
   addFlags(command, flags, { clearing: true }).option(...DATA_OPTION);
   remoteAction<{ data?: string }>(command, async (api, options, id) => {
-    const path = pathOf(resource, id);
+    const path = await pathOf(api, resource, id);
     const flagged = readFlags(flags, options);
-    // The admin API replaces overrides as a whole, and the flag speaks only of the rules it names.
-    if (flagged.overrides) flagged.overrides = mergeOverrides(await api.json('GET', path), flagged);
-    const body = { ...(await readData(options.data)), ...flagged };
+    const stored = flagged.overrides || 'overrideUntil' in flagged ? await api.send('GET', path) : undefined;
+    const { overrides } = ((await stored?.json()) ?? {}) as { overrides?: Overrides };
+    const etag = stored?.headers.get('etag');
+    const body = { ...(await readData(options.data)), ...withOverrides(flagged, overrides) };
     if (Object.keys(body).length === 0) throw new CommandError('Say what to change: --help lists the flags.');
-    showResource(await api.json('PATCH', path, { body }), options);
+    showResource(await api.json('PATCH', path, { body, headers: etag ? { 'if-match': etag } : {} }), options);
   });
 }
-
-const mergeOverrides = (stored: Fields, given: Fields) => ({
-  ...(stored.overrides as Fields),
-  ...(given.overrides as Fields),
-});

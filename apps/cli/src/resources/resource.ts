@@ -1,5 +1,6 @@
 import { type Command, Option } from 'commander';
 import { idSchema } from '#libs/policy';
+import type { AdminApi } from '../remote/admin-api.js';
 import { CommandError } from '../terminal/failure.js';
 import type { Columns, Fields } from '../terminal/table.js';
 
@@ -25,16 +26,20 @@ export interface Resource {
   plural: string;
   idField: string;
   idIsChosen: boolean;
+  /** Turns another name for one into its id. */
+  idOf?: (api: AdminApi, given: string) => Promise<string>;
   columns: Columns;
   flags: Flag[];
   filters?: Flag[];
+  deleteFlags?: Flag[];
   examples: string[];
 }
 
 const isSwitch = (flag: Flag) => !flag.flags.includes('<');
 
 /** An empty id, or `..`, would make it the path of another route. */
-export function pathOf({ thing, noun }: Resource, id: string): string {
+export async function pathOf(api: AdminApi, { thing, noun, idOf }: Resource, given: string): Promise<string> {
+  const id = idOf && given ? await idOf(api, given) : given;
   const fault = idSchema.safeParse(id).error?.issues[0];
   if (fault) throw new CommandError(`The ${noun}'s id ${fault.message}.`);
   return `/${thing}/${encodeURIComponent(id)}`;

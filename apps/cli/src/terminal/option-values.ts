@@ -28,5 +28,19 @@ export const moment = (direction: 1 | -1) => (text: string) => {
   throw new InvalidArgumentError('It must be a date (2030-01-31), a time (2030-01-31T12:00:00Z) or a duration (7d).');
 };
 
+const WEEKDAYS = ['sunday', 'monday', 'tuesday', 'wednesday', 'thursday', 'friday', 'saturday'];
+
+/** As `moment`, or the end of the next such weekday by this machine's clock, which may be today. */
+export function deadline(text: string): string {
+  const weekday = WEEKDAYS.indexOf(text.toLowerCase());
+  if (weekday < 0) return moment(1)(text);
+  const now = new Date();
+  return new Date(
+    now.getFullYear(),
+    now.getMonth(),
+    now.getDate() + ((weekday - now.getDay() + 7) % 7) + 1,
+  ).toISOString();
+}
+
 /** `earlier` is false after the flag's `--no-` form. */
 export const repeated = (text: string, earlier?: string[] | false) => [...(earlier || []), text];

@@ -32,5 +32,10 @@ export const bodyOf = async <Data>(answer: Promise<{ data?: Data }>) => (await a
 
 export const byId = (id: string) => ({ params: { path: { id } } });
 
+/** Makes a write fail if the resource has changed since this answer. */
+export const ifUnchangedSince = ({ response }: { response: Response }) => ({
+  headers: { 'If-Match': response.headers.get('ETag') },
+});
+
 /** For numbers that move while one watches. Polling pauses while the tab is hidden. */
 export const LIVE = { refetchInterval: 3000 };

@@ -4,27 +4,36 @@ import { Pencil, Plus } from 'lucide-react';
 import { api, byId } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { DialogForm } from '../forms/dialog-form.js';
+import { MetadataInput } from '../forms/metadata-input.js';
+import { MoreFields } from '../forms/more-fields.js';
 import { CustomerSelect, PlanSelect } from '../forms/resource-selects.js';
-import { editedFields } from '../forms/values.js';
+import { editedFields, fromJsonText, toJsonText } from '../forms/values.js';
 import type { Action } from '../ui/actions.js';
 import { pathTo } from '../ui/cells.js';
 
 function CustomerForm({ customer }: { customer?: Schemas['Customer'] }) {
   const { customerId = '', name, rateLimitId = null, parentId = null } = customer ?? {};
-  const form = useForm({ initialValues: { customerId, name: name ?? '', rateLimitId, parentId } });
-  const body = { ...form.values, customerId: form.values.customerId.trim(), name: form.values.name.trim() || null };
+  const metadata = toJsonText(customer?.metadata);
+  const form = useForm({ initialValues: { customerId, name: name ?? '', rateLimitId, parentId, metadata } });
+  const { values } = form;
+  const body = () => ({
+    ...values,
+    customerId: values.customerId.trim(),
+    name: values.name.trim() || null,
+    metadata: fromJsonText('metadata', values.metadata),
+  });
   const outcome = customer
     ? {
         submitLabel: 'Save customer',
         done: 'Customer saved.',
-        onSubmit: () => api.PATCH('/customer/{id}', { ...byId(customerId), body: editedFields(form, body) }),
+        onSubmit: () => api.PATCH('/customer/{id}', { ...byId(customerId), body: editedFields(form, body()) }),
       }
     : {
         idField: 'customerId',
         submitLabel: 'Create customer',
         done: 'Customer created.',
-        goTo: pathTo('customers', body.customerId),
-        onSubmit: () => api.POST('/customer/create', { body }),
+        goTo: pathTo('customers', values.customerId.trim()),
+        onSubmit: () => api.POST('/customer/create', { body: body() }),
       };
   return (
     <DialogForm form={form} {...outcome}>
@@ -50,6 +59,9 @@ function CustomerForm({ customer }: { customer?: Schemas['Customer'] }) {
         placeholder="None"
         {...form.getInputProps('parentId')}
       />
+      <MoreFields label="Metadata" inUse={metadata !== ''}>
+        <MetadataInput {...form.getInputProps('metadata')} />
+      </MoreFields>
     </DialogForm>
   );
 }

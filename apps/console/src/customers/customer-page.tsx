@@ -1,5 +1,6 @@
 import { byId, useApi } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
+import { HistoryPanel } from '../audit/audit-list.js';
 import { newKey } from '../keys/key-form.js';
 import { KeyList } from '../keys/key-list.js';
 import { Columns } from '../layout/columns.js';
@@ -15,6 +16,7 @@ import { Facts } from '../ui/facts.js';
 import { Panel } from '../ui/panel.js';
 import { Time } from '../ui/time.js';
 import { RecentCalls } from '../usage/call-list.js';
+import { SpendingPanel } from '../usage/spending-panel.js';
 import { TrafficPanel } from '../usage/traffic-panel.js';
 import { customerActions } from './customer-actions.js';
 import { editCustomer } from './customer-form.js';
@@ -41,6 +43,7 @@ function CustomerDetails({ customer }: { customer: Schemas['Customer'] }) {
     Plan: <ResourceLink to="plans" id={customer.rateLimitId} none="None" />,
     Reseller: <ResourceLink to="customers" id={customer.parentId} none="None" />,
     Created: <Time value={customer.createdAt} />,
+    Metadata: Object.keys(customer.metadata).length > 0 && <Mono>{JSON.stringify(customer.metadata)}</Mono>,
   };
   const actions = (
     <>
@@ -67,9 +70,10 @@ function CustomerDetails({ customer }: { customer: Schemas['Customer'] }) {
       <Columns aside={aside}>
         <QuotaPanel
           subject={subject}
-          whyNone="Give this customer a plan for a quota that its keys share. Each key may also have its own."
+          whyNone="Its keys may each have a plan of their own, or the default one: open a key below to see its quota."
         />
         <TrafficPanel holder={holder} />
+        <SpendingPanel holder={holder} />
       </Columns>
       <Panel title="Keys" flush actions={<ActionButton action={newKey(customerId)} size="xs" variant="default" />}>
         <KeyList
@@ -79,6 +83,7 @@ function CustomerDetails({ customer }: { customer: Schemas['Customer'] }) {
       </Panel>
       <ResoldCustomers parentId={customerId} />
       <RecentCalls holder={holder} />
+      <HistoryPanel type="customer" id={customerId} />
     </Page>
   );
 }

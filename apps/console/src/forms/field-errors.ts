@@ -24,7 +24,7 @@ export function placeIssues(values: unknown, issues: Issue[]) {
     else
       errors[place.field] ??= place.item
         ? `“${place.item}” ${message}`
-        : message.replace(/^(is|has|does|names) /, 'This $1 ').replace(/^./, (first) => first.toUpperCase());
+        : message.replace(/^(is|has|does|names|needs) /, 'This $1 ').replace(/^./, (first) => first.toUpperCase());
   }
   return { errors, allPlaced };
 }

@@ -1,3 +1,5 @@
+import { ApiError } from '../api/api-error.js';
+
 /** The fields of `body` whose inputs were edited. A PATCH of these alone keeps what a colleague changed meanwhile. */
 export function editedFields<Body extends object>(
   form: { isDirty(path?: string): boolean },
@@ -11,6 +13,18 @@ export const listOrNull = (items: string[]) => (items.length > 0 ? items : null)
 
 /** A number input holds '' while it is empty. */
 export const toNumber = (value: string | number) => (value === '' ? undefined : Number(value));
+
+export const toJsonText = (object: object | undefined) =>
+  Object.keys(object ?? {}).length > 0 ? JSON.stringify(object, null, 2) : '';
+
+export function fromJsonText(path: string, text: string): Record<string, unknown> | null {
+  try {
+    return text.trim() ? (JSON.parse(text) as Record<string, unknown>) : null;
+  } catch {
+    const message = 'must be JSON, such as {"team": "billing"}';
+    throw new ApiError(400, `${path} ${message}`, [{ path, message }]);
+  }
+}
 
 /** The API takes a duration such as `15m`, or a number of seconds. */
 export function toDuration(text: string): string | number | undefined {

@@ -1,5 +1,6 @@
 import { api, byId, useApi } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
+import { HistoryPanel } from '../audit/audit-list.js';
 import { confirmed } from '../forms/dialog-form.js';
 import { Columns } from '../layout/columns.js';
 import { Page } from '../layout/page.js';
@@ -55,6 +56,7 @@ function IssuerDetails({ issuer }: { issuer: Schemas['Issuer'] }) {
         <TrafficPanel holder={{ issuerId }} />
       </Columns>
       <RecentCalls holder={{ issuerId }} />
+      <HistoryPanel type="issuer" id={issuerId} />
     </Page>
   );
 }

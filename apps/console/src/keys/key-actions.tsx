@@ -1,6 +1,6 @@
 import { Select, Text } from '@mantine/core';
 import { useForm } from '@mantine/form';
-import { CirclePause, CirclePlay, RefreshCw } from 'lucide-react';
+import { CirclePause, CirclePlay, RefreshCw, ShieldAlert } from 'lucide-react';
 import { api, bodyOf, byId } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { confirmed, DialogForm } from '../forms/dialog-form.js';
@@ -9,6 +9,7 @@ import { useDialog } from '../ui/dialog.js';
 import { secretDialog } from '../ui/secret-dialog.js';
 import { formatTime } from '../ui/time.js';
 import { keyName } from './key-list.js';
+import { SampleCall } from './sample-call.js';
 
 const GRACE_PERIODS = [
   { value: '0s', label: 'At once' },
@@ -18,9 +19,9 @@ const GRACE_PERIODS = [
   { value: '30d', label: 'In 30 days' },
 ];
 
-function RotateForm({ id }: { id: string }) {
+function RotateForm({ id, gracePeriod }: { id: string; gracePeriod: string }) {
   const { open } = useDialog();
-  const form = useForm({ initialValues: { gracePeriod: '24h' } });
+  const form = useForm({ initialValues: { gracePeriod } });
   async function rotate() {
     const { secret, previousSecretExpiresAt } = await bodyOf(
       api.POST('/consumer-api-key/{id}/rotate', { ...byId(id), body: form.values }),
@@ -29,7 +30,19 @@ function RotateForm({ id }: { id: string }) {
       form.values.gracePeriod === '0s'
         ? 'The old secret no longer works.'
         : `The old secret works until ${formatTime(previousSecretExpiresAt)}.`;
-    open(secretDialog({ secret, note }));
+    open(
+      secretDialog({
+        secret,
+        note: (
+          <>
+            <Text size="sm" mb="xs">
+              {note}
+            </Text>
+            <SampleCall secret={secret} />
+          </>
+        ),
+      }),
+    );
   }
   return (
     <DialogForm form={form} onSubmit={rotate} submitLabel="Rotate secret">
@@ -51,7 +64,12 @@ export function keyActions(key: Schemas['ApiKey']): Action[] {
     {
       label: 'Rotate secret',
       icon: RefreshCw,
-      dialog: { title: `Rotate ${keyName(key)}?`, content: <RotateForm id={id} /> },
+      dialog: { title: `Rotate ${keyName(key)}?`, content: <RotateForm id={id} gracePeriod="24h" /> },
+    },
+    {
+      label: 'Replace leaked secret',
+      icon: ShieldAlert,
+      dialog: { title: `Replace the secret of ${keyName(key)}?`, content: <RotateForm id={id} gracePeriod="0s" /> },
     },
     confirmed({
       label: `${verb} key`,

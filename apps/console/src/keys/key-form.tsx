@@ -1,23 +1,19 @@
-import { Code, Switch, TagsInput, TextInput } from '@mantine/core';
+import { PasswordInput, Switch, TagsInput, TextInput } from '@mantine/core';
 import { useForm } from '@mantine/form';
 import { Pencil, Plus } from 'lucide-react';
 import { api, bodyOf, byId } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { DialogForm } from '../forms/dialog-form.js';
 import { ExpiryInput } from '../forms/expiry-input.js';
+import { MetadataInput } from '../forms/metadata-input.js';
 import { MoreFields } from '../forms/more-fields.js';
 import { CustomerSelect, PlanSelect } from '../forms/resource-selects.js';
-import { editedFields, fromLocalTime, listOrNull, toLocalTime } from '../forms/values.js';
+import { editedFields, fromJsonText, fromLocalTime, listOrNull, toJsonText, toLocalTime } from '../forms/values.js';
 import type { Action } from '../ui/actions.js';
 import { pathTo } from '../ui/cells.js';
 import { useDialog } from '../ui/dialog.js';
 import { secretDialog } from '../ui/secret-dialog.js';
-
-const HOW_TO_SEND = (
-  <>
-    Send it to the gateway in the header <Code>x-api-key</Code>, or as a bearer token.
-  </>
-);
+import { SampleCall } from './sample-call.js';
 
 function KeyForm({ apiKey }: { apiKey: Partial<Schemas['ApiKey']> }) {
   const { open } = useDialog();
@@ -31,21 +27,32 @@ function KeyForm({ apiKey }: { apiKey: Partial<Schemas['ApiKey']> }) {
       expiresAt: toLocalTime(expiresAt),
       allowedEndpoints: apiKey.allowedEndpoints ?? [],
       allowedAddresses: apiKey.allowedAddresses ?? [],
+      metadata: toJsonText(apiKey.metadata),
+      secret: '',
     },
   });
 
   async function save() {
-    const { values } = form;
+    const { secret, ...values } = form.values;
     const body = {
       ...values,
       name: values.name.trim() || null,
       expiresAt: fromLocalTime(values.expiresAt),
       allowedEndpoints: listOrNull(values.allowedEndpoints),
       allowedAddresses: listOrNull(values.allowedAddresses),
+      metadata: fromJsonText('metadata', values.metadata),
     };
     if (id) return api.PATCH('/consumer-api-key/{id}', { ...byId(id), body: editedFields(form, body) });
-    const created = await bodyOf(api.POST('/consumer-api-key/create', { body }));
-    open(secretDialog({ secret: created.secret, note: HOW_TO_SEND, goTo: pathTo('keys', created.id) }));
+    const created = await bodyOf(
+      api.POST('/consumer-api-key/create', { body: { ...body, secret: secret.trim() || undefined } }),
+    );
+    open(
+      secretDialog({
+        secret: created.secret,
+        note: <SampleCall secret={created.secret} />,
+        goTo: pathTo('keys', created.id),
+      }),
+    );
   }
 
   return (
@@ -83,6 +90,21 @@ function KeyForm({ apiKey }: { apiKey: Partial<Schemas['ApiKey']> }) {
           description="Such as 203.0.113.0/24. Without any, all are allowed."
           {...form.getInputProps('allowedAddresses')}
         />
+      </MoreFields>
+      <MoreFields
+        label={id ? 'Metadata' : 'Metadata, or an existing secret'}
+        inUse={form.getInitialValues().metadata !== ''}
+      >
+        <MetadataInput {...form.getInputProps('metadata')} />
+        {!id && (
+          <PasswordInput
+            label="Existing secret"
+            description="From another gateway."
+            placeholder="Make a new one"
+            autoComplete="new-password"
+            {...form.getInputProps('secret')}
+          />
+        )}
       </MoreFields>
     </DialogForm>
   );

@@ -1,5 +1,4 @@
 import type { ReactNode } from 'react';
-import { api } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { usePages } from '../api/use-pages.js';
 import { Mono, ResourceLink, WithNote } from '../ui/cells.js';
@@ -7,6 +6,7 @@ import { type Column, DataTable } from '../ui/data-table.js';
 import { Paged } from '../ui/paged.js';
 import { Time } from '../ui/time.js';
 import { KeyStatus } from './key-status.js';
+import { searchKeys } from './search-keys.js';
 
 export const keyName = (key: Schemas['ApiKey']) => key.name || 'Unnamed key';
 
@@ -32,7 +32,7 @@ export function KeyList({
   filters: { q?: string; customerId?: string; rateLimitId?: string };
   empty: ReactNode;
 }) {
-  const pages = usePages('keys', filters, (init) => api.GET('/consumer-api-key', init));
+  const pages = usePages('keys', filters, searchKeys);
   return (
     <Paged pages={pages}>
       {({ apiKeys }) => <DataTable label="Keys" rows={apiKeys} columns={COLUMNS} empty={empty} />}

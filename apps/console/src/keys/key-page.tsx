@@ -1,6 +1,7 @@
 import { Alert } from '@mantine/core';
 import { byId, useApi } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
+import { HistoryPanel } from '../audit/audit-list.js';
 import { Columns } from '../layout/columns.js';
 import { Page } from '../layout/page.js';
 import { ResourcePage, useResourceId } from '../layout/resource-page.js';
@@ -13,6 +14,7 @@ import { Facts } from '../ui/facts.js';
 import { Panel } from '../ui/panel.js';
 import { Time } from '../ui/time.js';
 import { RecentCalls } from '../usage/call-list.js';
+import { SpendingPanel } from '../usage/spending-panel.js';
 import { TrafficPanel } from '../usage/traffic-panel.js';
 import { keyActions } from './key-actions.js';
 import { editKey } from './key-form.js';
@@ -54,7 +56,7 @@ function KeyDetails({ apiKey }: { apiKey: Schemas['ApiKey'] }) {
       <Panel title="Details">
         <Facts facts={facts} />
       </Panel>
-      <OverridesPanel subject={subject} />
+      <OverridesPanel subject={subject} customerId={customerId} />
     </>
   );
   return (
@@ -70,8 +72,10 @@ function KeyDetails({ apiKey }: { apiKey: Schemas['ApiKey'] }) {
           }
         />
         <TrafficPanel holder={holder} />
+        <SpendingPanel holder={holder} />
       </Columns>
       <RecentCalls holder={holder} />
+      <HistoryPanel type="consumer-api-key" id={id} />
     </Page>
   );
 }

@@ -7,6 +7,7 @@ import {
   History,
   KeyRound,
   LayoutDashboard,
+  Search,
   Server,
   Settings,
   ShieldCheck,
@@ -19,6 +20,7 @@ import { useSession } from '../session/session.js';
 const SECTIONS = {
   Traffic: [
     { to: '/', label: 'Overview', Icon: LayoutDashboard },
+    { to: '/look-up', label: 'Look up', Icon: Search },
     { to: '/calls', label: 'Calls', Icon: Activity },
   ],
   Limits: [

@@ -44,7 +44,7 @@ export function LimitsTable({
       label="Live quota"
       rows={limits}
       columns={columns}
-      empty={<Empty title="No limit applies">{whyNone}</Empty>}
+      empty={<Empty title={ownScope === 'customer' ? 'No shared limit' : 'No limit applies'}>{whyNone}</Empty>}
     />
   );
 }

@@ -4,13 +4,23 @@ import type { Schemas } from '../api/types.js';
 import { formatCount } from '../format/numbers.js';
 import { confirmed } from '../forms/dialog-form.js';
 import { ActionButton, ActionMenu } from '../ui/actions.js';
-import { WithNote } from '../ui/cells.js';
+import { ResourceLink, WithNote } from '../ui/cells.js';
 import { Panel } from '../ui/panel.js';
 import { Time, useIsPast } from '../ui/time.js';
 import { OverrideForm } from './override-form.js';
 import { setOverride, type Subject, useLimits } from './subject.js';
 
-function Override({ subject, rule, limit }: { subject: Subject; rule: string; limit: Schemas['Limit'] | undefined }) {
+function Override({
+  subject,
+  rule,
+  limit,
+  isDead,
+}: {
+  subject: Subject;
+  rule: string;
+  limit: Schemas['Limit'] | undefined;
+  isDead: boolean;
+}) {
   const { expiresAt, ...numbers } = subject.overrides[rule]!;
   const isOver = useIsPast(expiresAt);
   const content = <OverrideForm subject={subject} rules={new Map([[rule, limit]])} />;
@@ -25,7 +35,9 @@ function Override({ subject, rule, limit }: { subject: Subject; rule: string; li
     <Group justify="space-between" wrap="nowrap">
       <WithNote
         note={
-          expiresAt ? (
+          isDead ? (
+            'Does nothing: no rule of this name applies'
+          ) : expiresAt ? (
             <>
               {isOver ? 'Ended' : 'Ends'} <Time value={expiresAt} />
             </>
@@ -34,10 +46,12 @@ function Override({ subject, rule, limit }: { subject: Subject; rule: string; li
           )
         }
       >
-        <b>{rule}</b>:{' '}
-        {Object.entries(numbers)
-          .map(([name, value]) => `${name} ${formatCount(value)}`)
-          .join(', ')}
+        <Text span inherit td={isDead || isOver ? 'line-through' : undefined}>
+          <b>{rule}</b>:{' '}
+          {Object.entries(numbers)
+            .map(([name, value]) => `${name} ${formatCount(value)}`)
+            .join(', ')}
+        </Text>
       </WithNote>
       <ActionMenu
         of={rule}
@@ -47,8 +61,9 @@ function Override({ subject, rule, limit }: { subject: Subject; rule: string; li
   );
 }
 
-export function OverridesPanel({ subject }: { subject: Subject }) {
-  const own = useLimits(subject).data?.limits.filter((limit) => limit.scope === subject.kind) ?? [];
+export function OverridesPanel({ subject, customerId }: { subject: Subject; customerId?: string | null }) {
+  const { data } = useLimits(subject);
+  const own = data?.limits.filter((limit) => limit.scope === subject.kind) ?? [];
   const overridden = Object.keys(subject.overrides);
   const others = new Map(own.filter(({ rule }) => !overridden.includes(rule)).map((limit) => [limit.rule, limit]));
   const add = {
@@ -60,11 +75,22 @@ export function OverridesPanel({ subject }: { subject: Subject }) {
     <Panel title="Overrides" actions={others.size > 0 && <ActionButton action={add} size="xs" variant="default" />}>
       <Stack gap="sm">
         {overridden.map((rule) => (
-          <Override key={rule} subject={subject} rule={rule} limit={own.find((limit) => limit.rule === rule)} />
+          <Override
+            key={rule}
+            subject={subject}
+            rule={rule}
+            limit={own.find((limit) => limit.rule === rule)}
+            isDead={Boolean(data && !data.truncated && !own.some((limit) => limit.rule === rule))}
+          />
         ))}
         {!overridden.length && (
           <Text size="sm" c="dimmed">
             None. An override gives this {subject.kind} other numbers than its own plan has, for good or for a time.
+          </Text>
+        )}
+        {customerId && data?.limits.some(({ scope }) => scope === 'customer') && (
+          <Text size="sm">
+            To change a limit that it shares, add an override on <ResourceLink to="customers" id={customerId} />.
           </Text>
         )}
       </Stack>

@@ -1,4 +1,4 @@
-import { api, byId, LIVE, useApi } from '../api/client.js';
+import { api, byId, ifUnchangedSince, LIVE, useApi } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 
 /** A key or a customer: both have counters and overrides, under routes of the same shape. */
@@ -16,10 +16,11 @@ export const resetCounters = ({ kind, id }: Subject) => api.POST(`${ROUTES[kind]
 
 /** The API takes overrides whole, so they are read anew to keep those that a colleague has just added. */
 export async function setOverride({ kind, id }: Subject, rule: string, override?: Schemas['Overrides'][string]) {
-  const { data } = await api.GET(ROUTES[kind], byId(id));
-  const { [rule]: _replaced, ...others } = data!.overrides;
+  const stored = await api.GET(ROUTES[kind], byId(id));
+  const { [rule]: _replaced, ...others } = stored.data!.overrides;
   await api.PATCH(ROUTES[kind], {
     ...byId(id),
+    ...ifUnchangedSince(stored),
     body: { overrides: override ? { ...others, [rule]: override } : others },
   });
 }

@@ -1,8 +1,9 @@
-import { Code, Group, SimpleGrid, Stack, Text, ThemeIcon } from '@mantine/core';
+import { Group, SimpleGrid, Stack, Text, ThemeIcon } from '@mantine/core';
 import { Check } from 'lucide-react';
 import type { ReactNode } from 'react';
 import { LIVE, useApi } from '../api/client.js';
 import { newKey } from '../keys/key-form.js';
+import { SampleCall } from '../keys/sample-call.js';
 import { NewPlanButton } from '../plans/plans-page.js';
 import { ActionButton } from '../ui/actions.js';
 import { Panel } from '../ui/panel.js';
@@ -66,8 +67,8 @@ export function FirstSteps() {
         >
           <ActionButton action={newKey()} variant={plans.length ? 'filled' : 'default'} />
         </Step>
-        <Step number={3} title="Call the gateway" text="It listens on port 8080 unless you chose another.">
-          <Code p="xs">curl -i -H &quot;x-api-key: $SECRET&quot; {location.hostname}:8080</Code>
+        <Step number={3} title="Call the gateway" text="Put your secret in place of SECRET.">
+          <SampleCall secret="SECRET" />
         </Step>
       </SimpleGrid>
     </Panel>

@@ -1,12 +1,15 @@
 import { Box, Button, SimpleGrid, TextInput } from '@mantine/core';
 import { useForm } from '@mantine/form';
 import { Plus } from 'lucide-react';
-import { useNavigate } from 'react-router';
+import { useState } from 'react';
+import { useBlocker, useNavigate } from 'react-router';
 import { MAX_RULES_PER_PLAN } from '#libs/policy';
-import { api, byId, useApi } from '../api/client.js';
+import { ApiError } from '../api/api-error.js';
+import { api, byId, ifUnchangedSince, useApi } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { announce } from '../forms/dialog-form.js';
 import { Form } from '../forms/form.js';
+import { mayDiscard } from '../forms/unsaved.js';
 import { NotFoundPage } from '../layout/fault-pages.js';
 import { Page } from '../layout/page.js';
 import { ResourcePage, useResourceId } from '../layout/resource-page.js';
@@ -19,7 +22,27 @@ import { type PlanDraft, RuleEditor } from './rule-editor.js';
 const EDIT_NOTE =
   'Changes are in force once saved. A rule keeps what was used, unless its name, algorithm or period changes.';
 
-function PlanEditor({ plan }: { plan?: Schemas['RateLimit'] }) {
+const same = (one: unknown, other: unknown) => JSON.stringify(one) === JSON.stringify(other);
+
+/** Sends only what was edited. Rules go whole, so they are not sent over rules that a colleague has changed meanwhile. */
+async function saveEdits(opened: Schemas['RateLimit'], description: string | null, rules: ReturnType<typeof toRule>[]) {
+  const id = byId(opened.rateLimitId);
+  const described = description === (opened.description?.trim() || null) ? {} : { description };
+  if (same(rules, opened.rules.map(toDraft).map(toRule)))
+    return api.PATCH('/rate-limit/{id}', { ...id, body: described });
+  const stored = await api.GET('/rate-limit/{id}', id);
+  if (!same(stored.data!.rules, opened.rules)) {
+    throw new ApiError(
+      412,
+      "Someone has changed this plan's rules since you opened it. Nothing was saved: reload the page, and make your change again.",
+    );
+  }
+  return api.PATCH('/rate-limit/{id}', { ...id, ...ifUnchangedSince(stored), body: { ...described, rules } });
+}
+
+function PlanEditor({ plan: latest }: { plan?: Schemas['RateLimit'] }) {
+  const [plan] = useState(latest);
+  useBlocker(() => !mayDiscard());
   const navigate = useNavigate();
   const form = useForm<PlanDraft>({
     initialValues: {
@@ -37,7 +60,7 @@ function PlanEditor({ plan }: { plan?: Schemas['RateLimit'] }) {
   async function save() {
     const rateLimitId = form.values.rateLimitId.trim();
     const body = { description: description.trim() || null, rules: rules.map(toRule) };
-    if (plan) await api.PATCH('/rate-limit/{id}', { ...byId(rateLimitId), body });
+    if (plan) await saveEdits(plan, body.description, body.rules);
     else await api.POST('/rate-limit/create', { body: { rateLimitId, ...body } });
     announce(plan ? 'Plan saved.' : 'Plan created. Bind it to a key or a customer to put it to work.');
     await navigate(pathTo('plans', rateLimitId));

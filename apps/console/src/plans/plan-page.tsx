@@ -3,6 +3,7 @@ import { Pencil } from 'lucide-react';
 import { Link } from 'react-router';
 import { algorithmOf, DEFAULT_RULE_NAME, type Rule } from '#libs/policy';
 import { api, byId, useApi } from '../api/client.js';
+import { HistoryPanel } from '../audit/audit-list.js';
 import { CustomerList } from '../customers/customer-list.js';
 import { confirmed } from '../forms/dialog-form.js';
 import { KeyList } from '../keys/key-list.js';
@@ -77,6 +78,7 @@ export function PlanPage() {
               }
             />
           </Panel>
+          <HistoryPanel type="rate-limit" id={plan.rateLimitId} />
         </Page>
       )}
     </ResourcePage>

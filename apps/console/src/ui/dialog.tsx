@@ -1,6 +1,7 @@
 import { Modal } from '@mantine/core';
 import { createContext, Fragment, type ReactNode, use, useState } from 'react';
 import { useLocation } from 'react-router';
+import { mayDiscard } from '../forms/unsaved.js';
 
 export interface Dialog {
   title: string;
@@ -30,7 +31,7 @@ export function DialogHost({ children }: { children: ReactNode }) {
         opened={shown?.isOpen ?? false}
         title={shown?.title}
         size={shown?.wide ? 'xl' : 520}
-        onClose={close}
+        onClose={() => mayDiscard() && close()}
         closeOnClickOutside={false}
         closeOnEscape={!shown?.locked}
         withCloseButton={!shown?.locked}

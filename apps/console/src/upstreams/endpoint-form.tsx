@@ -1,7 +1,7 @@
 import { NumberInput, Switch, TextInput } from '@mantine/core';
 import { useForm } from '@mantine/form';
 import type { ApiError } from '../api/api-error.js';
-import { api, bodyOf, byId } from '../api/client.js';
+import { api, byId, ifUnchangedSince } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { DialogForm } from '../forms/dialog-form.js';
 import { toNumber } from '../forms/values.js';
@@ -10,13 +10,16 @@ type Endpoint = Schemas['Endpoint'];
 
 /** Adds, replaces or removes one. The API takes the list whole, so it is read anew to keep a colleague's changes. */
 export async function setEndpoint(upstreamId: string, oldRoute: string | undefined, endpoint?: Endpoint) {
-  const { endpoints } = await bodyOf(api.GET('/upstream/{id}', byId(upstreamId)));
+  const stored = await api.GET('/upstream/{id}', byId(upstreamId));
+  const { endpoints } = stored.data!;
   const found = endpoints.findIndex(({ route }) => route === oldRoute);
   const index = found < 0 ? endpoints.length : found;
   const body = { endpoints: endpoints.toSpliced(index, 1, ...(endpoint ? [endpoint] : [])) };
-  await api.PATCH('/upstream/{id}', { ...byId(upstreamId), body }).catch((error: ApiError) => {
-    throw error.within(`endpoints.${index}`, 'route');
-  });
+  await api
+    .PATCH('/upstream/{id}', { ...byId(upstreamId), ...ifUnchangedSince(stored), body })
+    .catch((error: ApiError) => {
+      throw error.within(`endpoints.${index}`, 'route');
+    });
 }
 
 export function EndpointForm({ upstreamId, endpoint }: { upstreamId: string; endpoint?: Endpoint }) {

@@ -1,5 +1,6 @@
 import { api, byId, useApi } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
+import { HistoryPanel } from '../audit/audit-list.js';
 import { confirmed } from '../forms/dialog-form.js';
 import { Columns } from '../layout/columns.js';
 import { Page } from '../layout/page.js';
@@ -63,6 +64,7 @@ function UpstreamDetails({ upstream }: { upstream: Schemas['Upstream'] }) {
       >
         <EndpointsPanel upstream={upstream} />
       </Columns>
+      <HistoryPanel type="upstream" id={upstream.upstreamId} />
     </Page>
   );
 }

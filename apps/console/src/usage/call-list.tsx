@@ -5,7 +5,7 @@ import { api, LIVE } from '../api/client.js';
 import type { Holder, Schemas } from '../api/types.js';
 import { usePages } from '../api/use-pages.js';
 import { formatMs } from '../format/numbers.js';
-import { Mono, Muted, pathTo, ResourceLink } from '../ui/cells.js';
+import { Mono, Muted, pathTo, ResourceLink, WithNote } from '../ui/cells.js';
 import { type Column, DataTable } from '../ui/data-table.js';
 import { Empty } from '../ui/empty.js';
 import { Paged } from '../ui/paged.js';
@@ -14,19 +14,23 @@ import { Time } from '../ui/time.js';
 
 export interface CallFilters extends Holder {
   q?: string;
+  from?: string;
+  to?: string;
   outcome?: 'admitted' | 'refused';
   status?: string;
   shadowRefused?: string;
 }
 
-function Outcome({ call: { status, outcome, rule, shadowRule } }: { call: Schemas['ApiCall'] }) {
+function Outcome({ call: { status, outcome, rule, shadowRule, reason } }: { call: Schemas['ApiCall'] }) {
   const color = outcome === 'refused' ? 'red' : status === 0 || status >= 400 ? 'yellow' : 'teal';
   return (
     <span>
       <Badge color={color} mr={8}>
         {status || 'Client left'}
       </Badge>
-      <Muted>{rule ? `refused by ${rule}` : shadowRule && `${shadowRule} would refuse`}</Muted>
+      <Muted>
+        {reason ? reason.replace('-', ' ') : rule ? `refused by ${rule}` : shadowRule && `${shadowRule} would refuse`}
+      </Muted>
     </span>
   );
 }
@@ -53,9 +57,11 @@ export function CallList({ filters, limit, empty }: { filters: CallFilters; limi
     {
       title: 'Request',
       cell: (call) => (
-        <Mono>
-          {call.method} {call.path}
-        </Mono>
+        <WithNote note={<Mono>{call.requestId}</Mono>}>
+          <Mono>
+            {call.method} {call.path}
+          </Mono>
+        </WithNote>
       ),
     },
     { title: 'Outcome', cell: (call) => <Outcome call={call} /> },

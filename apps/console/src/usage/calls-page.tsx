@@ -1,6 +1,7 @@
 import { Select } from '@mantine/core';
 import { Activity } from 'lucide-react';
 import { HolderFilter, useHolderFilters } from '../forms/holder-filters.js';
+import { TimeFilter, useTimeFilter } from '../forms/time-filter.js';
 import { Page } from '../layout/page.js';
 import { Empty, NoMatch } from '../ui/empty.js';
 import { FILTER_WIDTH, FilterBar, SearchBox, useFilter } from '../ui/filters.js';
@@ -22,6 +23,7 @@ export function CallsPage() {
   const [issuerId] = useFilter('issuerId');
   const filters = {
     q,
+    ...useTimeFilter(),
     issuerId,
     customerId,
     consumerApiKeyId,
@@ -51,6 +53,7 @@ export function CallsPage() {
           />
           <HolderFilter by="customerId" />
           <HolderFilter by="consumerApiKeyId" />
+          <TimeFilter />
         </FilterBar>
         <CallList filters={filters} empty={Object.values(filters).some(Boolean) ? <NoMatch /> : empty} />
       </Panel>

@@ -122,6 +122,7 @@ export class Gatekeeper {
     verdict.route = routeOrNothing(inquiry, tenant);
     const outcome = (fault === 'missing-key' || verdict.mayPassKeyless) && verdict.route?.public ? 'admitted' : fault;
     if (outcome === 'admitted') verdict.explanation = undefined;
+    else verdict.keyFault = fault;
     if (outcome === 'admitted' && !inquiry.checkedFor && !this.makeWay(inquiry, verdict)) return;
     const address = inquiry.address();
     if (address === undefined) return conclude(inquiry, verdict, outcome);

@@ -28,6 +28,10 @@ export class Verdict {
   decision: Decision | undefined = undefined;
   /** The decision is this process's own estimate, because Redis gave none. */
   estimated = false;
+  /** Why it has no caller. It stays when the address's bucket then refuses the request. */
+  keyFault: KeyFault | undefined = undefined;
+  /** A known caller that is disabled or expired. */
+  barred: Caller | undefined = undefined;
   /** Its token was refused, but stands in a header that the tenant leaves to its backend. */
   mayPassKeyless = false;
   openPlace: Place | undefined = undefined;

@@ -103,7 +103,9 @@ export class Identifier {
   private vet(home: Tenant, caller: Caller, credential: Credential): Verdict {
     const fault = caller.barredBecause(this.limiter.now());
     if (!fault) return new Verdict(caller.tenant, caller, credential);
-    return stranger(home, fault, caller.bearer && "This token's customer is disabled.");
+    return Object.assign(stranger(home, fault, caller.bearer && "This token's customer is disabled."), {
+      barred: caller,
+    });
   }
 }
 

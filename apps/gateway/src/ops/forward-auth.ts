@@ -93,6 +93,7 @@ export class ForwardAuth {
     const reply =
       interruption ?? (verdict.outcome === 'admitted' ? approvalOf(verdict, request, call.target) : refusalOf(verdict));
     this.callLog.record(call, verdict, response.destroyed ? 0 : reply.status);
+    reply.headers.push('x-request-id', call.requestId);
     return reply;
   }
 

@@ -157,7 +157,7 @@ export class Exchange implements Inquiry, ClientSide, OpenWork {
     const { cors } = this.verdict!.tenant.settings;
     if (cors) addCorsHeaders(reply.headers, cors, this.request.headers.origin);
     this.status = reply.status;
-    sendReply(this.response, reply);
+    sendReply(this.response, reply, this.requestId);
   }
 
   private onClose(): void {

@@ -15,6 +15,7 @@ export enum Role {
   /** May name the backend's own address or paths. */
   Location,
   Cookie,
+  RequestId,
 }
 
 const withRole = (role: Role, names: string[]) => names.map((name) => [name.toLowerCase(), role] as const);
@@ -42,6 +43,7 @@ export const RESPONSE_ROLES = new Map([
     LIMIT_HEADER_NAMES.filter((name) => name !== 'Retry-After'),
   ),
   ...withRole(Role.Location, ['location', 'content-location']),
+  ...withRole(Role.RequestId, ['x-request-id']),
   ...withRole(Role.Cookie, ['set-cookie']),
   ...withRole(Role.Cors, ['access-control-allow-origin', 'access-control-allow-credentials']),
 ]);

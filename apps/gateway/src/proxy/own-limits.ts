@@ -61,7 +61,7 @@ export class OwnLimits {
     const cursor = new URLSearchParams(exchange.target.slice(exchange.path.length)).get('cursor') ?? '0-0';
     void this.answer(caller, cursor).then((reply) => {
       if (cors) addCorsHeaders(reply.headers, cors, exchange.request.headers.origin);
-      sendReply(exchange.response, reply);
+      sendReply(exchange.response, reply, exchange.requestId);
     });
   };
 

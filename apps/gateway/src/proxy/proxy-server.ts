@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { type IncomingMessage, type ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { Inject, Injectable } from '@nestjs/common';
@@ -61,7 +62,11 @@ export class ProxyServer {
 
   private handle(request: IncomingMessage, response: ServerResponse, handshake: Handshake): void {
     if (repeatsHost(request))
-      return sendReply(response, errorReply(400, 'A request may have only one Host header.', ['Connection', 'close']));
+      return sendReply(
+        response,
+        errorReply(400, 'A request may have only one Host header.', ['Connection', 'close']),
+        randomUUID(),
+      );
     const exchange = new Exchange(this.services, request, response, handshake);
     noteArrival(response, exchange.startedAt);
     if (isPreflight(request)) void this.answerPreflight(exchange);
@@ -74,7 +79,14 @@ export class ProxyServer {
   private async answerPreflight(exchange: Exchange): Promise<void> {
     const { settings, keySources } = await this.directory.findTenant(exchange.host());
     const { cors } = settings;
-    if (cors) exchange.response.writeHead(204, preflightHeaders(cors, keySources.headerNames, exchange.headers)).end();
+    if (cors)
+      exchange.response
+        .writeHead(204, [
+          ...preflightHeaders(cors, keySources.headerNames, exchange.headers),
+          'x-request-id',
+          exchange.requestId,
+        ])
+        .end();
     else this.gatekeeper.judge(exchange);
   }
 }

@@ -42,11 +42,15 @@ export function clientResponseHead(raw: Buffer[], verdict: Verdict, client: Clie
   let hopByHop: Set<string> | undefined;
   let lengthName: string | undefined;
   let length = '-1';
+  let hasRequestId = false;
   for (let index = 0; index < raw.length; index += 2) {
     const name = texts[index]!;
     const value = texts[index + 1]!;
     const role = RESPONSE_ROLES.get(name.toLowerCase());
     if (role === undefined || (role === Role.Limit && !limited) || (role === Role.Cors && !cors)) {
+      headers.push(name, value);
+    } else if (role === Role.RequestId) {
+      hasRequestId = true;
       headers.push(name, value);
     } else if (role === Role.Location) {
       headers.push(name, publicLocation(value, verdict.route!.mount!.upstream, client));
@@ -61,6 +65,7 @@ export function clientResponseHead(raw: Buffer[], verdict: Verdict, client: Clie
     }
   }
   if (hopByHop) headers = withoutNames(headers, hopByHop, ownCount);
+  if (!hasRequestId) headers.push('x-request-id', client.requestId);
   // Last, because Node re-encodes a Content-Disposition that follows it.
   if (lengthName) headers.push(lengthName, length);
   return { headers, contentLength: Number(length) };

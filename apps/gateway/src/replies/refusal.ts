@@ -41,7 +41,7 @@ export function limitFigures(decision: Decision) {
 
 /** The answer to any verdict but `admitted`. */
 export function refusalOf(verdict: Verdict): Reply {
-  const { outcome, decision, tenant } = verdict;
+  const { outcome, decision, tenant, keyFault } = verdict;
   const headers: string[] = [];
   addLimitHeaders(headers, verdict);
   if (outcome === 'limited') {
@@ -49,7 +49,8 @@ export function refusalOf(verdict: Verdict): Reply {
     const body = JSON.stringify({
       error: 'Rate limit exceeded',
       ...figures,
-      message: figures?.message ?? verdict.explanation,
+      reason: keyFault,
+      message: figures?.message ?? verdict.explanation ?? (keyFault && FAULTS[keyFault].message),
     });
     return { status: tenant.settings.rejectStatus, headers, body };
   }

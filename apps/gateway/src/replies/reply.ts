@@ -16,7 +16,8 @@ export function jsonReply(status: number, body: object): Reply {
   return { status, headers: [], body: JSON.stringify(body) };
 }
 
-export function sendReply(response: ServerResponse, { status, headers, body }: Reply): void {
+export function sendReply(response: ServerResponse, { status, headers, body }: Reply, requestId?: string): void {
+  if (requestId) headers.push('x-request-id', requestId);
   const length = String(Buffer.byteLength(body));
   headers.push('Content-Type', 'application/json', 'Cache-Control', 'no-store', 'Content-Length', length);
   response.writeHead(status, STATUS_CODES[status], headers).end(body);

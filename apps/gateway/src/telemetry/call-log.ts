@@ -1,7 +1,7 @@
 import { Inject, Injectable } from '@nestjs/common';
 import type { Standing } from '#libs/limiter';
 import type { Logger } from '#libs/logging';
-import { UsageRecorder } from '#libs/usage';
+import { type Call, UsageRecorder } from '#libs/usage';
 import { type Inquiry, tightest, type Verdict } from '../admission/verdict.js';
 import type { Backend, Tenant } from '../directory/tenant.js';
 import { LOGGER } from '../tokens.js';
@@ -32,15 +32,16 @@ export class CallLog {
   ) {}
 
   record({ method, path, startedAt, requestId }: Recordable, verdict: Verdict, status: number): void {
-    const { outcome, caller, decision, route, tenant } = verdict;
+    const { outcome, caller, decision, route, tenant, barred } = verdict;
     const durationMs = performance.now() - startedAt;
     this.metrics.countRequest(verdict, durationMs);
     // Usage is what limits admitted or refused. A 401, 403, 404 or 503 of the gateway's own is neither.
-    if (outcome !== 'admitted' && outcome !== 'limited') return;
+    const isUsage = outcome === 'admitted' || outcome === 'limited';
+    if (!isUsage && !barred) return;
 
     const refusing = outcome === 'limited' ? tightest(decision!)?.counter : undefined;
     const shadow = outcome === 'admitted' ? decision?.standings.find(shadowRefused) : undefined;
-    this.usage.record({
+    const call: Call = {
       at: decision?.at ?? Date.now(),
       tenantId: tenant.tenantId,
       consumerApiKeyId: caller && !caller.bearer ? caller.key.consumerApiKeyId : null,
@@ -58,7 +59,17 @@ export class CallLog {
       cost: decision?.cost ?? route?.cost ?? 1,
       durationMs,
       requestId,
-    });
+    };
+    if (!barred) return this.usage.record(call);
+    // The history shows it under its key. The totals have it, if at all, as any call without a valid one.
+    const { key, bearer } = barred;
+    const whose = {
+      consumerApiKeyId: bearer ? null : key.consumerApiKeyId,
+      issuerId: bearer?.issuerId,
+      subject: bearer?.subject,
+    };
+    const shown = { ...call, ...whose, tenantId: key.tenantId, customerId: key.customerId ?? null, endpoint: null };
+    this.usage.record({ ...shown, reason: verdict.keyFault }, isUsage ? call : null);
   }
 
   /** Logs once a second for each upstream, so that a dead backend under load does not flood the log. */

@@ -45,7 +45,15 @@ function planEntry({ rateLimitId, description, rules }: PlanDefinition) {
   return withoutUnset({ rateLimitId, description, ...(isInline ? inline : { rules }) });
 }
 
-export function customerEntry({ customerId, name, parentId, rateLimitId, overrides, enabled }: CreateCustomer) {
+export function customerEntry({
+  customerId,
+  name,
+  parentId,
+  rateLimitId,
+  overrides,
+  enabled,
+  metadata,
+}: CreateCustomer) {
   return withoutUnset({
     customerId,
     name,
@@ -53,6 +61,7 @@ export function customerEntry({ customerId, name, parentId, rateLimitId, overrid
     rateLimitId,
     overrides: Object.keys(overrides ?? {}).length > 0 ? overrides : null,
     enabled: enabled === false ? false : null,
+    metadata: Object.keys(metadata ?? {}).length > 0 ? metadata : null,
   });
 }
 

@@ -32,13 +32,14 @@ const outlineSchema = configSchema.extend({
 });
 
 /** YAML reads `customerId: 1001` as a number, and templates write `limit: "1000"` as text. */
-function retype(value: unknown, key = ''): unknown {
-  if (Array.isArray(value)) return value.map((item) => retype(item));
+function retype(value: unknown, key = '', depth = 0): unknown {
+  if (key === 'metadata' && isMapping(value) && depth === 3) return value;
+  if (Array.isArray(value)) return value.map((item) => retype(item, '', depth + 1));
   if (typeof value === 'string' && NUMBER_FIELD.test(key) && NUMBER.test(value))
     return Number(value.replaceAll('_', ''));
   if (typeof value === 'string' && key === 'expiresAt') return toIsoTime(value);
   if (!isMapping(value)) return Number.isSafeInteger(value) && TEXT_FIELD.test(key) ? String(value) : value;
-  return Object.fromEntries(Object.entries(value).map(([name, field]) => [name, retype(field, name)]));
+  return Object.fromEntries(Object.entries(value).map(([name, field]) => [name, retype(field, name, depth + 1)]));
 }
 
 function parsePlan(entry: unknown) {

@@ -1,6 +1,7 @@
 import { Controller, Get } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import { z } from 'zod';
+import { CatalogWriter } from '#libs/catalog';
 import { Operation } from '../http/operation.js';
 import { type Actor, Allow, Caller, TenantId } from './access.js';
 
@@ -10,16 +11,19 @@ const identitySchema = z
     tenantId: z.string().meta({ example: 'default' }),
     adminTokenId: z.string().nullable().meta({ description: 'Null for the root token.' }),
     name: z.string().nullable(),
+    gatewayPort: z.int().nullable().meta({ description: 'Where a gateway listens on its own host, if one is known.' }),
   })
   .meta({ id: 'Identity' });
 
 @ApiTags('Admin tokens')
 @Controller()
 export class IdentityController {
+  constructor(private readonly catalog: CatalogWriter) {}
+
   @Get('whoami')
   @Allow('viewer')
   @Operation("Show the caller's role and tenant", identitySchema)
   read(@TenantId() tenantId: string, @Caller() { role, adminTokenId, name }: Actor) {
-    return { role, tenantId, adminTokenId, name };
+    return { role, tenantId, adminTokenId, name, gatewayPort: this.catalog.lastListed()[0]?.port ?? null };
   }
 }

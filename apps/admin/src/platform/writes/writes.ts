@@ -13,6 +13,7 @@ import { Confirmation } from '../sync/confirmation.js';
 import { enqueue } from '../sync/outbox.js';
 import { reportSync } from '../sync/sync.interceptor.js';
 import { refuseIfIgnored } from './older-gateways.js';
+import { checkIfMatch } from './preconditions.js';
 import { enforceQuotas } from './quotas.js';
 import { Write } from './write.js';
 
@@ -66,6 +67,7 @@ export class Writes {
     const transact = async (db: Queries) => {
       const tenant = await lockTenant(db, tenantId);
       if (!tenant && !newTenant) throw notFound('tenant', tenantId);
+      await checkIfMatch(db, tenantId);
       const write = new Write(tenantId, actor, db);
       const result = await work(write);
       await enforceQuotas(write, tenant?.quotas ?? {});

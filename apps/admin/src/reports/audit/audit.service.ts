@@ -3,11 +3,24 @@ import { z } from 'zod';
 import { DEFAULT_TENANT } from '#libs/policy';
 import type { Actor } from '../../platform/auth/access.js';
 import { Database } from '../../platform/database/database.js';
-import { readCursor, rowsToFetch, searchIn } from '../../platform/http/paging.js';
+import type { Prisma } from '../../platform/database/generated/client.js';
+import { escapeLike, readCursor, rowsToFetch, searchIn } from '../../platform/http/paging.js';
 import { sizedPage } from '../../platform/http/sized-page.js';
 import { type AuditQuery, showAuditEntry } from './audit.schemas.js';
 
 const positionSchema = z.string().regex(/^\d{1,18}$/);
+
+/** All by which an entry is shown: the resource's id and name, and who changed it from where. */
+function anyShownText(q: string): Prisma.AuditEntryWhereInput[] {
+  const inName = { path: ['name'], string_contains: escapeLike(q), mode: 'insensitive' as const };
+  const { OR: inColumns = [] } = searchIn(q, 'resourceId', 'actorName', 'actorTokenId', 'actorAddress');
+  return [
+    ...inColumns,
+    { before: inName },
+    { after: inName },
+    ...(q.toLowerCase() === 'root' ? [{ actorRole: 'root' }] : []),
+  ];
+}
 
 @Injectable()
 export class AuditService {
@@ -27,7 +40,7 @@ export class AuditService {
         action,
         actorTokenId: actor === 'root' ? null : actor,
         createdAt: { gte: from && new Date(from), lt: to && new Date(to) },
-        ...searchIn(query.q, 'resourceId', 'actorName'),
+        ...(query.q !== undefined && { OR: anyShownText(query.q) }),
       },
       orderBy: { id: 'desc' },
       take: rowsToFetch(query),

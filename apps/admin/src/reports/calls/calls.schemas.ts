@@ -40,6 +40,7 @@ const callSchema = z
     outcome: z.enum(OUTCOMES),
     rule: z.string().nullable().meta({ description: 'The rule that refused the call.' }),
     shadowRule: z.string().nullable().meta({ description: 'A shadow rule that would have refused it.' }),
+    reason: z.string().nullable().meta({ description: '`disabled-key` or `expired-key`, for a call with such a key.' }),
     cost: z.number(),
     responseTimeMs: z.number(),
     represents: z.number().meta({ description: 'How many calls this one stands for: 1 unless history was thinned.' }),

@@ -92,6 +92,7 @@ function showCall(call: ApiCall, keyName: string | null): CallsPage['apiCalls'][
     outcome: call.refused ? 'refused' : 'admitted',
     rule: call.rule,
     shadowRule: call.shadowRule,
+    reason: call.reason,
     cost: call.cost,
     responseTimeMs: roundMs(call.durationMs),
     represents: call.represents,

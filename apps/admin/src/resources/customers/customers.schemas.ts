@@ -3,6 +3,7 @@ import { idSchema, type Overrides, overridesSchema } from '#libs/policy';
 import type { Customer } from '../../platform/database/generated/client.js';
 import { sizedPageFields, optionalParameter, pageFields } from '../../platform/http/paging.js';
 import { nameSchema, showTimestamps, timestampFields, warningFields } from '../../platform/http/resource-fields.js';
+import { metadataSchema } from '../metadata.js';
 
 export const createCustomerSchema = z
   .strictObject({
@@ -12,6 +13,7 @@ export const createCustomerSchema = z
     rateLimitId: idSchema.nullish().meta({ description: 'A plan that counts across all its keys.' }),
     overrides: overridesSchema.nullish(),
     enabled: z.boolean().optional().meta({ description: 'False refuses all its keys. Default: true.' }),
+    metadata: metadataSchema.nullish(),
   })
   .meta({ id: 'CreateCustomer', example: { customerId: 'acme', name: 'Acme Ltd', rateLimitId: 'basic' } });
 
@@ -33,6 +35,7 @@ export const customerSchema = z
     rateLimitId: z.string().nullable(),
     overrides: overridesSchema,
     enabled: z.boolean(),
+    metadata: metadataSchema,
     ...timestampFields,
     ...warningFields,
   })
@@ -44,8 +47,11 @@ export type CreateCustomer = z.output<typeof createCustomerSchema>;
 export type UpdateCustomer = z.output<typeof updateCustomerSchema>;
 export type CustomerQuery = z.output<typeof customerQuerySchema>;
 
+const NO_METADATA = Object.freeze({});
+
 export function showCustomer(customer: Customer): z.output<typeof customerSchema> {
   const { customerId, name, parentId, rateLimitId, enabled } = customer;
   const overrides = customer.overrides as Overrides;
-  return { customerId, name, parentId, rateLimitId, overrides, enabled, ...showTimestamps(customer) };
+  const metadata = (customer.metadata ?? NO_METADATA) as Record<string, unknown>;
+  return { customerId, name, parentId, rateLimitId, overrides, enabled, metadata, ...showTimestamps(customer) };
 }

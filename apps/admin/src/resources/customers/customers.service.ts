@@ -3,7 +3,7 @@ import { entryName } from '#libs/catalog';
 import type { Actor } from '../../platform/auth/access.js';
 import { findInChunks } from '../../platform/database/chunks.js';
 import { Database, type Queries } from '../../platform/database/database.js';
-import type { Customer } from '../../platform/database/generated/client.js';
+import type { Customer, Prisma } from '../../platform/database/generated/client.js';
 import { idTaken, notFound, type PathOf, refuseFaults } from '../../platform/http/errors.js';
 import { readCursor, rowsToFetch, searchIn } from '../../platform/http/paging.js';
 import { sizedPage } from '../../platform/http/sized-page.js';
@@ -29,7 +29,8 @@ const CUSTOMERS: Table<Customer> = {
 
 function toColumns(customer: CreateCustomer) {
   const { customerId, name = null, parentId = null, rateLimitId = null, enabled = true } = customer;
-  return { customerId, name, parentId, rateLimitId, overrides: customer.overrides ?? {}, enabled };
+  const metadata = Object.keys(customer.metadata ?? {}).length > 0 ? (customer.metadata as Prisma.JsonObject) : null;
+  return { customerId, name, parentId, rateLimitId, overrides: customer.overrides ?? {}, enabled, metadata };
 }
 
 @Injectable()
@@ -54,7 +55,12 @@ export class CustomersService {
       orderBy: { customerId: 'asc' },
       take: rowsToFetch(query),
     });
-    const sized = { table: 'Customer', idColumn: 'customerId', largeColumns: ['overrides'], tenantId } as const;
+    const sized = {
+      table: 'Customer',
+      idColumn: 'customerId',
+      largeColumns: ['overrides', 'metadata'],
+      tenantId,
+    } as const;
     const { ids, rest } = await sizedPage(
       this.database,
       sized,

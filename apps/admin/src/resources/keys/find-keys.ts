@@ -1,3 +1,4 @@
+import { hashSecret } from '#libs/catalog';
 import type { Queries } from '../../platform/database/database.js';
 import { Prisma } from '../../platform/database/generated/client.js';
 import { escapeLike, readCursor, rowsToFetch } from '../../platform/http/paging.js';
@@ -6,7 +7,8 @@ import type { KeyQuery } from './keys.schemas.js';
 /** Spelled exactly as in the index `ApiKey_search_idx`, which Prisma cannot describe. */
 const SEARCHED = Prisma.sql`("consumerApiKeyId" || chr(10) || coalesce(name, '') || chr(10) || "secretPrefix")`;
 
-export function keyIdsSql(tenantId: string, query: KeyQuery): Prisma.Sql {
+/** `holderId` is the key whose secret `q` is. */
+export function keyIdsSql(tenantId: string, query: KeyQuery, holderId?: string): Prisma.Sql {
   const { customerId, rateLimitId, enabled, cursor, q } = query;
   const conditions = [
     Prisma.sql`"tenantId" = ${tenantId}`,
@@ -14,7 +16,8 @@ export function keyIdsSql(tenantId: string, query: KeyQuery): Prisma.Sql {
     rateLimitId && Prisma.sql`"rateLimitId" = ${rateLimitId}`,
     enabled !== undefined && Prisma.sql`enabled = ${enabled}`,
     cursor && Prisma.sql`"consumerApiKeyId" > ${readCursor(cursor)}`,
-    q && Prisma.sql`${SEARCHED} ILIKE ${`%${escapeLike(q)}%`}`,
+    holderId && Prisma.sql`"consumerApiKeyId" = ${holderId}`,
+    q && !holderId && Prisma.sql`${SEARCHED} ILIKE ${`%${escapeLike(q)}%`}`,
   ];
   return Prisma.sql`
     SELECT "consumerApiKeyId" AS id FROM "ApiKey" WHERE ${Prisma.join(conditions.filter(Boolean), ' AND ')}
@@ -22,5 +25,10 @@ export function keyIdsSql(tenantId: string, query: KeyQuery): Prisma.Sql {
 }
 
 export async function findKeyIds(db: Queries, tenantId: string, query: KeyQuery): Promise<string[]> {
-  return (await db.$queryRaw<{ id: string }[]>(keyIdsSql(tenantId, query))).map((row) => row.id);
+  const secret = query.q
+    ? await db.keySecret.findFirst({ where: { tenantId, secretHash: hashSecret(query.q) } })
+    : null;
+  return (await db.$queryRaw<{ id: string }[]>(keyIdsSql(tenantId, query, secret?.consumerApiKeyId))).map(
+    (row) => row.id,
+  );
 }

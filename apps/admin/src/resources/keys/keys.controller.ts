@@ -1,5 +1,6 @@
-import { Body, Controller, Delete, Get, Patch, Post, Query } from '@nestjs/common';
-import { ApiBody, ApiTags } from '@nestjs/swagger';
+import { Body, Controller, Delete, Get, Patch, Post, Query, Req } from '@nestjs/common';
+import { ApiHeader, ApiBody, ApiTags } from '@nestjs/swagger';
+import type { Request } from 'express';
 import { type Actor, Allow, Caller, TenantId } from '../../platform/auth/access.js';
 import { Operation } from '../../platform/http/operation.js';
 import { ReadOnlyFields } from '../../platform/http/read-only-fields.js';
@@ -37,8 +38,13 @@ export class KeysController {
   @Get('consumer-api-key')
   @Allow('viewer')
   @Operation('List keys', keyPageSchema)
-  list(@TenantId() tenantId: string, @Query({ schema: keyQuerySchema }) query: KeyQuery) {
-    return this.keys.list(tenantId, query);
+  @ApiHeader({
+    name: 'Weir-Search',
+    required: false,
+    description: 'In place of `q`, for a whole secret, which a URL would get into logs.',
+  })
+  list(@TenantId() tenantId: string, @Query({ schema: keyQuerySchema }) query: KeyQuery, @Req() { headers }: Request) {
+    return this.keys.list(tenantId, { q: headers['weir-search'] as string | undefined, ...query });
   }
 
   @Patch('consumer-api-key/:id')

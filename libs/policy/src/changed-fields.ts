@@ -1,4 +1,4 @@
-import type { Schemas } from '../api/types.js';
+type Snapshot = Record<string, unknown> | null;
 
 const BOOKKEEPING = ['id', 'createdAt', 'lastUpdated', 'lastUsedAt'];
 const DEEPEST = 4;
@@ -21,7 +21,7 @@ function* leaves(value: unknown, path: string, depth: number): Generator<[string
   else for (const [step, part] of namedParts(value)) yield* leaves(part, path + step, depth + 1);
 }
 
-function flatten(snapshot: Record<string, unknown> | null): Map<string, unknown> {
+function flatten(snapshot: Snapshot): Map<string, unknown> {
   // A plan of one rule repeats that rule inline.
   const fields = snapshot?.rules ? { description: snapshot.description, rules: snapshot.rules } : snapshot;
   return new Map(
@@ -29,7 +29,8 @@ function flatten(snapshot: Record<string, unknown> | null): Map<string, unknown>
   );
 }
 
-export function changedFields(entry: Pick<Schemas['AuditEntry'], 'before' | 'after'>): Schemas['FieldChange'][] {
+/** What an entry of the audit log changed, field by field. */
+export function changedFields(entry: { before: Snapshot; after: Snapshot }) {
   const [before, after] = [flatten(entry.before), flatten(entry.after)];
   return [...new Set([...after.keys(), ...before.keys()])]
     .map((path) => ({ path, before: before.get(path), after: after.get(path) }))

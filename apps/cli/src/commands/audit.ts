@@ -1,0 +1,57 @@
+import type { Command } from 'commander';
+import { changedFields } from '#libs/policy';
+import { type Query, remoteAction } from '../remote/admin-api.js';
+import { addFlags, type Flag, readFlags } from '../resources/resource.js';
+import { wholeNumber } from '../terminal/option-values.js';
+import { note, printJson, printLines } from '../terminal/output.js';
+import { RANGE_FLAGS } from './usage.js';
+
+type Entry = Parameters<typeof changedFields>[0] &
+  Record<'createdAt' | 'action' | 'resourceType' | 'resourceId', string> & {
+    actor: { role: string; adminTokenId: string | null; name: string | null; address: string };
+  };
+
+const MAX_FIELDS = 20;
+const FILTERS: Flag[] = [
+  ...RANGE_FLAGS,
+  {
+    field: 'resourceType',
+    flags: '--type <thing>',
+    description: 'rate-limit, consumer-api-key, customer, upstream, issuer, tenant or admin-token',
+  },
+  { field: 'resourceId', flags: '--id <id>', description: 'only the changes of this one' },
+  { field: 'action', flags: '--action <action>', description: 'create, update, delete, rotate or reset' },
+  { field: 'actor', flags: '--actor <id>', description: "an admin token's id, or root" },
+];
+
+const shown = (value: unknown) => JSON.stringify(value)?.slice(0, 200) ?? '(none)';
+
+function linesOf(entry: Entry): string[] {
+  const { createdAt, actor, action, resourceType, resourceId, before, after } = entry;
+  const name = (after ?? before)?.name as string | null | undefined;
+  const who = `${actor.name ?? actor.adminTokenId ?? actor.role} (${actor.address})`;
+  const fields = action === 'create' || action === 'delete' ? [] : changedFields(entry);
+  return [
+    `${createdAt}  ${who}  ${action} ${resourceType} ${resourceId}${name ? ` (${name})` : ''}`,
+    ...fields.slice(0, MAX_FIELDS).map((field) => `    ${field.path}: ${shown(field.before)} -> ${shown(field.after)}`),
+    ...(fields.length > MAX_FIELDS ? [`    and ${fields.length - MAX_FIELDS} more, which --json shows`] : []),
+  ];
+}
+
+export function addAuditCommand(program: Command): void {
+  const command = program
+    .command('audit [text]')
+    .description('show who changed what, newest first; the text is found in ids and names')
+    .option('-n, --limit <count>', 'at most this many', wholeNumber(1), 50);
+  remoteAction<{ limit: number }>(addFlags(command, FILTERS), async (api, options, q) => {
+    const { items } = await api.list(
+      '/audit-log',
+      'auditEntries',
+      { q, ...(readFlags(FILTERS, options) as Query) },
+      options.limit,
+    );
+    if (options.json) printJson({ auditEntries: items });
+    else if (items.length > 0) printLines((items as Entry[]).flatMap(linesOf));
+    else note('No such changes.');
+  });
+}

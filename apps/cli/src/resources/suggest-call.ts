@@ -1,0 +1,20 @@
+import { sampleCall, type TenantSettings, withDefaultSettings } from '#libs/policy';
+import type { AdminApi, RemoteOptions } from '../remote/admin-api.js';
+import { note } from '../terminal/output.js';
+import type { Fields } from '../terminal/table.js';
+
+/** Only at a terminal: elsewhere, standard error is often a log. The secret is shown by now, so this must not fail. */
+export async function suggestCall(api: AdminApi, { secret }: Fields, { json }: RemoteOptions): Promise<void> {
+  if (json || !process.stdout.isTTY || !process.stderr.isTTY) return;
+  try {
+    const { tenantId, gatewayPort } = await api.json<{ tenantId: string; gatewayPort?: number }>('GET', '/whoami');
+    const { settings, hosts } = await api.json<{ settings: TenantSettings; hosts: string[] }>(
+      'GET',
+      `/tenant/${tenantId}`,
+    );
+    const url = `http://${hosts[0] ?? new URL(api.connection.url).hostname}:${gatewayPort ?? 8080}`;
+    note(`Try it: ${sampleCall(url, withDefaultSettings(settings).keySources, secret as string)}`);
+  } catch (error) {
+    note(`No sample call: ${(error as Error).message}`);
+  }
+}

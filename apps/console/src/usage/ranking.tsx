@@ -1,0 +1,57 @@
+import { keepPreviousData, useQuery } from '@tanstack/react-query';
+import type { ReactNode } from 'react';
+import { api, bodyOf } from '../api/client.js';
+import type { Holder, Schemas } from '../api/types.js';
+import { ResourceLink, WithNote } from '../ui/cells.js';
+import { type Column, DataTable } from '../ui/data-table.js';
+import { Loaded } from '../ui/loaded.js';
+import { Panel } from '../ui/panel.js';
+import { startOf, useRange } from './range.js';
+
+interface Props {
+  title: string;
+  by: 'refused' | 'shadowRefused' | 'cost';
+  holder?: Holder;
+  limit?: number;
+  groupBy: string;
+  columns: Column<Schemas['UsageRow']>[];
+  empty: ReactNode;
+}
+
+export function Ranking({ title, by, groupBy, holder, limit = 5, columns, empty }: Props) {
+  const range = useRange();
+  const query = useQuery({
+    queryKey: ['top', by, groupBy, holder, range.value],
+    queryFn: ({ signal }) =>
+      bodyOf(
+        api.GET('/usage/top', { params: { query: { ...holder, by, groupBy, from: startOf(range), limit } }, signal }),
+      ),
+    placeholderData: keepPreviousData,
+    refetchInterval: range.refetchInterval,
+  });
+  return (
+    <Panel title={title} description={`In the last ${range.label.replace(/^1 /, '')}`} flush>
+      <Loaded query={query}>
+        {({ usage }) => (
+          <DataTable label={title} rows={usage.filter((row) => row[by] > 0)} columns={columns} empty={empty} />
+        )}
+      </Loaded>
+    </Panel>
+  );
+}
+
+/** Many keys are named alike, so each has its customer and the end of its id beside it. */
+export function RankedCaller({ row, note }: { row: Schemas['UsageRow']; note?: string }) {
+  const { issuerId, consumerApiKeyId: id, keyName, customerName, customerId } = row;
+  return (
+    <WithNote
+      note={[customerName ?? customerId, id && keyName && `id …${id.slice(-6)}`, note].filter(Boolean).join(' · ')}
+    >
+      {issuerId ? (
+        <ResourceLink to="issuers" id={issuerId} name={`Tokens of ${issuerId}`} />
+      ) : (
+        <ResourceLink to="keys" id={id} name={keyName} none="No valid key" />
+      )}
+    </WithNote>
+  );
+}

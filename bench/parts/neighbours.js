@@ -126,7 +126,7 @@ export async function neighbours(stack) {
   const longestStalls = () =>
     Promise.all(
       [fetch(`${gateway.opsUrl}/metrics`), stack.call('GET', '/metrics')].map(async (scrape) =>
-        figure(1000 * /^nodejs_eventloop_lag_max_seconds\S* (\S+)$/m.exec(await (await scrape).text())[1]),
+        figure(1000 * /^\w+loop_lag_max_seconds\S* (\S+)$/m.exec(await (await scrape).text())[1]),
       ),
     );
   await during(sleep(4000));

@@ -53,7 +53,7 @@ export class TokenCallers {
       const entry = await this.directory.find(entryName.tenant(tenantId));
       const issuer = entry.value && claimedIssuer(entry.value, token);
       if (!issuer) return null;
-      const known = await this.verified(entry.value!, issuer, token);
+      const known = await this.verified(entry.value, issuer, token);
       const { caller, claimedPlan } = await this.callerFor(tenantId, issuer, known.claims);
       if (!(await this.directory.complete(caller)) || entry.stale || claimedPlan?.stale) continue;
       if (claimedPlan?.value === null || known.claims.rateLimitId === null) {

@@ -1,3 +1,4 @@
+import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { Injectable } from '@nestjs/common';
 import { Counter, Gauge, Registry } from 'prom-client';
 import { FALLBACK_KINDS, Fallbacks } from '#libs/logging';
@@ -10,6 +11,8 @@ import { Status } from './status.js';
 
 @Injectable()
 export class Metrics {
+  private readonly loopDelay = monitorEventLoopDelay();
+
   constructor(
     private readonly status: Status,
     private readonly publisher: Publisher,
@@ -18,7 +21,9 @@ export class Metrics {
     private readonly requests: RequestMetrics,
     private readonly rollUp: RollUp,
     private readonly fallbacks: Fallbacks,
-  ) {}
+  ) {
+    this.loopDelay.enable();
+  }
 
   /** Built anew for each scrape, so that a figure whose store is down is absent and not stale. */
   async render(): Promise<string> {
@@ -28,6 +33,12 @@ export class Metrics {
     const gauge = (name: string, help: string, value: number | null) => {
       if (value !== null) new Gauge(named(name, help)).set(value);
     };
+    gauge(
+      'event_loop_lag_max_seconds',
+      'The longest turn of the event loop since the last scrape.',
+      this.loopDelay.max / 1e9,
+    );
+    this.loopDelay.reset();
 
     gauge('postgres_up', 'Whether Postgres answers.', Number(postgres === 'up'));
     gauge('redis_up', 'Whether Redis answers.', Number(redis === 'up'));

@@ -13,9 +13,11 @@ import { Gateway } from './gateway.js';
 import { Identifier } from './identity/identifier.js';
 import { TokenCallers } from './identity/token-callers.js';
 import { Verifier } from './identity/verifier.js';
+import { Settlements } from './metering/settlements.js';
 import { Check } from './ops/check.js';
 import { ForwardAuth } from './ops/forward-auth.js';
 import { OpsServer } from './ops/ops-server.js';
+import { Settle } from './ops/settle.js';
 import { Durability } from './outage/durability.js';
 import { StandIn } from './outage/stand-in.js';
 import { Connections } from './proxy/connections.js';
@@ -27,6 +29,7 @@ import { Shares } from './shares/shares.js';
 import { CallLog } from './telemetry/call-log.js';
 import { Metrics } from './telemetry/metrics.js';
 import { StateMetrics } from './telemetry/state-metrics.js';
+import { Tickets } from './tickets/tickets.js';
 import { CHANGED_COUNTERS, LOGGER, SETTINGS } from './tokens.js';
 
 @Module({
@@ -47,6 +50,9 @@ import { CHANGED_COUNTERS, LOGGER, SETTINGS } from './tokens.js';
     OwnLimits,
     OpsServer,
     Check,
+    Settle,
+    Tickets,
+    Settlements,
     ForwardAuth,
     CallLog,
     Metrics,
@@ -84,7 +90,7 @@ export class GatewayModule {
           provide: Limiter,
           inject: [RedisGuard, LossWatch],
           useFactory: (guard: RedisGuard, lossWatch: LossWatch) =>
-            new Limiter(guard.redis, { guard, lossWatch, changed }),
+            new Limiter(guard.redis, { guard, lossWatch, changed, maxValues: settings.WEIR_MAX_RULE_VALUES }),
         },
         {
           provide: UsageRecorder,

@@ -8,10 +8,12 @@ import { HoldQueue } from './admission/hold-queue.js';
 import { Revocations } from './admission/revocations.js';
 import { Directory } from './directory/directory.js';
 import { Verifier } from './identity/verifier.js';
+import { Settlements } from './metering/settlements.js';
 import { OpsServer } from './ops/ops-server.js';
 import { Durability } from './outage/durability.js';
 import { Connections } from './proxy/connections.js';
 import { ProxyServer } from './proxy/proxy-server.js';
+import { Tickets } from './tickets/tickets.js';
 import { LOGGER, SETTINGS } from './tokens.js';
 
 /** After this the gateway listens without Redis, and says so at `/health/ready`. */
@@ -36,6 +38,8 @@ export class Gateway implements OnApplicationShutdown {
     private readonly revocations: Revocations,
     private readonly durability: Durability,
     private readonly verifier: Verifier,
+    private readonly settlements: Settlements,
+    private readonly tickets: Tickets,
   ) {}
 
   /** False until it has had a catalog, and can so do better than 503. */
@@ -68,6 +72,7 @@ export class Gateway implements OnApplicationShutdown {
       CHECK_EVERY_MS,
     ).unref();
     await Promise.all([this.directory.follower.start(), this.durability.start()]);
+    this.tickets.start();
     void this.revocations.keepSweeping(() => Object.values(this.servers).flatMap((server) => server.openResponses()));
   }
 
@@ -78,6 +83,8 @@ export class Gateway implements OnApplicationShutdown {
     this.revocations.stop();
     clearInterval(this.checking);
     // Decisions still on their way end as releases and usage, so they come first.
+    await this.tickets.stop();
+    await this.settlements.drain();
     await this.limiter.close();
     await Promise.all([this.usage.close(), this.durability.stop(), this.directory.follower.stop()]);
     this.connections.closeIdle();

@@ -8,6 +8,8 @@ interface Edited {
 
 interface Counted extends Edited {
   generation?: string | null;
+  /** Where anchored windows start, in epoch milliseconds. A key has it only without a customer. */
+  anchor?: number | null;
 }
 
 export interface TenantEntry extends Edited {
@@ -17,6 +19,8 @@ export interface TenantEntry extends Edited {
   /** 0.1.0 wrote neither this nor `issuers`. */
   upstreamHosts?: string[];
   issuers?: IssuerEntry[] | null;
+  /** Those that its upstreams name. */
+  upstreamPlans?: PlanEntry[] | null;
   upstreams: Upstream[];
 }
 

@@ -17,7 +17,7 @@ const surveyScript = catalogScript('survey');
 const toJson = (value: EntryChange[1]) => (typeof value === 'string' ? value : JSON.stringify(value));
 
 type StoredReport = [id: string, reportedAt: string, version: string, description: string];
-type SurveyReply = [version: string, settled: number, now: number, reports: StoredReport[]];
+type SurveyReply = [version: string, settled: number, now: number, reports: StoredReport[], complete: number];
 
 /** The admin app's end of the catalog. Every call has a deadline, and rejects when Redis does not answer. */
 export class CatalogWriter {
@@ -27,6 +27,8 @@ export class CatalogWriter {
   private remembered = { at: -Infinity, reports: [] as StoredReport[] };
   /** As of the last survey. */
   silentGateways = 0;
+  /** Likewise. False once an admin process of 0.1.0 has published, which leaves out the fields that it does not know. */
+  isComplete = true;
 
   constructor(private readonly redis: RedisClient) {}
 
@@ -111,12 +113,13 @@ export class CatalogWriter {
 
   private async survey(described = performance.now() - this.remembered.at > REMEMBER_EVERY_MS) {
     const args = [SILENT_MS, described ? 'described' : ''];
-    const [version, settled, now, reports] = await this.call<SurveyReply>(surveyScript, args);
+    const [version, settled, now, reports, complete] = await this.call<SurveyReply>(surveyScript, args);
     const all = reports.map(([gatewayId, reportedAt, applied]) => {
       return { gatewayId, version: Number(applied), silentMs: now - Number(reportedAt) };
     });
     const gateways = all.filter(isLive);
     this.silentGateways = all.length - gateways.length;
+    this.isComplete = complete === 1;
     if (version && described) this.remembered = { at: performance.now(), reports };
     else if (version) this.forgetAllBut(reports);
     return { version, settled: settled === 1 && performance.now() >= this.settledAt, gateways, all, reports };

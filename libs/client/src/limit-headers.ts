@@ -28,6 +28,8 @@ export function readRetryTime(headers: Headers, now: number, clock: ServerClock)
 }
 
 export function readLimit(headers: Headers, now: number, clock: ServerClock): Reading | undefined {
+  // A soft limit refuses nothing, so there is nothing to wait for.
+  if (headers.get('x-ratelimit-mode') === 'soft') return undefined;
   return readXRateLimit(headers, now, clock) ?? readIetf(headers, now) ?? readRemainingAlone(headers);
 }
 

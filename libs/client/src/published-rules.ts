@@ -21,6 +21,7 @@ interface Row {
   burst?: number | null;
   periodTimeSpan?: string | number | null;
   mode?: string;
+  unit?: string;
 }
 
 function toMs(duration: string | number): number {
@@ -39,7 +40,7 @@ export async function fetchPublishedRules(send: typeof fetch, request: Request):
     });
     const { limits } = (await response.json()) as { limits: Row[] };
     return limits
-      .filter((row) => row.mode !== 'shadow')
+      .filter((row) => row.mode !== 'shadow' && row.mode !== 'soft' && !row.unit)
       .map(({ algorithm, limit, burst, period, periodTimeSpan }) => ({
         algorithm,
         limit,

@@ -1,4 +1,5 @@
-import { counterKey } from './counter-key.js';
+import type { Counter } from '#libs/policy';
+import { counterKey, rosterKey } from './counter-key.js';
 import { scriptRuleOf } from './script-rule.js';
 import { NEVER, Operation, type Standing, type Ticket } from './ticket.js';
 
@@ -20,22 +21,31 @@ function indexIn(list: Map<string, number>, text: string): number {
   return index;
 }
 
-/** `now` picks the calendar windows that are sent, and need only be near Redis's time. */
-export function encodeBatch(batch: Ticket[], now: number): EncodedBatch {
+/** What one request adds to a rule. Of two fields with one name, the script takes the later. */
+function ownTerms({ operation, leaseMs }: Ticket, { rule, amount, isDeferred }: Counter): string {
+  const cost = amount === undefined || operation > Operation.look ? '' : `,"cost":${isDeferred ? 0 : amount}`;
+  return leaseMs && !rule.period ? `${cost},"period":${leaseMs}` : cost;
+}
+
+/** `now` picks the calendar windows that are sent, and need only be near Redis's time. `places` bounds a rule's values. */
+export function encodeBatch(batch: Ticket[], now: number, places: number): EncodedBatch {
   const keys = new Map<string, number>();
   const rules = new Map<string, number>();
-  const tickets: number[] = [];
+  const tickets: (number | string)[] = [];
   const changes: string[] = [];
   let hasDurable = false;
-  for (const { operation, cost, stamp, receipt, counters } of batch) {
+  for (const ticket of batch) {
+    const { operation, cost, stamp, receipt, counters, leaseMs } = ticket;
     tickets.push(operation, cost, receipt ? indexIn(keys, receipt) : stamp, counters.length);
     for (const counter of counters) {
       const { rule, subject } = counter;
       const { keySuffix, json, hasRate, isDurable } = scriptRuleOf(rule, now);
       const key = counterKey(counter, keySuffix);
+      let more = rule.isPlain && !leaseMs ? '' : ownTerms(ticket, counter);
+      if (rule.per) more += `,"roster":${indexIn(keys, rosterKey(subject, keySuffix))},"places":${places}`;
       tickets.push(
         indexIn(keys, key),
-        indexIn(rules, json),
+        indexIn(rules, more ? `${json.slice(0, -1)}${more}}` : json),
         hasRate ? Math.max(rule.editedAt, subject.editedAt ?? 0) : 0,
       );
       if (!isDurable || subject.kind === 'address') continue;
@@ -55,6 +65,14 @@ export function encodeBatch(batch: Ticket[], now: number): EncodedBatch {
 const OUTDATED = -2;
 const UNREADABLE = -3;
 
+/** The script's three numbers mean more for a soft rule, and for one with `per`. */
+function interpret(given: Standing, wasCharged: boolean): Standing {
+  const { rule, amount, isDeferred } = given.counter;
+  const remaining = Math.max(0, given.remaining - (wasCharged && isDeferred ? amount! : 0));
+  const standing = { ...given, remaining, hasNoPlace: given.remaining < 0 };
+  return rule.soft ? { ...standing, waitMs: 0, overage: given.waitMs } : standing;
+}
+
 /** Answers the tickets that were decided, and returns the others. */
 export function deliverReply(batch: Ticket[], reply: Buffer): { outdated: Ticket[]; unreadable: Ticket[] } {
   const skipped = { outdated: [] as Ticket[], unreadable: [] as Ticket[] };
@@ -73,7 +91,7 @@ export function deliverReply(batch: Ticket[], reply: Buffer): { outdated: Ticket
     const standings = counters.map((counter): Standing => {
       const standing = { counter, remaining: next(), resetAt: at + next(), waitMs: next() };
       if (standing.waitMs < 0) standing.waitMs = NEVER;
-      return standing;
+      return counter.rule.isPlain ? standing : interpret(standing, hold >= 0 && ticket.operation < Operation.look);
     });
     done({ allowed: hold >= 0, at, holdMs: Math.max(hold, 0), cost, slot: stamp, standings });
   }

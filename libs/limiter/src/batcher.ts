@@ -7,10 +7,12 @@ import type { LossWatch } from './durable/loss-watch.js';
 import { CLOCK_UNSTEADY, COUNTERS_LOST, fail, UNREADABLE } from './failure.js';
 import { decideScript } from './scripts.js';
 import type { Ticket } from './ticket.js';
+import { inTwoSteps } from './two-steps.js';
 
 /** Bounds how long one script keeps Redis from other clients: about a millisecond. */
 const MAX_COUNTERS_PER_SCRIPT = 256;
 const MAX_CLOCK_CORRECTIONS = 2;
+const DEFAULT_MAX_VALUES = 100_000;
 
 export interface BatcherOptions {
   /** Replaces Redis's clock, for tests. */
@@ -19,6 +21,8 @@ export interface BatcherOptions {
   lossWatch?: LossWatch;
   /** Gathers the names of the durable counters that may have changed. */
   changed?: Set<string>;
+  /** How many values a rule with `per` may have in use for one subject. */
+  maxValues?: number;
 }
 
 const groupOf = (ticket: Ticket) => groupPrefix(ticket.counters[0]!.subject);
@@ -66,7 +70,7 @@ export class Batcher {
     if (!this.guard.enforcesSlots) return this.sendInChunks(tickets);
 
     const groups = new Map<string, Ticket[]>();
-    for (const ticket of tickets) {
+    for (const ticket of tickets.flatMap((whole) => inTwoSteps(whole, (step) => this.submit(step)))) {
       const group = groupOf(ticket);
       if (!groups.get(group)?.push(ticket)) groups.set(group, [ticket]);
     }
@@ -110,14 +114,14 @@ export class Batcher {
    * Redis has answered, so a busy gateway must not take its own delay for an outage.
    */
   private async evaluate(batch: Ticket[]): Promise<Buffer> {
-    const { clock, lossWatch, changed } = this.options;
+    const { clock, lossWatch, changed, maxValues = DEFAULT_MAX_VALUES } = this.options;
     const node = this.guard.nodeOf(groupOf(batch[0]!));
     const mayBeTooLate = !clock && batch.some((ticket) => ticket.done);
     for (let corrections = 0; corrections <= MAX_CLOCK_CORRECTIONS; corrections++) {
       const sentAt = performance.now();
       const offset = this.clockOffsets.get(node) ?? this.lastOffset;
       const now = clock?.() ?? Math.floor(sentAt + offset);
-      const { keys, rules, tickets, hasDurable, changes } = encodeBatch(batch, now);
+      const { keys, rules, tickets, hasDurable, changes } = encodeBatch(batch, now, maxValues);
       const mark = hasDurable ? lossWatch?.markForScript : undefined;
       if (mark) keys.push(mark.key);
       const args = [clock ? now : '', mayBeTooLate ? now + this.guard.deadlineMs : 0, this.name, rules, tickets];

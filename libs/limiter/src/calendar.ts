@@ -11,6 +11,10 @@ export interface Calendar {
 /** The epoch began on a Thursday, and weeks start on Monday. */
 export const gridOrigin = (period: Period) => (period.ms % WEEK === 0 ? 4 * DAY : 0);
 
+/** A moment at which one of a rule's windows starts, if they are all of one length. */
+export const originOf = ({ anchor, period }: CompiledRule) =>
+  anchor === undefined ? gridOrigin(period!) : anchor % period!.ms;
+
 /** Whether a rule's windows cannot be found by arithmetic alone. Every zone is a multiple of 15 minutes from UTC. */
 export function needsCalendar({ algorithm, period, timeZone = 'UTC' }: CompiledRule): boolean {
   if (algorithm !== 'fixed-window' || !period) return false;
@@ -69,8 +73,20 @@ function firstCallCalendar(unit: 'month' | 'year', around: number): Calendar {
   return { edges, lengths: edges.slice(0, -1).map(lengthFrom) };
 }
 
+/** Each is counted from the anchor itself, so the 31st comes back after a short month. Two lie after `around`. */
+function anchoredEdges(unit: 'month' | 'year', anchor: number, around: number): number[] {
+  const [start, now] = [anchor, around].map((time) => DateTime.fromMillis(time, { zone: 'utc' })) as [
+    DateTime,
+    DateTime,
+  ];
+  const passed = unit === 'year' ? now.year - start.year : 12 * (now.year - start.year) + now.month - start.month;
+  const edges = [-2, -1, 0, 1, 2].map((more) => start.plus({ [unit]: passed + more }).toMillis());
+  return edges[2]! > around ? edges.slice(0, -1) : edges.slice(1);
+}
+
 /** Reaches from the window before the one that holds `around` to the window after it. */
-export function calendarAround({ period, align, timeZone = 'UTC' }: CompiledRule, around: number): Calendar {
+export function calendarAround({ period, align, anchor, timeZone = 'UTC' }: CompiledRule, around: number): Calendar {
+  if (align === 'anchor') return { edges: anchoredEdges(period!.calendarUnit!, anchor ?? 0, around) };
   if (align === 'first-call') return firstCallCalendar(period!.calendarUnit!, around);
   const zone = IANAZone.create(timeZone);
   const edges = [windowEnd(period!, zone, around - 2 * period!.ms - 2 * HOUR * Number(period!.ms > HOUR))];
@@ -94,8 +110,12 @@ export function gridAround({ timeZone }: CompiledRule, around: number) {
   };
 }
 
-/** When a clock-aligned window that is open at `time` ends. */
+/** When a clock-aligned or anchored window that is open at `time` ends. */
 export function clockWindowEnd(rule: CompiledRule, time: number): number {
-  if (!needsCalendar(rule)) return nextMark(rule.period!, time);
-  return windowEnd(rule.period!, IANAZone.create(rule.timeZone!), time);
+  const period = rule.period!;
+  if (!needsCalendar(rule)) return time - ((time - originOf(rule)) % period.ms) + period.ms;
+  if (rule.align === 'anchor') return calendarAround(rule, time).edges[2]!;
+  return windowEnd(period, IANAZone.create(rule.timeZone!), time);
 }
+
+export const hasSetWindows = ({ align }: CompiledRule) => align === 'clock' || align === 'anchor';

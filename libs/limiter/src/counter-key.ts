@@ -1,8 +1,9 @@
+import { hash } from 'node:crypto';
 import { type Algorithm, type CompiledRule, type Counter, parsePeriod, type Subject } from '#libs/policy';
 import { KEY_PREFIX } from '#libs/redis';
 
 // These names are stored data: a change to them loses every live counter.
-const KINDS = { key: 'k', customer: 'c', address: 'a' } as const;
+const KINDS = { key: 'k', customer: 'c', address: 'a', upstream: 'u' } as const;
 const ALGORITHM_CODES: Record<Algorithm, string> = {
   'fixed-window': 'fw',
   'sliding-window': 'sw',
@@ -27,19 +28,31 @@ export function subjectPrefix(subject: Subject): string {
   );
 }
 
-/** Name, algorithm and period, but neither plan nor limit. `hour` and `60m` are one period. */
-export function ruleSuffix({ name, algorithm, period }: CompiledRule): string {
-  return `/${encodeURIComponent(name)}:${ALGORITHM_CODES[algorithm]}:${period?.calendarUnit ?? period?.ms ?? 0}`;
+/** Name, algorithm, period and meter, but neither plan nor limit. `hour` and `60m` are one period. */
+export function ruleSuffix({ name, algorithm, period, unit }: CompiledRule): string {
+  const span = period?.calendarUnit ?? period?.ms ?? 0;
+  return `/${encodeURIComponent(name)}:${ALGORITHM_CODES[algorithm]}:${span}${unit ? `=${unit}` : ''}`;
+}
+
+/** 22 characters, as lua/places.lua expects. */
+export function hashValues({ subject, rule, endpoint, values }: Counter): string {
+  const named = rule.per!.map((source, at) => [source, values?.[at] ?? null]);
+  return hash('sha256', JSON.stringify([subject.tenantId, endpoint?.canonical, named]), 'base64url').slice(0, 22);
 }
 
 /** Such as `weir:1:{acme/c/shop}/default:fw:60000`, or `weir:1:{acme/c/shop}<key id>/default:fw:60000:GET /orders/{}`. */
-export function counterKey({ subject, rule, endpoint }: Counter, suffix = ruleSuffix(rule)): string {
+export function counterKey(counter: Counter, suffix = ruleSuffix(counter.rule)): string {
+  const { subject, rule, endpoint } = counter;
   const key = subjectPrefix(subject) + suffix;
+  if (rule.per) return `${key}#${counter.valuesHash ?? hashValues(counter)}`;
   return endpoint ? `${key}:${endpoint.canonical}` : key;
 }
 
+/** Lists the values that a rule with `per` has in use. Without colons it is not taken for a counter. */
+export const rosterKey = (subject: Subject, suffix: string) => subjectPrefix(subject) + suffix.replaceAll(':', ';');
+
 const ALGORITHMS_BY_CODE = new Map(Object.entries(ALGORITHM_CODES).map(([name, code]) => [code, name as Algorithm]));
-const COUNTER_KEY = /^[^{]+\{([^/}]+)\/([kca])\/[^}]+\}[^/]*\/[^:]+:(\w\w):(\w+)/;
+const COUNTER_KEY = /^[^{]+\{([^/}]+)\/([kcau])\/[^}]+\}[^/]*\/[^:]+:(\w\w):(\w+)/;
 
 /** What a counter's name tells. Undefined for any other key. */
 export function parseCounterKey(key: string) {

@@ -1,12 +1,13 @@
 import { formatResetTime } from '#libs/policy';
 import type { Standing } from './ticket.js';
 
-/** A row of `…/limits` and of `/.well-known/rate-limits`. Fields that do not apply to the rule are null. */
-export function describeLimit({ counter: { rule, subject, rateLimitId, endpoint }, remaining, resetAt }: Standing) {
+/** A row of `…/limits` and of `/.well-known/rate-limits`. Fields that do not apply to the rule are null, or absent from `unit` on. */
+export function describeLimit({ counter, remaining, resetAt }: Standing) {
+  const { rule, subject, rateLimitId, endpoint, values } = counter;
   return {
     rule: rule.name,
     rateLimitId,
-    scope: subject.kind === 'customer' ? ('customer' as const) : ('key' as const),
+    scope: subject.kind === 'address' ? 'key' : subject.kind,
     algorithm: rule.algorithm,
     limit: rule.limit,
     period: rule.source.period ?? null,
@@ -14,9 +15,16 @@ export function describeLimit({ counter: { rule, subject, rateLimitId, endpoint 
     periodTimeSpan: rule.source.periodTimeSpan ?? null,
     /** The routes that spend this counter. Null for all of them, or for all that have no counter of their own. */
     endpoints: endpoint ? [endpoint.route] : (rule.source.endpoints ?? null),
-    mode: rule.shadow ? ('shadow' as const) : ('enforce' as const),
+    mode: rule.source.mode ?? 'enforce',
     remaining,
     resetTime: formatResetTime(resetAt),
+    ...(rule.unit && { unit: rule.unit }),
+    ...(rule.per && {
+      per: rule.source.per,
+      values: Object.fromEntries(rule.per.map((source, at) => [source, values?.[at] ?? null])),
+    }),
+    ...(rule.anchor !== undefined && { billingAnchor: new Date(rule.anchor).toISOString() }),
+    ...(subject.kind === 'upstream' && { upstreamId: subject.id }),
   };
 }
 

@@ -1,5 +1,5 @@
-export { clockWindowEnd } from './calendar.js';
-export { counterKey, parseCounterKey } from './counter-key.js';
+export { clockWindowEnd, hasSetWindows } from './calendar.js';
+export { counterKey, hashValues, parseCounterKey } from './counter-key.js';
 export { describeLimit, type LimitDescription } from './describe-limit.js';
 export { ChangedCounters } from './durable/changed-counters.js';
 export type { CounterCopy } from './durable/counter-copies.js';
@@ -9,4 +9,5 @@ export { Watermarks } from './durable/watermarks.js';
 export { Limiter } from './limiter.js';
 export { fitting, MAX_LIMIT_ROWS, pageOfCounters } from './limits-page.js';
 export { SLOT_LEASE_MS } from './script-rule.js';
-export { type Decision, type DecisionCallback, type Failure, NEVER, type Standing } from './ticket.js';
+export { type Decision, type DecisionCallback, type Failure, type Lease, NEVER, type Standing } from './ticket.js';
+export { Unsettled } from './unsettled.js';

@@ -1,10 +1,11 @@
 import { type Counter, refundsStatus } from '#libs/policy';
 import { deleteByPrefix, type RedisClient, RedisGuard } from '#libs/redis';
 import { Batcher, type BatcherOptions } from './batcher.js';
+import { chargeOf, takesSlot, undoing } from './charges.js';
 import { counterKey, groupPrefix, tenantPrefix } from './counter-key.js';
 import { CounterCopies } from './durable/counter-copies.js';
 import { SLOT_LEASE_MS } from './script-rule.js';
-import { type Decision, type DecisionCallback, Operation, type Standing } from './ticket.js';
+import { type Decision, type DecisionCallback, type Lease, Operation, type Standing } from './ticket.js';
 
 const DEFAULT_DEADLINE_MS = 2000;
 const COUNTERS_PER_LOOK = 200;
@@ -13,14 +14,12 @@ export interface LimiterOptions extends BatcherOptions {
   guard?: RedisGuard;
 }
 
-const takesSlot = (counter: Counter) => counter.rule.algorithm === 'concurrency';
-
-/** The counters of one call must belong to one key and its customer, and there must be at least one. */
+/** The counters of one call must belong to one key and its customer, then perhaps to an upstream. There must be at least one. */
 export class Limiter {
   readonly copies: CounterCopies;
   private readonly guard: RedisGuard;
   private readonly batcher: Batcher;
-  private readonly heldSlots = new Map<number, Counter[]>();
+  private readonly heldSlots = new Map<Decision['slot'], Counter[]>();
   private lastSlot = 0;
   private renewal: NodeJS.Timeout | undefined;
 
@@ -42,8 +41,9 @@ export class Limiter {
    * Charges every counter or none. Call `release` when an admitted request ends.
    * Without `mayHold`, a leaky bucket refuses what it would have held.
    */
-  spend(counters: Counter[], cost: number, done: DecisionCallback, mayHold = true): void {
+  spend(counters: Counter[], cost: number, done: DecisionCallback, mayHold = true, lease?: Lease): void {
     const operation = mayHold ? Operation.spend : Operation.spendUnlessHeld;
+    if (lease) return this.batcher.submit({ operation, counters, cost, stamp: lease.name, leaseMs: lease.ms, done });
     if (!counters.some(takesSlot)) return this.batcher.submit({ operation, counters, cost, stamp: 0, done });
     const holdSlots: DecisionCallback = (decision, failure) => {
       if (decision?.allowed) this.hold(decision.slot, counters.filter(takesSlot));
@@ -63,35 +63,45 @@ export class Limiter {
     this.batcher.submit({ operation: Operation.repay, counters: [counter], cost, stamp: 0, receipt: name, done });
   }
 
+  /** Charges a counter what a request turned out to owe, whatever it has left. */
+  charge(counter: Counter, cost: number, done: DecisionCallback): void {
+    this.batcher.submit({ operation: Operation.charge, counters: [counter], cost, stamp: 0, done });
+  }
+
+  /** Gives back some of what a decision charged one counter. */
+  giveBack({ at }: Pick<Decision, 'at'>, standing: Standing, cost: number): void {
+    const stamp = standing.at ?? at;
+    this.batcher.submit({ operation: Operation.giveBack, counters: [standing.counter], cost, stamp, done: undefined });
+  }
+
   /** Frees an admitted request's concurrency slots. Safe to call twice. */
-  release({ slot }: Decision): void {
-    const counters = slot ? this.heldSlots.get(slot) : undefined;
-    if (!counters) return;
+  release({ slot, standings }: Decision): void {
+    if (!slot) return;
+    const isLeased = typeof slot === 'string';
+    const counters = isLeased ? standings.map(({ counter }) => counter).filter(takesSlot) : this.heldSlots.get(slot);
+    if (!counters?.length) return;
     this.heldSlots.delete(slot);
     this.batcher.submit({ operation: Operation.giveBack, counters, cost: 1, stamp: slot, done: undefined });
   }
 
   /** Gives the cost back to the rules whose `refundOn` names the status, and adds it to the decision's standings. True if any did. */
-  refund({ standings, cost, at }: Decision, status: number): boolean {
-    let counters: Counter[] | undefined;
-    for (const standing of standings) {
+  refund(decision: Decision, status: number): boolean {
+    let isRefunded = false;
+    for (const standing of decision.standings) {
       const { rule } = standing.counter;
-      if (standing.waitMs > 0 || !refundsStatus(rule, status)) continue;
-      (counters ??= []).push(standing.counter);
+      const charge = refundsStatus(rule, status) ? chargeOf(standing, decision.cost) : 0;
+      if (charge === 0) continue;
+      isRefunded = true;
+      this.giveBack(decision, standing, charge);
       // A ban that the request started stays.
-      if (standing.remaining > 0 || rule.banMs === 0) standing.remaining += cost;
+      if (standing.remaining > 0 || rule.banMs === 0) standing.remaining += charge;
     }
-    if (counters) this.batcher.submit({ operation: Operation.giveBack, counters, cost, stamp: at, done: undefined });
-    return counters !== undefined;
+    return isRefunded;
   }
 
-  /** Takes back the charge of a request that came to nothing. Its place in a queue drains by itself, since others may be behind it. */
-  cancel({ standings, cost, at }: Decision): void {
-    const counters = standings.flatMap(({ counter, waitMs }) =>
-      waitMs > 0 || takesSlot(counter) || counter.rule.algorithm === 'leaky-bucket' ? [] : counter,
-    );
-    if (counters.length > 0)
-      this.batcher.submit({ operation: Operation.giveBack, counters, cost, stamp: at, done: undefined });
+  /** Takes back the charges of a request that came to nothing. */
+  cancel(decision: Decision): void {
+    for (const ticket of undoing(decision)) this.batcher.submit(ticket);
   }
 
   /** Where any counters stand, in their order. Rejects when Redis gives no answer. */
@@ -119,6 +129,11 @@ export class Limiter {
     return deleteByPrefix(this.redis, tenantPrefix(tenantId));
   }
 
+  /** Resolves when Redis has all that this process has asked of these counters, or has failed to take it. */
+  async caughtUp(counters: Counter[]): Promise<void> {
+    if (counters.length > 0) await new Promise((resolve) => this.look(counters, 0, resolve));
+  }
+
   /** Waits for releases and refunds that are still on their way. */
   async close(): Promise<void> {
     clearInterval(this.renewal);
@@ -132,7 +147,7 @@ export class Limiter {
     }
   }
 
-  private hold(slot: number, counters: Counter[]): void {
+  private hold(slot: Decision['slot'], counters: Counter[]): void {
     this.heldSlots.set(slot, counters);
     this.renewal ??= setInterval(() => this.renewSlots(), SLOT_LEASE_MS / 4).unref();
   }

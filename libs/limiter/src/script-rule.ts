@@ -1,5 +1,5 @@
 import { type CompiledRule, MINUTE } from '#libs/policy';
-import { calendarAround, gridAround, gridOrigin, needsCalendar } from './calendar.js';
+import { calendarAround, gridAround, hasSetWindows, needsCalendar, originOf } from './calendar.js';
 import { ruleSuffix } from './counter-key.js';
 import { isDurable } from './durable/durable-rule.js';
 
@@ -30,9 +30,11 @@ function build(rule: CompiledRule, now: number): ScriptRule {
     limit: rule.limit,
     period: rule.period?.ms ?? SLOT_LEASE_MS,
     ban: rule.banMs,
-    origin: rule.align === 'clock' ? gridOrigin(rule.period!) : undefined,
+    origin: hasSetWindows(rule) ? originOf(rule) : undefined,
     firstCall: rule.align === 'first-call' || undefined,
     shadow: rule.shadow || undefined,
+    soft: rule.soft || undefined,
+    metered: rule.unit !== undefined || undefined,
     ...(hasRate && rule.base && { baseLimit: rule.base.limit, baseCapacity: rule.base.capacity }),
     ...calendar,
   });

@@ -1,6 +1,16 @@
 import type { Counter } from '#libs/policy';
 
-export const Operation = { spend: 1, spendUnlessHeld: 2, look: 3, repay: 4, giveBack: 5, renew: 6 } as const;
+export const Operation = {
+  spend: 1,
+  spendUnlessHeld: 2,
+  look: 3,
+  repay: 4,
+  charge: 5,
+  giveBack: 6,
+  /** Gives back, and lifts a ban that the charge started. */
+  undo: 7,
+  renew: 8,
+} as const;
 export type Operation = (typeof Operation)[keyof typeof Operation];
 
 /** The wait of a request that costs more than a rule's capacity. */
@@ -14,6 +24,18 @@ export interface Standing {
   resetAt: number;
   /** How long until this counter would admit the request: 0 if it does now, or `NEVER`. */
   waitMs: number;
+  /** How much of the charge lay past a soft rule's limit. */
+  overage?: number;
+  /** Its rule has as many values in use as it may, and this is a new one. */
+  hasNoPlace?: boolean;
+  /** Its own time, if another script decided it than the rest. */
+  at?: number;
+}
+
+/** Concurrency slots that outlive their gateway: any can free them by their name, and none renews them. */
+export interface Lease {
+  name: string;
+  ms: number;
 }
 
 export interface Decision {
@@ -23,9 +45,9 @@ export interface Decision {
   /** How long a leaky bucket holds the request. */
   holdMs: number;
   cost: number;
-  /** The number of the concurrency slots taken, or 0. */
-  slot: number;
-  /** In the order of the counters given. */
+  /** The number or the name of the concurrency slots taken, or 0. */
+  slot: number | string;
+  /** In the order of the counters given. A refusal may lack those of an upstream. */
   standings: Standing[];
 }
 
@@ -40,13 +62,15 @@ export interface Failure {
 
 export type DecisionCallback = (decision: Decision | undefined, failure?: Failure) => void;
 
-/** One operation on the counters of one request. They share a hash tag. */
+/** One operation on the counters of one request. They share a hash tag, but for those of an upstream, which come last. */
 export interface Ticket {
   operation: Operation;
   counters: Counter[];
   cost: number;
   /** A slot's number or, for a refund, the time of the charge. */
-  stamp: number;
+  stamp: number | string;
+  /** How long its slots last, if they have a name. */
+  leaseMs?: number;
   /** For a repayment: the name of its receipt. */
   receipt?: string;
   /** Only operations before `giveBack` have an answer. */

@@ -1,11 +1,12 @@
 import type { CompiledPlan } from './compiled-plan.js';
 import { type CompiledRule, overrideRule } from './compiled-rule.js';
 import type { Overrides } from './overrides.js';
+import type { DeclaredEndpoint, Mount } from './router.js';
 
 /** Whose usage a counter holds. */
 export interface Subject {
   tenantId: string;
-  kind: 'key' | 'customer' | 'address';
+  kind: 'key' | 'customer' | 'address' | 'upstream';
   id: string;
   /** A key's customer. Their counters are stored together, so that one script can decide on both. */
   customerId?: string | null;
@@ -21,6 +22,8 @@ export interface Binding {
   plan: CompiledPlan;
   /** The plan's rules, in its order, with the subject's overrides. */
   rules: CompiledRule[];
+  /** For an upstream's plan: the only endpoints that it can meet. */
+  endpoints?: DeclaredEndpoint[];
   /** When the first override in force runs out, in epoch milliseconds. */
   validUntil: number;
 }
@@ -28,6 +31,8 @@ export interface Binding {
 interface Bound extends Pick<Subject, 'generation' | 'editedAt'> {
   rateLimitId?: string | null;
   overrides?: Overrides | null;
+  /** Its `billingAnchor`, else when it was created, in epoch milliseconds. */
+  anchor?: number | null;
 }
 
 export interface Holder {
@@ -43,6 +48,7 @@ export interface PlanChoice {
   subject: Subject;
   rateLimitId: string;
   overrides: Overrides | null | undefined;
+  anchor?: number | null;
 }
 
 export function keySubject(
@@ -62,25 +68,32 @@ export function choosePlans(holder: Holder): PlanChoice[] {
   const keyPlan = key?.rateLimitId ?? (customer?.rateLimitId ? null : defaultRateLimitId);
   if (key && keyPlan) {
     const subject = keySubject(holder, key, customer?.customerId);
-    choices.push({ subject, rateLimitId: keyPlan, overrides: key.overrides });
+    choices.push({ subject, rateLimitId: keyPlan, overrides: key.overrides, anchor: (customer ?? key).anchor });
   }
   if (customer?.rateLimitId) {
     const { customerId: id, generation, editedAt } = customer;
     const subject: Subject = { tenantId, kind: 'customer', id, generation, editedAt };
-    choices.push({ subject, rateLimitId: customer.rateLimitId, overrides: customer.overrides });
+    choices.push({
+      subject,
+      rateLimitId: customer.rateLimitId,
+      overrides: customer.overrides,
+      anchor: customer.anchor,
+    });
   }
   return choices;
 }
 
 export function bindPlan(
-  { subject, overrides }: Omit<PlanChoice, 'rateLimitId'>,
+  { subject, overrides, anchor }: Omit<PlanChoice, 'rateLimitId'>,
   plan: CompiledPlan,
   now: number,
 ): Binding {
-  if (!overrides || Object.keys(overrides).length === 0)
-    return { subject, plan, rules: plan.rules, validUntil: Infinity };
+  const own = plan.isAnchored
+    ? plan.rules.map((rule) => (rule.align === 'anchor' ? { ...rule, anchor: anchor ?? 0 } : rule))
+    : plan.rules;
+  if (!overrides || Object.keys(overrides).length === 0) return { subject, plan, rules: own, validUntil: Infinity };
   let validUntil = Infinity;
-  const rules = plan.rules.map((rule) => {
+  const rules = own.map((rule) => {
     const override = Object.hasOwn(overrides, rule.name) ? overrides[rule.name] : undefined;
     const expiresAt = override?.expiresAt ? Date.parse(override.expiresAt) : Infinity;
     if (!override) return rule;
@@ -89,4 +102,14 @@ export function bindPlan(
     return overrideRule(rule, override);
   });
   return { subject, plan, rules, validUntil };
+}
+
+/** What an upstream's counters need to know of it, beyond what its admin wrote. */
+export type UpstreamCounting = Pick<Bound, 'generation' | 'editedAt' | 'anchor'>;
+
+/** The plan that counts across all callers of an upstream. */
+export function bindUpstream(tenantId: string, { upstream, endpoints }: Mount, plan: CompiledPlan): Binding {
+  const { upstreamId: id, generation, editedAt, anchor } = upstream;
+  const subject: Subject = { tenantId, kind: 'upstream', id, generation, editedAt };
+  return { ...bindPlan({ subject, overrides: null, anchor }, plan, 0), endpoints };
 }

@@ -1,4 +1,5 @@
 import { type CompiledRule, compileRule } from './compiled-rule.js';
+import type { RoutePattern } from './route-pattern.js';
 import { RouteTable } from './route-table.js';
 import type { Rule } from './rule.js';
 import { atOnce, PATTERNS_PER_STEP, type Steps } from './steps.js';
@@ -7,11 +8,14 @@ export interface PatternMatch {
   ruleIndex: number;
   route: string;
   canonical: string;
+  pattern: RoutePattern;
 }
 
 export interface CompiledPlan {
   rateLimitId: string;
   rules: CompiledRule[];
+  /** Some rule's windows start from its subject's anchor. */
+  isAnchored: boolean;
   /** The patterns of all its rules. Undefined when no rule lists any. */
   patterns: RouteTable<PatternMatch> | undefined;
 }
@@ -23,11 +27,11 @@ export function* compilingPlan(rateLimitId: string, sources: Rule[], editedAt = 
     const rule = Object.assign(compileRule(source), { editedAt });
     rules.push(rule);
     for (const [at, { route, pattern }] of rule.patterns.entries()) {
-      (patterns ??= new RouteTable()).add(pattern, { ruleIndex, route, canonical: pattern.canonical });
+      (patterns ??= new RouteTable()).add(pattern, { ruleIndex, route, canonical: pattern.canonical, pattern });
       if (at % PATTERNS_PER_STEP === 0) yield;
     }
   }
-  return { rateLimitId, rules, patterns };
+  return { rateLimitId, rules, patterns, isAnchored: rules.some((rule) => rule.align === 'anchor') };
 }
 
 export const compilePlan = (...given: Parameters<typeof compilingPlan>) => atOnce(compilingPlan(...given));

@@ -1,7 +1,8 @@
 import type { Override } from './overrides.js';
+import { canonicalPer } from './per.js';
 import { durationMs, parsePeriod, type Period } from './period.js';
 import { parseRoutePattern, type RoutePattern } from './route-pattern.js';
-import { type Algorithm, algorithmOf, alignOf, DEFAULT_RULE_NAME, longestQueue, type Rule } from './rule.js';
+import { type Algorithm, algorithmOf, alignOf, DEFAULT_RULE_NAME, longestQueue, meterOf, type Rule } from './rule.js';
 
 /** A rule with its defaults filled in and its text parsed. Enforcement and limit tables both read this. */
 export interface CompiledRule {
@@ -12,7 +13,9 @@ export interface CompiledRule {
   /** Undefined for concurrency. */
   period: Period | undefined;
   /** For fixed windows. */
-  align: 'clock' | 'first-call' | undefined;
+  align: Rule['align'];
+  /** For anchored windows, once the rule is bound to a subject: where one starts, in epoch milliseconds. */
+  anchor: number | undefined;
   /** For clock-aligned windows. */
   timeZone: string | undefined;
   /** For buckets. */
@@ -24,7 +27,14 @@ export interface CompiledRule {
   /** The first spelling of each. Empty when the rule covers everything. */
   patterns: { route: string; pattern: RoutePattern }[];
   perEndpoint: boolean;
+  /** Canonical and sorted. Undefined for one counter. */
+  per: string[] | undefined;
+  /** The meter that it counts. Undefined for requests. */
+  unit: string | undefined;
   shadow: boolean;
+  soft: boolean;
+  /** It has neither `per` nor a meter, and is not soft: a request's route says all that it needs to know. */
+  isPlain: boolean;
   /** Lower case, such as `503` or `5xx`. */
   refundOn: string[];
   override: Override | undefined;
@@ -59,12 +69,17 @@ export function compileRule(source: Rule): CompiledRule {
     limit: source.limit,
     period,
     align,
+    anchor: undefined,
     timeZone: align === 'clock' ? (source.timeZone ?? 'UTC') : undefined,
     ...bucketNumbers(algorithm, source.limit, period, source.burst),
     banMs: durationMs(source.periodTimeSpan ?? 0),
     patterns: distinctPatterns(source.endpoints),
     perEndpoint: source.perEndpoint ?? false,
+    per: source.per?.map(canonicalPer).sort(),
+    unit: meterOf(source),
     shadow: source.mode === 'shadow',
+    soft: source.mode === 'soft',
+    isPlain: !source.per && !meterOf(source) && source.mode !== 'soft',
     refundOn: (source.refundOn ?? []).map((status) => String(status).toLowerCase()),
     override: undefined,
     base: undefined,

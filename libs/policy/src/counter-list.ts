@@ -20,10 +20,10 @@ export class CounterList {
   private readonly runs: Run[];
 
   constructor(bindings: Binding[], endpoints: Routed[]) {
-    this.runs = bindings.flatMap(({ subject, plan: { rateLimitId }, rules }) =>
+    this.runs = bindings.flatMap(({ subject, plan: { rateLimitId }, rules, endpoints: reachable = endpoints }) =>
       rules.map((rule) => {
         const listsOwn = rule.perEndpoint && rule.patterns.length > 0;
-        const own = listsOwn ? rule.patterns : rule.perEndpoint ? endpoints : [];
+        const own = listsOwn ? rule.patterns : rule.perEndpoint ? reachable : [];
         return {
           shared: { subject, rateLimitId, rule, endpoint: undefined },
           own,

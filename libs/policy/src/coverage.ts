@@ -1,6 +1,8 @@
 import type { Binding, Subject } from './bindings.js';
 import type { PatternMatch } from './compiled-plan.js';
 import type { CompiledRule } from './compiled-rule.js';
+import type { PerValues } from './per.js';
+import type { RoutePattern } from './route-pattern.js';
 import type { DeclaredEndpoint, Route } from './router.js';
 
 /** One thing that is counted: a rule for a subject and, under `perEndpoint`, for one endpoint. */
@@ -10,7 +12,18 @@ export interface Counter {
   rule: CompiledRule;
   /** Undefined when the counter is shared by all that the rule covers, or by all undeclared endpoints. */
   endpoint: { route: string; canonical: string } | undefined;
+  /** For a rule with `per`. Left out, it is the counter of requests that have none of them. */
+  values?: PerValues;
+  /** In their place, for a counter that has been in Redis. */
+  valuesHash?: string;
+  /** What the request is expected to spend here, if that is settled when it ends. Otherwise it spends its cost. */
+  amount?: number;
+  /** It is charged only then. A soft rule admits anyway, and so its overage is of real figures alone. */
+  isDeferred?: boolean;
 }
+
+/** What a request of this cost is charged when it is admitted. */
+export const costUnder = ({ amount, isDeferred }: Counter, cost: number) => (isDeferred ? 0 : (amount ?? cost));
 
 export const counterEndpoint = ({ route, pattern }: Pick<DeclaredEndpoint, 'route' | 'pattern'>) => ({
   route,
@@ -42,4 +55,13 @@ export function countersForRoute(bindings: Binding[], route: Route): Counter[] {
     }
   }
   return counters;
+}
+
+/** The routes in which a rule's `param:` may be named: its own closest patterns, then the declared endpoint. */
+export function routesMatched({ plan, rules }: Binding, rule: CompiledRule, route: Route) {
+  const index = rules.indexOf(rule);
+  const listed = route.readings.flatMap(
+    (reading) => plan.patterns?.match(route.method, reading).find((match) => match.ruleIndex === index) ?? [],
+  );
+  return [...new Set<{ route: string; pattern: RoutePattern }>(listed), ...(route.endpoint ? [route.endpoint] : [])];
 }

@@ -33,6 +33,13 @@ export function splitRoute(route: string): { method: string | undefined; path: s
 const parametersOf = (part: string) => part.match(new RegExp(PARAMETER, 'g')) ?? [];
 const spanOf = (part: string) => parametersOf(part).findIndex((parameter) => SPANNING.test(parameter)) + 1;
 
+/** For each segment of a route, the names of its parameters. */
+export const parameterNames = (route: string): string[][] =>
+  splitRoute(route)
+    .path.split('/')
+    .filter(Boolean)
+    .map((part) => parametersOf(part).map((parameter) => /[\w.-]+/.exec(parameter)?.[0] ?? ''));
+
 function shapeOf(literals: SegmentPattern, span = 0): string {
   return span ? `${literals.slice(0, span).join('{}')}{+}${literals.slice(span).join('{}')}` : literals.join('{}');
 }
@@ -47,6 +54,12 @@ export function parseRoutePattern(route: string): RoutePattern {
   const canonical = `${method ?? '*'} ${shape}${wildcard ? '/*' : ''}`;
   return { method, segments, spans, wildcard, trailingSlash: path.endsWith('/'), canonical };
 }
+
+/** A path that the pattern matches, and no narrower one does: no real path holds a NUL. */
+export const samplePath = ({ segments, wildcard }: RoutePattern): string[] => [
+  ...segments.map((literals) => literals.join('\0').toLowerCase()),
+  ...(wildcard ? ['\0'] : []),
+];
 
 const OTHER_SYNTAX: [RegExp, string][] = [
   [/[,;]\//, 'holds two paths: list them apart'],

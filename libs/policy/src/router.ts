@@ -1,3 +1,4 @@
+import { estimatesOf, type Meters, type Units } from './meters.js';
 import { type EncodedSlashes, type PathReading, readPath } from './request-path.js';
 import { parseRoutePattern, type RoutePattern } from './route-pattern.js';
 import { RouteTable, spellsExactly } from './route-table.js';
@@ -11,6 +12,10 @@ export interface DeclaredEndpoint {
   cost: number;
   public: boolean;
   description: string | undefined;
+  hidden: boolean;
+  /** Both are undefined for none. */
+  meters: Meters | undefined;
+  estimates: Units | undefined;
 }
 
 export interface Mount<U extends Upstream = Upstream> {
@@ -37,7 +42,17 @@ export function declare(
   pathPrefix: string | undefined,
 ): DeclaredEndpoint {
   const route = fullRoute(pathPrefix, given.route);
-  return { route, pattern: parseRoutePattern(route), cost, public: given.public ?? false, description };
+  const meters = given.meters && Object.keys(given.meters).length > 0 ? given.meters : undefined;
+  return {
+    route,
+    pattern: parseRoutePattern(route),
+    cost,
+    public: given.public ?? false,
+    description,
+    hidden: given.hidden ?? false,
+    meters,
+    estimates: meters && estimatesOf(meters),
+  };
 }
 
 /** A mount depends on its upstream alone, so one router can take it over from another. */
@@ -61,6 +76,8 @@ export class Router<U extends Upstream = Upstream> {
   readonly endpoints: DeclaredEndpoint[] = [];
   /** Without those that an earlier upstream declares too, whose counters they share. */
   readonly distinctEndpoints: DeclaredEndpoint[] = [];
+  /** The same two lists, for consumers. */
+  readonly shown = { endpoints: [] as DeclaredEndpoint[], distinctEndpoints: [] as DeclaredEndpoint[] };
   private readonly canonicals = new Set<string>();
   private readonly byPrefix = new RouteTable<Mount<U>>();
   private hasLiteralSlashes = false;
@@ -76,9 +93,21 @@ export class Router<U extends Upstream = Upstream> {
     this.byPrefix.add({ ...EVERYTHING, segments: prefixSegments(mount.upstream).map((text) => [text]) }, mount);
     for (const endpoint of mount.endpoints) {
       this.endpoints.push(endpoint);
-      if (!this.canonicals.has(endpoint.pattern.canonical)) this.distinctEndpoints.push(endpoint);
+      const isNew = !this.canonicals.has(endpoint.pattern.canonical);
+      if (isNew) this.distinctEndpoints.push(endpoint);
+      if (!endpoint.hidden) this.shown.endpoints.push(endpoint);
+      if (!endpoint.hidden && isNew) this.shown.distinctEndpoints.push(endpoint);
       this.canonicals.add(endpoint.pattern.canonical);
     }
+  }
+
+  get hasHidden(): boolean {
+    return this.shown.endpoints.length < this.endpoints.length;
+  }
+
+  /** The closest endpoint for one reading of a path. */
+  declaredAt(method: string, reading: PathReading): DeclaredEndpoint | undefined {
+    return this.byPrefix.match(method, reading)[0]?.table.match(method, reading)[0];
   }
 
   /** Undefined when the path is ambiguous: its readings lead to different upstreams or to different endpoints. */

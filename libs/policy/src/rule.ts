@@ -1,11 +1,16 @@
 import { IANAZone } from 'luxon';
 import { z } from 'zod';
 import { choiceSchema, wholeNumberSchema } from './fields.js';
+import { REQUEST_UNIT, unitSchema } from './meters.js';
+import { perSchema } from './per.js';
 import { durationSchema, MINUTE, parsePeriod, PERIOD_NAMES, periodSchema } from './period.js';
 import { routePatternSchema } from './route-pattern.js';
 
 export const ALGORITHMS = ['fixed-window', 'sliding-window', 'token-bucket', 'leaky-bucket', 'concurrency'] as const;
 export type Algorithm = (typeof ALGORITHMS)[number];
+
+export const ALIGNMENTS = ['clock', 'first-call', 'anchor'] as const;
+export const MODES = ['enforce', 'shadow', 'soft'] as const;
 
 export const DEFAULT_RULE_NAME = 'default';
 export const MAX_ENDPOINTS_PER_RULE = 1000;
@@ -31,9 +36,10 @@ export const ruleFields = {
   limit: wholeNumberSchema(1).meta({ example: 1000 }),
   period: periodSchema.optional(),
   algorithm: choiceSchema(ALGORITHMS).optional().meta({ description: 'Default: `fixed-window`.' }),
-  align: choiceSchema(['clock', 'first-call'])
-    .optional()
-    .meta({ description: 'Where a fixed window starts. Default: `clock`, or `first-call` when there is a ban.' }),
+  align: choiceSchema(ALIGNMENTS).optional().meta({
+    description:
+      "Where a fixed window starts. `anchor` is the customer's, else the key's, `billingAnchor`. Default: `clock`, or `first-call` when there is a ban.",
+  }),
   timeZone: timeZoneSchema.optional().meta({ description: 'The zone of a clock-aligned window. Default: UTC.' }),
   burst: wholeNumberSchema(0)
     .optional()
@@ -48,9 +54,14 @@ export const ruleFields = {
     .optional()
     .meta({ description: 'The route patterns that the rule covers. Default: all.' }),
   perEndpoint: z.boolean().optional().meta({ description: 'One counter for each pattern or declared endpoint.' }),
-  mode: choiceSchema(['enforce', 'shadow'])
+  per: perSchema.optional(),
+  unit: unitSchema
     .optional()
-    .meta({ description: 'A shadow rule reports what it would refuse and refuses nothing.' }),
+    .meta({ description: 'A meter to count, on the endpoints that have it. Default: `request`.' }),
+  mode: choiceSchema(MODES).optional().meta({
+    description:
+      'A shadow rule reports what it would refuse. A soft rule shows in headers, and counts what goes past it as overage. Neither refuses.',
+  }),
   refundOn: z
     .array(statusSchema)
     .max(32, { error: 'must list at most 32 statuses' })
@@ -71,17 +82,20 @@ export const ALGORITHMS_BY_FIELD = {
   burst: ['token-bucket', 'leaky-bucket'],
   periodTimeSpan: ['fixed-window', 'sliding-window', 'token-bucket', 'leaky-bucket'],
   refundOn: ['fixed-window', 'sliding-window', 'token-bucket'],
+  unit: ['fixed-window', 'sliding-window', 'token-bucket'],
 } satisfies Partial<Record<keyof Rule, Algorithm[]>>;
 
 export const algorithmOf = (rule: Rule): Algorithm => rule.algorithm ?? 'fixed-window';
 export const alignOf = (rule: Rule) => rule.align ?? (rule.periodTimeSpan === undefined ? 'clock' : 'first-call');
+export const meterOf = ({ unit }: Pick<Rule, 'unit'>) => (unit === REQUEST_UNIT ? undefined : unit);
+export const maySoften = (algorithm: Algorithm) => algorithm !== 'concurrency' && algorithm !== 'leaky-bucket';
 export const longestQueue = (limit: number, periodMs: number) => Math.floor((MAX_HOLD_MS * limit) / periodMs);
 
 /** What is wrong with a rule whose fields are each valid alone. */
 export function* findRuleFaults(rule: Rule): Generator<{ field: keyof Rule; message: string }> {
   const algorithm = algorithmOf(rule);
   for (const [field, algorithms] of Object.entries(ALGORITHMS_BY_FIELD) as [keyof Rule, Algorithm[]][]) {
-    const value = rule[field];
+    const value = field === 'unit' ? meterOf(rule) : rule[field];
     const isSet = Array.isArray(value) ? value.length > 0 : value !== undefined;
     if (isSet && !algorithms.includes(algorithm)) {
       yield {
@@ -89,6 +103,12 @@ export function* findRuleFaults(rule: Rule): Generator<{ field: keyof Rule; mess
         message: `does not apply to ${algorithm}: remove it, or set algorithm to ${algorithms.join(' or ')}`,
       };
     }
+  }
+  if (rule.mode === 'soft' && !maySoften(algorithm)) {
+    yield { field: 'mode', message: `cannot be soft for ${algorithm}, which has no quota to go past: use shadow` };
+  }
+  if (rule.mode === 'soft' && rule.periodTimeSpan !== undefined) {
+    yield { field: 'periodTimeSpan', message: 'does not apply to a soft rule, which refuses nothing: remove it' };
   }
   if (algorithm === 'concurrency') return;
   if (rule.period === undefined) {
@@ -101,8 +121,9 @@ export function* findRuleFaults(rule: Rule): Generator<{ field: keyof Rule; mess
     const message = `must have one length for ${algorithm}, and a ${calendarUnit} varies: use a duration such as ${calendarUnit === 'month' ? '30d' : '365d'}, or algorithm fixed-window`;
     yield { field: 'period', message };
   }
-  if (algorithm === 'fixed-window' && rule.timeZone !== undefined && alignOf(rule) === 'first-call') {
-    yield { field: 'timeZone', message: 'does not apply to a first-call window: remove it, or set align to clock' };
+  if (algorithm === 'fixed-window' && rule.timeZone !== undefined && alignOf(rule) !== 'clock') {
+    const window = alignOf(rule) === 'anchor' ? 'an anchored window, which runs in UTC' : 'a first-call window';
+    yield { field: 'timeZone', message: `does not apply to ${window}: remove it, or set align to clock` };
   }
   if (algorithm === 'token-bucket' && rule.burst === 0) {
     yield { field: 'burst', message: 'must be at least 1 for token-bucket' };

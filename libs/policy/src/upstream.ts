@@ -1,5 +1,7 @@
 import { z } from 'zod';
+import type { UpstreamCounting } from './bindings.js';
 import { choiceSchema, idSchema, textSchema, wholeNumberSchema } from './fields.js';
+import { metersSchema } from './meters.js';
 import { durationSchema } from './period.js';
 import { ENCODED_SLASHES } from './request-path.js';
 import { parseRoutePattern, routePatternSchema, splitRoute } from './route-pattern.js';
@@ -25,6 +27,8 @@ const endpointSchema = z
     route: routePatternSchema,
     cost: wholeNumberSchema(0).optional().meta({ description: 'What a call spends. Default: 1.' }),
     public: z.boolean().optional().meta({ description: 'May be called without a key.' }),
+    meters: metersSchema.optional(),
+    hidden: z.boolean().optional().meta({ description: 'Left out of all that a consumer is shown.' }),
     description: textSchema(1000).optional(),
   })
   .meta({ id: 'Endpoint' });
@@ -73,11 +77,14 @@ export const upstreamFields = {
   timeout: durationSchema('10ms', '1h')
     .optional()
     .meta({ description: 'How long the backend may take to start its answer: a duration, or seconds. Default: 30s.' }),
+  rateLimitId: idSchema
+    .nullish()
+    .meta({ description: 'A plan that counts across all its callers, exempt keys aside.' }),
   endpoints: endpointsSchema.optional(),
 };
 
 export type Endpoint = z.output<typeof endpointSchema>;
-export type Upstream = z.output<z.ZodObject<typeof upstreamFields>>;
+export type Upstream = z.output<z.ZodObject<typeof upstreamFields>> & UpstreamCounting;
 
 /** Equal for two spellings of one prefix: `/`, or lower case without a trailing slash. */
 export function canonicalPrefix(pathPrefix = '/'): string {

@@ -2,7 +2,7 @@ import type { CompiledPlan } from './compiled-plan.js';
 import { type CompiledRule, overrideRule } from './compiled-rule.js';
 import type { Overrides } from './overrides.js';
 import { HOUR } from './period.js';
-import { findDeadSpot } from './route-pattern.js';
+import { findDeadSpot, parameterNames, samplePath } from './route-pattern.js';
 import type { DeclaredEndpoint } from './router.js';
 import { DEFAULT_TENANT } from './tenant-settings.js';
 
@@ -31,12 +31,14 @@ export type Written =
   | { kind: 'routes'; routes: [path: string, route: string][] }
   | { kind: 'namesake'; rateLimitId: string }
   | { kind: 'found-by-host'; path: string; tenantId: string; hosts: string[] }
-  | { kind: 'endpoints'; endpoints: DeclaredEndpoint[]; dearestFirst: DeclaredEndpoint[]; plan: CompiledPlan };
+  | ({ kind: 'endpoints'; endpoints: DeclaredEndpoint[]; plan: CompiledPlan } & Omit<Surroundings, 'now'>);
 
 export interface Surroundings {
   now: number;
   /** The tenant's endpoints that cost more than 1, the dearest first. No other can cost more than a rule holds. */
   dearEndpoints: DeclaredEndpoint[];
+  /** Those that have meters. */
+  meteredEndpoints: DeclaredEndpoint[];
 }
 
 /** A rule is compared with this many of the dearest endpoints. */
@@ -50,8 +52,8 @@ function covers(plan: CompiledPlan, ruleIndex: number, endpoint: DeclaredEndpoin
   if (plan.rules[ruleIndex]!.patterns.length === 0) return true;
   const known = listingRules.get(plan) ?? listingRules.set(plan, new Map()).get(plan)!;
   if (!known.has(endpoint)) {
-    const { method, segments } = endpoint.pattern;
-    const sample = segments.map((literals) => literals.join('\0').toLowerCase());
+    const { method } = endpoint.pattern;
+    const sample = samplePath(endpoint.pattern);
     const matches = (method ? [method] : ['GET', 'POST', 'PUT', 'PATCH', 'DELETE']).flatMap((each) =>
       plan.patterns!.match(each, sample),
     );
@@ -60,18 +62,31 @@ function covers(plan: CompiledPlan, ruleIndex: number, endpoint: DeclaredEndpoin
   return known.get(endpoint)!.has(ruleIndex);
 }
 
-/** The dearest endpoint that the rule covers and can never admit. */
-function tooDear(plan: CompiledPlan, ruleIndex: number, rule: CompiledRule, dearestFirst: DeclaredEndpoint[]) {
-  if (rule.algorithm === 'concurrency') return undefined;
-  for (const [tried, endpoint] of dearestFirst.entries()) {
-    if (endpoint.cost <= rule.capacity || tried === MAX_ENDPOINTS_TRIED) break;
-    if (covers(plan, ruleIndex, endpoint)) return endpoint;
+const priceUnder = ({ unit }: CompiledRule, { cost, estimates }: DeclaredEndpoint) =>
+  unit ? (estimates?.[unit] ?? 0) : cost;
+
+/** An endpoint that the rule covers and can never admit. */
+function tooDear(plan: CompiledPlan, ruleIndex: number, rule: CompiledRule, among: Omit<Surroundings, 'now'>) {
+  if (rule.algorithm === 'concurrency' || rule.soft) return undefined;
+  for (const [tried, endpoint] of (rule.unit ? among.meteredEndpoints : among.dearEndpoints).entries()) {
+    const fits = priceUnder(rule, endpoint) <= rule.capacity;
+    if ((fits && !rule.unit) || tried === MAX_ENDPOINTS_TRIED) break;
+    if (!fits && covers(plan, ruleIndex, endpoint)) return endpoint;
   }
   return undefined;
 }
 
-const neverPasses = (rule: CompiledRule, { route, cost }: DeclaredEndpoint) =>
-  `holds ${number(rule.capacity)} at most, and ${route} costs ${number(cost)}: that call can never pass`;
+const neverPasses = (rule: CompiledRule, endpoint: DeclaredEndpoint) =>
+  `holds ${number(rule.capacity)} at most, and ${endpoint.route} ${rule.unit ? 'is estimated at' : 'costs'} ${number(priceUnder(rule, endpoint))}: that call can never pass`;
+
+/** A `param:` that none of the rule's own patterns has. */
+const strayParameter = ({ per, patterns }: CompiledRule) =>
+  per?.find(
+    (source) =>
+      source.startsWith('param:') &&
+      patterns.length > 0 &&
+      !patterns.some(({ route }) => parameterNames(route).flat().includes(source.slice('param:'.length))),
+  );
 
 /** The first field by which the new rule counts under another name than the old. */
 function restartedBy(before: CompiledRule, rule: CompiledRule): string | undefined {
@@ -79,6 +94,8 @@ function restartedBy(before: CompiledRule, rule: CompiledRule): string | undefin
   if (before.period?.ms !== rule.period?.ms || before.period?.calendarUnit !== rule.period?.calendarUnit)
     return 'period';
   if (before.perEndpoint !== rule.perEndpoint) return 'perEndpoint';
+  if (before.unit !== rule.unit) return 'unit';
+  if (before.per?.join() !== rule.per?.join()) return 'per';
   const known = new Set(before.patterns.map(({ pattern }) => pattern.canonical));
   const kept = rule.patterns.filter(({ pattern }) => known.has(pattern.canonical)).length;
   return rule.perEndpoint && kept < known.size && kept < Math.max(rule.patterns.length, 1) ? 'endpoints' : undefined;
@@ -95,7 +112,7 @@ function* restarts(plan: CompiledPlan, before: CompiledPlan | undefined): Genera
   }
 }
 
-function* planWarnings({ plan, before, overridden }: Written & { kind: 'plan' }, { dearEndpoints }: Surroundings) {
+function* planWarnings({ plan, before, overridden }: Written & { kind: 'plan' }, surroundings: Surroundings) {
   const pathOf = (rule: CompiledRule, field: string) => `rules.${plan.rules.indexOf(rule)}.${field}`;
   for (const [index, rule] of plan.rules.entries()) {
     if (rule.align === 'first-call' && rule.banMs > 0 && rule.banMs < rule.period!.ms) {
@@ -104,12 +121,27 @@ function* planWarnings({ plan, before, overridden }: Written & { kind: 'plan' },
       const message = `is shorter than the period, and the window starts afresh after it: a caller can spend ${most}. To keep the period's limit, set align to clock`;
       yield { path: pathOf(rule, 'periodTimeSpan'), message };
     }
-    const dear = tooDear(plan, index, rule, dearEndpoints);
+    const dear = tooDear(plan, index, rule, surroundings);
     if (dear)
       yield {
         path: pathOf(rule, rule.source.burst === undefined ? 'limit' : 'burst'),
         message: neverPasses(rule, dear),
       };
+    const { unit } = rule;
+    const { meteredEndpoints } = surroundings;
+    if (
+      unit &&
+      meteredEndpoints.length < MAX_ENDPOINTS_TRIED &&
+      !meteredEndpoints.some(({ meters }) => meters?.[unit])
+    ) {
+      const message = `is "${unit}", and no endpoint has a meter of that name yet: the rule covers only checks that give such units`;
+      yield { path: pathOf(rule, 'unit'), message };
+    }
+    const stray = strayParameter(rule);
+    if (stray) {
+      const message = `has ${stray}, which is in none of the rule's endpoints: unless the upstream's endpoint has it, all calls share one counter`;
+      yield { path: pathOf(rule, 'per'), message };
+    }
   }
   for (const [rule, field] of restarts(plan, before)) {
     yield {
@@ -126,8 +158,9 @@ function* planWarnings({ plan, before, overridden }: Written & { kind: 'plan' },
 
 function* holderWarnings(
   { plan, before, overrides, expiresAt }: Written & { kind: 'holder' },
-  { now, dearEndpoints }: Surroundings,
+  surroundings: Surroundings,
 ) {
+  const { now } = surroundings;
   if (expiresAt && Date.parse(expiresAt) <= now)
     yield { path: 'expiresAt', message: 'lies in the past, so the key does not work' };
   for (const [name, override] of Object.entries(overrides)) {
@@ -142,7 +175,7 @@ function* holderWarnings(
       };
     } else {
       const rule = overrideRule(plan.rules[index]!, override);
-      const dear = tooDear(plan, index, rule, dearEndpoints);
+      const dear = tooDear(plan, index, rule, surroundings);
       if (dear) yield { path, message: neverPasses(rule, dear) };
     }
   }
@@ -153,12 +186,15 @@ function* holderWarnings(
   }
 }
 
-function* endpointWarnings({ endpoints, dearestFirst, plan }: Written & { kind: 'endpoints' }) {
+function* endpointWarnings({ endpoints, plan, ...among }: Written & { kind: 'endpoints' }) {
   for (const [index, rule] of plan.rules.entries()) {
-    const dear = tooDear(plan, index, rule, dearestFirst);
+    const dear = tooDear(plan, index, rule, among);
     if (!dear) continue;
     const message = `is too high for the plan "${plan.rateLimitId}": its rule "${rule.name}" ${neverPasses(rule, dear)}`;
-    yield { path: `endpoints.${endpoints.indexOf(dear)}.cost`, message };
+    yield {
+      path: `endpoints.${endpoints.indexOf(dear)}.${rule.unit ? `meters.${rule.unit}.estimate` : 'cost'}`,
+      message,
+    };
   }
 }
 

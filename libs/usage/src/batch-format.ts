@@ -35,6 +35,10 @@ export interface EncodedCounts {
   /** Starts with the empty string, which stands for "none". */
   names: string[];
   counts: number[];
+  /** For each use of a unit: where its row starts in `counts`, the index of the unit's name, the amount and the overage. */
+  units?: number[];
+  /** For each row that starts within its minute, at a billing anchor: where it starts in `counts`, and when after `origin`. */
+  starts?: number[];
 }
 
 /** What travels, as JSON. */

@@ -25,6 +25,31 @@ export interface Call {
   cost: number;
   durationMs: number;
   requestId: string;
+  /** Its customer's billing anchor, in epoch milliseconds. */
+  anchor?: number;
+}
+
+/** What counts are kept by. */
+export type CallLabels = Pick<
+  Call,
+  | 'at'
+  | 'tenantId'
+  | 'consumerApiKeyId'
+  | 'issuerId'
+  | 'customerId'
+  | 'rateLimitId'
+  | 'endpoint'
+  | 'outcome'
+  | 'rule'
+  | 'shadowRule'
+  | 'anchor'
+>;
+
+/** What a call used of one unit, and how much of that lay past a soft limit. */
+export interface UnitUse {
+  unit: string;
+  amount: number;
+  overage: number;
 }
 
 export interface SampledCall extends Call {

@@ -1,6 +1,7 @@
 import { z } from 'zod';
+import { MINUTE } from '#libs/policy';
 import * as format from './batch-format.js';
-import type { SampledCall } from './call.js';
+import type { SampledCall, UnitUse } from './call.js';
 
 /** The calls of one minute that agree in all six names. A name that does not apply is the empty string. */
 export interface Counts {
@@ -11,6 +12,8 @@ export interface Counts {
   endpoint: string;
   /** The rule that refused these calls, or the shadow rule that would have. */
   rule: string;
+  /** The start of the minute, or the billing anchor within it. */
+  startsAt: number;
   /** The latest call, in epoch milliseconds. */
   lastAt: number;
   admitted: number;
@@ -20,6 +23,7 @@ export interface Counts {
   cost: number;
   totalMs: number;
   maxMs: number;
+  units?: UnitUse[];
 }
 
 export interface Batch extends Pick<format.EncodedBatch, 'recorderId' | 'sequence' | 'calls'> {
@@ -33,6 +37,9 @@ const LAST_TIME = Date.UTC(9999, 0);
 const text = z.string().transform((given) => given.replace(/[\0\p{Surrogate}]/gu, '\uFFFD'));
 const name = text.nullable().default(null);
 const time = z.int().min(0).max(LAST_TIME);
+
+const rowsOf = (width: number) =>
+  z.custom<number[]>((values) => Array.isArray(values) && values.length % width === 0 && values.every(Number.isFinite));
 
 const sampledCallSchema = z.object({
   at: time,
@@ -63,9 +70,9 @@ const batchSchema = z.object({
   calls: z.int().min(1),
   origin: time,
   names: z.array(text),
-  counts: z.custom<number[]>(
-    (counts) => Array.isArray(counts) && counts.length % format.ROW_WIDTH === 0 && counts.every(Number.isFinite),
-  ),
+  counts: rowsOf(format.ROW_WIDTH),
+  units: rowsOf(4).optional(),
+  starts: rowsOf(2).optional(),
   // One odd call in the history is no reason to lose the counts.
   history: z.array(sampledCallSchema.nullable().catch(null)),
 });
@@ -80,7 +87,7 @@ export function decodeBatch(body: string): Batch | null {
   }
 }
 
-function decodeCounts({ origin, names, counts }: format.EncodedCounts): Counts[] {
+function decodeCounts({ origin, names, counts, units = [], starts = [] }: format.EncodedCounts): Counts[] {
   const nameAt = (place: number) => names[counts[place]!] ?? outOfRange();
   const wholeAt = (place: number, offset = 0) => {
     const value = counts[place]! + offset;
@@ -88,6 +95,7 @@ function decodeCounts({ origin, names, counts }: format.EncodedCounts): Counts[]
   };
   const rows: Counts[] = [];
   for (let row = 0; row < counts.length; row += format.ROW_WIDTH) {
+    const lastAt = wholeAt(row + format.LAST_AT, origin);
     rows.push({
       tenantId: nameAt(row + format.TENANT),
       consumerApiKeyId: nameAt(row + format.KEY),
@@ -95,7 +103,8 @@ function decodeCounts({ origin, names, counts }: format.EncodedCounts): Counts[]
       rateLimitId: nameAt(row + format.PLAN),
       endpoint: nameAt(row + format.ENDPOINT),
       rule: nameAt(row + format.RULE),
-      lastAt: wholeAt(row + format.LAST_AT, origin),
+      startsAt: lastAt - (lastAt % MINUTE),
+      lastAt,
       admitted: wholeAt(row + format.ADMITTED),
       refused: wholeAt(row + format.REFUSED),
       shadowRefused: wholeAt(row + format.SHADOW_REFUSED),
@@ -104,6 +113,12 @@ function decodeCounts({ origin, names, counts }: format.EncodedCounts): Counts[]
       totalMs: counts[row + format.TOTAL_MICROS]! / 1000,
       maxMs: counts[row + format.MAX_MICROS]! / 1000,
     });
+  }
+  const rowAt = (place: number) => rows[place / format.ROW_WIDTH] ?? outOfRange();
+  for (let at = 0; at < starts.length; at += 2) rowAt(starts[at]!).startsAt = origin + starts[at + 1]!;
+  for (let at = 0; at < units.length; at += 4) {
+    const use = { unit: names[units[at + 1]!] ?? outOfRange(), amount: units[at + 2]!, overage: units[at + 3]! };
+    (rowAt(units[at]!).units ??= []).push(use);
   }
   return rows;
 }

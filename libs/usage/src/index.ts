@@ -1,4 +1,4 @@
-export { type Call, ISSUER_MARK, type SampledCall } from './call.js';
+export { type Call, type CallLabels, ISSUER_MARK, type SampledCall, type UnitUse } from './call.js';
 export type { Batch, Counts } from './decode-batch.js';
 export { UsageReader } from './reader.js';
 export { UsageRecorder } from './recorder.js';

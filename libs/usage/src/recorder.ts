@@ -3,7 +3,7 @@ import { Fallbacks, type Logger } from '#libs/logging';
 import { type RedisClient, whenReady } from '#libs/redis';
 import { Backlog, type BacklogLimits } from './backlog.js';
 import { type EncodedBatch, FORMAT_VERSION } from './batch-format.js';
-import type { Call, SampledCall } from './call.js';
+import type { Call, CallLabels, SampledCall, UnitUse } from './call.js';
 import { HistorySample } from './history-sample.js';
 import { Tally } from './tally.js';
 
@@ -40,13 +40,15 @@ export class UsageRecorder {
 
   /** `counted` is what the totals get in place of the history's call: another, or with null nothing. */
   record(call: Call, counted: Call | null = call): void {
-    // Sealed before adding, so that the tally is never empty while there is history to send with it.
-    if (this.tally.isFull) {
-      this.seal([]);
-      if (this.backlog.fault === undefined) void this.backlog.send();
-    }
+    this.makeRoom();
     this.tally.add(counted);
     this.history.offer(call);
+  }
+
+  /** For a call that has been recorded. What it used is often known only later. */
+  recordUnits(call: CallLabels, uses: UnitUse[]): void {
+    this.makeRoom();
+    this.tally.addUnits(call, uses);
   }
 
   /** Resolves when Redis has all that was recorded, or an attempt has failed. Never rejects. */
@@ -65,6 +67,13 @@ export class UsageRecorder {
     if (this.backlog.bytes > 0 && (await whenReady(this.redis, RECONNECT_WAIT_MS))) await this.backlog.send();
     const { calls, fault } = this.backlog;
     if (calls > 0) this.logger.error({ calls, cause: fault }, 'stopping with usage that Redis has not confirmed');
+  }
+
+  /** Sealed before adding, so that the tally is never empty while there is history to send with it. */
+  private makeRoom(): void {
+    if (!this.tally.isFull) return;
+    this.seal([]);
+    if (this.backlog.fault === undefined) void this.backlog.send();
   }
 
   private seal(history: SampledCall[]): void {

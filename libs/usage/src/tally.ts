@@ -1,4 +1,4 @@
-import { MINUTE } from '#libs/policy';
+import { DAY, MINUTE } from '#libs/policy';
 import {
   ADMITTED,
   COST,
@@ -16,14 +16,21 @@ import {
   KEY,
   TOTAL_MICROS,
 } from './batch-format.js';
-import { type Call, isErrorStatus, ISSUER_MARK } from './call.js';
+import { type Call, type CallLabels, isErrorStatus, ISSUER_MARK, type UnitUse } from './call.js';
 
 /** These keep the encoding of one batch to about a millisecond. */
 const MAX_ROWS = 4096;
 const MAX_NAME_CHARACTERS = 400_000;
-/** A row adds at most six names, so two indexes fit in one small integer. */
+/** A batch has fewer names than this many bits can number, so two indexes fit in one small integer. */
 const INDEX_BITS = 15;
 const NO_ROW = -1;
+
+/** A billing period may start within a minute. On every day, that minute has one row before the moment and one from it. */
+function rowStart(at: number, { anchor }: CallLabels, origin: number): number {
+  const intoMinute = ((at % MINUTE) + MINUTE) % MINUTE;
+  const sinceAnchor = anchor === undefined ? DAY : (((origin + at - anchor) % DAY) + DAY) % DAY;
+  return at - Math.min(intoMinute, sinceAnchor);
+}
 
 /** Counts calls straight into the arrays that a batch carries: a call allocates no object and builds no string. */
 export class Tally {
@@ -36,19 +43,21 @@ export class Tally {
   /** Rows of one key and endpoint form a chain. They differ in minute, rule or plan, so it is short. */
   private readonly newestRows = new Map<number, number>();
   private readonly olderRows: number[] = [];
+  private readonly rowStarts: number[] = [];
+  /** By row and unit. */
+  private readonly units = new Map<number, [row: number, name: number, amount: number, overage: number]>();
 
   get isFull(): boolean {
-    return this.olderRows.length >= MAX_ROWS || this.nameCharacters >= MAX_NAME_CHARACTERS;
+    return this.olderRows.length + this.units.size >= MAX_ROWS || this.nameCharacters >= MAX_NAME_CHARACTERS;
   }
 
   /** Null takes a place in the sequence, by which a batch that is sent twice is known, and counts nowhere. */
   add(call: Call | null): void {
     this.calls++;
     if (!call) return;
-    if (this.counts.length === 0) this.origin = Math.floor(call.at / MINUTE) * MINUTE;
     const { counts } = this;
+    const row = this.rowFor(call);
     const at = Math.floor(call.at - this.origin);
-    const row = this.rowFor(call, at);
     if (at > counts[row + LAST_AT]!) counts[row + LAST_AT] = at;
     if (call.outcome === 'refused') {
       counts[row + REFUSED]!++;
@@ -63,19 +72,40 @@ export class Tally {
     if (micros > counts[row + MAX_MICROS]!) counts[row + MAX_MICROS] = micros;
   }
 
-  encoded(): EncodedCounts {
-    return { origin: this.origin, names: this.names, counts: this.counts };
+  /** It takes a place in the sequence, as a call does. */
+  addUnits(call: CallLabels, uses: UnitUse[]): void {
+    this.calls++;
+    const row = this.rowFor(call);
+    for (const { unit, amount, overage } of uses) {
+      const name = this.indexOf(unit);
+      const id = row * 2 ** INDEX_BITS + name;
+      const [, , amountBefore = 0, overageBefore = 0] = this.units.get(id) ?? [];
+      this.units.set(id, [row, name, amountBefore + amount, overageBefore + overage]);
+    }
   }
 
-  private rowFor(call: Call, at: number): number {
+  encoded(): EncodedCounts {
+    const starts = this.rowStarts.flatMap((start, index) => (start % MINUTE ? [index * ROW_WIDTH, start] : []));
+    return {
+      origin: this.origin,
+      names: this.names,
+      counts: this.counts,
+      ...(this.units.size > 0 && { units: [...this.units.values()].flat() }),
+      ...(starts.length > 0 && { starts }),
+    };
+  }
+
+  private rowFor(call: CallLabels): number {
     const { counts } = this;
+    if (counts.length === 0) this.origin = Math.floor(call.at / MINUTE) * MINUTE;
+    const at = Math.floor(call.at - this.origin);
     const tenant = this.indexOf(call.tenantId);
     const key = this.indexOf(call.issuerId ? ISSUER_MARK + call.issuerId : call.consumerApiKeyId);
     const customer = this.indexOf(call.customerId);
     const plan = this.indexOf(call.rateLimitId);
     const endpoint = this.indexOf(call.endpoint);
     const rule = this.indexOf(call.outcome === 'refused' ? call.rule : call.shadowRule);
-    const minute = Math.floor(at / MINUTE);
+    const start = rowStart(at, call, this.origin);
 
     const chain = ((key || tenant) << INDEX_BITS) | endpoint;
     const newest = this.newestRows.get(chain) ?? NO_ROW;
@@ -86,7 +116,7 @@ export class Tally {
         counts[row + CUSTOMER] === customer &&
         counts[row + KEY] === key &&
         counts[row + TENANT] === tenant &&
-        Math.floor(counts[row + LAST_AT]! / MINUTE) === minute
+        this.rowStarts[row / ROW_WIDTH] === start
       ) {
         return row;
       }
@@ -94,6 +124,7 @@ export class Tally {
     const row = counts.length;
     counts.push(tenant, key, customer, plan, endpoint, rule, at, 0, 0, 0, 0, 0, 0, 0);
     this.olderRows.push(newest);
+    this.rowStarts.push(start);
     this.newestRows.set(chain, row);
     return row;
   }

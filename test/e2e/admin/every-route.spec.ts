@@ -120,8 +120,8 @@ test('every route serves its example to its least role, in the documented shape'
     const answer = await send(as[operation.role] ?? as.root, operation, path, body);
 
     expect([name, answer.status < 300 || answer.body]).toEqual([name, true]);
-    if (responses[answer.status].headers)
-      expect([name, answer.headers.get('weir-sync')]).toEqual([name, expect.any(String)]);
+    for (const header of ['Weir-Sync', 'ETag'].filter((each) => responses[answer.status].headers?.[each]))
+      expect([name, answer.headers.get(header)]).toEqual([name, expect.any(String)]);
     const schema = responses[answer.status]?.content?.['application/json']?.schema;
     if (!schema || typeof answer.body === 'string') continue;
     const checked = z.fromJSONSchema(schema, { defaultTarget: 'openapi-3.0' }).safeParse(answer.body);

@@ -160,7 +160,7 @@ describe('admin tokens', () => {
   test('a token stops working when it expires or is revoked', async () => {
     const { adminTokenId, secret } = await api.create('admin-token', { role: 'viewer', name: 'reports' });
     const whoami = () => api.as({ token: secret }).get('/whoami');
-    expect((await whoami()).body).toEqual({ role: 'viewer', tenantId: 'default', adminTokenId, name: 'reports' });
+    expect((await whoami()).body).toMatchObject({ role: 'viewer', tenantId: 'default', adminTokenId, name: 'reports' });
     await api.patch(`/admin-token/${adminTokenId}`, { expiresAt: PAST });
     expect((await whoami()).status).toBe(401);
     await api.patch(`/admin-token/${adminTokenId}`, { expiresAt: null });

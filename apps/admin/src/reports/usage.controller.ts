@@ -2,6 +2,8 @@ import { Controller, Get, Query } from '@nestjs/common';
 import { ApiProduces, ApiTags } from '@nestjs/swagger';
 import { Allow, TenantId } from '../platform/auth/access.js';
 import { Operation } from '../platform/http/operation.js';
+import { type BillingQuery, billingQuerySchema, billingReportSchema } from './billing/billing.schemas.js';
+import { BillingService } from './billing/billing.service.js';
 import { callsPageSchema, type CallsQuery, callsQuerySchema } from './calls/calls.schemas.js';
 import { CallsService } from './calls/calls.service.js';
 import { type NearLimitQuery, nearLimitQuerySchema, nearLimitSchema } from './keys/key-usage.schemas.js';
@@ -22,6 +24,7 @@ export class UsageController {
     private readonly usage: UsageService,
     private readonly nearLimits: NearLimitService,
     private readonly calls: CallsService,
+    private readonly billing: BillingService,
   ) {}
 
   @Get('usage')
@@ -38,6 +41,14 @@ export class UsageController {
   @ApiProduces('application/json', 'text/csv')
   top(@TenantId() tenantId: string, @Query({ schema: topQuerySchema }) query: TopQuery) {
     return this.usage.top(tenantId, query);
+  }
+
+  @Get('usage/billing')
+  @Allow('viewer')
+  @Operation("Give each customer's requests, units and overage for its own billing period", billingReportSchema)
+  @ApiProduces('application/json', 'text/csv')
+  bill(@TenantId() tenantId: string, @Query({ schema: billingQuerySchema }) query: BillingQuery) {
+    return this.billing.report(tenantId, query);
   }
 
   @Get('usage/near-limit')

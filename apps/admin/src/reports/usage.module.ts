@@ -1,6 +1,7 @@
 import { Module } from '@nestjs/common';
 import { KeysModule } from '../resources/keys/keys.module.js';
 import { QuotaModule } from '../resources/quota/quota.module.js';
+import { BillingService } from './billing/billing.service.js';
 import { CallsService } from './calls/calls.service.js';
 import { KeyUsageController } from './keys/key-usage.controller.js';
 import { KeyUsageService } from './keys/key-usage.service.js';
@@ -14,7 +15,16 @@ import { UsageController } from './usage.controller.js';
 @Module({
   imports: [KeysModule, QuotaModule],
   controllers: [KeyUsageController, UsageController],
-  providers: [RollUp, Retention, ReportRunner, UsageService, CallsService, KeyUsageService, NearLimitService],
+  providers: [
+    RollUp,
+    Retention,
+    ReportRunner,
+    UsageService,
+    BillingService,
+    CallsService,
+    KeyUsageService,
+    NearLimitService,
+  ],
   exports: [RollUp],
 })
 export class UsageModule {}

@@ -18,7 +18,7 @@ import { compileStored, findPlans } from './plans/find-plans.js';
 import { rulesOf } from './plans/plans.schemas.js';
 import { type Reviewed, reviewNamesakes, reviewRoutes } from './review-spelling.js';
 import { readSettings } from './tenants/stored-settings.js';
-import { loadDearEndpoints } from './upstreams/load-router.js';
+import { loadDearEndpoints, loadMeteredEndpoints } from './upstreams/load-router.js';
 
 const MAX_WARNINGS = 100;
 /** An upstream is compared with this many of its tenant's plans. */
@@ -103,17 +103,20 @@ async function* reviewUpstreams({ db, tenantId }: Write, changes: Change[]): Asy
   let plans: Map<string, CompiledPlan> | undefined;
   for (const change of changes) {
     const { endpoints: given = [], pathPrefix } = change.after as Upstream;
-    if (!given.some(({ cost = 1 }) => cost > 1)) continue;
+    if (!given.some(({ cost = 1, meters }) => cost > 1 || meters)) continue;
     const endpoints = given.map((endpoint) => declare(endpoint, pathPrefix));
-    const dearestFirst = endpoints.toSorted((a, b) => b.cost - a.cost);
+    const among = {
+      dearEndpoints: endpoints.toSorted((a, b) => b.cost - a.cost),
+      meteredEndpoints: endpoints.filter(({ meters }) => meters),
+    };
     plans ??= await compileStored(
       await db.plan.findMany({ where: { tenantId }, orderBy: { rateLimitId: 'asc' }, take: MAX_PLANS_COMPARED }),
     );
-    for (const plan of plans.values()) yield [change, { kind: 'endpoints', endpoints, dearestFirst, plan }];
+    for (const plan of plans.values()) yield [change, { kind: 'endpoints', endpoints, plan, ...among }];
   }
 }
 
-/** An issuer's plan, or the tenant's default, is the plan of many. */
+/** An issuer's or upstream's plan, or the tenant's default, is the plan of many. */
 async function* reviewPlanSwaps<Shown>(
   write: Write,
   changes: Change[],
@@ -145,7 +148,11 @@ export async function review(write: Write): Promise<(Warning & { change: Change 
   const holders = changed(['consumer-api-key', 'customer'], 'rateLimitId', 'customerId', 'overrides', 'expiresAt');
   const needsCosts =
     plans.length > 0 || holders.some(({ after }) => Object.keys((after as Holder).overrides).length > 0);
-  const surroundings = { now: now.getTime(), dearEndpoints: needsCosts ? await loadDearEndpoints(db, tenantId) : [] };
+  const surroundings = {
+    now: now.getTime(),
+    dearEndpoints: needsCosts ? await loadDearEndpoints(db, tenantId) : [],
+    meteredEndpoints: needsCosts ? await loadMeteredEndpoints(db, tenantId) : [],
+  };
 
   const warnings = [];
   for (const part of [
@@ -157,7 +164,7 @@ export async function review(write: Write): Promise<(Warning & { change: Change 
       ...changed(['consumer-api-key'], 'allowedEndpoints'),
     ]),
     reviewHolders(write, holders, defaultId),
-    reviewPlanSwaps(write, changed(['issuer'], 'rateLimitId'), (shown: Holder) => shown.rateLimitId),
+    reviewPlanSwaps(write, changed(['issuer', 'upstream'], 'rateLimitId'), (shown: Holder) => shown.rateLimitId),
     reviewUpstreams(write, changed(['upstream'], 'endpoints', 'pathPrefix')),
     reviewPlanSwaps(
       write,

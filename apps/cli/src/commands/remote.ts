@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { addAuditCommand } from './audit.js';
+import { addBillingCommand } from './billing.js';
 import { addExportCommand } from './export.js';
 import { addProbeCommand } from './probe.js';
 import { addResources } from './resources.js';
@@ -19,6 +20,7 @@ export function addRemoteCommands(program: Command): void {
   addApplyCommand(program);
   program.commandsGroup('Observe:');
   addUsageCommand(program);
+  addBillingCommand(program);
   addCallsCommand(program);
   addWhyCommand(program);
   addAuditCommand(program);

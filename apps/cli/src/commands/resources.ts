@@ -14,15 +14,34 @@ import {
 import { addResourceCommands, showReceipt, showResource, showWarnings } from '../resources/resource-commands.js';
 import { addFlags, type Flag, pathOf, readFlags, type Resource } from '../resources/resource.js';
 import { suggestCall } from '../resources/suggest-call.js';
-import { durationOrSeconds } from '../terminal/option-values.js';
+import { durationOrSeconds, repeated } from '../terminal/option-values.js';
 import { print, printJson } from '../terminal/output.js';
-import { type Columns, printTable } from '../terminal/table.js';
+import { type Columns, type Fields, printTable } from '../terminal/table.js';
 
-export const LIMIT_COLUMNS: Columns = {
-  RULE: ({ rule, mode }) => `${rule as string}${mode === 'shadow' ? ' (shadow)' : ''}`,
+const LIMIT_COLUMNS: Columns = {
+  RULE: ({ rule, mode }) => `${rule as string}${mode === 'enforce' ? '' : ` (${mode as string})`}`,
   ...{ PLAN: 'rateLimitId', 'COUNTED FOR': 'scope', LIMIT: 'limit', PERIOD: 'period' },
   ...{ REMAINING: 'remaining', RESETS: 'resetTime' },
   ENDPOINTS: ({ endpoints }) => (endpoints as string[] | null)?.join(', '),
+};
+
+/** With columns for meters and values only where there are any. */
+export const limitColumnsFor = (limits: Fields[]): Columns => ({
+  ...LIMIT_COLUMNS,
+  ...(limits.some(({ unit }) => unit) && { UNIT: 'unit' }),
+  ...(limits.some(({ values }) => values) && {
+    VALUE: ({ values }) =>
+      Object.entries((values ?? {}) as Record<string, string | null>)
+        .map(([source, value]) => `${source}=${value ?? '(none)'}`)
+        .join(' '),
+  }),
+});
+
+const VALUE_FLAG: Flag = {
+  field: 'value',
+  flags: '--value <[source=]text>',
+  description: 'which counter of rules with per, such as alice or header:x-user=alice; may be repeated',
+  parse: repeated,
 };
 
 export function addResources(program: Command): void {
@@ -31,7 +50,9 @@ export function addResources(program: Command): void {
   addRotate(keys);
   addCounterCommands(keys, KEYS);
   addCounterCommands(addResourceCommands(program, CUSTOMERS), CUSTOMERS);
-  addOpenApiImport(addResourceCommands(program, UPSTREAMS));
+  const upstreams = addResourceCommands(program, UPSTREAMS);
+  addOpenApiImport(upstreams);
+  addCounterCommands(upstreams, UPSTREAMS);
   addCounterCommands(addResourceCommands(program, ISSUERS), ISSUERS, SUBJECT_FLAGS);
   addResourceCommands(program, ADMIN_TOKENS);
   addResourceCommands(program, TENANTS);
@@ -57,13 +78,13 @@ function addRotate(keys: Command): void {
 function addCounterCommands(parent: Command, resource: Resource, flags: Flag[] = []): void {
   const whose = flags.length > 0 ? "one subject's" : 'its';
   const show = parent.command('limits <id>').description(`show ${whose} limits and what remains`);
-  remoteAction(addFlags(show, flags), async (api, options, id) => {
+  remoteAction(addFlags(show, [...flags, VALUE_FLAG]), async (api, options, id) => {
     // These routes choose the size of a page themselves.
-    const query = { ...readFlags(flags, options), limit: undefined } as Query;
+    const query = { ...readFlags([...flags, VALUE_FLAG], options), limit: undefined } as Query;
     const { items: limits, pages } = await api.list(`${await pathOf(api, resource, id)}/limits`, 'limits', query);
     showWarnings(pages[0]!);
     if (options.json) printJson({ limits });
-    else if (limits.length > 0) printTable(limits, LIMIT_COLUMNS);
+    else if (limits.length > 0) printTable(limits, limitColumnsFor(limits));
     else print('No limits apply.');
   });
   const reset = parent.command('reset <id>').description(`clear ${whose} counters and bans`);

@@ -95,7 +95,7 @@ async function readFilters(api: AdminApi, flags: Flag[], options: object): Promi
 
 export function addUsageCommand(program: Command): void {
   const intervals = ['minute', 'hour', 'day', 'month', 'total'];
-  const counts = ['requests', 'admitted', 'refused', 'shadowRefused', 'failed', 'cost'];
+  const counts = ['requests', 'admitted', 'refused', 'shadowRefused', 'failed', 'cost', 'overage'];
   const command = program
     .command('usage')
     .description('count calls over time, or by key, issuer, customer, plan, endpoint or rule')
@@ -124,21 +124,33 @@ export function addUsageCommand(program: Command): void {
   });
 }
 
-function formatOf(file: string): string {
+export function formatOf(file: string): string {
   const format = extname(file).slice(1).toLowerCase() || 'csv';
   if (format === 'csv' || format === 'json') return format;
   throw new CommandError(`Usage cannot be written as ${format}: name a .csv or .json file.`);
 }
 
 function printReport({ from, to, interval, totals, usage }: UsageReport): void {
-  const rows = usage.filter((row) => row.requests !== 0);
+  const rows = usage.filter((row) => row.requests !== 0 || Object.keys(row.units ?? {}).length > 0);
   note(`${rows.length > 0 ? 'Calls' : 'No such calls'} from ${from} to ${to}`);
   if (rows.length === 0) return;
   const labels = Object.entries(LABELS).filter(
     ([, field]) => field in rows[0]! && (field !== 'time' || interval !== 'total'),
   );
   const totalRow = labels[0] ? [{ ...totals, [labels[0][1]]: 'All' }] : [];
-  printTable([...rows, ...totalRow], { ...Object.fromEntries(labels), ...MEASURES });
+  printTable([...rows, ...totalRow], { ...Object.fromEntries(labels), ...MEASURES, ...unitColumnsFor([totals]) });
+}
+
+/** One for each meter, and for each kind of overage, that the rows have. */
+export function unitColumnsFor(rows: Fields[]): Columns {
+  const columnsOf = (field: string, title: (unit: string) => string) =>
+    [...new Set(rows.flatMap((row) => Object.keys(row[field] ?? {})))].map(
+      (unit) => [title(unit).toUpperCase(), (row: Fields) => (row[field] as Fields)[unit] ?? 0] as const,
+    );
+  return Object.fromEntries([
+    ...columnsOf('units', String),
+    ...columnsOf('overageByUnit', (unit) => `${unit} overage`),
+  ]);
 }
 
 export function addCallsCommand(program: Command): void {

@@ -5,7 +5,7 @@ import { describeKey, findKeys, type FoundKey, isUuid, onlyKey } from '../resour
 import { CommandError, ExitCode } from '../terminal/failure.js';
 import { print, printJson } from '../terminal/output.js';
 import { type Columns, type Fields, printTable } from '../terminal/table.js';
-import { LIMIT_COLUMNS } from './resources.js';
+import { limitColumnsFor } from './resources.js';
 import { CALL_COLUMNS } from './usage.js';
 
 /** Of a customer whose plans are on its keys, so many keys are looked at. */
@@ -94,7 +94,7 @@ async function investigate(api: AdminApi, { key, customer: given, call }: Party)
     limits.push(...own.filter(({ scope }) => key ?? scope !== 'customer'));
   }
   const [fullest] = limits
-    .filter(({ mode }) => mode !== 'shadow')
+    .filter(({ mode }) => mode === 'enforce')
     .sort((a, b) => a.remaining / a.limit - b.remaining / b.limit);
   const findings = [
     ...(customer?.enabled === false ? [`The customer ${customerId} is disabled.`] : []),
@@ -134,7 +134,7 @@ export function addWhyCommand(program: Command): void {
     for (const finding of report.findings) print(finding);
     if (report.findings.length === 0) print(report.from ? 'No limit is used up now.' : 'That call had no key.');
     section('The call', report.call ? [report.call] : [], CALL_COLUMNS);
-    section('Limits', report.limits, LIMIT_COLUMNS);
+    section('Limits', report.limits, limitColumnsFor(report.limits));
     section(`Spent since ${report.from}`, report.spending, {
       KEY: 'keyName',
       ID: 'consumerApiKeyId',

@@ -42,11 +42,21 @@ const expires = optional(
   'when it stops working: a date, a time, or a duration from now such as 30d',
   moment(1),
 );
+const billingAnchor = optional(
+  'billingAnchor',
+  '--billing-anchor <when>',
+  'where its billing periods start: a date or a time (default: its creation)',
+);
 const byPlan = flag('rateLimitId', '--plan <id>', 'only those bound to this plan');
 
-function describeRule({ name, limit, period, algorithm, mode }: Rule): string {
-  const rate = algorithm === 'concurrency' ? `${formatNumber(limit)} at once` : `${formatNumber(limit)}/${period}`;
-  return [name !== 'default' && name, rate, mode === 'shadow' && '(shadow)'].filter(Boolean).join(' ');
+function describeRule({ name, limit, period, algorithm, mode, unit, per }: Rule): string {
+  const rate =
+    algorithm === 'concurrency'
+      ? `${formatNumber(limit)} at once`
+      : `${formatNumber(limit)}${unit ? ` ${unit}` : ''}/${period}`;
+  return [name !== 'default' && name, rate, per && `per ${per.join('+')}`, mode && mode !== 'enforce' && `(${mode})`]
+    .filter(Boolean)
+    .join(' ');
 }
 
 function describeState({ enabled, expiresAt, exempt }: Fields): string {
@@ -69,11 +79,22 @@ export const PLANS: Resource = {
     optional('algorithm', '--algorithm <name>', ALGORITHMS.join(', ')),
     optional('burst', '--burst <count>', "a token bucket's capacity, or a leaky bucket's queue", wholeNumber(0)),
     optional('periodTimeSpan', '--ban <duration>', 'how long to refuse once nothing remains', durationOrSeconds),
-    optional('align', '--align <how>', 'where a fixed window starts: clock or first-call'),
+    optional(
+      'align',
+      '--align <how>',
+      'where a fixed window starts: clock, first-call, or anchor for the billing date',
+    ),
     optional('timeZone', '--time-zone <zone>', 'the zone of a clock-aligned window'),
     optional('endpoints', '--endpoint <route>', 'a route that the rule covers; may be repeated', repeated),
     flag('perEndpoint', '--per-endpoint', 'one counter for each endpoint'),
-    optional('mode', '--mode <mode>', 'enforce or shadow'),
+    optional(
+      'per',
+      '--per <source>',
+      'a counter for each address, header:<name>, query:<name>, param:<name> or claim:<name>',
+      repeated,
+    ),
+    optional('unit', '--unit <meter>', 'a meter to count in place of requests, such as tokens'),
+    optional('mode', '--mode <mode>', 'enforce, shadow, or soft to count overage'),
     optional(
       'refundOn',
       '--refund-on <status>',
@@ -99,6 +120,7 @@ export const KEYS: Resource = {
     overrides,
     overrideUntil,
     expires,
+    billingAnchor,
     enabled,
     flag('exempt', '--exempt', 'authenticate and record it, but never limit it'),
     optional(
@@ -127,7 +149,15 @@ export const CUSTOMERS: Resource = {
   ...{ command: 'customers', noun: 'customer', summary: 'manage customers, whose keys share a plan' },
   ...{ thing: 'customer', plural: 'customers', idField: 'customerId', idIsChosen: true },
   columns: { CUSTOMER: 'customerId', NAME: 'name', PLAN: 'rateLimitId', RESELLER: 'parentId', STATE: describeState },
-  flags: [name, plan, optional('parentId', '--parent <id>', 'its reseller'), overrides, overrideUntil, enabled],
+  flags: [
+    name,
+    plan,
+    optional('parentId', '--parent <id>', 'its reseller'),
+    overrides,
+    overrideUntil,
+    billingAnchor,
+    enabled,
+  ],
   filters: [byPlan, flag('parentId', '--parent <id>', "only this reseller's")],
   examples: ['create acme --name "Acme Ltd" --plan pro', 'update acme --no-enabled', 'limits acme'],
 };
@@ -136,7 +166,7 @@ export const UPSTREAMS: Resource = {
   ...{ command: 'upstreams', noun: 'upstream', summary: 'manage upstreams: the backends behind the gateway' },
   ...{ thing: 'upstream', plural: 'upstreams', idField: 'upstreamId', idIsChosen: true },
   columns: {
-    ...{ UPSTREAM: 'upstreamId', PREFIX: 'pathPrefix', TARGET: 'url', TIMEOUT: 'timeout' },
+    ...{ UPSTREAM: 'upstreamId', PREFIX: 'pathPrefix', TARGET: 'url', TIMEOUT: 'timeout', PLAN: 'rateLimitId' },
     ENDPOINTS: ({ endpoints }) => (endpoints as unknown[]).length,
   },
   flags: [
@@ -148,6 +178,7 @@ export const UPSTREAMS: Resource = {
     optional('encodedSlashes', '--encoded-slashes <how>', 'refuse-ambiguous, or literal if %2F is part of a segment'),
     optional('apiKey', '--api-key <secret>', "sent to the backend in place of the consumer's key"),
     optional('timeout', '--timeout <duration>', 'how long the backend may take to start its answer', durationOrSeconds),
+    optional('rateLimitId', '--plan <id>', 'a plan that counts across all its callers'),
   ],
   examples: ['create shop --target http://127.0.0.1:9000', 'import-openapi shop openapi.yaml --dry-run'],
 };

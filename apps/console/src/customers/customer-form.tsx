@@ -3,23 +3,28 @@ import { useForm } from '@mantine/form';
 import { Pencil, Plus } from 'lucide-react';
 import { api, byId } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
+import { AnchorInput } from '../forms/anchor-input.js';
 import { DialogForm } from '../forms/dialog-form.js';
 import { MetadataInput } from '../forms/metadata-input.js';
 import { MoreFields } from '../forms/more-fields.js';
 import { CustomerSelect, PlanSelect } from '../forms/resource-selects.js';
-import { editedFields, fromJsonText, toJsonText } from '../forms/values.js';
+import { editedFields, fromJsonText, fromLocalTime, toJsonText, toLocalTime } from '../forms/values.js';
 import type { Action } from '../ui/actions.js';
 import { pathTo } from '../ui/cells.js';
 
 function CustomerForm({ customer }: { customer?: Schemas['Customer'] }) {
   const { customerId = '', name, rateLimitId = null, parentId = null } = customer ?? {};
   const metadata = toJsonText(customer?.metadata);
-  const form = useForm({ initialValues: { customerId, name: name ?? '', rateLimitId, parentId, metadata } });
+  const billingAnchor = toLocalTime(customer?.billingAnchor);
+  const form = useForm({
+    initialValues: { customerId, name: name ?? '', rateLimitId, parentId, billingAnchor, metadata },
+  });
   const { values } = form;
   const body = () => ({
     ...values,
     customerId: values.customerId.trim(),
     name: values.name.trim() || null,
+    billingAnchor: fromLocalTime(values.billingAnchor),
     metadata: fromJsonText('metadata', values.metadata),
   });
   const outcome = customer
@@ -59,6 +64,9 @@ function CustomerForm({ customer }: { customer?: Schemas['Customer'] }) {
         placeholder="None"
         {...form.getInputProps('parentId')}
       />
+      <MoreFields label="Set a billing date" inUse={billingAnchor !== ''}>
+        <AnchorInput {...form.getInputProps('billingAnchor')} />
+      </MoreFields>
       <MoreFields label="Metadata" inUse={metadata !== ''}>
         <MetadataInput {...form.getInputProps('metadata')} />
       </MoreFields>

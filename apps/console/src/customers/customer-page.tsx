@@ -18,6 +18,7 @@ import { Time } from '../ui/time.js';
 import { RecentCalls } from '../usage/call-list.js';
 import { SpendingPanel } from '../usage/spending-panel.js';
 import { TrafficPanel } from '../usage/traffic-panel.js';
+import { BillingPanel } from './billing.js';
 import { customerActions } from './customer-actions.js';
 import { editCustomer } from './customer-form.js';
 import { CustomerList, CustomerStatus } from './customer-list.js';
@@ -42,6 +43,7 @@ function CustomerDetails({ customer }: { customer: Schemas['Customer'] }) {
     Id: <Mono>{customerId}</Mono>,
     Plan: <ResourceLink to="plans" id={customer.rateLimitId} none="None" />,
     Reseller: <ResourceLink to="customers" id={customer.parentId} none="None" />,
+    'Billing date': customer.billingAnchor && <Time value={customer.billingAnchor} />,
     Created: <Time value={customer.createdAt} />,
     Metadata: Object.keys(customer.metadata).length > 0 && <Mono>{JSON.stringify(customer.metadata)}</Mono>,
   };
@@ -58,6 +60,7 @@ function CustomerDetails({ customer }: { customer: Schemas['Customer'] }) {
         <Facts facts={facts} />
       </Panel>
       <OverridesPanel subject={subject} />
+      <BillingPanel customerId={customerId} />
     </>
   );
   return (

@@ -5,6 +5,7 @@ import { ActionButton } from '../ui/actions.js';
 import { Empty, NoMatch } from '../ui/empty.js';
 import { FilterBar, SearchBox, useFilter } from '../ui/filters.js';
 import { Panel } from '../ui/panel.js';
+import { BillingMenu } from './billing.js';
 import { newCustomer } from './customer-form.js';
 import { CustomerList } from './customer-list.js';
 
@@ -18,7 +19,16 @@ export function CustomersPage() {
     </Empty>
   );
   return (
-    <Page title="Customers" description="A customer's plan counts across all its keys." actions={create}>
+    <Page
+      title="Customers"
+      description="A customer's plan counts across all its keys."
+      actions={
+        <>
+          <BillingMenu />
+          {create}
+        </>
+      }
+    >
       <Panel flush>
         <FilterBar>
           <SearchBox label="Search customers" />

@@ -3,6 +3,7 @@ import { useForm } from '@mantine/form';
 import { Pencil, Plus } from 'lucide-react';
 import { api, bodyOf, byId } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
+import { AnchorInput } from '../forms/anchor-input.js';
 import { DialogForm } from '../forms/dialog-form.js';
 import { ExpiryInput } from '../forms/expiry-input.js';
 import { MetadataInput } from '../forms/metadata-input.js';
@@ -27,6 +28,7 @@ function KeyForm({ apiKey }: { apiKey: Partial<Schemas['ApiKey']> }) {
       expiresAt: toLocalTime(expiresAt),
       allowedEndpoints: apiKey.allowedEndpoints ?? [],
       allowedAddresses: apiKey.allowedAddresses ?? [],
+      billingAnchor: toLocalTime(apiKey.billingAnchor),
       metadata: toJsonText(apiKey.metadata),
       secret: '',
     },
@@ -40,6 +42,7 @@ function KeyForm({ apiKey }: { apiKey: Partial<Schemas['ApiKey']> }) {
       expiresAt: fromLocalTime(values.expiresAt),
       allowedEndpoints: listOrNull(values.allowedEndpoints),
       allowedAddresses: listOrNull(values.allowedAddresses),
+      billingAnchor: fromLocalTime(values.billingAnchor),
       metadata: fromJsonText('metadata', values.metadata),
     };
     if (id) return api.PATCH('/consumer-api-key/{id}', { ...byId(id), body: editedFields(form, body) });
@@ -91,6 +94,11 @@ function KeyForm({ apiKey }: { apiKey: Partial<Schemas['ApiKey']> }) {
           {...form.getInputProps('allowedAddresses')}
         />
       </MoreFields>
+      {(!form.values.customerId || apiKey.billingAnchor) && (
+        <MoreFields label="Set a billing date" inUse={Boolean(apiKey.billingAnchor)}>
+          <AnchorInput {...form.getInputProps('billingAnchor')} />
+        </MoreFields>
+      )}
       <MoreFields
         label={id ? 'Metadata' : 'Metadata, or an existing secret'}
         inUse={form.getInitialValues().metadata !== ''}

@@ -41,6 +41,7 @@ function KeyDetails({ apiKey }: { apiKey: Schemas['ApiKey'] }) {
     'Only from': apiKey.allowedAddresses && <Mono>{apiKey.allowedAddresses.join(', ')}</Mono>,
     'Last used': <Time value={apiKey.lastUsedAt} />,
     Expires: <Time value={apiKey.expiresAt} />,
+    'Billing date': apiKey.billingAnchor && <Time value={apiKey.billingAnchor} />,
     Created: <Time value={apiKey.createdAt} />,
     Metadata: Object.keys(metadata).length > 0 && <Mono>{JSON.stringify(metadata)}</Mono>,
   };

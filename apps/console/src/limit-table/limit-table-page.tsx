@@ -1,4 +1,5 @@
 import { Table2, Upload } from 'lucide-react';
+import { spellDuration, spellRate } from '#libs/policy';
 import { api, useApi } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { UploadForm } from '../changes/upload-form.js';
@@ -6,7 +7,6 @@ import { formatCount } from '../format/numbers.js';
 import { HolderFilter, useHolderFilters } from '../forms/holder-filters.js';
 import { Page } from '../layout/page.js';
 import { NewPlanButton } from '../plans/plans-page.js';
-import { spellDuration, spellRate } from '../plans/rule-sentence.js';
 import { type Action, ActionButton } from '../ui/actions.js';
 import { Mono, Muted, ResourceLink, WithNote } from '../ui/cells.js';
 import { type Column, DataTable } from '../ui/data-table.js';
@@ -23,7 +23,7 @@ const COLUMNS: Column<Schemas['LimitTableRow']>[] = [
   {
     title: 'Plan and rule',
     cell: (row) => (
-      <WithNote note={joined(row.rule, row.mode === 'shadow' && 'shadow')}>
+      <WithNote note={joined(row.rule, row.mode !== 'enforce' && row.mode)}>
         <ResourceLink to="plans" id={row.rateLimitId} />
       </WithNote>
     ),
@@ -47,7 +47,11 @@ const COLUMNS: Column<Schemas['LimitTableRow']>[] = [
   { title: 'Cost', align: 'right', cell: (row) => (row.cost === null ? NONE : formatCount(row.cost)) },
   {
     title: 'Shared with',
-    cell: (row) => <WithNote note={`counter: ${row.counter}`}>{row.sharedWith}</WithNote>,
+    cell: (row) => (
+      <WithNote note={joined(`counter: ${row.counter}`, row.per?.map((source) => `per ${source}`).join(', '))}>
+        {row.sharedWith}
+      </WithNote>
+    ),
   },
 ];
 

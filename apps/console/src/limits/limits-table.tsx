@@ -1,5 +1,5 @@
+import { spellRate } from '#libs/policy';
 import type { Schemas } from '../api/types.js';
-import { spellRate } from '../plans/rule-sentence.js';
 import { WithNote } from '../ui/cells.js';
 import { type Column, DataTable } from '../ui/data-table.js';
 import { Empty } from '../ui/empty.js';
@@ -13,7 +13,10 @@ function describe(limit: Schemas['Limit'], ownScope: Scope): string {
     `${limit.rateLimitId} / ${limit.rule}`,
     limit.endpoints?.join(', '),
     isShared && 'shared with its customer',
-    limit.mode === 'shadow' && 'shadow',
+    ...Object.entries(limit.values ?? {}).map(([source, value]) =>
+      value ? `${source} is ${value}` : `calls without ${source}`,
+    ),
+    limit.mode !== 'enforce' && limit.mode,
   ]
     .filter(Boolean)
     .join(' · ');
@@ -44,7 +47,7 @@ export function LimitsTable({
       label="Live quota"
       rows={limits}
       columns={columns}
-      empty={<Empty title={ownScope === 'customer' ? 'No shared limit' : 'No limit applies'}>{whyNone}</Empty>}
+      empty={<Empty title={ownScope !== 'key' ? 'No shared limit' : 'No limit applies'}>{whyNone}</Empty>}
     />
   );
 }

@@ -1,14 +1,23 @@
+import { SimpleGrid, TextInput } from '@mantine/core';
+import { useDebouncedValue } from '@mantine/hooks';
 import { RotateCcw } from 'lucide-react';
+import { useState } from 'react';
 import { formatCount } from '../format/numbers.js';
 import { confirmed } from '../forms/dialog-form.js';
 import { ActionButton } from '../ui/actions.js';
 import { Loaded } from '../ui/loaded.js';
 import { Panel } from '../ui/panel.js';
 import { LimitsTable } from './limits-table.js';
-import { resetCounters, type Subject, useLimits } from './subject.js';
+import { type Counted, resetCounters, useLimits } from './subject.js';
 
-export function QuotaPanel({ subject, whyNone }: { subject: Subject; whyNone: string }) {
-  const query = useLimits(subject);
+export function QuotaPanel({ subject, whyNone }: { subject: Counted; whyNone: string }) {
+  const [values, setValues] = useState<Record<string, string>>({});
+  const [asked] = useDebouncedValue(values, 200);
+  const query = useLimits(
+    subject,
+    Object.entries(asked).map(([source, value]) => `${source}=${value.trim()}`),
+  );
+  const sources = [...new Set(query.data?.limits.flatMap((limit) => Object.keys(limit.values ?? {})))];
   const hasOwnCounters = query.data?.limits.some((limit) => limit.scope === subject.kind);
   const reset = confirmed({
     label: 'Reset counters',
@@ -28,6 +37,18 @@ export function QuotaPanel({ subject, whyNone }: { subject: Subject; whyNone: st
       flush
       actions={hasOwnCounters && <ActionButton action={reset} size="xs" variant="default" />}
     >
+      {sources.length > 0 && (
+        <SimpleGrid cols={{ base: 1, sm: 2 }} px="md" pb="sm">
+          {sources.map((source) => (
+            <TextInput
+              key={source}
+              label={`Look up one ${source}`}
+              value={values[source] ?? ''}
+              onChange={({ currentTarget: { value } }) => setValues({ ...values, [source]: value })}
+            />
+          ))}
+        </SimpleGrid>
+      )}
       <Loaded query={query}>
         {({ limits }) => <LimitsTable limits={limits} ownScope={subject.kind} whyNone={whyNone} />}
       </Loaded>

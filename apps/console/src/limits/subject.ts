@@ -1,3 +1,4 @@
+import { keepPreviousData } from '@tanstack/react-query';
 import { api, byId, ifUnchangedSince, LIVE, useApi } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 
@@ -8,11 +9,24 @@ export interface Subject {
   overrides: Schemas['Overrides'];
 }
 
-const ROUTES = { key: '/consumer-api-key/{id}', customer: '/customer/{id}' } as const;
+/** An upstream has counters too. */
+export interface Counted {
+  kind: Subject['kind'] | 'upstream';
+  id: string;
+}
 
-export const useLimits = ({ kind, id }: Subject) => useApi('get', `${ROUTES[kind]}/limits`, byId(id), LIVE);
+const ROUTES = { key: '/consumer-api-key/{id}', customer: '/customer/{id}', upstream: '/upstream/{id}' } as const;
 
-export const resetCounters = ({ kind, id }: Subject) => api.POST(`${ROUTES[kind]}/reset`, byId(id));
+/** `value` picks among the counters of rules with `per`. */
+export const useLimits = ({ kind, id }: Counted, value: string[] = []) =>
+  useApi(
+    'get',
+    `${ROUTES[kind]}/limits`,
+    { params: { path: { id }, query: { value } } },
+    { ...LIVE, placeholderData: keepPreviousData },
+  );
+
+export const resetCounters = ({ kind, id }: Counted) => api.POST(`${ROUTES[kind]}/reset`, byId(id));
 
 /** The API takes overrides whole, so they are read anew to keep those that a colleague has just added. */
 export async function setOverride({ kind, id }: Subject, rule: string, override?: Schemas['Overrides'][string]) {

@@ -1,7 +1,7 @@
+import { spellRate } from '#libs/policy';
 import { useApi } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { QuotaBar } from '../limits/quota-bar.js';
-import { spellRate } from '../plans/rule-sentence.js';
 import { ResourceLink, WithNote } from '../ui/cells.js';
 import { type Column, DataTable } from '../ui/data-table.js';
 import { Empty } from '../ui/empty.js';

@@ -7,3 +7,9 @@ export const ALGORITHM_TEXTS: Record<Algorithm, { label: string; hint: string }>
   'leaky-bucket': { label: 'Leaky bucket', hint: 'Holds calls back to smooth them out.' },
   concurrency: { label: 'Concurrency', hint: 'Limits the calls in flight.' },
 };
+
+export const MODE_TEXTS = {
+  enforce: { label: 'Enforced', color: 'teal', hint: 'Refuses calls past the limit.' },
+  shadow: { label: 'Shadow', color: 'yellow', hint: 'Reports, but refuses nothing.' },
+  soft: { label: 'Soft', color: 'blue', hint: 'Lets callers go over, and counts the overage.' },
+};

@@ -1,7 +1,7 @@
 import { Badge, Button } from '@mantine/core';
 import { Pencil } from 'lucide-react';
 import { Link } from 'react-router';
-import { algorithmOf, DEFAULT_RULE_NAME, type Rule } from '#libs/policy';
+import { algorithmOf, DEFAULT_RULE_NAME, type Rule, ruleSentence } from '#libs/policy';
 import { api, byId, useApi } from '../api/client.js';
 import { HistoryPanel } from '../audit/audit-list.js';
 import { CustomerList } from '../customers/customer-list.js';
@@ -16,8 +16,7 @@ import { type Column, DataTable } from '../ui/data-table.js';
 import { Empty } from '../ui/empty.js';
 import { Panel } from '../ui/panel.js';
 import { TrafficPanel } from '../usage/traffic-panel.js';
-import { ALGORITHM_TEXTS } from './algorithms.js';
-import { ruleSentence } from './rule-sentence.js';
+import { ALGORITHM_TEXTS, MODE_TEXTS } from './algorithms.js';
 
 const PARENT = { label: 'Plans', to: '/plans' };
 
@@ -27,8 +26,7 @@ const COLUMNS: Column<Rule>[] = [
   { title: 'Algorithm', cell: (rule) => ALGORITHM_TEXTS[algorithmOf(rule)].label },
   {
     title: 'Mode',
-    cell: (rule) =>
-      rule.mode === 'shadow' ? <Badge color="yellow">Shadow</Badge> : <Badge color="teal">Enforced</Badge>,
+    cell: ({ mode = 'enforce' }) => <Badge color={MODE_TEXTS[mode].color}>{MODE_TEXTS[mode].label}</Badge>,
   },
 ];
 

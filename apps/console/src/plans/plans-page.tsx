@@ -1,7 +1,7 @@
 import { Badge, Button, Group } from '@mantine/core';
 import { Gauge, Plus } from 'lucide-react';
 import { Link } from 'react-router';
-import { algorithmOf, type Rule } from '#libs/policy';
+import { algorithmOf, type Rule, spellRate } from '#libs/policy';
 import { api } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { usePages } from '../api/use-pages.js';
@@ -15,7 +15,6 @@ import { Paged } from '../ui/paged.js';
 import { Panel } from '../ui/panel.js';
 import { Time } from '../ui/time.js';
 import { ALGORITHM_TEXTS } from './algorithms.js';
-import { spellRate } from './rule-sentence.js';
 
 const MOST_RULES_SHOWN = 4;
 
@@ -25,7 +24,8 @@ function Rates({ rules }: { rules: Rule[] }) {
       {rules.slice(0, MOST_RULES_SHOWN).map((rule, index) => (
         <Badge key={index} color={rule.mode === 'shadow' ? 'yellow' : 'gray'}>
           {spellRate(rule)}
-          {rule.mode === 'shadow' && ' (shadow)'}
+          {rule.per && ` per ${rule.per.join(' and ')}`}
+          {rule.mode && rule.mode !== 'enforce' && ` (${rule.mode})`}
         </Badge>
       ))}
       {rules.length > MOST_RULES_SHOWN && <Muted>and {rules.length - MOST_RULES_SHOWN} more</Muted>}

@@ -16,7 +16,9 @@ export function toDraft(rule: Partial<Rule>) {
     endpoints: rule.endpoints ?? [],
     perEndpoint: rule.perEndpoint ?? false,
     refundOn: rule.refundOn?.map(String) ?? [],
-    shadow: rule.mode === 'shadow',
+    per: rule.per ?? [],
+    unit: rule.unit ?? '',
+    mode: rule.mode ?? 'enforce',
   };
 }
 
@@ -41,7 +43,9 @@ export function toRule(draft: RuleDraft): Rule {
     endpoints: draft.endpoints.length ? draft.endpoints : undefined,
     perEndpoint: draft.perEndpoint || undefined,
     refundOn: ifFits('refundOn', draft.refundOn.length ? draft.refundOn : undefined),
-    mode: draft.shadow ? 'shadow' : undefined,
+    per: draft.per.length ? draft.per : undefined,
+    unit: ifFits('unit', draft.unit.trim() || undefined),
+    mode: draft.mode === 'enforce' ? undefined : draft.mode,
   };
   return { ...rule, timeZone: ifFits('timeZone', (alignOf(rule) === 'clock' && draft.timeZone.trim()) || undefined) };
 }

@@ -11,11 +11,11 @@ import {
   TextInput,
 } from '@mantine/core';
 import type { UseFormReturnType } from '@mantine/form';
-import { ALGORITHMS, alignOf, PERIOD_NAMES, ruleSchema } from '#libs/policy';
+import { ALGORITHMS, alignOf, MODES, PERIOD_NAMES, ruleSchema, ruleSentence } from '#libs/policy';
+import { MoreFields } from '../forms/more-fields.js';
 import { Panel } from '../ui/panel.js';
-import { ALGORITHM_TEXTS } from './algorithms.js';
+import { ALGORITHM_TEXTS, MODE_TEXTS } from './algorithms.js';
 import { hasField, type RuleDraft, toRule } from './rule-draft.js';
-import { ruleSentence } from './rule-sentence.js';
 
 export interface PlanDraft {
   rateLimitId: string;
@@ -27,7 +27,9 @@ const ALGORITHM_OPTIONS = ALGORITHMS.map((value) => ({ value, label: ALGORITHM_T
 const ALIGN_OPTIONS = [
   { value: 'clock', label: 'On the clock' },
   { value: 'first-call', label: 'At the first call' },
+  { value: 'anchor', label: 'On the billing date' },
 ];
+const MODE_OPTIONS = MODES.map((value) => ({ value, label: MODE_TEXTS[value].label }));
 const TIME_ZONES = [...new Set(['UTC', ...Intl.supportedValuesOf('timeZone')])];
 
 function Restatement({ draft }: { draft: RuleDraft }) {
@@ -121,6 +123,13 @@ export function RuleEditor({ form, index }: { form: UseFormReturnType<PlanDraft>
               {...input('refundOn')}
             />
           )}
+          <Select
+            label="Mode"
+            description={MODE_TEXTS[draft.mode].hint}
+            data={MODE_OPTIONS}
+            allowDeselect={false}
+            {...input('mode')}
+          />
           <TextInput label="Rule name" description="Shown in refusals and reports." {...input('name')} />
         </SimpleGrid>
         <TagsInput
@@ -129,10 +138,25 @@ export function RuleEditor({ form, index }: { form: UseFormReturnType<PlanDraft>
           placeholder={draft.endpoints.length ? '' : 'All endpoints'}
           {...input('endpoints')}
         />
-        <SimpleGrid cols={{ base: 1, sm: 2 }}>
-          <Switch label="Count each endpoint separately" {...toggle('perEndpoint')} />
-          <Switch label="Shadow mode: report, but refuse nothing" {...toggle('shadow')} />
-        </SimpleGrid>
+        <Switch label="Count each endpoint separately" {...toggle('perEndpoint')} />
+        <MoreFields label="Count for each end user, or count tokens" inUse={draft.per.length > 0 || draft.unit !== ''}>
+          <SimpleGrid cols={{ base: 1, sm: 2 }}>
+            <TagsInput
+              label="Count per"
+              description="address, header:x-user-id, query:…, param:… or claim:…"
+              placeholder={draft.per.length ? '' : 'One counter'}
+              {...input('per')}
+            />
+            {hasField(algorithm, 'unit') && (
+              <TextInput
+                label="Unit"
+                description="The name of an endpoint's meter, such as tokens."
+                placeholder="Requests"
+                {...input('unit')}
+              />
+            )}
+          </SimpleGrid>
+        </MoreFields>
       </Stack>
     </Panel>
   );

@@ -1,11 +1,10 @@
 import { Pencil } from 'lucide-react';
-import { withDefaultSettings } from '#libs/policy';
+import { spellRate, withDefaultSettings } from '#libs/policy';
 import { byId, useApi } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { formatCount } from '../format/numbers.js';
 import { Columns } from '../layout/columns.js';
 import { Page } from '../layout/page.js';
-import { spellRate } from '../plans/rule-sentence.js';
 import { useSession } from '../session/session.js';
 import { ActionButton } from '../ui/actions.js';
 import { ResourceLink } from '../ui/cells.js';

@@ -5,6 +5,7 @@ import { api, byId, ifUnchangedSince } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { DialogForm } from '../forms/dialog-form.js';
 import { toNumber } from '../forms/values.js';
+import { fromMeterDrafts, MetersInput, toMeterDrafts } from './meters-input.js';
 
 type Endpoint = Schemas['Endpoint'];
 
@@ -24,14 +25,24 @@ export async function setEndpoint(upstreamId: string, oldRoute: string | undefin
 
 export function EndpointForm({ upstreamId, endpoint }: { upstreamId: string; endpoint?: Endpoint }) {
   const form = useForm({
-    initialValues: { route: '', description: '', public: false, ...endpoint, cost: endpoint?.cost ?? '' },
+    initialValues: {
+      route: '',
+      description: '',
+      public: false,
+      hidden: false,
+      ...endpoint,
+      cost: endpoint?.cost ?? '',
+      meters: toMeterDrafts(endpoint?.meters),
+    },
   });
-  const { route, cost, description, public: isPublic } = form.values;
-  const save = () =>
+  const { route, cost, description, public: isPublic, hidden, meters } = form.values;
+  const save = async () =>
     setEndpoint(upstreamId, endpoint?.route, {
       route: route.trim(),
       cost: toNumber(cost),
       public: isPublic || undefined,
+      hidden: hidden || undefined,
+      meters: fromMeterDrafts(meters),
       description: description.trim() || undefined,
     });
   return (
@@ -60,6 +71,12 @@ export function EndpointForm({ upstreamId, endpoint }: { upstreamId: string; end
         description="Anyone may call it without a key."
         {...form.getInputProps('public', { type: 'checkbox' })}
       />
+      <Switch
+        label="Hidden"
+        description="Left out of all that consumers are shown. It can still be called."
+        {...form.getInputProps('hidden', { type: 'checkbox' })}
+      />
+      <MetersInput value={meters} onChange={(drafts) => form.setFieldValue('meters', drafts)} />
     </DialogForm>
   );
 }

@@ -47,8 +47,8 @@ function importOpenApi(id: string): Action {
 export function EndpointsPanel({ upstream: { upstreamId, endpoints } }: { upstream: Schemas['Upstream'] }) {
   const { canWrite } = useSession();
   const [q = ''] = useFilter('q');
-  const rows = endpoints.filter(({ route, description = '' }) =>
-    `${route} ${description}`.toLowerCase().includes(q.toLowerCase()),
+  const rows = endpoints.filter(({ route, description = '', meters = {} }) =>
+    [route, description, ...Object.keys(meters)].join(' ').toLowerCase().includes(q.toLowerCase()),
   );
   const add = {
     label: 'Add endpoint',
@@ -64,10 +64,26 @@ export function EndpointsPanel({ upstream: { upstreamId, endpoints } }: { upstre
         </WithNote>
       ),
     },
-    { title: 'Cost', align: 'right', cell: (endpoint) => formatCount(endpoint.cost ?? 1) },
+    {
+      title: 'Cost',
+      align: 'right',
+      cell: ({ cost = 1, meters = {} }) => (
+        <WithNote
+          note={Object.entries(meters)
+            .map(([name, { estimate = 1 }]) => `about ${formatCount(estimate)} ${name}`)
+            .join(', ')}
+        >
+          {formatCount(cost)}
+        </WithNote>
+      ),
+    },
     {
       title: 'Access',
-      cell: (endpoint) => (endpoint.public ? <Badge color="yellow">Public</Badge> : <Muted>Needs a key</Muted>),
+      cell: (endpoint) => (
+        <WithNote note={endpoint.hidden ? 'Hidden from consumers' : undefined}>
+          {endpoint.public ? <Badge color="yellow">Public</Badge> : <Muted>Needs a key</Muted>}
+        </WithNote>
+      ),
     },
     canWrite && {
       title: '',

@@ -6,6 +6,7 @@ import { api, byId } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { DialogForm } from '../forms/dialog-form.js';
 import { MoreFields } from '../forms/more-fields.js';
+import { PlanSelect } from '../forms/resource-selects.js';
 import { editedFields, toDuration } from '../forms/values.js';
 import type { Action } from '../ui/actions.js';
 import { pathTo } from '../ui/cells.js';
@@ -18,6 +19,7 @@ function UpstreamForm({ upstream }: { upstream?: Schemas['Upstream'] }) {
     stripPrefix = false,
     rewritePaths = false,
     preserveHost = false,
+    rateLimitId = null,
     timeout = DEFAULT_UPSTREAM_TIMEOUT,
   } = upstream ?? {};
   const encodedSlashes = upstream?.encodedSlashes === 'literal';
@@ -30,6 +32,7 @@ function UpstreamForm({ upstream }: { upstream?: Schemas['Upstream'] }) {
       rewritePaths,
       preserveHost,
       encodedSlashes,
+      rateLimitId,
       timeout: String(timeout),
       apiKey: '',
     },
@@ -42,6 +45,7 @@ function UpstreamForm({ upstream }: { upstream?: Schemas['Upstream'] }) {
     stripPrefix: values.stripPrefix,
     rewritePaths: values.rewritePaths,
     preserveHost: values.preserveHost,
+    rateLimitId: values.rateLimitId,
     encodedSlashes: values.encodedSlashes ? ('literal' as const) : ('refuse-ambiguous' as const),
     timeout: toDuration(values.timeout) ?? DEFAULT_UPSTREAM_TIMEOUT,
     apiKey: values.apiKey.trim() || undefined,
@@ -92,6 +96,14 @@ function UpstreamForm({ upstream }: { upstream?: Schemas['Upstream'] }) {
         autoComplete="new-password"
         {...form.getInputProps('apiKey')}
       />
+      <MoreFields label="Limit all its callers together" inUse={rateLimitId !== null}>
+        <PlanSelect
+          label="Shared plan"
+          description="Counts across all calls to this backend, exempt keys aside."
+          placeholder="None"
+          {...form.getInputProps('rateLimitId')}
+        />
+      </MoreFields>
       <MoreFields label="Host, redirects and slashes" inUse={rewritePaths || preserveHost || encodedSlashes}>
         <Switch label="Send the client's Host" {...form.getInputProps('preserveHost', { type: 'checkbox' })} />
         <Switch

@@ -1,3 +1,4 @@
+import { spellDuration } from '#libs/policy';
 import { api, byId, useApi } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { HistoryPanel } from '../audit/audit-list.js';
@@ -5,9 +6,9 @@ import { confirmed } from '../forms/dialog-form.js';
 import { Columns } from '../layout/columns.js';
 import { Page } from '../layout/page.js';
 import { ResourcePage, useResourceId } from '../layout/resource-page.js';
-import { spellDuration } from '../plans/rule-sentence.js';
+import { QuotaPanel } from '../limits/quota-panel.js';
 import { ActionButton, ActionMenu } from '../ui/actions.js';
-import { Mono } from '../ui/cells.js';
+import { Mono, ResourceLink } from '../ui/cells.js';
 import { Facts } from '../ui/facts.js';
 import { Panel } from '../ui/panel.js';
 import { Time } from '../ui/time.js';
@@ -43,6 +44,7 @@ function UpstreamDetails({ upstream }: { upstream: Schemas['Upstream'] }) {
     Redirects: upstream.rewritePaths && 'Get the prefix back, as do cookies',
     Host: upstream.preserveHost && "The client's",
     '%2F': upstream.encodedSlashes === 'literal' && 'Part of a segment',
+    'Shared plan': upstream.rateLimitId && <ResourceLink to="plans" id={upstream.rateLimitId} />,
     Timeout: spellDuration(upstream.timeout),
     'Backend key': upstream.hasApiKey ? 'Set' : 'None',
     Changed: <Time value={upstream.lastUpdated} />,
@@ -62,6 +64,7 @@ function UpstreamDetails({ upstream }: { upstream: Schemas['Upstream'] }) {
           </Panel>
         }
       >
+        {upstream.rateLimitId && <QuotaPanel subject={{ kind: 'upstream', id: upstream.upstreamId }} whyNone="" />}
         <EndpointsPanel upstream={upstream} />
       </Columns>
       <HistoryPanel type="upstream" id={upstream.upstreamId} />

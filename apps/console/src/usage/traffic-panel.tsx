@@ -42,6 +42,12 @@ function Totals({ totals }: { totals: Schemas['UsageTotals'] }) {
       <Figure label="Refused" color="var(--refused)" value={formatCount(refused)} note={share(refused, requests)} />
       <Figure label="Admitted but failed" value={formatCount(failed)} note={share(failed, admitted)} />
       <Figure label="Mean response" value={average === null ? '–' : formatMs(average)} />
+      {Object.entries(totals.units).map(([unit, amount]) => (
+        <Figure key={unit} label={`Used, ${unit}`} value={formatCount(amount)} />
+      ))}
+      {Object.entries(totals.overageByUnit).map(([unit, amount]) => (
+        <Figure key={unit} label={unit === 'request' ? 'Overage' : `Overage, ${unit}`} value={formatCount(amount)} />
+      ))}
     </SimpleGrid>
   );
 }

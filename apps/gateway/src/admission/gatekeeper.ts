@@ -1,22 +1,33 @@
 import { Injectable } from '@nestjs/common';
 import { addressBucket } from '#libs/address';
-import { type DecisionCallback, Limiter } from '#libs/limiter';
+import { type Decision, type DecisionCallback, Limiter } from '#libs/limiter';
 import { Fallbacks } from '#libs/logging';
 import type { Counter } from '#libs/policy';
+import type { Tenant } from '../directory/tenant.js';
 import { Identifier } from '../identity/identifier.js';
 import { StandIn } from '../outage/stand-in.js';
 import { Shares } from '../shares/shares.js';
-import { findCounters, routeOrNothing } from './routing.js';
+import { findCounters, findPublicCounters, routeOrNothing } from './routing.js';
 import { type Inquiry, isKeyFault, type KeyFault, type Outcome, tightest, type Verdict } from './verdict.js';
 
 const queues = (counter: Counter) => counter.rule.algorithm === 'leaky-bucket';
 const needsNoEnd = (counter: Counter) => counter.rule.algorithm !== 'concurrency';
 
-type Chargeable = Pick<Inquiry, 'canWait' | 'cost' | 'conclude'>;
+type Chargeable = Pick<Inquiry, 'canWait' | 'cost' | 'lease' | 'conclude'>;
 
 function conclude(inquiry: Chargeable, verdict: Verdict, outcome: Outcome): void {
   verdict.outcome = outcome;
   inquiry.conclude(verdict);
+}
+
+function addressCounter({ tenantId, anonymousRule: rule }: Tenant, address: string | undefined): Counter | undefined {
+  if (address === undefined) return undefined;
+  return {
+    subject: { tenantId, kind: 'address', id: addressBucket(address) },
+    rateLimitId: '',
+    rule,
+    endpoint: undefined,
+  };
 }
 
 /** Identifies, routes and decides. Proxied requests, checks and forward-auth calls all go this one way. */
@@ -59,12 +70,13 @@ export class Gatekeeper {
       verdict.decision = decision;
       if (!decision?.holdMs) this.shares.leaveHeld(verdict);
       if (wouldWait && !mayHold) this.explainIfUnheld(verdict);
+      if (decision && verdict.needsSettling) this.noteLackOfPlaces(decision);
       if (decision) conclude(inquiry, verdict, decision.allowed ? outcome : 'limited');
       else conclude(inquiry, verdict, onFailure === 'deny' && outcome === 'admitted' ? 'unavailable' : outcome);
     };
     this.standIn.debts.repayFirst(counters);
     if (looksOnly) this.limiter.look(counters, cost, decided);
-    else this.limiter.spend(counters, cost, decided, mayHold);
+    else this.limiter.spend(counters, cost, decided, mayHold, inquiry.lease);
   }
 
   /** Call when the backend has answered. */
@@ -75,7 +87,9 @@ export class Gatekeeper {
   }
 
   /** Call when an admitted request's client has gone before it was forwarded. */
-  cancel({ decision, estimated }: Verdict): void {
+  cancel(verdict: Verdict): void {
+    const { decision, estimated } = verdict;
+    verdict.needsSettling = false;
     if (decision && !estimated) this.limiter.cancel(decision);
   }
 
@@ -105,30 +119,40 @@ export class Gatekeeper {
     else verdict.explanation = undefined;
   }
 
+  private noteLackOfPlaces({ standings }: Decision): void {
+    const full = standings.find((standing) => standing.hasNoPlace)?.counter;
+    if (full) this.fallbacks.note('no-place', `${full.subject.tenantId}/${full.rateLimitId}: ${full.rule.name}`);
+  }
+
   private readonly judgeCaller = (inquiry: Inquiry, verdict: Verdict): void => {
     const covering = findCounters(inquiry, verdict);
     if (typeof covering === 'string') return conclude(inquiry, verdict, covering);
     if (!inquiry.checkedFor && !this.makeWay(inquiry, verdict)) return;
 
-    // Another proxy never says when a request has ended, so a slot would not come back.
-    const counters = inquiry.checkedFor ? covering.filter(needsNoEnd) : covering;
+    this.admit(inquiry, verdict, covering);
+  };
+
+  private admit(inquiry: Inquiry, verdict: Verdict, covering: Counter[]): void {
+    // A slot would not come back from a request whose end is never told.
+    const counters = inquiry.tellsEnd ? covering : covering.filter(needsNoEnd);
     if (counters.length === 0) return conclude(inquiry, verdict, 'admitted');
     this.charge(inquiry, verdict, counters, inquiry.cost || verdict.route!.cost, 'admitted');
-  };
+  }
 
   /** A call without a valid key spends its address's bucket, whether it is to a public endpoint or gets a 401. */
   private judgeStranger(inquiry: Inquiry, verdict: Verdict, fault: KeyFault): void {
     const { tenant } = verdict;
     verdict.route = routeOrNothing(inquiry, tenant);
     const outcome = (fault === 'missing-key' || verdict.mayPassKeyless) && verdict.route?.public ? 'admitted' : fault;
-    if (outcome === 'admitted') verdict.explanation = undefined;
-    else verdict.keyFault = fault;
-    if (outcome === 'admitted' && !inquiry.checkedFor && !this.makeWay(inquiry, verdict)) return;
-    const address = inquiry.address();
-    if (address === undefined) return conclude(inquiry, verdict, outcome);
-
-    const subject = { tenantId: tenant.tenantId, kind: 'address', id: addressBucket(address) } as const;
-    const counter = { subject, rateLimitId: '', rule: tenant.anonymousRule, endpoint: undefined };
-    this.charge(inquiry, verdict, [counter], outcome === 'admitted' ? verdict.route!.cost : 1, outcome);
+    const bucket = addressCounter(tenant, inquiry.address());
+    if (outcome !== 'admitted') {
+      verdict.keyFault = fault;
+      return bucket ? this.charge(inquiry, verdict, [bucket], 1, outcome) : conclude(inquiry, verdict, outcome);
+    }
+    verdict.explanation = undefined;
+    const shared = findPublicCounters(inquiry, verdict);
+    if (typeof shared === 'string') return conclude(inquiry, verdict, shared);
+    if (inquiry.checkedFor || this.makeWay(inquiry, verdict))
+      this.admit(inquiry, verdict, bucket ? [bucket, ...shared] : shared);
   }
 }

@@ -1,5 +1,5 @@
-import type { Decision, Standing } from '#libs/limiter';
-import type { Route } from '#libs/policy';
+import type { Decision, Lease, Standing } from '#libs/limiter';
+import type { Counter, Route, Units } from '#libs/policy';
 import type { Caller } from '../directory/caller.js';
 import type { Carrier, Credential } from '../directory/key-sources.js';
 import type { Backend, Tenant } from '../directory/tenant.js';
@@ -28,6 +28,12 @@ export class Verdict {
   decision: Decision | undefined = undefined;
   /** The decision is this process's own estimate, because Redis gave none. */
   estimated = false;
+  /** Under `onStoreFailure: allow`: the long counters that it owes to, in place of a decision. */
+  uncounted: Counter[] | undefined = undefined;
+  /** The estimate of each meter that the request has. */
+  units: Units | undefined = undefined;
+  /** It has meters, or a rule that is not plain: its end may change what it costs. */
+  needsSettling = false;
   /** Why it has no caller. It stays when the address's bucket then refuses the request. */
   keyFault: KeyFault | undefined = undefined;
   /** A known caller that is disabled or expired. */
@@ -58,6 +64,14 @@ export interface Inquiry extends Carrier {
   readonly checkedFor?: Tenant;
   /** In place of the endpoint's cost. 0 only looks. */
   readonly cost?: number;
+  /** Estimates in place of the endpoint's, or beside them. */
+  readonly units?: Units;
+  /** Each name, then its value. */
+  readonly rawHeaders: string[];
+  /** Whether the gateway will learn how and when the request ends. */
+  readonly tellsEnd: boolean;
+  /** For slots that another gateway may have to free. */
+  readonly lease?: Lease;
   /** Whether a leaky bucket may hold the request. */
   readonly canWait: boolean;
   host(): string | undefined;
@@ -68,7 +82,8 @@ export interface Inquiry extends Carrier {
 
 function isTighter(a: Standing, b: Standing, allowed: boolean): boolean {
   if (!allowed && a.waitMs !== b.waitMs) return a.waitMs > b.waitMs;
-  return a.remaining === b.remaining ? a.resetAt > b.resetAt : a.remaining < b.remaining;
+  if (a.remaining !== b.remaining) return a.remaining < b.remaining;
+  return a.counter.rule.soft === b.counter.rule.soft ? a.resetAt > b.resetAt : b.counter.rule.soft;
 }
 
 /** The enforced rule with the least remaining or, on a refusal, with the longest wait. */

@@ -54,7 +54,7 @@ export class Caller {
 
   /** Why the key may not be used, if it may not. */
   barredBecause(now: number): 'disabled-key' | 'expired-key' | undefined {
-    if (!this.key.enabled || !this.terms!.customerEnabled) return 'disabled-key';
+    if (!this.key.enabled || this.terms!.customer?.enabled === false) return 'disabled-key';
     return now >= (this.key.expiresAt ?? Infinity) ? 'expired-key' : undefined;
   }
 }

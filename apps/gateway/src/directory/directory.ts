@@ -181,8 +181,9 @@ export class Directory {
       sources.push(plan);
       bindings.push(bindPlan(choice, plan.value, now));
     }
-    caller.terms = new Terms(tenant.value, customer?.value?.enabled ?? true, bindings, sources);
-    if (id !== undefined) this.sharedTerms.set(id, caller.terms);
+    caller.terms = new Terms(tenant.value, customer?.value, bindings, sources);
+    const hasOwnAnchor = !customer && bindings.some(({ plan }) => plan.isAnchored);
+    if (id !== undefined && !hasOwnAnchor) this.sharedTerms.set(id, caller.terms);
     return undefined;
   }
 }

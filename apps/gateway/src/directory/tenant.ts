@@ -1,9 +1,13 @@
 import { hash } from 'node:crypto';
-import type { IssuerEntry, ReadEntries } from '#libs/catalog';
+import type { IssuerEntry, PlanEntry, ReadEntries } from '#libs/catalog';
 import { inSlices, pace } from '#libs/pacing';
 import {
+  type Binding,
+  bindUpstream,
+  type CompiledPlan,
   type CompiledRule,
   compileRule,
+  compilingPlan,
   DEFAULT_TENANT,
   DEFAULT_UPSTREAM_TIMEOUT,
   durationMs,
@@ -42,6 +46,8 @@ export interface Tenant {
   tenantId: string;
   settings: EffectiveSettings;
   router: Router<Backend>;
+  /** By the id of the upstream. Undefined when none has a plan. */
+  upstreamPlans: Map<string, Binding> | undefined;
   keySources: KeySources;
   /** Undefined for none. */
   issuers: TrustedIssuer[] | undefined;
@@ -60,6 +66,7 @@ function toTenant(entry: Omit<ReadEntries['tenant'], 'upstreams'>, router: Route
     tenantId: entry.tenantId,
     settings,
     router,
+    upstreamPlans: undefined,
     keySources: KeySources.of(settings.keySources),
     issuers: entry.issuers?.map(toIssuer),
     upstreamHosts: entry.upstreamHosts ?? [],
@@ -68,6 +75,18 @@ function toTenant(entry: Omit<ReadEntries['tenant'], 'upstreams'>, router: Route
     editedAt: entry.editedAt ?? 0,
     quotas: entry.quotas ?? {},
   };
+}
+
+async function bindUpstreams(tenantId: string, { mounts }: Router<Backend>, entries: PlanEntry[]) {
+  const plans = new Map<string | null | undefined, CompiledPlan>();
+  for (const { rateLimitId, rules, editedAt } of entries)
+    plans.set(rateLimitId, await inSlices(compilingPlan(rateLimitId, rules, editedAt ?? 0)));
+  return new Map(
+    mounts.flatMap((mount) => {
+      const plan = plans.get(mount.upstream.rateLimitId);
+      return plan ? [[mount.upstream.upstreamId, bindUpstream(tenantId, mount, plan)]] : [];
+    }),
+  );
 }
 
 /** Stands in when the catalog cannot say whose request this is. It routes nowhere. */
@@ -99,7 +118,8 @@ export class TenantCompiler {
       router.add(this.mounts.get(id)?.deref() ?? (await this.mount(id, tenantId, JSON.parse(json) as Upstream)));
       if (upstreams.length > 1) await pace();
     }
-    return toTenant(entry, router);
+    const upstreamPlans = entry.upstreamPlans && (await bindUpstreams(tenantId, router, entry.upstreamPlans));
+    return { ...toTenant(entry, router), upstreamPlans: upstreamPlans ?? undefined };
   }
 
   private async mount(id: string, tenantId: string, upstream: Upstream): Promise<Mount<Backend>> {

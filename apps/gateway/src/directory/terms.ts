@@ -1,4 +1,4 @@
-import type { Cached, KeyEntry } from '#libs/catalog';
+import type { Cached, CustomerEntry, KeyEntry } from '#libs/catalog';
 import type { Binding } from '#libs/policy';
 import type { Tenant } from './tenant.js';
 
@@ -11,7 +11,7 @@ export class Terms {
 
   constructor(
     readonly tenant: Tenant,
-    readonly customerEnabled: boolean,
+    readonly customer: CustomerEntry | null | undefined,
     readonly bindings: Binding[],
     private readonly sources: Cached<unknown>[],
   ) {

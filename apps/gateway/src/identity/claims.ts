@@ -29,7 +29,7 @@ const own = (parent: unknown, name: string): unknown =>
   typeof parent === 'object' && parent !== null && Object.hasOwn(parent, name) ? Reflect.get(parent, name) : undefined;
 
 /** Claims are often named by URLs, so a dot leads into an object only if no claim has the whole name. */
-function valueOf(payload: JWTPayload, name: string | null | undefined): unknown {
+export function claimOf(payload: JWTPayload, name: string | null | undefined): unknown {
   const value = name ? (own(payload, name) ?? name.split('.').reduce<unknown>(own, payload)) : undefined;
   return Number.isSafeInteger(value) ? String(value) : (value ?? undefined);
 }
@@ -37,7 +37,7 @@ function valueOf(payload: JWTPayload, name: string | null | undefined): unknown 
 const asId = (value: unknown) => (value === undefined ? undefined : (idSchema.safeParse(value).data ?? null));
 
 export function readClaims(payload: JWTPayload, { subjectClaim, planClaim, customerClaim }: TrustedIssuer): Claims {
-  const subject = valueOf(payload, subjectClaim ?? DEFAULT_SUBJECT_CLAIM);
+  const subject = claimOf(payload, subjectClaim ?? DEFAULT_SUBJECT_CLAIM);
   if (
     typeof subject !== 'string' ||
     !subject ||
@@ -46,7 +46,7 @@ export function readClaims(payload: JWTPayload, { subjectClaim, planClaim, custo
   ) {
     throw TokenRefusal.invalid(`needs a "${subjectClaim}" claim of 1 to ${MAX_SUBJECT_LENGTH} characters`);
   }
-  const customerId = asId(valueOf(payload, customerClaim));
+  const customerId = asId(claimOf(payload, customerClaim));
   if (customerId === null) throw TokenRefusal.invalid('names a customer that is not known');
-  return { subject, rateLimitId: asId(valueOf(payload, planClaim)), customerId, expiresAt: payload.exp! * 1000 };
+  return { subject, rateLimitId: asId(claimOf(payload, planClaim)), customerId, expiresAt: payload.exp! * 1000 };
 }

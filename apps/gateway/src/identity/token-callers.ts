@@ -119,6 +119,7 @@ export class TokenCallers {
       rateLimitId: claimedPlan?.value ? rateLimitId : issuer.rateLimitId,
       generation: generations[id],
       editedAt,
+      anchor: issuer.createdAt,
     };
     return { caller: new Caller(key, { issuerId, subject, trust }), claimedPlan };
   }

@@ -3,72 +3,56 @@ import type { IncomingMessage } from 'node:http';
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import { isAddressRange } from '#libs/address';
-import { wholeNumberSchema } from '#libs/policy';
+import { unitsSchema, wholeNumberSchema } from '#libs/policy';
 import { Gatekeeper } from '../admission/gatekeeper.js';
 import { pathOf } from '../admission/request-target.js';
 import type { Verdict } from '../admission/verdict.js';
 import type { Tenant } from '../directory/tenant.js';
+import { Settlements } from '../metering/settlements.js';
 import { FAULTS, limitFigures, refusalOf } from '../replies/refusal.js';
-import { errorReply, jsonReply, type Reply } from '../replies/reply.js';
-import { CallLog } from '../telemetry/call-log.js';
+import { jsonReply, type Reply } from '../replies/reply.js';
+import { CallLog, type Recordable } from '../telemetry/call-log.js';
+import { Tickets, TOO_MANY } from '../tickets/tickets.js';
+import { readJson } from './json-request.js';
 
-const MAX_BODY_BYTES = 16 * 1024;
+const EXAMPLE = '{"key": "…", "method": "GET", "path": "/orders"}';
 const NO_LIMIT = { limit: null, period: null, remaining: null, resetTime: null, retryAfter: null, rule: null };
 
-const checkSchema = z.strictObject({
-  key: z.string({ error: "must be the consumer's API key or token" }),
-  method: z
-    .string()
-    .regex(/^[A-Za-z-]{1,32}$/, { error: 'must be an HTTP method, such as GET' })
-    .default('GET'),
-  path: z
-    .string()
-    .regex(/^\/[^\p{Cc}\p{Surrogate}]*$/u, { error: 'must be a path that starts with /' })
-    .default('/'),
-  address: z
-    .string()
-    .refine((text) => isAddressRange(text) && !text.includes('/'), { error: "must be the client's IP address" })
-    .optional(),
-  cost: wholeNumberSchema(0).optional(),
-});
-
-/** Undefined past the limit. The rest is read and dropped, so that the client gets to read the answer. */
-function readBody(request: IncomingMessage): Promise<string | undefined> {
-  return new Promise((resolve, reject) => {
-    const chunks: Buffer[] = [];
-    let size = 0;
-    request.on('data', (chunk: Buffer) =>
-      (size += chunk.length) > MAX_BODY_BYTES ? resolve(undefined) : chunks.push(chunk),
-    );
-    request.on('end', () => resolve(new TextDecoder().decode(Buffer.concat(chunks))));
-    request.on('error', reject);
+const checkSchema = z
+  .strictObject({
+    key: z.string({ error: "must be the consumer's API key or token" }),
+    method: z
+      .string()
+      .regex(/^[A-Za-z-]{1,32}$/, { error: 'must be an HTTP method, such as GET' })
+      .default('GET'),
+    path: z
+      .string()
+      .regex(/^\/[^\p{Cc}\p{Surrogate}]*$/u, { error: 'must be a path that starts with /' })
+      .default('/'),
+    address: z
+      .string()
+      .refine((text) => isAddressRange(text) && !text.includes('/'), { error: "must be the client's IP address" })
+      .optional(),
+    headers: z
+      .record(z.string(), z.union([z.string(), z.array(z.string())], { error: 'must be a text, or a list of them' }))
+      .default({}),
+    cost: wholeNumberSchema(0).optional(),
+    units: unitsSchema.optional(),
+    settle: z.boolean({ error: 'must be true or false' }).default(false),
+  })
+  .refine(({ settle, cost }) => !settle || cost !== 0, {
+    path: ['settle'],
+    error: 'cannot be true with a cost of 0, which only looks',
   });
-}
 
-function parseCheck(text: string | undefined): z.output<typeof checkSchema> | Reply {
-  if (text === undefined) return errorReply(413, `The body is larger than ${MAX_BODY_BYTES} bytes.`);
-  let json: unknown;
-  try {
-    json = JSON.parse(text);
-  } catch {
-    return errorReply(400, 'The body must be JSON, such as {"key": "…", "method": "GET", "path": "/orders"}.');
-  }
-  const result = checkSchema.safeParse(json);
-  if (result.success) return result.data;
-  const issues = result.error.issues.flatMap((issue) =>
-    issue.code === 'unrecognized_keys'
-      ? issue.keys.map((path) => ({ path, message: 'is not a known field: use key, method, path, address or cost' }))
-      : { path: issue.path.join('.'), message: issue.message },
-  );
-  const message = issues.map((issue) => `${issue.path} ${issue.message}`.trim()).join('; ');
-  return jsonReply(400, { statusCode: 400, error: 'Bad Request', message, issues });
-}
+const toRawHeaders = (headers: Record<string, string | string[]>) =>
+  Object.entries(headers).flatMap(([name, values]) => [values].flat().flatMap((value) => [name, value]));
 
-function answerOf(verdict: Verdict): Reply {
+function answerOf(verdict: Verdict, ticket?: string | null): Reply {
   const { outcome, decision } = verdict;
   if (outcome === 'unavailable' || outcome === 'crowded') return refusalOf(verdict);
   const figures = (decision && limitFigures(decision)) ?? NO_LIMIT;
-  if (outcome === 'admitted') return jsonReply(200, { allowed: true, ...figures, retryAfter: 0 });
+  if (outcome === 'admitted') return jsonReply(200, { allowed: true, ...figures, retryAfter: 0, ticket });
   const explanation = outcome === 'limited' ? undefined : { message: verdict.explanation ?? FAULTS[outcome].message };
   return jsonReply(200, { allowed: false, ...figures, reason: outcome, ...explanation });
 }
@@ -79,31 +63,54 @@ export class Check {
   constructor(
     private readonly gatekeeper: Gatekeeper,
     private readonly callLog: CallLog,
+    private readonly settlements: Settlements,
+    private readonly tickets: Tickets,
   ) {}
 
   async answer(request: IncomingMessage, tenant: Tenant): Promise<Reply> {
     const startedAt = performance.now();
-    const check = parseCheck(await readBody(request));
-    if ('status' in check) return check;
+    const read = await readJson(request, checkSchema, EXAMPLE);
+    if (read.refusal) return read.refusal;
+    const { key: secret, method, path: target, headers, cost, units, address, settle } = read.body;
 
-    const call = { method: check.method.toUpperCase(), path: pathOf(check.path), startedAt, requestId: randomUUID() };
+    const call = { method: method.toUpperCase(), path: pathOf(target), startedAt, requestId: randomUUID() };
+    const lease = settle ? this.tickets.newLease() : undefined;
     const verdict = await new Promise<Verdict>((conclude) => {
-      const { key: secret, cost, address } = check;
       this.gatekeeper.judge({
-        ...call,
+        ...{ ...call, target, cost, units, lease, conclude },
         given: secret ? { secret, source: undefined } : undefined,
         headers: {},
-        target: call.path,
-        cost,
+        rawHeaders: toRawHeaders(headers),
         checkedFor: tenant,
         canWait: false,
+        tellsEnd: settle,
         host: () => undefined,
         address: () => address,
-        conclude,
       });
     });
-    if (check.cost !== 0)
-      this.callLog.record(call, verdict, verdict.outcome === 'admitted' ? 200 : tenant.settings.rejectStatus);
+    if (cost === 0) return answerOf(verdict);
+    if (settle && verdict.outcome === 'admitted') return this.answerWithTicket(call, verdict);
+    const admitted = this.callLog.record(
+      call,
+      verdict,
+      verdict.outcome === 'admitted' ? 200 : tenant.settings.rejectStatus,
+    );
+    if (admitted && verdict.needsSettling) this.settlements.atEstimates(admitted, verdict);
     return answerOf(verdict);
+  }
+
+  /** Without Redis there can be no ticket, and the request counts as ended. */
+  private async answerWithTicket(call: Recordable, verdict: Verdict): Promise<Reply> {
+    const labels = this.callLog.describe(call, verdict, 200);
+    const ticket = await this.tickets.issue(labels, verdict);
+    if (typeof ticket !== 'string') this.gatekeeper.release(verdict);
+    if (ticket === TOO_MANY) {
+      this.gatekeeper.cancel(verdict);
+      verdict.outcome = 'crowded';
+      verdict.explanation = `This tenant has ${this.tickets.most} tickets that await POST /v1/settle, which is the most.`;
+    }
+    this.callLog.record(call, verdict, 200);
+    if (ticket === null) this.settlements.atEstimates(labels, verdict);
+    return answerOf(verdict, typeof ticket === 'string' ? ticket : null);
   }
 }

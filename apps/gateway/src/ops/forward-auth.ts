@@ -9,6 +9,7 @@ import { originForm, pathOf } from '../admission/request-target.js';
 import { type OpenWork, Revocations } from '../admission/revocations.js';
 import type { Verdict } from '../admission/verdict.js';
 import type { Tenant } from '../directory/tenant.js';
+import { Settlements } from '../metering/settlements.js';
 import { withoutKeys } from '../proxy/backend-target.js';
 import { addIdentityHeaders, tokenHeader } from '../proxy/request-headers.js';
 import { addLimitHeaders } from '../replies/limit-headers.js';
@@ -63,6 +64,7 @@ export class ForwardAuth {
     private readonly revocations: Revocations,
     private readonly addresses: ClientAddresses,
     private readonly callLog: CallLog,
+    private readonly settlements: Settlements,
   ) {}
 
   async answer(request: IncomingMessage, response: ServerResponse, tenant: Tenant): Promise<Reply> {
@@ -81,7 +83,9 @@ export class ForwardAuth {
       this.gatekeeper.judge({
         ...call,
         headers: request.headers,
+        rawHeaders: request.rawHeaders,
         checkedFor: tenant,
+        tellsEnd: false,
         canWait: true,
         host: () => undefined,
         address,
@@ -92,7 +96,8 @@ export class ForwardAuth {
     const interruption = verdict.decision?.holdMs ? await this.waitOut(address, verdict, response) : undefined;
     const reply =
       interruption ?? (verdict.outcome === 'admitted' ? approvalOf(verdict, request, call.target) : refusalOf(verdict));
-    this.callLog.record(call, verdict, response.destroyed ? 0 : reply.status);
+    const admitted = this.callLog.record(call, verdict, response.destroyed ? 0 : reply.status);
+    if (admitted && verdict.needsSettling) this.settlements.atEstimates(admitted, verdict);
     reply.headers.push('x-request-id', call.requestId);
     return reply;
   }

@@ -14,8 +14,9 @@ import { Metrics } from '../telemetry/metrics.js';
 import { LOGGER, SETTINGS } from '../tokens.js';
 import { Check } from './check.js';
 import { FORWARD_AUTH_PATH, ForwardAuth, inForbiddenMode } from './forward-auth.js';
+import { Settle } from './settle.js';
 
-const ROUTES = `GET /health/live, GET /health/ready, GET /metrics, POST /v1/check and ${FORWARD_AUTH_PATH}`;
+const ROUTES = `GET /health/live, GET /health/ready, GET /metrics, POST /v1/check, POST /v1/settle and ${FORWARD_AUTH_PATH}`;
 
 /** The gateway's private port: health, metrics and checks. */
 @Injectable()
@@ -30,6 +31,7 @@ export class OpsServer {
     private readonly proxy: ProxyServer,
     private readonly metrics: Metrics,
     private readonly check: Check,
+    private readonly settle: Settle,
     private readonly forwardAuth: ForwardAuth,
   ) {
     this.server = new GracefulServer(settings);
@@ -54,6 +56,8 @@ export class OpsServer {
     switch (`${request.method === 'HEAD' ? 'GET' : request.method} ${path}`) {
       case 'POST /v1/check':
         return this.asChecker(request, (tenant) => this.check.answer(request, tenant));
+      case 'POST /v1/settle':
+        return this.asChecker(request, (tenant) => this.settle.answer(request, tenant));
       case 'GET /health/live':
         return jsonReply(200, { status: 'ok' });
       case 'GET /health/ready':

@@ -1,9 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import { clockWindowEnd, counterKey, type Failure, type Limiter, memoryMs } from '#libs/limiter';
+import { clockWindowEnd, counterKey, type Failure, hasSetWindows, type Limiter, memoryMs } from '#libs/limiter';
 import type { Fallbacks } from '#libs/logging';
 import { type Counter, HOUR } from '#libs/policy';
 
 const MAX_DEBTS = 200_000;
+/** Callers can invent values, so those leave room for the rest. */
+const MAX_DEBTS_OF_VALUES = MAX_DEBTS / 2;
 const DEBTS_AT_ONCE = 1000;
 /** Redis keeps a receipt for a day. Past that, a repeat could charge twice. */
 const REPEATABLE_MS = 23 * HOUR;
@@ -44,9 +46,10 @@ export class Debts {
     const debt = this.debts.get(name);
     if (debt && at < debt.lapsesAt) debt.unsent = Math.max(0, debt.unsent + cost);
     else if (cost <= 0) return;
-    else if (!debt && this.size >= MAX_DEBTS) this.fallbacks.note('charges-dropped', 'too many counters are owed to');
+    else if (!debt && this.size >= (rule.per ? MAX_DEBTS_OF_VALUES : MAX_DEBTS))
+      this.fallbacks.note('charges-dropped', 'too many counters are owed to');
     else {
-      const lapsesAt = rule.align === 'clock' ? clockWindowEnd(rule, at) : at + memoryMs(rule);
+      const lapsesAt = hasSetWindows(rule) ? clockWindowEnd(rule, at) : at + memoryMs(rule);
       this.debts.set(name, { counter, lapsesAt, unsent: cost, instalments: new Set() });
     }
   }

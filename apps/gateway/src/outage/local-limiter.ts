@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import { clockWindowEnd, counterKey, type Decision, NEVER } from '#libs/limiter';
-import type { CompiledRule, Counter } from '#libs/policy';
+import { clockWindowEnd, counterKey, type Decision, hasSetWindows, NEVER } from '#libs/limiter';
+import { type CompiledRule, costUnder, type Counter } from '#libs/policy';
 import { SpentCounters } from './spent-counters.js';
 
 const MAX_COUNTERS = 200_000;
@@ -15,7 +15,7 @@ const countsRequests = (rule: CompiledRule) => rule.algorithm === 'concurrency';
 
 function windowEnd(rule: CompiledRule, now: number): number {
   if (countsRequests(rule)) return Infinity;
-  if (rule.align === 'clock') return clockWindowEnd(rule, now);
+  if (hasSetWindows(rule)) return clockWindowEnd(rule, now);
   // As long as the rule takes to allow its capacity, which keeps its rate: 45 of 120 a minute last 22.5 s.
   return now + Math.ceil((rule.capacity * rule.period!.ms) / rule.limit);
 }
@@ -26,6 +26,8 @@ function windowEnd(rule: CompiledRule, now: number): number {
  */
 export class LocalLimiter {
   private windows: LRUCache<string, Window> | undefined;
+  /** Apart, so that invented values push out no other counter. */
+  private windowsOfValues: LRUCache<string, Window> | undefined;
   readonly spent = new SpentCounters();
 
   decide(counters: Counter[], cost: number, now: number, charge: boolean): Decision {
@@ -33,10 +35,11 @@ export class LocalLimiter {
       const { rule } = counter;
       const spentUntil = this.spent.until(counter, now);
       const window = spentUntil ? { used: rule.capacity, endsAt: spentUntil } : this.windowOf(counter, now);
-      const amount = countsRequests(rule) ? 1 : cost;
+      const amount = countsRequests(rule) ? 1 : costUnder(counter, cost);
+      const needed = rule.soft ? 0 : rule.unit ? Math.max(amount, 1) : amount;
       const resetAt = countsRequests(rule) ? now + CONCURRENCY_RETRY_MS : window.endsAt;
-      const fits = amount === 0 || window.used + amount <= rule.capacity;
-      return { counter, window, amount, resetAt, waitMs: fits ? 0 : amount > rule.capacity ? NEVER : resetAt - now };
+      const fits = needed === 0 || window.used + needed <= rule.capacity;
+      return { counter, window, amount, resetAt, waitMs: fits ? 0 : needed > rule.capacity ? NEVER : resetAt - now };
     });
     const allowed = entries.every(({ counter, waitMs }) => waitMs === 0 || counter.rule.shadow);
     const standings = entries.map(({ counter, window, amount, resetAt, waitMs }) => {
@@ -49,13 +52,22 @@ export class LocalLimiter {
   /** Call once, when an admitted request ends. */
   release({ standings }: Decision): void {
     for (const { counter, waitMs } of standings) {
-      const window = countsRequests(counter.rule) && waitMs === 0 && this.windows?.get(counterKey(counter));
+      const window = countsRequests(counter.rule) && waitMs === 0 && this.windowsFor(counter).get(counterKey(counter));
       if (window) window.used = Math.max(0, window.used - 1);
     }
   }
 
+  correct(counter: Counter, more: number, now: number): void {
+    const window = this.windowOf(counter, now);
+    window.used = Math.max(0, window.used + more);
+  }
+
+  private windowsFor({ rule }: Counter): LRUCache<string, Window> {
+    return (this[rule.per ? 'windowsOfValues' : 'windows'] ??= new LRUCache({ max: MAX_COUNTERS }));
+  }
+
   private windowOf(counter: Counter, now: number): Window {
-    const windows = (this.windows ??= new LRUCache({ max: MAX_COUNTERS }));
+    const windows = this.windowsFor(counter);
     const key = counterKey(counter);
     let window = windows.get(key);
     if (!window || window.endsAt <= now) {

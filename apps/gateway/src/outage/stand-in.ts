@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { countsLong, type Decision, type Failure, Limiter } from '#libs/limiter';
 import { Fallbacks } from '#libs/logging';
-import { type Counter, refundsStatus } from '#libs/policy';
+import { costUnder, type Counter, refundsStatus } from '#libs/policy';
 import type { Verdict } from '../admission/verdict.js';
 import { Debts } from './debts.js';
 import { LocalLimiter } from './local-limiter.js';
@@ -38,12 +38,26 @@ export class StandIn {
     if (charge && (decision?.allowed ?? onStoreFailure === 'allow')) {
       const owed = counters.filter((counter, at) => keepsDebts(counter) && !decision?.standings[at]!.waitMs);
       if (owed.length > 0) this.refunds.set(verdict, this.owe(owed, cost, now, failure));
+      if (!decision) verdict.uncounted = owed;
     }
     return decision;
   }
 
   refund(verdict: Verdict, backendStatus: number): void {
     void this.refunds.get(verdict)?.then((refund) => refund(backendStatus));
+  }
+
+  /** Settles a request that was decided here. `more` is negative if it cost less than its estimate. */
+  correct(counter: Counter, more: number, at: number): void {
+    this.local.correct(counter, more, this.limiter.now());
+    if (keepsDebts(counter)) this.debts.add(counter, more, at);
+  }
+
+  /** For a charge at the end of a request, which Redis has not confirmed. */
+  oweUnsettled(counter: Counter, cost: number, { cause, uncharged }: Failure): void {
+    const at = this.limiter.now();
+    this.fallbacks.note('settlement', cause);
+    void uncharged.then((isOwed) => isOwed && this.correct(counter, cost, at));
   }
 
   release(decision: Decision): void {
@@ -53,9 +67,10 @@ export class StandIn {
   /** A call whose reply was lost may have been charged already, so it is let off. */
   private async owe(counters: Counter[], cost: number, at: number, { uncharged }: Failure) {
     const owed = (await uncharged) ? counters : [];
-    for (const counter of owed) this.debts.add(counter, cost, at);
+    for (const counter of owed) this.debts.add(counter, costUnder(counter, cost), at);
     return (status: number) => {
-      for (const counter of owed) if (refundsStatus(counter.rule, status)) this.debts.add(counter, -cost, at);
+      for (const counter of owed)
+        if (refundsStatus(counter.rule, status)) this.debts.add(counter, -costUnder(counter, cost), at);
     };
   }
 }

@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Backend } from '../directory/tenant.js';
+import type { MeterReading } from '../metering/meter-reading.js';
 
 /** A request as its client sent it. */
 export interface ClientRequest {
@@ -20,6 +21,8 @@ export interface ClientRequest {
 /** What a relay needs of the exchange that it serves. */
 export interface ClientSide extends ClientRequest {
   readonly response: ServerResponse;
+  /** For an endpoint with meters. */
+  readonly reading: MeterReading | undefined;
   clientStalled(): void;
   backendAnswered(status: number): void;
   backendFailed(status: 502 | 504, backend: Backend, cause: string): void;

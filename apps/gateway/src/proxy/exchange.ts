@@ -7,6 +7,8 @@ import { originForm, pathOf } from '../admission/request-target.js';
 import { type OpenWork, type Revocation, Revocations } from '../admission/revocations.js';
 import type { Inquiry, Verdict } from '../admission/verdict.js';
 import type { Backend } from '../directory/tenant.js';
+import { MeterReading } from '../metering/meter-reading.js';
+import type { Settlements } from '../metering/settlements.js';
 import { addCorsHeaders } from '../replies/cors.js';
 import { addLimitHeaders } from '../replies/limit-headers.js';
 import { faultReply, refusalOf, STOPPING } from '../replies/refusal.js';
@@ -30,6 +32,7 @@ export interface ExchangeServices {
   connections: Connections;
   connectionCap: ConnectionCap;
   callLog: CallLog;
+  settlements: Settlements;
   addresses: ClientAddresses;
 }
 
@@ -40,6 +43,7 @@ export type Handshake = 'continue' | 'websocket' | undefined;
 export class Exchange implements Inquiry, ClientSide, OpenWork {
   readonly startedAt = performance.now();
   readonly canWait = true;
+  readonly tellsEnd = true;
   readonly headers: IncomingHttpHeaders;
   readonly method: string;
   readonly target: string;
@@ -48,6 +52,7 @@ export class Exchange implements Inquiry, ClientSide, OpenWork {
   readonly viaTrustedProxy: boolean;
   readonly requestId: string;
   verdict: Verdict | undefined = undefined;
+  reading: MeterReading | undefined = undefined;
   private hold: Hold | undefined = undefined;
   private relay: Relay | undefined = undefined;
   /** 0 until the client is answered. */
@@ -76,6 +81,10 @@ export class Exchange implements Inquiry, ClientSide, OpenWork {
 
   get isWebSocket(): boolean {
     return this.handshake === 'websocket';
+  }
+
+  get rawHeaders(): string[] {
+    return this.request.rawHeaders;
   }
 
   private get isOpen(): boolean {
@@ -149,6 +158,8 @@ export class Exchange implements Inquiry, ClientSide, OpenWork {
 
   private forward(verdict: Verdict): void {
     if (this.handshake === 'continue') this.response.writeContinue();
+    const meters = verdict.route!.endpoint?.meters;
+    if (meters) this.reading = new MeterReading(meters);
     this.relay = new Relay(this, verdict, this.services.connections);
     this.relay.start();
   }
@@ -174,6 +185,7 @@ export class Exchange implements Inquiry, ClientSide, OpenWork {
 
   private settle(verdict: Verdict): void {
     this.services.gatekeeper.release(verdict);
-    this.services.callLog.record(this, verdict, this.status);
+    const call = this.services.callLog.record(this, verdict, this.status);
+    if (call && verdict.needsSettling) this.services.settlements.afterAnswer(call, verdict, this.status, this.reading);
   }
 }

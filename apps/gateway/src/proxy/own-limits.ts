@@ -1,9 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import { describeLimit, fitting, Limiter, MAX_LIMIT_ROWS, pageOfCounters } from '#libs/limiter';
 import { FairShare, pace, QueueIsFull } from '#libs/pacing';
-import { compileRule, CounterList, enforcedOnly } from '#libs/policy';
+import { compileRule, type Counter, CounterList, shownToConsumers } from '#libs/policy';
 import { Gatekeeper } from '../admission/gatekeeper.js';
 import { Verdict } from '../admission/verdict.js';
+import { valuesOf } from '../counting/per-values.js';
 import type { Caller } from '../directory/caller.js';
 import { addCorsHeaders } from '../replies/cors.js';
 import { faultReply, refusalOf } from '../replies/refusal.js';
@@ -25,11 +26,31 @@ const ROWS_PER_TOKEN = 100;
 const MAX_ENDPOINT_ROWS = 2000;
 const CURSOR = /^(\d{1,9})-(\d{1,9})$/;
 
+type Valued = (counter: Counter) => Counter;
+
+/** The caller's own plans, then those of the upstreams. */
+function countersOf(caller: Caller): CounterList {
+  const { router, upstreamPlans } = caller.tenant;
+  const shared = caller.key.exempt ? [] : (upstreamPlans?.values() ?? []);
+  const bindings = [...caller.bindings(), ...shared].map((binding) => shownToConsumers(binding, router));
+  return new CounterList(bindings, router.shown.distinctEndpoints);
+}
+
+/** A rule with `per` is shown for the values that the look-up itself has. A path parameter goes in its query. */
+function withOwnValues(counter: Counter, inquiry: Exchange, verdict: Verdict): Counter {
+  const sources = counter.rule.per?.map((source) => source.replace(/^param:/, 'query:'));
+  if (!sources) return counter;
+  const [values] = valuesOf(sources, { inquiry, verdict, routes: () => [] });
+  const inPathCase = (value: string | null, at: number) =>
+    counter.rule.per![at]!.startsWith('param:') ? (value?.toLowerCase() ?? null) : value;
+  return { ...counter, values: values!.map(inPathCase) };
+}
+
 /** What one answer holds: at most so many rows of each list, from where the cursor points. */
 function pageFor(caller: Caller, cursor: string) {
   const [, limitsFrom = 0, endpointsFrom = 0] = CURSOR.exec(cursor)!.map(Number);
-  const { endpoints: declared, distinctEndpoints } = caller.tenant.router;
-  const all = new CounterList(enforcedOnly(caller.bindings()), distinctEndpoints);
+  const declared = caller.tenant.router.shown.endpoints;
+  const all = countersOf(caller);
   const counters = pageOfCounters(all, limitsFrom);
   const following = declared.slice(endpointsFrom, endpointsFrom + MAX_ENDPOINT_ROWS);
   const endpoints = fitting(
@@ -59,23 +80,23 @@ export class OwnLimits {
     if (objection) return exchange.conclude(Object.assign(verdict, { outcome: 'forbidden', explanation: objection }));
     const { cors } = caller.tenant.settings;
     const cursor = new URLSearchParams(exchange.target.slice(exchange.path.length)).get('cursor') ?? '0-0';
-    void this.answer(caller, cursor).then((reply) => {
+    void this.answer(caller, cursor, (counter) => withOwnValues(counter, exchange, verdict)).then((reply) => {
       if (cors) addCorsHeaders(reply.headers, cors, exchange.request.headers.origin);
       sendReply(exchange.response, reply, exchange.requestId);
     });
   };
 
-  private async answer(caller: Caller, cursor: string): Promise<Reply> {
+  private async answer(caller: Caller, cursor: string, valued: Valued): Promise<Reply> {
     if (!CURSOR.test(cursor)) return errorReply(400, 'cursor must be the nextCursor of an earlier answer.');
     const { tenantId, router } = caller.tenant;
-    const rows = new CounterList(caller.bindings(), router.distinctEndpoints).length + router.endpoints.length;
+    const rows = countersOf(caller).length + router.shown.endpoints.length;
     const tokens = 1 + Math.floor(Math.min(rows, MAX_LIMIT_ROWS + MAX_ENDPOINT_ROWS) / ROWS_PER_TOKEN);
     const verdict = await this.charge(caller, tokens);
     if (verdict.outcome !== 'admitted') return refusalOf(verdict);
     try {
       return await (tokens === 1
-        ? this.show(caller, cursor)
-        : this.turns.take(tenantId, () => this.show(caller, cursor)));
+        ? this.show(caller, cursor, valued)
+        : this.turns.take(tenantId, () => this.show(caller, cursor, valued)));
     } catch (error) {
       // Any other fault is Redis's, which the guard has noted.
       if (!(error instanceof QueueIsFull)) return faultReply('unavailable');
@@ -101,11 +122,11 @@ export class OwnLimits {
     );
   }
 
-  private async show(caller: Caller, cursor: string): Promise<Reply> {
+  private async show(caller: Caller, cursor: string, valued: Valued): Promise<Reply> {
     const { counters, endpoints, rest } = pageFor(caller, cursor);
-    const standings = await this.limiter.inspect(counters);
+    const standings = await this.limiter.inspect(counters.map(valued));
     await pace();
-    const costs = endpoints.map(({ route, cost, description }) => ({ route, cost, description }));
+    const costs = endpoints.map(({ route, cost, description, estimates }) => ({ route, cost, description, estimates }));
     return jsonReply(200, { limits: standings.map(describeLimit), endpoints: costs, ...rest });
   }
 }

@@ -9,6 +9,7 @@ import { HoldQueue } from '../admission/hold-queue.js';
 import { Revocations } from '../admission/revocations.js';
 import { Directory } from '../directory/directory.js';
 import { GracefulServer } from '../graceful-server.js';
+import { Settlements } from '../metering/settlements.js';
 import { isPreflight, preflightHeaders } from '../replies/cors.js';
 import { errorReply, sendReply } from '../replies/reply.js';
 import { ConnectionCap } from '../shares/connection-cap.js';
@@ -46,9 +47,10 @@ export class ProxyServer {
     connections: Connections,
     connectionCap: ConnectionCap,
     callLog: CallLog,
+    settlements: Settlements,
     addresses: ClientAddresses,
   ) {
-    this.services = { gatekeeper, holdQueue, revocations, connections, connectionCap, callLog, addresses };
+    this.services = { gatekeeper, holdQueue, revocations, connections, connectionCap, callLog, settlements, addresses };
     this.server = new GracefulServer(settings, { IncomingMessage: WebSocketAwareRequest });
     this.server.http.on('connection', connectionCap.admit);
     answerHalfClosed(this.server.http);

@@ -45,10 +45,12 @@ export class Relay implements Dispatcher.DispatchHandler {
     const mount = verdict.route!.mount!;
     this.backend = mount.upstream;
     this.timer = setTimeout(timeOut, this.backend.timeoutMs, this);
+    const headers = backendRequestHeaders(exchange, verdict);
+    exchange.reading?.narrowEncodings(headers);
     this.options = {
       method: exchange.method,
       path: backendTarget(mount, withoutKeys(exchange.target, verdict)),
-      headers: backendRequestHeaders(exchange, verdict),
+      headers,
       // The backend's time counts from the last part of the body that it was sent.
       body: takeBody(
         exchange.request,
@@ -99,19 +101,22 @@ export class Relay implements Dispatcher.DispatchHandler {
     this.resume = resume;
     const { exchange } = this;
     exchange.backendAnswered(status);
-    const { headers, contentLength } = clientResponseHead(rawHeaders, this.verdict, exchange);
+    const passed = exchange.reading?.begin(status, rawHeaders) ?? rawHeaders;
+    const { headers, contentLength } = clientResponseHead(passed, this.verdict, exchange);
     this.unsentBytes = contentLength;
     exchange.response.writeHead(status, PLAIN_TEXT.test(statusText) ? statusText : undefined, headers);
     // undici takes the Content-Length of a 304 for a body that is missing, so these do not wait for its verdict.
     this.ended = status === 204 || status === 304;
+    if (this.ended) exchange.reading?.complete();
     if (this.ended) exchange.response.end();
     else if (contentLength < 0) queueMicrotask(() => this.flushHead());
     return true;
   }
 
   onData(chunk: Buffer): boolean {
-    const { response } = this.exchange;
+    const { response, reading } = this.exchange;
     this.sentBody = true;
+    reading?.write(chunk);
     if (this.unsentBytes > 0 && (this.unsentBytes -= chunk.length) === 0) {
       this.ended = true;
       endTogether(response, chunk);
@@ -127,9 +132,10 @@ export class Relay implements Dispatcher.DispatchHandler {
     return false;
   }
 
-  onComplete(trailers: (string | Buffer)[] | null): void {
-    const { response } = this.exchange;
+  onComplete(given: (string | Buffer)[] | null): void {
+    const { response, reading } = this.exchange;
     if (!this.client) return;
+    const trailers = reading ? reading.complete(given ?? []) : given;
     clearTimeout(this.timer);
     this.connections.putBack(this.backend.origin, this.client);
     this.client = undefined;
@@ -143,7 +149,8 @@ export class Relay implements Dispatcher.DispatchHandler {
     clearTimeout(this.timer);
     void client?.close();
     exchange.backendAnswered(status);
-    const { headers } = clientResponseHead(rawHeaders as Buffer[], this.verdict, exchange);
+    const passed = exchange.reading?.begin(status, rawHeaders!) ?? rawHeaders;
+    const { headers } = clientResponseHead(passed as Buffer[], this.verdict, exchange);
     openTunnel(exchange.request.socket, socket, headers);
   }
 

@@ -7,6 +7,8 @@ export const LIMIT_HEADER_NAMES = [
   'X-RateLimit-Limit',
   'X-RateLimit-Remaining',
   'X-RateLimit-Reset',
+  'X-RateLimit-Unit',
+  'X-RateLimit-Mode',
   'x-rate-limit-remaining',
   'x-rate-limit-retry-after-seconds',
   'RateLimit',
@@ -25,10 +27,10 @@ export function resetAtOf(standing: Standing, { at }: Decision): number {
   return retryAfterOf(standing) === null ? standing.resetAt : at + standing.waitMs;
 }
 
-function ietfPolicy({ name, limit, period }: CompiledRule): string {
+function ietfPolicy({ name, limit, period, unit }: CompiledRule): string {
   if (!period) return `"${name}";q=${limit};qu="concurrent-requests"`;
   const hasWindow = !period.calendarUnit && period.ms % 1000 === 0;
-  return `"${name}";q=${limit}${hasWindow ? `;w=${period.ms / 1000}` : ''}`;
+  return `"${name}";q=${limit}${unit ? `;qu="${unit}"` : ''}${hasWindow ? `;w=${period.ms / 1000}` : ''}`;
 }
 
 /** draft-ietf-httpapi-ratelimit-headers-10. Rule names hold nothing that a structured string must escape. */
@@ -62,5 +64,9 @@ export function addLimitHeaders(headers: string[], { decision, tenant }: Verdict
     if (retryAfter !== null) headers.push('x-rate-limit-retry-after-seconds', String(retryAfter));
   }
   if (families.includes('ietf')) addIetfHeaders(headers, decision, tight);
-  return families.length > 0;
+  if (families.length === 0) return false;
+  const { unit, soft } = tight.counter.rule;
+  if (unit) headers.push('X-RateLimit-Unit', unit);
+  if (soft) headers.push('X-RateLimit-Mode', 'soft');
+  return true;
 }

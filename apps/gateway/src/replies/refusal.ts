@@ -1,4 +1,4 @@
-import { type Decision, NEVER } from '#libs/limiter';
+import { type Decision, NEVER, type Standing } from '#libs/limiter';
 import { formatResetTime } from '#libs/policy';
 import { isKeyFault, type Outcome, tightest, type Verdict } from '../admission/verdict.js';
 import { KeySources } from '../directory/key-sources.js';
@@ -20,11 +20,19 @@ export const FAULTS: Record<Exclude<Outcome, 'admitted' | 'limited'>, { status: 
   unavailable: { status: 503, message: 'The gateway cannot check this request now. Try again shortly.' },
 };
 
+function explain({ counter: { rule, amount }, waitMs, hasNoPlace }: Standing, { cost }: Decision): string | undefined {
+  if (hasNoPlace && waitMs > 0)
+    return `Rule "${rule.name}" has as many values of ${rule.per!.join(' and ')} in use as it may, and this is a new one.`;
+  if (waitMs !== NEVER) return undefined;
+  const price = rule.unit ? `is estimated at ${amount} ${rule.unit}` : `costs ${cost}`;
+  return `This request can never pass: it ${price}, and rule "${rule.name}" allows ${rule.capacity} at most.`;
+}
+
 /** The tightest rule's figures, as a 429 and a check give them. Undefined if no enforced rule covers the request. */
 export function limitFigures(decision: Decision) {
   const tight = tightest(decision);
   if (!tight) return undefined;
-  const { rule } = tight.counter;
+  const { rule, subject } = tight.counter;
   const never = tight.waitMs === NEVER;
   return {
     limit: rule.limit,
@@ -33,9 +41,9 @@ export function limitFigures(decision: Decision) {
     resetTime: never ? null : formatResetTime(resetAtOf(tight, decision)),
     retryAfter: retryAfterOf(tight),
     rule: rule.name,
-    message: never
-      ? `This request can never pass: it costs ${decision.cost}, and rule "${rule.name}" allows ${rule.capacity} at most.`
-      : undefined,
+    unit: rule.unit,
+    scope: subject.kind === 'upstream' ? subject.kind : undefined,
+    message: explain(tight, decision),
   };
 }
 

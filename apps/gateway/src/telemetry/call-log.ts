@@ -3,6 +3,7 @@ import type { Standing } from '#libs/limiter';
 import type { Logger } from '#libs/logging';
 import { type Call, UsageRecorder } from '#libs/usage';
 import { type Inquiry, tightest, type Verdict } from '../admission/verdict.js';
+import type { Caller } from '../directory/caller.js';
 import type { Backend, Tenant } from '../directory/tenant.js';
 import { LOGGER } from '../tokens.js';
 import { InferredEndpoints } from './inferred-endpoints.js';
@@ -31,17 +32,23 @@ export class CallLog {
     private readonly usage: UsageRecorder,
   ) {}
 
-  record({ method, path, startedAt, requestId }: Recordable, verdict: Verdict, status: number): void {
-    const { outcome, caller, decision, route, tenant, barred } = verdict;
-    const durationMs = performance.now() - startedAt;
-    this.metrics.countRequest(verdict, durationMs);
+  /** Gives the call as usage has it, if it was admitted. */
+  record(request: Recordable, verdict: Verdict, status: number): Call | undefined {
+    const { outcome, barred } = verdict;
     // Usage is what limits admitted or refused. A 401, 403, 404 or 503 of the gateway's own is neither.
     const isUsage = outcome === 'admitted' || outcome === 'limited';
-    if (!isUsage && !barred) return;
+    const call = isUsage || barred ? this.describe(request, verdict, status) : undefined;
+    this.metrics.countRequest(verdict, call?.durationMs ?? performance.now() - request.startedAt);
+    if (barred) this.recordBarred(call!, barred, verdict.keyFault, isUsage);
+    else if (call) this.usage.record(call);
+    return outcome === 'admitted' ? call : undefined;
+  }
 
+  describe({ method, path, startedAt, requestId }: Recordable, verdict: Verdict, status: number): Call {
+    const { outcome, caller, decision, route, tenant } = verdict;
     const refusing = outcome === 'limited' ? tightest(decision!)?.counter : undefined;
     const shadow = outcome === 'admitted' ? decision?.standings.find(shadowRefused) : undefined;
-    const call: Call = {
+    return {
       at: decision?.at ?? Date.now(),
       tenantId: tenant.tenantId,
       consumerApiKeyId: caller && !caller.bearer ? caller.key.consumerApiKeyId : null,
@@ -57,19 +64,10 @@ export class CallLog {
       rule: refusing?.rule.name ?? null,
       shadowRule: shadow?.counter.rule.name ?? null,
       cost: decision?.cost ?? route?.cost ?? 1,
-      durationMs,
+      durationMs: performance.now() - startedAt,
       requestId,
+      anchor: caller?.terms!.customer?.anchor ?? undefined,
     };
-    if (!barred) return this.usage.record(call);
-    // The history shows it under its key. The totals have it, if at all, as any call without a valid one.
-    const { key, bearer } = barred;
-    const whose = {
-      consumerApiKeyId: bearer ? null : key.consumerApiKeyId,
-      issuerId: bearer?.issuerId,
-      subject: bearer?.subject,
-    };
-    const shown = { ...call, ...whose, tenantId: key.tenantId, customerId: key.customerId ?? null, endpoint: null };
-    this.usage.record({ ...shown, reason: verdict.keyFault }, isUsage ? call : null);
   }
 
   /** Logs once a second for each upstream, so that a dead backend under load does not flood the log. */
@@ -79,6 +77,17 @@ export class CallLog {
     if (now - (this.warnedAt.get(backend) ?? -Infinity) < BACKEND_WARNING_GAP_MS) return;
     this.warnedAt.set(backend, now);
     this.logger.warn({ tenantId, upstreamId: backend.upstreamId, origin: backend.origin, cause }, 'backend failed');
+  }
+
+  /** The history shows it under its key. The totals have it, if at all, as any call without a valid one. */
+  private recordBarred(call: Call, { key, bearer }: Caller, reason: string | undefined, isUsage: boolean): void {
+    const whose = {
+      consumerApiKeyId: bearer ? null : key.consumerApiKeyId,
+      issuerId: bearer?.issuerId,
+      subject: bearer?.subject,
+    };
+    const shown = { ...call, ...whose, tenantId: key.tenantId, customerId: key.customerId ?? null, endpoint: null };
+    this.usage.record({ ...shown, reason }, isUsage ? call : null);
   }
 
   private endpointOf({ route, decision, caller, tenant }: Verdict, status: number): string | null {

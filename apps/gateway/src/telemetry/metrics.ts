@@ -3,6 +3,7 @@ import { Injectable } from '@nestjs/common';
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
 import { FALLBACK_KINDS, Fallbacks } from '#libs/logging';
 import { type Outcome, OUTCOMES, type Verdict } from '../admission/verdict.js';
+import { FIGURE_OUTCOMES } from '../metering/meter-reading.js';
 import { RuleTallies } from './rule-tallies.js';
 import { metricsOfAllWorkers, offerToPrimary } from './worker-metrics.js';
 
@@ -37,8 +38,15 @@ export class Metrics {
     help: 'Requests whose backend could not be reached, broke off or timed out.',
     registers: this.registers,
   });
+  readonly figures = new Counter({
+    name: 'weir_meter_figures_total',
+    help: 'Figures of meters: read from the answer, or missing or invalid, so that the estimate stood.',
+    labelNames: ['outcome'],
+    registers: this.registers,
+  });
 
   constructor(fallbacks: Fallbacks) {
+    for (const outcome of FIGURE_OUTCOMES) this.figures.inc({ outcome }, 0);
     collectDefaultMetrics({ register: this.registry });
     // These gauges end in _total, which Prometheus keeps for counters.
     for (const kind of ['handles', 'requests', 'resources'])

@@ -11,5 +11,5 @@ for index = 4, #ARGV, 2 do
     redis.call('HSET', entries, ARGV[index], ARGV[index + 1])
   end
 end
-redis.call('HSET', entries, 'version', ARGV[2])
+redis.call('HSET', entries, 'version', ARGV[2], 'complete', ARGV[2])
 return 1

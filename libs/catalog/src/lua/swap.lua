@@ -4,7 +4,7 @@ local staged = KEYS[4]
 
 if version ~= ARGV[1] or redis.call('HLEN', staged) ~= tonumber(ARGV[3]) then return 0 end
 redis.call('UNLINK', entries, changes)
-redis.call('HSET', staged, 'version', ARGV[2], 'settledAt', now + ARGV[4])
+redis.call('HSET', staged, 'version', ARGV[2], 'complete', ARGV[2], 'settledAt', now + ARGV[4])
 redis.call('RENAME', staged, entries)
 redis.call('PERSIST', entries)
 -- Wakes the gateways. The gap in versions tells them to drop everything.

@@ -62,7 +62,8 @@ export class CounterCopies {
    * behind, where their requests will release them.
    */
   async carry(names: string[], from: Subject, to: Subject): Promise<string[]> {
-    const copies = await this.read(names.filter((name) => parseCounterKey(name)?.algorithm !== 'concurrency'));
+    const isCarried = (name: string) => (parseCounterKey(name)?.algorithm ?? 'concurrency') !== 'concurrency';
+    const copies = await this.read(names.filter(isCarried));
     const renamed = copies.map((copy) => ({
       ...copy,
       name: subjectPrefix(to) + copy.name.slice(subjectPrefix(from).length),

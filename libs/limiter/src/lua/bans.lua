@@ -20,3 +20,10 @@ local function followBanEdit(state, rule)
   if rule.algorithm.onBanEdit then rule.algorithm.onBanEdit(state, rule, formerEnd) end
   return true
 end
+
+-- Lifts a ban that was started by a charge which is taken back.
+local function undoBan(state, rule, chargedAt)
+  if rule.ban == 0 or state.bannedUntil ~= chargedAt + rule.ban then return end
+  state.bannedUntil, state.banTerms = 0, 0
+  if rule.algorithm.onBanEdit then rule.algorithm.onBanEdit(state, rule, chargedAt + rule.ban) end
+end

@@ -4,7 +4,11 @@ do
   -- Nobody knows when a request will end.
   local RETRY_MS = 1000
 
-  local function slotName(number) return ARGV[3] .. string.format('%.0f', number) end
+  -- Slots of different leases share a set, which goes by itself with its last one.
+  local LONGEST_LEASE_MS = 3600000
+
+  -- A slot that any gateway may free has a name in place of its number.
+  local function slotName(slot) return type(slot) == 'string' and slot or ARGV[3] .. string.format('%.0f', slot) end
 
   algorithms['concurrency'] = {
     countsRequests = true,
@@ -30,9 +34,9 @@ do
       return false
     end,
 
-    save = function(state, rule, key)
+    save = function(state, _, key)
       redis.call('ZREMRANGEBYSCORE', key, '-inf', now)
-      redis.call('PEXPIRE', key, ttlUntil(now + rule.period, state))
+      redis.call('PEXPIRE', key, ttlUntil(now + LONGEST_LEASE_MS, state))
     end,
   }
 end

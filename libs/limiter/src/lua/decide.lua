@@ -3,20 +3,21 @@
 --   ARGV[1]  a supplied clock, or empty
 --   ARGV[2]  the time after which the caller has stopped waiting, or 0
 --   ARGV[3]  the caller's name, which makes its slot numbers unique
---   ARGV[4]  JSON: the rules of the batch
+--   ARGV[4]  JSON: the rules of the batch. One may have a `cost` in place of its ticket's, and the key index of a `roster`
 --   ARGV[5]  JSON: for each ticket its operation, cost, stamp and number of counters, and for each of those a key index,
 --            a rule index and when the rule was last edited
 --   ARGV[6]  the lowest watermark that shows that Redis has lost nothing, or empty
 -- Replies with doubles, packed: the time. Then, for each ticket that asks for a decision: how long to hold the request, or -1 to refuse
 -- it, and for each of its counters what remains, the time until its reset, and the wait (0: none, -1: for ever).
+-- A soft rule never waits, and has its overage there. What remains is -1 for a value that finds no place.
 -- A ticket that was not carried out has one number instead, and fails no other: -2 if the time lies outside the calendar
 -- that its rule was sent with, or -3 if one of its counters cannot be read.
 -- A negated time says that nothing was done, because the script ran too late.
 -- An empty reply says that nothing was done because Redis has lost counters.
 
 -- 1 spends: see Operation in ticket.ts.
-local SPEND_UNLESS_HELD, LOOK, REPAY, GIVE_BACK = 2, 3, 4, 5
-local REFUSED, NEVER, OUTDATED, UNREADABLE = -1, -1, -2, -3
+local SPEND_UNLESS_HELD, LOOK, REPAY, CHARGE, UNDO, RENEW = 2, 3, 4, 5, 7, 8
+local REFUSED, NEVER, NO_PLACE, OUTDATED, UNREADABLE = -1, -1, -1, -2, -3
 local RECEIPT_TTL_MS = 86400000
 
 local giveUpAt = tonumber(ARGV[2])
@@ -55,8 +56,9 @@ end
 
 local function waitFor(state, rule, cost, mayHold)
   local algorithm = rule.algorithm
-  if algorithm.countsRequests then cost = 1 end
-  if cost == 0 then return 0 end
+  -- An estimate of 0 is no way past what is owed.
+  if algorithm.countsRequests or (cost == 0 and rule.metered) then cost = 1 end
+  if cost == 0 or rule.soft then return 0 end
   if cost > rule.capacity then return NEVER end
   local passesAt = algorithm.availableAt(state, rule, cost)
   if algorithm.leavesAt and not mayHold and not rule.shadow then passesAt = algorithm.leavesAt(state, rule) end
@@ -70,8 +72,16 @@ local function spend(keyIndex, state, rule, cost, stamp)
   local hold = algorithm.leavesAt and not rule.shadow and algorithm.leavesAt(state, rule) - now or 0
   algorithm.spend(state, rule, cost, stamp)
   if rule.ban > 0 and state.used >= rule.capacity and state.bannedUntil <= now then startBan(state, rule) end
+  if rule.roster then keepPlace(state, rule, KEYS[keyIndex]) end
   changedBy[keyIndex] = rule
   return hold
+end
+
+-- Returns what lies past a soft rule's limit. That is paid for, so it stays out of a window that slides or a bucket.
+local function spendPastLimit(keyIndex, state, rule, cost)
+  local overage = rule.soft and max(0, cost - max(0, rule.capacity - state.used)) or 0
+  spend(keyIndex, state, rule, rule.algorithm.keepsOverage and cost or cost - overage, 0)
+  return overage
 end
 
 -- The reset is when the whole quota is back or, once nothing remains, when the next call passes.
@@ -91,17 +101,31 @@ local function decide(operation, cost, stamp, first, last)
   replied = verdictAt
   for at = first, last, 3 do
     local rule = rules[tickets[at + 1]]
-    local wait = waitFor(stateUnder(tickets[at], rule, tickets[at + 2]), rule, cost, operation ~= SPEND_UNLESS_HELD)
+    local state = stateUnder(tickets[at], rule, tickets[at + 2])
+    local wait, place = waitFor(state, rule, rule.cost or cost, operation ~= SPEND_UNLESS_HELD), 0
+    if rule.roster and wait == 0 and ((rule.cost or cost) > 0 or rule.metered or rule.algorithm.countsRequests) then
+      wait = waitForPlace(state, rule, KEYS[tickets[at]])
+      if wait > 0 then place = NO_PLACE end
+      if rule.soft then wait = 0 end
+    end
     if wait ~= 0 and not rule.shadow then hold = REFUSED end
-    reply[replied + 1], reply[replied + 2], reply[replied + 3] = 0, 0, wait
+    reply[replied + 1], reply[replied + 2], reply[replied + 3] = place, wait, wait
     replied = replied + 3
   end
 
   local charging, slot = hold ~= REFUSED and operation ~= LOOK, verdictAt
   for at = first, last, 3 do
     local state, rule = states[tickets[at]], rules[tickets[at + 1]]
-    if charging and reply[slot + 3] == 0 then hold = max(hold, spend(tickets[at], state, rule, cost, stamp)) end
-    reply[slot + 1], reply[slot + 2] = standing(state, rule)
+    if reply[slot + 1] == NO_PLACE then
+      if charging and rule.soft then reply[slot + 3] = rule.cost or cost end
+    else
+      if charging and rule.soft then
+        reply[slot + 3] = spendPastLimit(tickets[at], state, rule, rule.cost or cost)
+      elseif charging and reply[slot + 3] == 0 then
+        hold = max(hold, spend(tickets[at], state, rule, rule.cost or cost, stamp))
+      end
+      reply[slot + 1], reply[slot + 2] = standing(state, rule)
+    end
     slot = slot + 3
   end
   reply[verdictAt] = hold
@@ -114,22 +138,39 @@ local function repay(_, cost, receipt, first, last)
     local keyIndex, rule = tickets[first], rules[tickets[first + 1]]
     stored[receipt] = true
     redis.call('SET', KEYS[receipt], '1', 'PX', RECEIPT_TTL_MS)
-    spend(keyIndex, stateUnder(keyIndex, rule, tickets[first + 2]), rule, cost, 0)
+    spendPastLimit(keyIndex, stateUnder(keyIndex, rule, tickets[first + 2]), rule, cost)
   end
   decide(LOOK, 0, 0, first, last)
 end
 
--- The rule is the one that admitted the request, perhaps long ago, so the state is not fitted to it.
+-- From here on the rule is the one that admitted the request, perhaps long ago, so the state is not fitted to it.
+
+-- Charges one counter what a request turned out to owe, whatever it has left.
+local function charge(_, cost, _, first)
+  local keyIndex, rule = tickets[first], rules[tickets[first + 1]]
+  local state = stateOf(keyIndex, rule)
+  rule.algorithm.advance(state, rule)
+  local hasPlace = not (rule.soft and rule.roster) or waitForPlace(state, rule, KEYS[keyIndex]) == 0
+  local overage = hasPlace and spendPastLimit(keyIndex, state, rule, cost) or cost
+  reply[replied + 1], reply[replied + 4] = 0, overage
+  reply[replied + 2], reply[replied + 3] = standing(state, rule)
+  replied = replied + 4
+end
+
 local function settle(operation, cost, stamp, first, last)
   for at = first, last, 3 do
     local keyIndex, rule = tickets[at], rules[tickets[at + 1]]
-    local state = stateOf(keyIndex, rule)
-    rule.algorithm.advance(state, rule)
-    if operation ~= GIVE_BACK then
-      rule.algorithm.renew(state, rule, stamp)
+    local state, algorithm = stateOf(keyIndex, rule), rule.algorithm
+    algorithm.advance(state, rule)
+    if operation == RENEW then
+      algorithm.renew(state, rule, stamp)
+      if rule.roster and state.used > 0 then keepPlace(state, rule, KEYS[keyIndex]) end
       changedBy[keyIndex] = rule
-    elseif rule.algorithm.giveBack(state, rule, cost, stamp) then
+    elseif algorithm.giveBack(state, rule, cost, stamp) then
+      if operation == UNDO then undoBan(state, rule, stamp) end
       changedBy[keyIndex] = changedBy[keyIndex] or rule
+    elseif rule.roster and algorithm.countsRequests and state.used == 0 then
+      leavePlace(rule, KEYS[keyIndex])
     end
   end
 end
@@ -150,9 +191,9 @@ while at <= length do
   local operation, first, last = tickets[at], at + 4, at + 3 + 3 * tickets[at + 3]
   local fault = (anyOutdated and isOutdated(first, last)) and OUTDATED or (not pcall(load, first, last) and UNREADABLE)
   if not fault then
-    local run = operation < REPAY and decide or operation == REPAY and repay or settle
+    local run = operation < REPAY and decide or operation == REPAY and repay or operation == CHARGE and charge or settle
     run(operation, tickets[at + 1], tickets[at + 2], first, last)
-  elseif operation <= REPAY then
+  elseif operation <= CHARGE then
     replied = replied + 1
     reply[replied] = fault
   end

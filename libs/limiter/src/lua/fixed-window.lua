@@ -27,6 +27,8 @@ do
   end
 
   algorithms['fixed-window'] = {
+    keepsOverage = true,
+
     load = function(stored, _, rule)
       local bannedUntil, since, endsAt, used, banTerms, ownEnd = 0, 0, 0, 0, 0, 0
       if stored and #stored >= SIZE then
@@ -57,7 +59,7 @@ do
 
     wholeAt = function(state) return state.endsAt end,
 
-    spend = function(state, _, cost) state.used, state.lastEnd = state.used + cost, false end,
+    spend = function(state, _, cost) state.used, state.lastEnd = min(state.used + cost, MAX_USED), false end,
 
     -- 10/s with a 1 s ban, first call at .200 and tenth at .600: the next window can open at 1.600, not at 1.200.
     onBan = function(state, rule)

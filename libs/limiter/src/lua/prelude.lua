@@ -15,6 +15,8 @@
 
 local floor, ceil, max, min = math.floor, math.ceil, math.max, math.min
 local pack, unpackAt = struct.pack, struct.unpack
+-- What six bytes can hold, with room to spare.
+local MAX_USED = 2 ^ 47
 
 local now = tonumber(ARGV[1])
 -- A counter outlives its meaning a little. A supplied clock may stand still while Redis's runs, so it gets longer.

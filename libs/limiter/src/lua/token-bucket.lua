@@ -51,6 +51,7 @@ do
     refill(state, rule.period, min(editedAt, now))
 
     local missing, room = state.used + state.excess, rule.capacity
+    if rule.metered then room = room + max(0, state.used - state.capacity) end
     if rule.algorithm.stillQueued then room = max(room, rule.algorithm.stillQueued(state, rule)) end
     state.used = min(state.used + max(0, rule.capacity - state.capacity), missing, room)
     state.excess, state.limit, state.capacity = missing - state.used, rule.limit, rule.capacity
@@ -79,8 +80,10 @@ do
 
     availableAt = function(state, rule, amount) return refilledAt(state, rule, state.used + amount - rule.capacity) end,
 
-    -- Only a call that was admitted without Redis can cost more than there is.
-    spend = function(state, rule, cost) state.used = max(state.used, min(state.used + cost, rule.capacity)) end,
+    -- A meter's overrun is owed. Otherwise only a call that was admitted without Redis can cost more than there is.
+    spend = function(state, rule, cost)
+      state.used = max(state.used, min(state.used + cost, rule.metered and MAX_USED or rule.capacity))
+    end,
 
     giveBack = function(state, _, cost)
       if state.used == 0 then return false end

@@ -45,7 +45,10 @@ const describeUpstream: Describe<CreateUpstream> = (before, after) => {
       upstreamId: null,
       apiKey,
       endpoints: new Map(
-        upstream.endpoints?.map(({ route, ...terms }) => [route, { cost: 1, ...terms, public: terms.public || null }]),
+        upstream.endpoints?.map(({ route, ...terms }) => [
+          route,
+          { cost: 1, ...terms, public: terms.public || null, hidden: terms.hidden || null },
+        ]),
       ),
     };
   const oldKey = before?.apiKey ? '(hidden)' : null;

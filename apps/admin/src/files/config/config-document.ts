@@ -7,6 +7,7 @@ import {
   type TenantSettings,
   tenantSettingsSchema,
 } from '#libs/policy';
+import { showAnchor } from '../../resources/billing-anchor.js';
 import { type CreateCustomer, createCustomerSchema } from '../../resources/customers/customers.schemas.js';
 import { type CreateIssuer, createIssuerSchema } from '../../resources/issuers/issuers.schemas.js';
 import { createPlanSchema, type PlanDefinition } from '../../resources/plans/plans.schemas.js';
@@ -52,6 +53,7 @@ export function customerEntry({
   rateLimitId,
   overrides,
   enabled,
+  billingAnchor,
   metadata,
 }: CreateCustomer) {
   return withoutUnset({
@@ -61,6 +63,7 @@ export function customerEntry({
     rateLimitId,
     overrides: Object.keys(overrides ?? {}).length > 0 ? overrides : null,
     enabled: enabled === false ? false : null,
+    billingAnchor: showAnchor(billingAnchor),
     metadata: Object.keys(metadata ?? {}).length > 0 ? metadata : null,
   });
 }
@@ -75,6 +78,7 @@ export function upstreamEntry({ upstreamId, url, pathPrefix = '/', timeout, endp
     preserveHost: options.preserveHost || null,
     encodedSlashes: options.encodedSlashes === 'literal' ? 'literal' : null,
     timeout: timeout === DEFAULT_UPSTREAM_TIMEOUT ? null : timeout,
+    rateLimitId: options.rateLimitId,
     endpoints,
   });
 }

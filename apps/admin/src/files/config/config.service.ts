@@ -106,9 +106,13 @@ export class ConfigService {
     await this.customers.remove(write, oldCustomers);
     await this.issuers.remove(write, oldIssuers);
     await this.issuers.save(write, issuers.save, (at, field) => `issuers[${issuers.save[at]!.issuerId}].${field}`);
-    await this.plans.remove(write, oldPlans);
     await this.upstreams.remove(write, oldUpstreams);
-    await this.upstreams.save(write, upstreams.save);
+    await this.upstreams.save(
+      write,
+      upstreams.save,
+      (at, field) => `upstreams[${upstreams.save[at]!.upstreamId}].${field}`,
+    );
+    await this.plans.remove(write, oldPlans);
     return [settings, rateLimits, customers, upstreams, issuers].flatMap((part) => part.outcomes);
   }
 }

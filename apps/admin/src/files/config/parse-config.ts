@@ -11,7 +11,7 @@ import { type Config, configSchema } from './config-document.js';
 
 const ENOUGH_ISSUES = 100;
 const TEXT_FIELD = /Id$|^(name|description|apiKey|audience)$/;
-const NUMBER_FIELD = /^(version|limit|burst|cost|rejectStatus|maxAge)$/;
+const NUMBER_FIELD = /^(version|limit|burst|cost|estimate|rejectStatus|maxAge)$/;
 
 /** `1000`, `1_000` or `1e6`. */
 const NUMBER = /^(?:\d+(?:_\d{3})*|\d(?:\.\d+)?[eE]\+?\d{1,2})$/;
@@ -37,7 +37,7 @@ function retype(value: unknown, key = '', depth = 0): unknown {
   if (Array.isArray(value)) return value.map((item) => retype(item, '', depth + 1));
   if (typeof value === 'string' && NUMBER_FIELD.test(key) && NUMBER.test(value))
     return Number(value.replaceAll('_', ''));
-  if (typeof value === 'string' && key === 'expiresAt') return toIsoTime(value);
+  if (typeof value === 'string' && (key === 'expiresAt' || key === 'billingAnchor')) return toIsoTime(value);
   if (!isMapping(value)) return Number.isSafeInteger(value) && TEXT_FIELD.test(key) ? String(value) : value;
   return Object.fromEntries(Object.entries(value).map(([name, field]) => [name, retype(field, name, depth + 1)]));
 }

@@ -21,6 +21,8 @@ export interface LimitRow {
   coveredBy: string | null;
   endpointDescription: string | null;
   description?: string | null;
+  per?: string[];
+  unit?: string;
 }
 
 export type ColumnName = keyof LimitRow;
@@ -31,6 +33,7 @@ export const ANY_ENDPOINT = '*';
 /** What `sharedWith` says in a customer's or key's table. It marks such a table even when other columns are deleted. */
 export const NOT_SHARED = 'no other key';
 export const SHARED_IN_CUSTOMER = 'all keys of customer';
+export const SHARED_AT_UPSTREAM = 'all callers of upstream';
 
 /** In the order of export. `label` heads the formats that people read, and `meaning` explains it to them. */
 export const COLUMNS: Record<ColumnName, { label: string; meaning: string }> = {
@@ -50,23 +53,38 @@ export const COLUMNS: Record<ColumnName, { label: string; meaning: string }> = {
   counter: { label: 'Counter', meaning: 'Rows of one rule with the same counter spend the same limit.' },
   override: { label: 'Override', meaning: "Set where these numbers replace the plan's, and says for how long." },
   algorithm: { label: 'Algorithm', meaning: 'How units come back: all at once (fixed-window) or gradually.' },
-  align: { label: 'Align', meaning: 'Whether a fixed window follows the clock or starts at the first call.' },
+  align: {
+    label: 'Align',
+    meaning: 'Whether a fixed window follows the clock, or starts at the first call or the billing date.',
+  },
   timeZone: { label: 'Time zone', meaning: 'The zone of that clock.' },
   refundOn: { label: 'Refund on', meaning: 'Response statuses that give the cost back.' },
   perEndpoint: { label: 'Per endpoint', meaning: 'Whether the rule keeps a counter for each endpoint.' },
-  mode: { label: 'Mode', meaning: 'An enforced rule refuses calls. A shadow rule only reports them.' },
+  mode: {
+    label: 'Mode',
+    meaning: 'An enforced rule refuses calls. A shadow rule only reports them. A soft one counts overage.',
+  },
   coveredBy: { label: 'Covered by', meaning: 'The wider row of the same rule that brings this endpoint under it.' },
   endpointDescription: { label: 'Endpoint description', meaning: 'What the endpoint does.' },
   description: { label: 'Plan description', meaning: 'What the plan is for.' },
+  per: { label: 'Counted per', meaning: 'Each value of these has a counter of its own.' },
+  unit: {
+    label: 'Unit',
+    meaning: 'What the limit counts. For a meter, the cost is the estimate that a call starts on.',
+  },
 };
 
 export const COLUMN_NAMES = Object.keys(COLUMNS) as ColumnName[];
 
 export const NUMERIC_COLUMNS: ColumnName[] = ['limit', 'burst', 'cost'];
 
+/** A table has these only if some plan of the tenant uses them. */
+export const OPTIONAL_COLUMNS = ['per', 'unit'] as const;
+const USUAL_COLUMNS = COLUMN_NAMES.filter((name) => !(OPTIONAL_COLUMNS as readonly string[]).includes(name));
+
 /** A plan's description is an internal note, so it stays out of the tables that go to partners. */
-export const SUBJECT_COLUMNS = COLUMN_NAMES.filter((name) => name !== 'description');
-export const PLAN_COLUMNS = COLUMN_NAMES.filter((name) => name !== 'appliesTo' && name !== 'override');
+export const SUBJECT_COLUMNS = USUAL_COLUMNS.filter((name) => name !== 'description');
+export const PLAN_COLUMNS = USUAL_COLUMNS.filter((name) => name !== 'appliesTo' && name !== 'override');
 
 export interface LimitTable {
   title: string;

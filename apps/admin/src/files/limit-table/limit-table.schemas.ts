@@ -46,6 +46,8 @@ const rowFields = {
   coveredBy: text.nullable(),
   endpointDescription: text.nullable(),
   description: text.nullish(),
+  per: z.array(text).optional(),
+  unit: text.optional(),
 } satisfies { [Name in keyof Required<LimitRow>]: z.ZodType<LimitRow[Name]> };
 
 const describedFields = Object.entries(rowFields).map(

@@ -70,7 +70,7 @@ export class Publisher implements OnModuleDestroy {
     try {
       const [progress, inRedis] = await Promise.all([readProgress(this.database), this.catalog.version()]);
       let pauseMs = CHECK_EVERY_MS;
-      if (progress.firstWaiting !== null || progress.version !== inRedis) {
+      if (progress.firstWaiting !== null || progress.version !== inRedis || !this.catalog.isComplete) {
         const worked = await this.database.$transaction((db) => this.publishLocked(db), {
           isolationLevel: 'RepeatableRead',
         });
@@ -97,7 +97,9 @@ export class Publisher implements OnModuleDestroy {
     const recorded = Number(state.version);
 
     const inStep = (await this.catalog.version()) === recorded;
-    const version = (inStep ? await this.publishBatch(db, recorded) : null) ?? (await this.rebuild(db, recorded));
+    const isOnlyOlder = inStep && !this.catalog.isComplete;
+    const published = inStep && !isOnlyOlder ? await this.publishBatch(db, recorded) : null;
+    const version = published ?? (await this.rebuild(db, recorded, isOnlyOlder));
     if (version !== recorded) await db.catalogState.updateMany({ data: { version } });
     return true;
   }
@@ -110,10 +112,10 @@ export class Publisher implements OnModuleDestroy {
     return version;
   }
 
-  private async rebuild(db: Queries, recorded: number): Promise<number> {
+  private async rebuild(db: Queries, recorded: number, isOnlyOlder: boolean): Promise<number> {
     const startedAt = performance.now();
     // With the catalog back, a new gateway would take the missing counters for unspent.
-    if (recorded > 0) await this.keeper.watermarks.reportMissing();
+    if (recorded > 0 && !isOnlyOlder) await this.keeper.watermarks.reportMissing();
     const version = await this.catalog.rebuild(recorded, readAllEntries(db));
     await db.outbox.deleteMany();
     this.totals.rebuilds++;

@@ -34,6 +34,7 @@ interface Source {
 
 const epochMs = (time: string) => `(extract(epoch FROM ${time}) * 1000)::bigint`;
 const editedAt = epochMs('nullif("lastUpdated", "createdAt")');
+const anchor = epochMs('coalesce("billingAnchor", "createdAt")');
 const object = <Entry>(fields: Record<keyof Entry, string>) =>
   `json_build_object(${Object.entries<string>(fields)
     .map(([field, value]) => `'${field}', ${value}`)
@@ -53,12 +54,18 @@ const issuers = `(SELECT json_agg(${object<IssuerEntry>({
   editedAt,
 })} ORDER BY "issuerId") FROM "Issuer" WHERE "tenantId" = t."tenantId")`;
 
+const plan = object<PlanEntry>({ rateLimitId: '"rateLimitId"', rules: 'rules', editedAt: epochMs('"lastUpdated"') });
+
+const upstreamPlans = `(SELECT json_agg(${plan} ORDER BY "rateLimitId") FROM "Plan" WHERE "tenantId" = t."tenantId"
+  AND "rateLimitId" IN (SELECT "rateLimitId" FROM "Upstream" WHERE "tenantId" = t."tenantId"))`;
+
 const tenantHead = object<Omit<TenantEntry, 'upstreams'>>({
   tenantId: '"tenantId"',
   settings: 'settings',
   quotas: 'quotas',
   upstreamHosts: '"upstreamHosts"',
   issuers,
+  upstreamPlans,
   editedAt,
 });
 
@@ -66,7 +73,8 @@ const tenantHead = object<Omit<TenantEntry, 'upstreams'>>({
 const tenantEntry = `left(translate(${tenantHead}::text, chr(10), ' '), -1)
   || ', "upstreams": [' || coalesce(chr(10) || (
     SELECT string_agg(replace(row_to_json(u)::text, chr(10), ' '), ',' || chr(10) ORDER BY "upstreamId") FROM (
-      SELECT "upstreamId", url, "pathPrefix", "stripPrefix", "rewritePaths", "preserveHost", "encodedSlashes", "apiKey", timeout, endpoints
+      SELECT "upstreamId", url, "pathPrefix", "stripPrefix", "rewritePaths", "preserveHost", "encodedSlashes", "apiKey", timeout, endpoints,
+        "rateLimitId", generation, ${editedAt} AS "editedAt", ${epochMs('"createdAt"')} AS anchor
       FROM "Upstream" WHERE "tenantId" = t."tenantId") u) || chr(10), '') || ']}'`;
 
 const SOURCES: Record<EntryKind, Source> = {
@@ -80,14 +88,14 @@ const SOURCES: Record<EntryKind, Source> = {
   },
   plan: {
     nameColumns: ['tenantId', 'rateLimitId'],
-    query: `SELECT "tenantId", "rateLimitId",
-      ${object<PlanEntry>({ rateLimitId: '"rateLimitId"', rules: 'rules', editedAt: epochMs('"lastUpdated"') })} AS entry FROM "Plan"`,
+    query: `SELECT "tenantId", "rateLimitId", ${plan} AS entry FROM "Plan"`,
   },
   customer: {
     nameColumns: ['tenantId', 'customerId'],
     query: `SELECT "tenantId", "customerId", ${object<CustomerEntry>({
       editedAt,
       generation: 'generation',
+      anchor,
       customerId: '"customerId"',
       enabled: 'enabled',
       rateLimitId: '"rateLimitId"',
@@ -99,6 +107,7 @@ const SOURCES: Record<EntryKind, Source> = {
     query: `SELECT "secretHash", json_strip_nulls(${object<KeyEntry>({
       editedAt,
       generation: 'generation',
+      anchor: `CASE WHEN "customerId" IS NULL THEN ${anchor} END`,
       tenantId: '"tenantId"',
       consumerApiKeyId: '"consumerApiKeyId"',
       enabled: 'enabled',

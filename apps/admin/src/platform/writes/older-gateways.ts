@@ -1,14 +1,14 @@
 import { isDeepStrictEqual } from 'node:util';
 import { ConflictException } from '@nestjs/common';
 import { type CatalogWriter, isOutdated } from '#libs/catalog';
-import { SPANNING } from '#libs/policy';
+import { type Endpoint, meterOf, type Rule, SPANNING } from '#libs/policy';
 import type { ResourceType } from '../resource-types.js';
 import type { Change, Write } from './write.js';
 
 /** The fields that a gateway of 0.1.0 would ignore. */
 const NEWER_FIELDS: Partial<Record<ResourceType, string[]>> = {
   'consumer-api-key': ['allowedEndpoints', 'allowedAddresses'],
-  upstream: ['rewritePaths', 'preserveHost', 'encodedSlashes'],
+  upstream: ['rewritePaths', 'preserveHost', 'encodedSlashes', 'rateLimitId'],
   issuer: ['issuer'],
   tenant: ['settings.keySources', 'settings.maxStaleness', 'quotas.openRequests', 'quotas.heldRequests'],
 };
@@ -17,15 +17,27 @@ const DEFAULTS: unknown[] = [undefined, null, false, 'refuse-ambiguous'];
 const valueAt = (shown: object | null, path: string) =>
   path.split('.').reduce<unknown>((value, name) => Reflect.get(Object(value), name), shown);
 
-/** It would read `{name+}` as one segment, and so leave the longer paths unlimited. */
-function spanningRoutes(shown: object | null): string[] {
-  const { rules = [], endpoints } = (shown ?? {}) as {
-    rules?: { endpoints?: string[] }[];
-    endpoints?: { route: string }[];
-  };
-  const routes =
-    rules.length > 0 ? rules.flatMap((rule) => rule.endpoints ?? []) : endpoints?.map(({ route }) => route);
-  return routes?.filter((route) => SPANNING.test(route)) ?? [];
+/** What it would not know in a plan's rules or an upstream's endpoints: where that is, and what to call it. */
+function newerParts(shown: object | null): Map<string, string> {
+  const { rules = [], endpoints = [] } = (shown ?? {}) as { rules?: Rule[]; endpoints?: Endpoint[] };
+  const parts = new Map<string, string>();
+  const note = (where: string | undefined, what: string | false | undefined) =>
+    what && parts.set(`${where} ${what}`, what);
+  // It would read `{name+}` as one segment, and so leave the longer paths unlimited.
+  const noteRoute = (route: string) => note(route, SPANNING.test(route) && '{name+} patterns');
+  for (const rule of rules) {
+    rule.endpoints?.forEach(noteRoute);
+    note(rule.name, rule.per && 'per');
+    note(rule.name, meterOf(rule) && 'unit');
+    note(rule.name, rule.mode === 'soft' && 'mode soft');
+    note(rule.name, rule.align === 'anchor' && 'align anchor');
+  }
+  for (const { route, meters, hidden } of rules.length > 0 ? [] : endpoints) {
+    noteRoute(route);
+    note(route, meters && 'meters');
+    note(route, hidden && 'hidden');
+  }
+  return parts;
 }
 
 function findNewer({ resourceType, before, after }: Change): string | undefined {
@@ -34,8 +46,8 @@ function findNewer({ resourceType, before, after }: Change): string | undefined 
     return !DEFAULTS.includes(value) && !isDeepStrictEqual(value, valueAt(before, path));
   });
   if (field || (resourceType !== 'rate-limit' && resourceType !== 'upstream')) return field;
-  const known = new Set(spanningRoutes(before));
-  return spanningRoutes(after).some((route) => !known.has(route)) ? '{name+} patterns' : undefined;
+  const known = newerParts(before);
+  return [...newerParts(after)].find(([part]) => !known.has(part))?.[1];
 }
 
 /** A change is in force when its call returns, so one that a running gateway would ignore is refused. */

@@ -42,6 +42,13 @@ async function upsert<Row extends StoredRow>({ db }: Write, { name, idColumn, pa
   }
 }
 
+/** As Postgres would give the columns back: JSON has no undefined. */
+function asStored<Row extends object>(columns: Row): Row {
+  const stored = JSON.parse(JSON.stringify(columns)) as Row;
+  for (const name in columns) if (columns[name] instanceof Date) stored[name] = columns[name];
+  return stored;
+}
+
 /** Creates or replaces the wanted rows, in their order, and records those that changed. Ids must differ. */
 export async function saveRows<Row extends StoredRow>(
   write: Write,
@@ -55,7 +62,7 @@ export async function saveRows<Row extends StoredRow>(
   const saved = wanted.map((columns) => {
     const id = columns[table.idColumn] as string;
     const before = existingById.get(id);
-    const stored = JSON.parse(JSON.stringify(columns)) as Columns<Row>;
+    const stored = asStored(columns);
     if (before && isDeepStrictEqual({ ...before, ...stored }, { ...before })) return before;
     // The spread is last because V8 otherwise gives each row a hidden class of its own, at three times the memory.
     const after = { tenantId, createdAt: before?.createdAt ?? now, lastUpdated: now, ...stored } as Row;

@@ -17,16 +17,20 @@ export const ADD_TO_EXISTING = Prisma.sql`
     "totalMs" = "UsageCount"."totalMs" + excluded."totalMs",
     "maxMs" = greatest("UsageCount"."maxMs", excluded."maxMs")`;
 
+export const ADD_TO_EXISTING_UNITS = Prisma.sql`
+  ON CONFLICT ("consumerApiKeyId", "tenantId", "startsAt", span, "customerId", "rateLimitId", endpoint, rule, unit)
+  DO UPDATE SET amount = "UsageUnit".amount + excluded.amount, overage = "UsageUnit".overage + excluded.overage`;
+
 const NAMES = ['tenantId', 'consumerApiKeyId', 'customerId', 'rateLimitId', 'endpoint', 'rule'] as const;
 const MEASURES = ['admitted', 'refused', 'shadowRefused', 'failed', 'cost', 'totalMs', 'maxMs'] as const;
+export const LABELS = Prisma.raw(NAMES.map((name) => `"${name}"`).join(', '));
 const COLUMNS = Prisma.raw([...NAMES, ...MEASURES].map((name) => `"${name}"`).join(', '));
-
-const minuteOf = ({ lastAt }: Counts) => lastAt - (lastAt % MINUTE);
 
 export async function storeCounts(db: Queries, counts: Counts[]): Promise<void> {
   const byKey = merge(counts, { byKey: true });
   await addRows(db, byKey, { byKey: true });
   await addRows(db, merge(byKey, { byKey: false }), { byKey: false });
+  await addUnits(db, counts);
 }
 
 /** Each row once: Postgres refuses to update a row twice in one statement. */
@@ -37,12 +41,11 @@ function merge(allCounts: Counts[], { byKey }: { byKey: boolean }): Counts[] {
     const customerId = byKey ? counts.customerId : '';
     const { tenantId, rateLimitId, endpoint, rule } = counts;
     // No name holds NUL.
-    const name = [minuteOf(counts) / MINUTE, tenantId, consumerApiKeyId, customerId, rateLimitId, endpoint, rule].join(
-      '\0',
-    );
+    const startsAt = byKey ? counts.startsAt : counts.startsAt - (counts.startsAt % MINUTE);
+    const name = [startsAt, tenantId, consumerApiKeyId, customerId, rateLimitId, endpoint, rule].join('\0');
     const row = rows.get(name);
     if (row) addTo(row, counts);
-    else rows.set(name, { ...counts, consumerApiKeyId, customerId });
+    else rows.set(name, { ...counts, startsAt, consumerApiKeyId, customerId });
   }
   return [...rows.values()];
 }
@@ -50,7 +53,7 @@ function merge(allCounts: Counts[], { byKey }: { byKey: boolean }): Counts[] {
 async function addRows(db: Queries, allRows: Counts[], { byKey }: { byKey: boolean }): Promise<void> {
   for (const rows of chunksOf(allRows)) {
     const columns = [
-      numbers(rows, minuteOf),
+      numbers(rows, (row) => row.startsAt),
       ...NAMES.map((name) => texts(rows, (row) => row[name])),
       ...MEASURES.map((name) => numbers(rows, (row) => row[name])),
     ];
@@ -59,6 +62,22 @@ async function addRows(db: Queries, allRows: Counts[], { byKey }: { byKey: boole
       SELECT ${byKey}, 'minute', ${fromEpochMs(Prisma.sql`minute`)}, ${COLUMNS}
       FROM unnest(${Prisma.join(columns)}) AS counts(minute, ${COLUMNS})
       ${ADD_TO_EXISTING}`;
+  }
+}
+
+async function addUnits(db: Queries, counts: Counts[]): Promise<void> {
+  const allUses = counts.flatMap((row) => row.units?.map((use) => ({ ...row, ...use })) ?? []);
+  for (const uses of chunksOf(allUses)) {
+    const columns = [
+      ...[...NAMES, 'unit' as const].map((name) => texts(uses, (use) => use[name])),
+      ...(['startsAt', 'amount', 'overage'] as const).map((name) => numbers(uses, (use) => use[name])),
+    ];
+    await db.$executeRaw`
+      INSERT INTO "UsageUnit" (span, "startsAt", ${LABELS}, unit, amount, overage)
+      SELECT 'minute', ${fromEpochMs(Prisma.sql`start`)}, ${LABELS}, unit, sum(amount), sum(overage)
+      FROM unnest(${Prisma.join(columns)}) AS uses(${LABELS}, unit, start, amount, overage)
+      GROUP BY start, ${LABELS}, unit
+      ${ADD_TO_EXISTING_UNITS}`;
   }
 }
 

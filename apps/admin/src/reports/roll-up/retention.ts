@@ -5,34 +5,49 @@ import type { Settings } from '#libs/settings';
 import { Database, endIfAbandoned } from '../../platform/database/database.js';
 import { Prisma } from '../../platform/database/generated/client.js';
 import { SETTINGS } from '../../platform/tokens.js';
+import { periodStartIn } from '../billing/period-sql.js';
 import { keptSince, sqlTime } from '../spans.js';
-import { ADD_TO_EXISTING } from './count-rows.js';
+import { ADD_TO_EXISTING, ADD_TO_EXISTING_UNITS, LABELS } from './count-rows.js';
 import { RepeatingJob } from '../../platform/repeating-job.js';
 
 const RETENTION_LOCK = 0x6b656570;
 const ROWS_A_STEP = 10_000;
 
+type UsageTable = 'UsageCount' | 'UsageUnit';
+
 /** Which rows to remove, and a statement that reads them as `removed` and keeps what it wants of them. */
 interface Clearance {
-  table: 'UsageCount' | 'ApiCall';
+  table: UsageTable | 'ApiCall';
   /** May refer to the tenant's row as `tenant`. */
   condition: Prisma.Sql;
   keep?: Prisma.Sql;
 }
 
-const countsBefore = (time: number, ...spans: string[]) => ({
-  table: 'UsageCount' as const,
-  condition: Prisma.sql`"byKey" IN (true, false) AND span = ANY(${spans}::"UsageSpan"[]) AND "startsAt" < ${sqlTime(time)}`,
+const countsBefore = (table: UsageTable, time: number, ...spans: string[]) => ({
+  table,
+  condition: Prisma.sql`${table === 'UsageCount' ? Prisma.sql`"byKey" IN (true, false) AND` : Prisma.empty}
+    span = ANY(${spans}::"UsageSpan"[]) AND "startsAt" < ${sqlTime(time)}`,
 });
 
-const mergeInto = (span: 'hour' | 'day') => Prisma.sql`
-  INSERT INTO "UsageCount" ("tenantId", "byKey", "startsAt", "consumerApiKeyId", "customerId", "rateLimitId", endpoint,
-    rule, span, admitted, refused, "shadowRefused", failed, cost, "totalMs", "maxMs")
-  SELECT "tenantId", "byKey", date_trunc(${span}, "startsAt"), "consumerApiKeyId", "customerId", "rateLimitId", endpoint,
-    rule, ${span}::"UsageSpan", sum(admitted), sum(refused), sum("shadowRefused"), sum(failed), sum(cost),
-    sum("totalMs"), max("maxMs")
-  FROM removed GROUP BY 1, 2, 3, 4, 5, 6, 7, 8
-  ${ADD_TO_EXISTING}`;
+/** No row holds calls of two billing periods: where one starts, the hour or day gets a second row from that moment. */
+const rowsByStart = (span: 'hour' | 'day') => Prisma.sql`(
+  SELECT removed.*, greatest(date_trunc(${span}, "startsAt"), CASE WHEN period <= "startsAt" THEN period END) AS start
+  FROM removed LEFT JOIN "Customer" AS customer USING ("tenantId", "customerId"),
+    LATERAL (SELECT ${periodStartIn(Prisma.sql`date_trunc('month', "startsAt")`)} AS period) AS billing) AS aged`;
+
+const MERGES = {
+  UsageCount: (span: 'hour' | 'day') => Prisma.sql`
+    INSERT INTO "UsageCount" ("byKey", "startsAt", ${LABELS}, span, admitted, refused, "shadowRefused", failed, cost, "totalMs", "maxMs")
+    SELECT "byKey", start, ${LABELS}, ${span}::"UsageSpan", sum(admitted), sum(refused), sum("shadowRefused"), sum(failed),
+      sum(cost), sum("totalMs"), max("maxMs")
+    FROM ${rowsByStart(span)} GROUP BY "byKey", start, ${LABELS}
+    ${ADD_TO_EXISTING}`,
+  UsageUnit: (span: 'hour' | 'day') => Prisma.sql`
+    INSERT INTO "UsageUnit" ("startsAt", ${LABELS}, unit, span, amount, overage)
+    SELECT start, ${LABELS}, unit, ${span}::"UsageSpan", sum(amount), sum(overage)
+    FROM ${rowsByStart(span)} GROUP BY start, ${LABELS}, unit
+    ${ADD_TO_EXISTING_UNITS}`,
+};
 
 /** Bounds the usage tables: merges counts as they age, and deletes what is past keeping, in short transactions. */
 @Injectable()
@@ -64,9 +79,11 @@ export class Retention implements OnModuleDestroy {
     const clearances: Clearance[] = [
       { table: 'ApiCall', condition: Prisma.sql`at < ${sqlTime(now - historyDays * DAY)}` },
       { table: 'ApiCall', condition: Prisma.sql`(at, id) <= (${newestSurplusCall})` },
-      countsBefore(since.day, 'minute', 'hour', 'day'),
-      { ...countsBefore(since.minute, 'minute'), keep: mergeInto('hour') },
-      { ...countsBefore(since.hour, 'hour'), keep: mergeInto('day') },
+      ...(['UsageCount', 'UsageUnit'] as const).flatMap((table) => [
+        countsBefore(table, since.day, 'minute', 'hour', 'day'),
+        { ...countsBefore(table, since.minute, 'minute'), keep: MERGES[table]('hour') },
+        { ...countsBefore(table, since.hour, 'hour'), keep: MERGES[table]('day') },
+      ]),
     ];
     for (const clearance of clearances) {
       for (const { tenantId } of await this.tenantsToClear(clearance)) {

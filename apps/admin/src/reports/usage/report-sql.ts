@@ -1,3 +1,4 @@
+import { REQUEST_UNIT } from '#libs/policy';
 import { ISSUER_MARK } from '#libs/usage';
 import { Prisma } from '../../platform/database/generated/client.js';
 import { sqlTime } from '../spans.js';
@@ -46,14 +47,41 @@ export const MEASURES_SQL = sql`
   round(sum("totalMs") / nullif(sum(admitted), 0) * 100) / 100 AS "averageResponseTimeMs",
   round(max("maxMs") FILTER (WHERE admitted > 0) * 100) / 100 AS "maxResponseTimeMs"`;
 
-function countsIn({ tenantId, from, to, filters }: ReportPlan, groups: Group[]): Prisma.Sql {
-  const given = Object.values(GROUP_FIELDS).filter((field) => filters[field] !== undefined);
+/** Sums rows that have a `unit`, its `amount` and its `overage`, each unit once. */
+export const UNITS_SQL = sql`
+  json_object_agg(unit, amount ORDER BY unit) FILTER (WHERE unit <> ${REQUEST_UNIT}) AS units,
+  sum(overage) AS overage,
+  json_object_agg(unit, overage ORDER BY unit) FILTER (WHERE overage > 0) AS "overageByUnit"`;
+
+/** Those three columns of `used`, where there may be none. */
+export const UNITS_OR_NONE = sql`
+  coalesce(used.units, '{}') AS units, coalesce(used.overage, 0) AS overage,
+  coalesce(used."overageByUnit", '{}') AS "overageByUnit"`;
+
+function countsIn(plan: ReportPlan, groups: Group[]): Prisma.Sql {
+  const { consumerApiKeyId, issuerId, customerId } = plan.filters;
   const byKey =
-    Boolean(filters.consumerApiKeyId ?? filters.issuerId ?? filters.customerId) ||
+    Boolean(consumerApiKeyId ?? issuerId ?? customerId) ||
     groups.some((group) => group === 'issuer' || group in NAMED_GROUPS);
+  return sql`FROM "UsageCount" WHERE "byKey" = ${byKey} AND ${conditionsOf(plan)}`;
+}
+
+/** `labels` are expressions with the names `names`. */
+function unitsIn(plan: ReportPlan, labels: Prisma.Sql[], names: Prisma.Sql[]): Prisma.Sql {
+  const positions = raw([...labels, 'unit'].map((_, at) => at + 1).join(', '));
+  return sql`(
+    SELECT ${join([...names, UNITS_SQL])}
+    FROM (
+      SELECT ${join([...labels, sql`unit`])}, sum(amount) AS amount, sum(overage) AS overage
+      FROM "UsageUnit" WHERE ${conditionsOf(plan)} GROUP BY ${positions}) AS each
+    ${names.length > 0 ? sql`GROUP BY ${join(names)}` : empty}) AS used`;
+}
+
+function conditionsOf({ tenantId, from, to, filters }: ReportPlan): Prisma.Sql {
+  const given = Object.values(GROUP_FIELDS).filter((field) => filters[field] !== undefined);
   const conditions = [
     // Naming every span lets the index serve the range that follows it.
-    sql`"tenantId" = ${tenantId} AND "byKey" = ${byKey} AND span IN ('minute', 'hour', 'day')`,
+    sql`"tenantId" = ${tenantId} AND span IN ('minute', 'hour', 'day')`,
     sql`"startsAt" >= ${sqlTime(from)} AND "startsAt" < ${sqlTime(to)}`,
     ...given.map((field) =>
       field === 'issuerId'
@@ -61,10 +89,11 @@ function countsIn({ tenantId, from, to, filters }: ReportPlan, groups: Group[]):
         : sql`${column(field)} = ${filters[field]}`,
     ),
   ];
-  return sql`FROM "UsageCount" WHERE ${join(conditions, ' AND ')}`;
+  return join(conditions, ' AND ');
 }
 
-export const totalsSql = (plan: ReportPlan) => sql`SELECT ${MEASURES_SQL} ${countsIn(plan, [])}`;
+export const totalsSql = (plan: ReportPlan) => sql`
+  SELECT report.*, ${UNITS_OR_NONE} FROM (SELECT ${MEASURES_SQL} ${countsIn(plan, [])}) AS report, ${unitsIn(plan, [], [])}`;
 
 export function rowsSql(plan: ReportPlan): Prisma.Sql {
   const { tenantId, groups, interval, ranking } = plan;
@@ -72,7 +101,12 @@ export function rowsSql(plan: ReportPlan): Prisma.Sql {
   const fields = groups.map((group) => column(GROUP_FIELDS[group]));
   const labels = [sql`${time} AS time`, ...groups.map((group, at) => sql`${valueOf(group)} AS ${fields[at]}`)];
   const positions = raw(labels.map((_, at) => at + 1).join(', '));
-  const order = join([ranking ? sql`${column(ranking.by)} DESC` : sql`time`, ...fields]);
+  const rank = ranking && (ranking.by === 'overage' ? sql`used.overage` : sql`report.${column(ranking.by)}`);
+  const order = join([rank ? sql`${rank} DESC` : sql`report.time`, ...fields.map((field) => sql`report.${field}`)]);
+  const matches = [
+    sql`used.time = report.time`,
+    ...fields.map((field) => sql`coalesce(used.${field}, '') = coalesce(report.${field}, '')`),
+  ];
   const names = groups.flatMap((group) => {
     const named = NAMED_GROUPS[group];
     if (!named) return [];
@@ -81,9 +115,10 @@ export function rowsSql(plan: ReportPlan): Prisma.Sql {
       AS ${column(named.field)}`;
   });
   return sql`
-    SELECT ${join([sql`report.*`, ...names])}
+    SELECT ${join([sql`report.*`, UNITS_OR_NONE, ...names])}
     FROM (SELECT ${join(labels)}, ${MEASURES_SQL} ${countsIn(plan, groups)} GROUP BY ${positions}) AS report
-    ${ranking ? sql`WHERE ${column(ranking.by)} > 0` : empty}
+    LEFT JOIN ${unitsIn(plan, labels, [sql`time`, ...fields])} ON ${join(matches, ' AND ')}
+    ${rank ? sql`WHERE ${rank} > 0` : empty}
     ORDER BY ${order}
     ${ranking ? sql`LIMIT ${ranking.limit}` : empty}`;
 }

@@ -19,7 +19,7 @@ const GROUPS = Object.keys(GROUP_FIELDS) as Group[];
 
 const INTERVALS = ['minute', 'hour', 'day', 'month', 'total'] as const;
 export type Interval = (typeof INTERVALS)[number];
-const RANKINGS = ['requests', 'admitted', 'refused', 'shadowRefused', 'failed', 'cost'] as const;
+const RANKINGS = ['requests', 'admitted', 'refused', 'shadowRefused', 'failed', 'cost', 'overage'] as const;
 
 const groupListSchema = z
   .string()
@@ -52,7 +52,14 @@ export const topQuerySchema = z.strictObject({
 });
 
 const admittedOnly = (description: string) => ({ description: `${description} Refused calls are left out.` });
-const measuresSchema = z
+export const unitFields = {
+  units: z
+    .record(z.string(), z.number())
+    .meta({ description: 'What was used of each meter.', example: { tokens: 812 } }),
+  overage: z.number().meta({ description: 'What went past soft rules: the sum of `overageByUnit`.' }),
+  overageByUnit: z.record(z.string(), z.number()).meta({ description: 'By meter, or `request`.' }),
+};
+export const measuresSchema = z
   .object({
     requests: z.int().meta({ description: '`admitted` and `refused` together.' }),
     admitted: z.int(),
@@ -62,9 +69,10 @@ const measuresSchema = z
     cost: z.number().meta(admittedOnly('The sum of costs, before refunds.')),
     averageResponseTimeMs: z.number().nullable().meta(admittedOnly('The mean.')),
     maxResponseTimeMs: z.number().nullable().meta(admittedOnly('The slowest.')),
+    ...unitFields,
   })
   .meta({ id: 'UsageTotals' });
-export const MEASURES = measuresSchema.keyof().options;
+export const MEASURES = measuresSchema.keyof().options.filter((name) => !(name in unitFields));
 
 const groupValue = (group: Group) =>
   z

@@ -12,7 +12,7 @@ import { type Measures, readGroups, type TopQuery, type UsageQuery, type UsageRo
 const MAX_ROWS = 250_000;
 const NO_CALLS: Measures = {
   ...{ requests: 0, admitted: 0, refused: 0, shadowRefused: 0, failed: 0, cost: 0 },
-  ...{ averageResponseTimeMs: null, maxResponseTimeMs: null },
+  ...{ averageResponseTimeMs: null, maxResponseTimeMs: null, units: {}, overage: 0, overageByUnit: {} },
 };
 
 @Injectable()

@@ -2,7 +2,14 @@ import { z } from 'zod';
 import { idSchema, type Overrides, overridesSchema } from '#libs/policy';
 import type { Customer } from '../../platform/database/generated/client.js';
 import { sizedPageFields, optionalParameter, pageFields } from '../../platform/http/paging.js';
-import { nameSchema, showTimestamps, timestampFields, warningFields } from '../../platform/http/resource-fields.js';
+import {
+  nameSchema,
+  showTimestamps,
+  timeSchema,
+  timestampFields,
+  warningFields,
+} from '../../platform/http/resource-fields.js';
+import { billingAnchorSchema, showAnchor } from '../billing-anchor.js';
 import { metadataSchema } from '../metadata.js';
 
 export const createCustomerSchema = z
@@ -13,6 +20,7 @@ export const createCustomerSchema = z
     rateLimitId: idSchema.nullish().meta({ description: 'A plan that counts across all its keys.' }),
     overrides: overridesSchema.nullish(),
     enabled: z.boolean().optional().meta({ description: 'False refuses all its keys. Default: true.' }),
+    billingAnchor: billingAnchorSchema,
     metadata: metadataSchema.nullish(),
   })
   .meta({ id: 'CreateCustomer', example: { customerId: 'acme', name: 'Acme Ltd', rateLimitId: 'basic' } });
@@ -35,6 +43,7 @@ export const customerSchema = z
     rateLimitId: z.string().nullable(),
     overrides: overridesSchema,
     enabled: z.boolean(),
+    billingAnchor: timeSchema.nullable(),
     metadata: metadataSchema,
     ...timestampFields,
     ...warningFields,
@@ -53,5 +62,16 @@ export function showCustomer(customer: Customer): z.output<typeof customerSchema
   const { customerId, name, parentId, rateLimitId, enabled } = customer;
   const overrides = customer.overrides as Overrides;
   const metadata = (customer.metadata ?? NO_METADATA) as Record<string, unknown>;
-  return { customerId, name, parentId, rateLimitId, overrides, enabled, metadata, ...showTimestamps(customer) };
+  const billingAnchor = showAnchor(customer.billingAnchor);
+  return {
+    customerId,
+    name,
+    parentId,
+    rateLimitId,
+    overrides,
+    enabled,
+    billingAnchor,
+    metadata,
+    ...showTimestamps(customer),
+  };
 }

@@ -6,6 +6,7 @@ import { Database, type Queries } from '../../platform/database/database.js';
 import type { Customer, Prisma } from '../../platform/database/generated/client.js';
 import { idTaken, notFound, type PathOf, refuseFaults } from '../../platform/http/errors.js';
 import { readCursor, rowsToFetch, searchIn } from '../../platform/http/paging.js';
+import { toDate } from '../../platform/http/resource-fields.js';
 import { sizedPage } from '../../platform/http/sized-page.js';
 import { findBindingFaults } from '../quota/binding-faults.js';
 import { firstGenerations } from '../quota/generations.js';
@@ -30,7 +31,17 @@ const CUSTOMERS: Table<Customer> = {
 function toColumns(customer: CreateCustomer) {
   const { customerId, name = null, parentId = null, rateLimitId = null, enabled = true } = customer;
   const metadata = Object.keys(customer.metadata ?? {}).length > 0 ? (customer.metadata as Prisma.JsonObject) : null;
-  return { customerId, name, parentId, rateLimitId, overrides: customer.overrides ?? {}, enabled, metadata };
+  const billingAnchor = toDate(customer.billingAnchor) ?? null;
+  return {
+    customerId,
+    name,
+    parentId,
+    rateLimitId,
+    overrides: customer.overrides ?? {},
+    enabled,
+    billingAnchor,
+    metadata,
+  };
 }
 
 @Injectable()

@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import { idSchema, isHttpUrl, issuerFields, subjectSchema } from '#libs/policy';
 import type { Issuer } from '../../platform/database/generated/client.js';
-import { nextCursorSchema, optionalParameter, pageFields } from '../../platform/http/paging.js';
+import { nextCursorSchema, optionalParameter } from '../../platform/http/paging.js';
 import { showTimestamps, timestampFields, warningFields } from '../../platform/http/resource-fields.js';
-import { limitsSchema } from '../quota/quota.schemas.js';
+import { limitsQuerySchema, limitsSchema } from '../quota/quota.schemas.js';
 
 const { issuerId, ...editableFields } = issuerFields;
 
@@ -40,7 +40,7 @@ const claimed = (what: string) =>
   });
 const subjectFields = { subject: subjectSchema, rateLimitId: claimed('plan'), customerId: claimed('customer') };
 
-export const subjectQuerySchema = z.strictObject({ ...subjectFields, cursor: pageFields.cursor });
+export const subjectQuerySchema = z.strictObject({ ...subjectFields, ...limitsQuerySchema.shape });
 export const resetSubjectSchema = z
   .strictObject(subjectFields)
   .meta({ id: 'ResetSubject', example: { subject: 'reporting-job' } });

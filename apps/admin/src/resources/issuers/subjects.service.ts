@@ -43,7 +43,11 @@ async function findSubject(db: Queries, issuer: Issuer, { subject, ...given }: S
     ? undefined
     : [{ path: 'subject', message: doubts.filter(Boolean).join('. ') }];
   const id = subjectId({ issuerId, createdAt: issuer.createdAt.getTime() }, subject);
-  const counting = { generation: generationsOf(issuer)[id], lastUpdated: issuer.lastUpdated };
+  const counting = {
+    generation: generationsOf(issuer)[id],
+    lastUpdated: issuer.lastUpdated,
+    createdAt: issuer.createdAt,
+  };
   return {
     party: { key: { consumerApiKeyId: id, rateLimitId, overrides: {}, exempt: false, ...counting }, customer },
     warnings,
@@ -62,7 +66,7 @@ export class SubjectsService {
 
   async inspect(tenantId: string, issuerId: string, query: SubjectQuery) {
     const { party, warnings } = await findSubject(this.database, await this.issuers.read(tenantId, issuerId), query);
-    const limits = await this.quota.inspectParty(tenantId, party, query.cursor);
+    const limits = await this.quota.inspectParty(tenantId, party, query);
     const customerId = party.customer?.customerId ?? null;
     return { subject: query.subject, customerId, ...limits, warnings };
   }

@@ -17,6 +17,7 @@ import {
   timestampFields,
   warningFields,
 } from '../../platform/http/resource-fields.js';
+import { billingAnchorSchema, showAnchor } from '../billing-anchor.js';
 import { metadataSchema } from '../metadata.js';
 
 const MAX_ALLOWED = 200;
@@ -45,6 +46,7 @@ const keyFields = {
   expiresAt: timestampSchema.nullish(),
   allowedEndpoints: allowList(routePatternSchema, 'The routes that it may call.'),
   allowedAddresses: allowList(addressRangeSchema, 'Where it may call from.'),
+  billingAnchor: billingAnchorSchema,
   metadata: metadataSchema.nullish(),
 };
 
@@ -95,6 +97,7 @@ export const keySchema = z
     expiresAt: timeSchema.nullable(),
     allowedEndpoints: z.array(z.string()).nullable(),
     allowedAddresses: z.array(z.string()).nullable(),
+    billingAnchor: timeSchema.nullable(),
     metadata: metadataSchema,
     lastUsedAt: timeSchema.nullable(),
     ...timestampFields,
@@ -132,6 +135,7 @@ export function showKey(key: ApiKey): z.output<typeof keySchema> {
     expiresAt: key.expiresAt?.toISOString() ?? null,
     allowedEndpoints: key.allowedEndpoints.length > 0 ? key.allowedEndpoints : null,
     allowedAddresses: key.allowedAddresses.length > 0 ? key.allowedAddresses : null,
+    billingAnchor: showAnchor(key.billingAnchor),
     metadata: key.metadata as Record<string, unknown>,
     lastUsedAt: key.lastUsedAt?.toISOString() ?? null,
     ...showTimestamps(key),

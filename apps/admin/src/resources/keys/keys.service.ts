@@ -38,6 +38,7 @@ function toColumns({ name = null, customerId = null, rateLimitId = null, ...key 
     expiresAt: toDate(key.expiresAt) ?? null,
     allowedEndpoints: key.allowedEndpoints ?? [],
     allowedAddresses: key.allowedAddresses ?? [],
+    billingAnchor: toDate(key.billingAnchor) ?? null,
     metadata: (key.metadata ?? {}) as Prisma.JsonObject,
   };
 }
@@ -58,6 +59,11 @@ async function checkedParty(write: Write, columns: ReturnType<typeof toColumns>,
   };
   refuseFaults([findBindingFaults(await TenantPolicy.load(db, tenantId, [party]), party, stored?.overrides)]);
   return party;
+}
+
+function warnOfIdleAnchor(write: Write, { billingAnchor, customerId }: ReturnType<typeof toColumns>): void {
+  if (billingAnchor && customerId)
+    write.warn('billingAnchor', `does nothing: that of the customer "${customerId}" counts`);
 }
 
 @Injectable()
@@ -99,6 +105,7 @@ export class KeysService {
       const key = showKey(await write.db.apiKey.create({ data }));
       await addSecret(write, key.id, secret);
       write.record('consumer-api-key', key.id, null, key);
+      warnOfIdleAnchor(write, columns);
       return withWarnings(write, { ...key, secret });
     });
   }
@@ -118,6 +125,8 @@ export class KeysService {
       const after = showKey(await write.db.apiKey.update({ where: identify(stored), data }));
       await publishSecrets(write, id);
       write.record('consumer-api-key', id, before, after);
+      if (after.billingAnchor !== before.billingAnchor || after.customerId !== before.customerId)
+        warnOfIdleAnchor(write, columns);
       return withWarnings(write, after);
     });
   }

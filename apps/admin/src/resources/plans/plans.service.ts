@@ -12,6 +12,7 @@ import { readSettings } from '../tenants/stored-settings.js';
 import { deleteRows, saveRows, type Table } from '../../platform/writes/save-rows.js';
 import type { Write } from '../../platform/writes/write.js';
 import { Writes } from '../../platform/writes/writes.js';
+import { publishUpstreamPlans } from '../upstreams/upstream-plans.js';
 import { findPlans } from './find-plans.js';
 import {
   type CreatePlan,
@@ -96,7 +97,14 @@ export class PlansService {
   async save(write: Write, plans: PlanDefinition[]): Promise<Plan[]> {
     const wanted = plans.map(({ rateLimitId, description = null, rules }) => ({ rateLimitId, description, rules }));
     const ids = plans.map((plan) => plan.rateLimitId);
-    return saveRows(write, PLANS, await findPlans(write.db, write.tenantId, ids), wanted);
+    const existing = await findPlans(write.db, write.tenantId, ids);
+    const saved = await saveRows(write, PLANS, existing, wanted);
+    const unchanged = new Set(existing);
+    await publishUpstreamPlans(
+      write,
+      saved.filter((plan) => !unchanged.has(plan)).map((plan) => plan.rateLimitId),
+    );
+    return saved;
   }
 
   /** Deletes any number of plans. One that is in use is a 409. */
@@ -111,9 +119,12 @@ export class PlansService {
     for (const chunk of chunksOf(ids)) {
       const query = { where: { tenantId, rateLimitId: { in: chunk } }, select: { rateLimitId: true } };
       const issuer = await db.issuer.findFirst({ where: query.where });
-      if (issuer) {
-        const fault = `The plan "${issuer.rateLimitId}" is in use by the issuer "${issuer.issuerId}"`;
-        throw new ConflictException(`${fault}: unbind it first.`);
+      const upstream = await db.upstream.findFirst({ ...query, select: { rateLimitId: true, upstreamId: true } });
+      if (issuer ?? upstream) {
+        const holder = issuer ? `issuer "${issuer.issuerId}"` : `upstream "${upstream!.upstreamId}"`;
+        throw new ConflictException(
+          `The plan "${(issuer ?? upstream)!.rateLimitId}" is in use by the ${holder}: unbind it first.`,
+        );
       }
       const user = (await db.apiKey.findFirst(query)) ?? (await db.customer.findFirst(query));
       if (!user) continue;

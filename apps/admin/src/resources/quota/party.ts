@@ -3,7 +3,14 @@ import type { Queries } from '../../platform/database/database.js';
 import type { ApiKey, Customer } from '../../platform/database/generated/client.js';
 import { notFound } from '../../platform/http/errors.js';
 
-type Bound = { rateLimitId: string | null; overrides: unknown; generation?: string | null; lastUpdated?: Date };
+type Bound = {
+  rateLimitId: string | null;
+  overrides: unknown;
+  generation?: string | null;
+  lastUpdated?: Date;
+  createdAt?: Date;
+  billingAnchor?: Date | null;
+};
 
 /** A customer, or a key with its customer. */
 export interface Party {
@@ -36,6 +43,7 @@ export function plansOf(tenant: TenantDefaults, { key, customer }: Party): PlanC
     ...row,
     overrides: row.overrides as Overrides,
     editedAt: row.lastUpdated?.getTime(),
+    anchor: (row.billingAnchor ?? row.createdAt)?.getTime(),
   });
   return choosePlans({ ...tenant, key: key && typed(key), customer: customer && typed(customer) });
 }

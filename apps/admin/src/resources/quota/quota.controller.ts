@@ -8,7 +8,7 @@ import { type LimitsQuery, limitsQuerySchema, limitsSchema } from './quota.schem
 import { QuotaService } from './quota.service.js';
 
 /** A body that asks for less than a full reset must not get one. */
-const NoFields = () => Body({ schema: z.strictObject({}) });
+export const NoFields = () => Body({ schema: z.strictObject({}) });
 
 @Controller()
 export class LimitsController {
@@ -18,8 +18,8 @@ export class LimitsController {
   @ApiTags('Keys')
   @Allow('viewer')
   @Operation("Show a key's limits and what remains, its customer's included", limitsSchema)
-  ofKey(@TenantId() tenantId: string, @Id() id: string, @Query({ schema: limitsQuerySchema }) { cursor }: LimitsQuery) {
-    return this.quota.inspect(tenantId, 'consumer-api-key', id, cursor);
+  ofKey(@TenantId() tenantId: string, @Id() id: string, @Query({ schema: limitsQuerySchema }) query: LimitsQuery) {
+    return this.quota.inspect(tenantId, 'consumer-api-key', id, query);
   }
 
   @Post('consumer-api-key/:id/reset')
@@ -35,12 +35,8 @@ export class LimitsController {
   @ApiTags('Customers')
   @Allow('viewer')
   @Operation("Show a customer's limits and what remains", limitsSchema)
-  ofCustomer(
-    @TenantId() tenantId: string,
-    @Id() id: string,
-    @Query({ schema: limitsQuerySchema }) { cursor }: LimitsQuery,
-  ) {
-    return this.quota.inspect(tenantId, 'customer', id, cursor);
+  ofCustomer(@TenantId() tenantId: string, @Id() id: string, @Query({ schema: limitsQuerySchema }) query: LimitsQuery) {
+    return this.quota.inspect(tenantId, 'customer', id, query);
   }
 
   @Post('customer/:id/reset')

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { CatalogWriter, isOutdated } from '#libs/catalog';
 import { counterKey, describeLimit, isDurable, Limiter, MAX_LIMIT_ROWS, pageOfCounters } from '#libs/limiter';
 import { Fallbacks } from '#libs/logging';
-import { CounterList, enforcedOnly, keySubject, type Subject } from '#libs/policy';
+import { type Binding, CounterList, enforcedOnly, keySubject, type Subject } from '#libs/policy';
 import type { Actor } from '../../platform/auth/access.js';
 import { Database } from '../../platform/database/database.js';
 import { counted, redisIsAway } from '../../platform/http/errors.js';
@@ -11,8 +11,10 @@ import { readCursor, toCursor } from '../../platform/http/paging.js';
 import { CounterKeeper } from '../../platform/sync/counter-keeper.js';
 import type { Write } from '../../platform/writes/write.js';
 import { Writes } from '../../platform/writes/writes.js';
+import { withAskedValues } from './asked-values.js';
 import { startGeneration } from './generations.js';
 import { findParty, type Party, type PartyType } from './party.js';
+import type { LimitsQuery } from './quota.schemas.js';
 import { TenantPolicy } from './tenant-policy.js';
 
 /** Up to this many counters are asked for by name. A party that could have more has Redis searched for those it has. */
@@ -31,16 +33,22 @@ export class QuotaService {
     private readonly fallbacks: Fallbacks,
   ) {}
 
-  async inspect(tenantId: string, type: PartyType, id: string, cursor?: string) {
-    return this.inspectParty(tenantId, await findParty(this.database, tenantId, type, id), cursor);
+  async inspect(tenantId: string, type: PartyType, id: string, query: LimitsQuery) {
+    return this.inspectParty(tenantId, await findParty(this.database, tenantId, type, id), query);
+  }
+
+  async inspectParty(tenantId: string, party: Party, query: LimitsQuery) {
+    const policy = await TenantPolicy.load(this.database, tenantId, [party]);
+    const bindings = policy.bindings(party);
+    return this.inspectBindings(bindings, await policy.counters(bindings), query);
   }
 
   /** One answer's worth. Only one that is cut short has `nextCursor`. */
-  async inspectParty(tenantId: string, party: Party, cursor?: string) {
+  async inspectBindings(bindings: Binding[], all: CounterList, { cursor, value }: LimitsQuery) {
     const offset = Number(readCursor(cursor, offsetSchema) ?? 0);
-    const policy = await TenantPolicy.load(this.database, tenantId, [party]);
-    const all = await policy.counters(policy.bindings(party));
-    const limits = (await this.limiter.inspect(pageOfCounters(all, offset)).catch(redisIsAway)).map(describeLimit);
+    const sources = new Set(bindings.flatMap(({ rules }) => rules.flatMap(({ per = [] }) => per)));
+    const counters = withAskedValues(pageOfCounters(all, offset), value, sources);
+    const limits = (await this.limiter.inspect(counters).catch(redisIsAway)).map(describeLimit);
     const next = offset + limits.length;
     return { limits, ...(next < all.length && { truncated: true, nextCursor: toCursor(String(next)) }) };
   }
@@ -82,7 +90,10 @@ export class QuotaService {
   /** Deletes the counters that the party shares with nobody, and resolves to their number. */
   async clear(write: Write, party: Party): Promise<number> {
     const policy = await TenantPolicy.load(write.db, write.tenantId, [party]);
-    const counters = await policy.counters(policy.ownBindings(party));
+    return this.clearCounters(await policy.counters(policy.ownBindings(party)));
+  }
+
+  async clearCounters(counters: CounterList): Promise<number> {
     await this.eachName(counters, (names) => this.remove(names)).catch(redisIsAway);
     return counters.length;
   }
@@ -125,10 +136,11 @@ export class QuotaService {
     );
   }
 
-  /** The counters must be of one subject. */
+  /** The counters must be of one subject. Those of values have no names that could be worked out. */
   private async eachName(counters: CounterList, use: (names: string[]) => Promise<unknown>): Promise<void> {
     const named = counters.first(MAX_NAMED);
-    if (counters.length === named.length) await use(named.map((counter) => counterKey(counter)));
+    if (counters.length === named.length && !named.some(({ rule }) => rule.per))
+      await use(named.map((counter) => counterKey(counter)));
     else for await (const names of this.limiter.copies.findAll(named[0]!.subject)) await use(names);
   }
 

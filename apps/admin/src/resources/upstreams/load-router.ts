@@ -10,6 +10,7 @@ import {
   type Upstream,
 } from '#libs/policy';
 import type { Queries } from '../../platform/database/database.js';
+import { Prisma } from '../../platform/database/generated/client.js';
 
 /** Routers can be large, and a console asks every few seconds. They are kept by what they were made from. */
 const routers = new LRUCache<string, Router>({
@@ -28,9 +29,13 @@ export async function loadRouter(db: Queries, tenantId: string): Promise<Router>
   if (known) return known;
   // As text, so that each is parsed in a turn of its own.
   const rows = await db.$queryRaw<
-    (Pick<Upstream, 'upstreamId' | 'url' | 'pathPrefix' | 'stripPrefix' | 'encodedSlashes'> & { endpoints: string })[]
+    (Pick<
+      Upstream,
+      'upstreamId' | 'url' | 'pathPrefix' | 'stripPrefix' | 'encodedSlashes' | 'rateLimitId' | 'generation' | 'anchor'
+    > & { endpoints: string })[]
   >`
-    SELECT "upstreamId", url, "pathPrefix", "stripPrefix", "encodedSlashes", endpoints::text FROM "Upstream"
+    SELECT "upstreamId", url, "pathPrefix", "stripPrefix", "encodedSlashes", endpoints::text,
+      "rateLimitId", generation, (extract(epoch FROM "createdAt") * 1000)::float8 AS anchor FROM "Upstream"
     WHERE "tenantId" = ${tenantId} ORDER BY "upstreamId"`;
   const router = new Router();
   for (const { endpoints, ...upstream } of rows) {
@@ -41,11 +46,17 @@ export async function loadRouter(db: Queries, tenantId: string): Promise<Router>
   return router;
 }
 
-/** Those that cost more than 1, the dearest first. */
-export async function loadDearEndpoints(db: Queries, tenantId: string): Promise<DeclaredEndpoint[]> {
+async function loadEndpoints(db: Queries, tenantId: string, condition: Prisma.Sql): Promise<DeclaredEndpoint[]> {
   const rows = await db.$queryRaw<{ pathPrefix: string; endpoint: Endpoint }[]>`
     SELECT "pathPrefix", endpoint FROM "Upstream", jsonb_array_elements(endpoints::jsonb) endpoint
-    WHERE "tenantId" = ${tenantId} AND (endpoint->'cost')::numeric > 1
+    WHERE "tenantId" = ${tenantId} AND ${condition}
     ORDER BY endpoint->'cost' DESC, "upstreamId" LIMIT ${MAX_ENDPOINTS_TRIED}`;
   return rows.map(({ pathPrefix, endpoint }) => declare(endpoint, pathPrefix));
 }
+
+/** Those that cost more than 1, the dearest first. */
+export const loadDearEndpoints = (db: Queries, tenantId: string) =>
+  loadEndpoints(db, tenantId, Prisma.sql`(endpoint->'cost')::numeric > 1`);
+
+export const loadMeteredEndpoints = (db: Queries, tenantId: string) =>
+  loadEndpoints(db, tenantId, Prisma.sql`endpoint->'meters' IS NOT NULL`);

@@ -1,10 +1,13 @@
 import { Body, Controller, Delete, Get, Patch, Post, Query } from '@nestjs/common';
-import { ApiTags } from '@nestjs/swagger';
+import { ApiBody, ApiTags } from '@nestjs/swagger';
 import { type Actor, Allow, Caller, TenantId } from '../../platform/auth/access.js';
 import { Operation } from '../../platform/http/operation.js';
 import { type PageQuery, pageQuerySchema } from '../../platform/http/paging.js';
 import { ReadOnlyFields } from '../../platform/http/read-only-fields.js';
 import { Id, receiptSchema } from '../../platform/http/resource-fields.js';
+import { NoFields } from '../quota/quota.controller.js';
+import { type LimitsQuery, limitsQuerySchema, limitsSchema } from '../quota/quota.schemas.js';
+import { UpstreamQuotaService } from './upstream-quota.service.js';
 import {
   type CreateUpstream,
   createUpstreamSchema,
@@ -19,7 +22,10 @@ import { UpstreamsService } from './upstreams.service.js';
 @ApiTags('Upstreams')
 @Controller('upstream')
 export class UpstreamsController {
-  constructor(private readonly upstreams: UpstreamsService) {}
+  constructor(
+    private readonly upstreams: UpstreamsService,
+    private readonly quota: UpstreamQuotaService,
+  ) {}
 
   @Post('create')
   @Allow('admin')
@@ -57,6 +63,21 @@ export class UpstreamsController {
     @Body({ schema: updateUpstreamSchema }) patch: UpdateUpstream,
   ) {
     return this.upstreams.update(tenantId, actor, id, patch);
+  }
+
+  @Get(':id/limits')
+  @Allow('viewer')
+  @Operation("Show the limits that an upstream's callers share, and what remains", limitsSchema)
+  limits(@TenantId() tenantId: string, @Id() id: string, @Query({ schema: limitsQuerySchema }) query: LimitsQuery) {
+    return this.quota.inspect(tenantId, id, query);
+  }
+
+  @Post(':id/reset')
+  @Allow('admin')
+  @Operation("Clear an upstream's counters and bans", receiptSchema('upstreamId'))
+  @ApiBody({ required: false })
+  reset(@TenantId() tenantId: string, @Caller() actor: Actor, @Id() id: string, @NoFields() _body: object) {
+    return this.quota.reset(tenantId, actor, id);
   }
 
   @Delete(':id')

@@ -42,6 +42,7 @@ export function showUpstream(upstream: Upstream): z.output<typeof upstreamSchema
     encodedSlashes: upstream.encodedSlashes === 'literal' ? 'literal' : 'refuse-ambiguous',
     hasApiKey: upstream.apiKey !== null,
     timeout: upstream.timeout as string | number,
+    rateLimitId: upstream.rateLimitId,
     endpoints: upstream.endpoints as Endpoint[],
     ...showTimestamps(upstream),
   };

@@ -5,16 +5,19 @@ import type { Actor } from '../../platform/auth/access.js';
 import { findInChunks } from '../../platform/database/chunks.js';
 import { Database, type Queries } from '../../platform/database/database.js';
 import type { Upstream } from '../../platform/database/generated/client.js';
-import { idTaken, notFound } from '../../platform/http/errors.js';
+import { idTaken, notFound, type PathOf, refuseFaults } from '../../platform/http/errors.js';
 import { type PageQuery, readCursor, rowsToFetch, searchIn } from '../../platform/http/paging.js';
 import { mergePatch } from '../../platform/http/resource-fields.js';
 import { sizedPage } from '../../platform/http/sized-page.js';
 import { type Columns, deleteRows, saveRows, type Table } from '../../platform/writes/save-rows.js';
 import type { Write } from '../../platform/writes/write.js';
 import { Writes } from '../../platform/writes/writes.js';
+import { missingPlan } from '../missing.js';
+import { generationOf } from '../quota/generations.js';
 import { withWarnings } from '../review.js';
 import { checkHosts } from '../tenants/check-hosts.js';
 import { UpstreamKeys } from './upstream-keys.js';
+import { publishUpstreamPlans } from './upstream-plans.js';
 import { type CreateUpstream, showUpstream, type UpdateUpstream } from './upstreams.schemas.js';
 
 // A gateway holds all of a tenant's upstreams as one entry, and reads it again when one of them changes.
@@ -30,15 +33,15 @@ const UPSTREAMS: Table<Upstream> = {
   show: showUpstream,
 };
 
-function toColumns(upstream: CreateUpstream, apiKey: string | null): Columns<Upstream> {
+function toColumns(upstream: CreateUpstream, apiKey: string | null, generation: string | null): Columns<Upstream> {
   const { upstreamId, url, pathPrefix = '/', stripPrefix = false } = upstream;
-  const { timeout = DEFAULT_UPSTREAM_TIMEOUT, endpoints = [] } = upstream;
+  const { timeout = DEFAULT_UPSTREAM_TIMEOUT, endpoints = [], rateLimitId = null } = upstream;
   const options = {
     rewritePaths: upstream.rewritePaths || null,
     preserveHost: upstream.preserveHost || null,
     encodedSlashes: upstream.encodedSlashes === 'literal' ? 'literal' : null,
   };
-  return { upstreamId, url, pathPrefix, stripPrefix, apiKey, timeout, endpoints, ...options };
+  return { upstreamId, url, pathPrefix, stripPrefix, apiKey, timeout, endpoints, rateLimitId, generation, ...options };
 }
 
 /** What the limits need to know of an upstream. */
@@ -75,6 +78,16 @@ function checkTogether(upstreams: Outline[]): void {
     }
     owners.set(canonicalPrefix(pathPrefix), upstreamId);
   }
+}
+
+async function findPlanFaults({ db, tenantId }: Write, upstreams: CreateUpstream[], planIds: string[]) {
+  const plans = await findInChunks(planIds, (ids) =>
+    db.plan.findMany({ where: { tenantId, rateLimitId: { in: ids } }, select: { rateLimitId: true } }),
+  );
+  const known = new Set(plans.map((plan) => plan.rateLimitId));
+  return upstreams.map(({ rateLimitId }) =>
+    rateLimitId && !known.has(rateLimitId) ? [{ path: 'rateLimitId', message: missingPlan(rateLimitId) }] : [],
+  );
 }
 
 @Injectable()
@@ -139,23 +152,30 @@ export class UpstreamsService {
   }
 
   /** Creates or replaces any number of upstreams. One without `apiKey` keeps the one it has, and null removes it. */
-  async save(write: Write, upstreams: CreateUpstream[]): Promise<Upstream[]> {
+  async save(write: Write, upstreams: CreateUpstream[], pathOf?: PathOf): Promise<Upstream[]> {
     const { db, tenantId } = write;
     const ids = upstreams.map((upstream) => upstream.upstreamId);
     const existing = await findInChunks(ids, (chunk) =>
       db.upstream.findMany({ where: { tenantId, upstreamId: { in: chunk } } }),
     );
     const stored = new Map(existing.map((upstream) => [upstream.upstreamId, upstream]));
-    const wanted = upstreams.map((upstream) =>
-      toColumns(upstream, this.keys.toStore(tenantId, upstream, stored.get(upstream.upstreamId))),
-    );
+    const planIds = [...new Set(upstreams.flatMap(({ rateLimitId }) => rateLimitId ?? []))];
+    refuseFaults(await findPlanFaults(write, upstreams, planIds), pathOf);
+    const wanted = upstreams.map((upstream) => {
+      const before = stored.get(upstream.upstreamId);
+      // One that takes a deleted upstream's id does not get its counters.
+      const generation = before?.generation ?? (upstream.rateLimitId ? generationOf(write) : null);
+      return toColumns(upstream, this.keys.toStore(tenantId, upstream, before), generation);
+    });
     const repointed = wanted.filter(({ upstreamId, url }) => url !== stored.get(upstreamId)?.url);
     await checkHosts(
       write,
       repointed.map(({ upstreamId, url }) => ({ name: `The url of "${upstreamId}"`, url })),
     );
     checkTogether([...(await outlinesBesides(write, ids)), ...wanted.map(outlineOf)]);
-    return saveRows(write, UPSTREAMS, existing, wanted);
+    const saved = await saveRows(write, UPSTREAMS, existing, wanted);
+    if (saved.some((row) => row !== stored.get(row.upstreamId))) await publishUpstreamPlans(write, planIds);
+    return saved;
   }
 
   remove(write: Write, upstreams: Upstream[]): Promise<void> {

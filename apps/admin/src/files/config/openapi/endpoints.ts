@@ -66,7 +66,7 @@ export function toEndpoints(operations: Operation[], upstream: Mounting, warning
   return [...endpoints.values()];
 }
 
-/** An endpoint that is there already keeps its place, spelling, cost and public flag. */
+/** An endpoint that is there already keeps its place, spelling, cost, meters and flags. */
 export function mergeEndpoints(
   upstream: Pick<Upstream, 'pathPrefix' | 'endpoints'>,
   found: Endpoint[],
@@ -87,13 +87,19 @@ export function mergeEndpoints(
     if (described) settle(endpoint, { ...endpoint, ...described, route: endpoint.route });
     else settle(endpoint, prune ? undefined : endpoint);
   }
-  // The closest route wins, so a new one would otherwise take calls away from a wider one's cost and public flag.
+  // The closest route wins, so a new one would otherwise take calls away from a wider one's cost, meters and flags.
   const router = new Router([{ ...upstream, upstreamId: '', url: '' }]);
   const known = new Set(stored.map(keyOf));
   for (const [key, endpoint] of fresh) {
     if (known.has(key)) continue;
     const { cost = 1, endpoint: wider } = routeSample(router, endpoint.route) ?? {};
-    settle(undefined, { ...endpoint, ...(cost !== 1 && { cost }), ...(wider?.public && { public: true }) });
+    const flags = { ...(wider?.public && { public: true }), ...(wider?.hidden && { hidden: true }) };
+    settle(undefined, {
+      ...endpoint,
+      ...(cost !== 1 && { cost }),
+      ...(wider?.meters && { meters: wider.meters }),
+      ...flags,
+    });
   }
   return { endpoints, outcomes };
 }

@@ -1,8 +1,14 @@
-import { type Binding, type CompiledRule, countersForRoute, type Router } from '#libs/policy';
+import { type Binding, type CompiledRule, countersForRoute, type Mount, REQUEST_UNIT, type Router } from '#libs/policy';
 import type { LimitRow } from '../columns.js';
 import { EndpointSamples, type Sample } from './endpoint-samples.js';
 
 export type RowContext = Pick<LimitRow, 'sharedWith' | 'appliesTo' | 'description'>;
+
+export interface RowScope {
+  forConsumer?: boolean;
+  /** For an upstream's plan. */
+  mount?: Mount;
+}
 
 function counterOf(binding: Binding, rule: CompiledRule, { endpoint, request, coveredBy }: Sample): string {
   if (!rule.perEndpoint) return 'whole rule';
@@ -27,8 +33,24 @@ function ruleCells(rule: CompiledRule) {
     timeZone: rule.timeZone ?? null,
     refundOn: rule.refundOn,
     perEndpoint: rule.perEndpoint,
-    mode: rule.shadow ? 'shadow' : 'enforce',
+    mode: rule.source.mode ?? 'enforce',
+    per: rule.source.per ?? [],
+    unit: rule.unit ?? REQUEST_UNIT,
   };
+}
+
+/** A call takes one slot, whatever it costs. */
+function costOf({ algorithm, unit }: CompiledRule, { request }: Sample): number | null {
+  if (algorithm === 'concurrency') return 1;
+  return (unit ? request?.endpoint?.estimates?.[unit] : request?.cost) ?? null;
+}
+
+/** A row that the rule itself lists is always there, so that an import finds the rule whole. */
+function isShown(rule: CompiledRule, sample: Sample, { forConsumer, mount }: RowScope): boolean {
+  const { request, coveredBy } = sample;
+  if (coveredBy === null) return true;
+  if ((forConsumer && request?.endpoint?.hidden) || (mount && request?.mount !== mount)) return false;
+  return !rule.unit || costOf(rule, sample) !== null;
 }
 
 /**
@@ -38,21 +60,22 @@ function ruleCells(rule: CompiledRule) {
 export class RowBuilder {
   private readonly samples: EndpointSamples;
 
-  constructor(router: Router) {
+  constructor(readonly router: Router) {
     this.samples = new EndpointSamples(router);
   }
 
-  *rows(binding: Binding, context: RowContext): Generator<LimitRow> {
+  *rows(binding: Binding, context: RowContext, scope: RowScope = {}): Generator<LimitRow> {
     for (const rule of binding.rules) {
       const cells = { rateLimitId: binding.plan.rateLimitId, ...ruleCells(rule), ...context };
       for (const sample of rule.patterns.length > 0 ? this.samples.listed(binding, rule) : this.samples.all) {
+        if (!isShown(rule, sample, scope)) continue;
+        const declared = sample.request?.endpoint;
         yield {
           endpoint: sample.endpoint,
-          // A call takes one slot, whatever it costs.
-          cost: rule.algorithm === 'concurrency' ? 1 : (sample.request?.cost ?? null),
+          cost: costOf(rule, sample),
           counter: counterOf(binding, rule, sample),
           coveredBy: sample.coveredBy,
-          endpointDescription: sample.request?.endpoint?.description ?? null,
+          endpointDescription: (scope.forConsumer && declared?.hidden ? null : declared?.description) ?? null,
           ...cells,
         };
       }

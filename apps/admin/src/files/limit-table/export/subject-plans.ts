@@ -83,9 +83,10 @@ export async function findSubject(db: Queries, tenantId: string, scope: TableSco
   if (key) {
     return {
       name: keyName(key),
+      isExempt: key.exempt,
       plans: plansOf(tenant, { key, customer }).map((choice) => held(choice, keyName(key))),
     };
   }
   const plans = customerPlans(tenant, customer, workingKeys(db, tenantId, id, now));
-  return { name: customer?.name || `customer ${id}`, plans };
+  return { name: customer?.name || `customer ${id}`, isExempt: false, plans };
 }

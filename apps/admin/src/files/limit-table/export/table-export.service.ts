@@ -1,10 +1,17 @@
 import { Injectable } from '@nestjs/common';
 import { pace } from '#libs/pacing';
-import { bindPlan, type CompiledPlan, compilePlan, type Rule } from '#libs/policy';
+import { bindPlan, bindUpstream, type CompiledPlan, compilePlan, type Rule, shownToConsumers } from '#libs/policy';
 import { Database } from '../../../platform/database/database.js';
 import { rulesOf } from '../../../resources/plans/plans.schemas.js';
 import { PlansService } from '../../../resources/plans/plans.service.js';
-import { type LimitRow, type LimitTable, PLAN_COLUMNS, SUBJECT_COLUMNS } from '../columns.js';
+import {
+  type LimitRow,
+  type LimitTable,
+  OPTIONAL_COLUMNS,
+  PLAN_COLUMNS,
+  SHARED_AT_UPSTREAM,
+  SUBJECT_COLUMNS,
+} from '../columns.js';
 import type { TableScope } from '../limit-table.schemas.js';
 import { loadRouter } from '../../../resources/upstreams/load-router.js';
 import { RowBuilder } from './row-builder.js';
@@ -51,14 +58,22 @@ export class TableExportService {
     if (rateLimitId) await this.compiledPlan(tenantId, rateLimitId);
     const subject = await findSubject(this.database, tenantId, scope, generatedAt);
     const groups = subject
-      ? this.subjectRows(builder, subject.plans, rateLimitId, generatedAt)
+      ? this.subjectRows(builder, tenantId, subject, rateLimitId, generatedAt)
       : this.planRows(builder, tenantId, rateLimitId);
     return {
       title: `Rate limits for ${subject?.name ?? (rateLimitId ? `plan ${rateLimitId}` : `tenant ${tenantId}`)}`,
       generatedAt,
-      columns: subject ? SUBJECT_COLUMNS : PLAN_COLUMNS,
+      columns: [...(subject ? SUBJECT_COLUMNS : PLAN_COLUMNS), ...(await this.optionalColumns(tenantId))],
       batches: await started(inBatches(groups)),
     };
+  }
+
+  /** Users' own text cannot look like a field's name, since JSON escapes its quotes. */
+  private async optionalColumns(tenantId: string) {
+    const [used] = await this.database.$queryRaw<[Record<(typeof OPTIONAL_COLUMNS)[number], boolean | null>]>`
+      SELECT bool_or(strpos(rules::text, '"per":') > 0) AS per, bool_or(strpos(rules::text, '"unit":') > 0) AS unit
+      FROM "Plan" WHERE "tenantId" = ${tenantId}`;
+    return OPTIONAL_COLUMNS.filter((name) => used[name]);
   }
 
   private async compiledPlan(tenantId: string, rateLimitId: string): Promise<CompiledPlan> {
@@ -85,19 +100,30 @@ export class TableExportService {
 
   private async *subjectRows(
     builder: RowBuilder,
-    held: AsyncIterable<HeldPlan> | HeldPlan[],
+    tenantId: string,
+    { plans: held, isExempt }: { plans: AsyncIterable<HeldPlan> | HeldPlan[]; isExempt: boolean },
     onlyPlan: string | undefined,
     now: Date,
   ) {
+    const { router } = builder;
     let plan: CompiledPlan | undefined;
     for await (const { choice, ...context } of held) {
       if (onlyPlan && choice.rateLimitId !== onlyPlan) continue;
       if (plan?.rateLimitId !== choice.rateLimitId) {
-        plan = await this.compiledPlan(choice.subject.tenantId, choice.rateLimitId);
+        plan = await this.compiledPlan(tenantId, choice.rateLimitId);
       }
-      const binding = bindPlan(choice, plan, now.getTime());
-      // Shadow rules refuse nothing, and consumers are not told of them anywhere else.
-      yield builder.rows({ ...binding, rules: binding.rules.filter((rule) => !rule.shadow) }, context);
+      const binding = shownToConsumers(bindPlan(choice, plan, now.getTime()), router);
+      yield builder.rows(binding, context, { forConsumer: true });
+    }
+    for (const mount of isExempt ? [] : router.mounts) {
+      const { upstreamId, rateLimitId } = mount.upstream;
+      if (!rateLimitId || (onlyPlan && rateLimitId !== onlyPlan)) continue;
+      if (plan?.rateLimitId !== rateLimitId) plan = await this.compiledPlan(tenantId, rateLimitId);
+      const context = { appliesTo: `upstream ${upstreamId}`, sharedWith: `${SHARED_AT_UPSTREAM} ${upstreamId}` };
+      yield builder.rows(shownToConsumers(bindUpstream(tenantId, mount, plan), router), context, {
+        forConsumer: true,
+        mount,
+      });
     }
   }
 }

@@ -119,3 +119,17 @@ export const readStatuses = (cell: Cell) =>
     .split(/[\s,;|/]+|(?<=^(?:\d{3})+)(?=(?:\d{3})+$)/, 100)
     .filter(Boolean)
     .map((status) => (/^\d{3}$/.test(status) ? Number(status) : status));
+
+export const readSources = (cell: Cell) =>
+  String(cell)
+    .split(/[\s,;]+/, 100)
+    .filter(Boolean)
+    .map((source) => source.replace(/^[a-z]+(?=:|$)/i, (kind) => kind.toLowerCase()));
+
+/** Undefined for requests. A unit of time would be taken for a meter that no endpoint has, and so limit nothing. */
+export function readUnit(cell: Cell): Cell | undefined {
+  const text = plain(cell);
+  if (UNIT_WORDS.some(([words]) => words.test(text.replace(/^(?:\w*\/|per )/, ''))))
+    throw new AmbiguousCell('is a unit of time, and this column names a meter: put it in the period, as in 15 minutes');
+  return text.replace(REQUESTS, '') || undefined;
+}

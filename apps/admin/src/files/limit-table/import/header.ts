@@ -26,8 +26,7 @@ const LOOSER_NAMES: Partial<Record<ImportColumn, string>> = {
   method: 'verb, HTTP verb, Methode, HTTP-Methode, méthode HTTP',
   limit:
     'rate limit, rate, quota, requests, calls, max requests, request limit, Anfragen, Aufrufe, Kontingent, Grenze, limite, requêtes, appels',
-  period:
-    'window, time window, interval, per, Zeitraum, Zeitfenster, Intervall, pro, période, fenêtre, intervalle, par',
+  period: 'window, time window, interval, Zeitraum, Zeitfenster, Intervall, pro, période, fenêtre, intervalle, par',
   burst: 'burst size, burst limit, rafale',
   periodTimeSpan: 'ban duration, ban time, Sperre, Sperrzeit, blocage',
   algorithm: 'Algorithmus, algorithme',
@@ -68,10 +67,13 @@ export type ColumnMapping = Map<string, ImportColumn | 'skip'>;
 function nameColumns({ cells }: SheetRow, mapping: ColumnMapping): Header['names'] {
   const titles = Array.from(cells, simplify);
   const sure = titles.map((title) => mapping.get(title) ?? COLUMN_BY_TITLE.get(title));
-  return sure.map((name, at) => {
+  const names = sure.map((name, at) => {
     const looser = COLUMN_BY_LOOSER_TITLE.get(titles[at]!);
     return name ?? (sure.includes(looser) ? undefined : looser);
   });
+  // In `Limit, Per`, that is the period.
+  const per = names.includes('period') || mapping.has('per') ? -1 : titles.indexOf('per');
+  return per < 0 ? names : names.with(per, 'period');
 }
 
 /** Whether one letter added, dropped, changed or swapped with its neighbour turns `a` into `b`. */

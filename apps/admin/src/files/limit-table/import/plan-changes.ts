@@ -33,12 +33,19 @@ export function mergeDraft(draft: PlanDraft, stored: PlanDefinition | undefined)
  * A customer's or key's table shows its own numbers, and others share the plan. Such rows never change anything, and
  * where they are not what an export would show, the import is refused.
  */
-export function checkPersonalDraft(draft: PlanDraft, stored: PlanDefinition | undefined, issues: TableIssues): void {
+export function checkPersonalDraft(
+  draft: PlanDraft,
+  stored: PlanDefinition | undefined,
+  issues: TableIssues,
+  router: Router,
+): void {
   const advice = `a table exported for one customer or key cannot change a plan that others share. Edit the export of rateLimitId=${draft.rateLimitId}, or set overrides`;
   if (!stored) return issues.add(draft.rules[0]!.row.number, 'rateLimitId', `names no existing plan, and ${advice}`);
   for (const { rule, row } of draft.rules) {
     const current = stored.rules.find((other) => ruleName(other) === ruleName(rule));
-    const expected = row.isOverridden ? ['limit', 'burst'] : [];
+    const lacksHidden =
+      router.hasHidden && rule.endpoints?.length && rule.endpoints.length < (current?.endpoints?.length ?? 0);
+    const expected = [...(row.isOverridden ? ['limit', 'burst'] : []), ...(lacksHidden ? ['endpoints'] : [])];
     const fields = current ? differingFields(rule, current).filter((field) => !expected.includes(field)) : ['rule'];
     for (const field of fields) {
       issues.add(row.number, field === 'endpoints' ? 'endpoint' : field, `differs from the plan, and ${advice}`);
@@ -64,7 +71,7 @@ export async function warnOfSkippedCells(rows: TableRow[], router: Router, warni
   const repriced: TableRow[] = [];
   for (const row of rows) {
     await pace();
-    const hasCost = row.cost !== undefined && row.rule.algorithm !== 'concurrency';
+    const hasCost = row.cost !== undefined && row.rule.algorithm !== 'concurrency' && !row.rule.unit;
     if (hasCost && row.cost !== costOf(row.endpoints[0]!)) repriced.push(row);
   }
   if (repriced.length > 0) {

@@ -30,7 +30,8 @@ function groupBy(rows: TableRow[], keyOf: (row: TableRow) => string): Map<string
 /** Usage belongs to a rule's name, so this one must not change with the row's place or its limit. */
 function nameFor({ endpoints, rule }: TableRow): string {
   const scope = endpoints.filter((route) => route !== ANY_ENDPOINT).join(' ');
-  const full = `${scope} ${rule.period ? `per ${rule.period}` : 'at once'}${rule.mode === 'shadow' ? ' shadow' : ''}`;
+  const traits = [rule.unit, ...(rule.per ?? []), rule.mode !== 'enforce' && rule.mode].filter(Boolean);
+  const full = [scope, rule.period ? `per ${rule.period}` : 'at once', ...traits].join(' ');
   const spelled = full.trim().replace(/^\//, 'any /').replaceAll('{', ':').replaceAll('}', '');
   const name = spelled.replaceAll('*', '...').replace(/[^\w .:@+/-]/g, '-');
   const fits = name.length <= 64 && /^[A-Za-z0-9]/.test(name) && !/[^\w .:@+/*-]/.test(spelled);

@@ -1,12 +1,24 @@
 import { isDeepStrictEqual } from 'node:util';
-import { algorithmOf, ALGORITHMS, alignOf, findRuleFaults, parsePeriod, type Rule, ruleFields } from '#libs/policy';
+import {
+  algorithmOf,
+  ALGORITHMS,
+  ALIGNMENTS,
+  alignOf,
+  findRuleFaults,
+  MODES,
+  parsePeriod,
+  type Rule,
+  ruleFields,
+} from '#libs/policy';
 import {
   AmbiguousCell,
   readBan,
   readChoice,
   readCount,
   readPeriod,
+  readSources,
   readStatuses,
+  readUnit,
   readYesOrNo,
   splitRate,
 } from './cell-values.js';
@@ -18,18 +30,20 @@ const READERS = {
   burst: readCount,
   periodTimeSpan: readBan,
   algorithm: readChoice(ALGORITHMS),
-  align: readChoice(['clock', 'first-call']),
+  align: readChoice(ALIGNMENTS),
   timeZone: (cell: Cell) => (/^utc$/i.test(String(cell)) ? 'UTC' : cell),
   refundOn: readStatuses,
   perEndpoint: readYesOrNo,
-  mode: readChoice(['enforce', 'shadow']),
+  mode: readChoice(MODES),
+  per: readSources,
+  unit: readUnit,
 };
 
 export type RuleColumn = keyof typeof READERS;
 export const RULE_COLUMNS = Object.keys(READERS) as RuleColumn[];
 
 const NOTHING = /^(|\p{Pd}+|n\/a|na|none|null|\\N)$/iu;
-const MAX_CELL_LENGTH = 256;
+const MAX_CELL_LENGTH = 1000;
 
 export type RuleReading = { rule: Rule; faults?: undefined } | { rule?: undefined; faults: [RuleColumn, string][] };
 
@@ -73,7 +87,7 @@ export function readRuleCells([limit, period, ...others]: Cell[]): RuleReading {
   const rule = fields as Rule;
   const isFixedWindow = algorithmOf(rule) === 'fixed-window';
   if (!isFixedWindow && rule.align === 'clock') delete rule.align;
-  if (rule.timeZone === 'UTC' && (!isFixedWindow || alignOf(rule) === 'first-call')) delete rule.timeZone;
+  if (rule.timeZone === 'UTC' && (!isFixedWindow || alignOf(rule) !== 'clock')) delete rule.timeZone;
   for (const { field, message } of findRuleFaults(rule)) faults.push([field as RuleColumn, message]);
   return faults.length > 0 ? { faults } : { rule };
 }

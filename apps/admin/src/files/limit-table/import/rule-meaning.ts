@@ -18,7 +18,9 @@ function meaningOf(source: Rule): Record<keyof Rule, unknown> {
     periodTimeSpan: rule.banMs,
     endpoints: patterns,
     perEndpoint: rule.perEndpoint,
-    mode: rule.shadow,
+    per: rule.per,
+    unit: rule.unit,
+    mode: source.mode ?? 'enforce',
     refundOn: sorted(rule.refundOn),
   };
 }

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { pace } from '#libs/pacing';
+import type { Router } from '#libs/policy';
 import type { Actor } from '../../../platform/auth/access.js';
 import { chunksOf } from '../../../platform/database/chunks.js';
 import { Database } from '../../../platform/database/database.js';
@@ -30,11 +31,12 @@ export class TableImportService {
   async import(tenantId: string, actor: Actor, file: Buffer, query: ImportQuery): Promise<ChangeReport> {
     const { dryRun = false, sheet, column } = query;
     const { rows, drafts, issues, warnings } = await readDrafts(file, sheet, column);
-    await warnOfSkippedCells(rows, await loadRouter(this.database, tenantId), warnings);
+    const router = await loadRouter(this.database, tenantId);
+    await warnOfSkippedCells(rows, router, warnings);
 
     const work = async (write: Write) => {
       const outcomes = new Map<string, Change | undefined>();
-      for (const batch of chunksOf(drafts, PLANS_PER_BATCH)) await this.save(write, batch, outcomes, issues);
+      for (const batch of chunksOf(drafts, PLANS_PER_BATCH)) await this.save(write, batch, outcomes, issues, router);
       issues.throwIfAny();
       return reportWrite(write, [...outcomes.values()], dryRun, warnings);
     };
@@ -46,6 +48,7 @@ export class TableImportService {
     drafts: PlanDraft[],
     outcomes: Map<string, Change | undefined>,
     issues: TableIssues,
+    router: Router,
   ) {
     const ids = drafts.map((draft) => draft.rateLimitId);
     const plans = await findPlans(write.db, write.tenantId, ids);
@@ -55,7 +58,7 @@ export class TableImportService {
       await pace();
       const before = stored.get(draft.rateLimitId);
       if (draft.isPersonal) {
-        checkPersonalDraft(draft, before, issues);
+        checkPersonalDraft(draft, before, issues, router);
         if (!outcomes.has(draft.rateLimitId)) outcomes.set(draft.rateLimitId, undefined);
         continue;
       }

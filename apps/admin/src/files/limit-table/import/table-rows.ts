@@ -3,7 +3,7 @@ import type { z } from 'zod';
 import { pace } from '#libs/pacing';
 import { findDeadSpot, idSchema, routePatternSchema, type Rule, ruleNameSchema } from '#libs/policy';
 import { planFields } from '../../../resources/plans/plans.schemas.js';
-import { ANY_ENDPOINT, NOT_SHARED, SHARED_IN_CUSTOMER, unguardFormula } from '../columns.js';
+import { ANY_ENDPOINT, NOT_SHARED, SHARED_AT_UPSTREAM, SHARED_IN_CUSTOMER, unguardFormula } from '../columns.js';
 import { readWholeNumber } from './cell-values.js';
 import { type ColumnMapping, columnOf, type ImportColumn, simplify } from './header.js';
 import { locateColumns } from './locate-columns.js';
@@ -135,7 +135,9 @@ class RowReader {
     if (!reading.rule || faults.length > 0) return undefined;
 
     const sharedWith = text('sharedWith');
-    const isPersonal = sharedWith === NOT_SHARED || sharedWith.startsWith(SHARED_IN_CUSTOMER);
+    const isPersonal =
+      sharedWith === NOT_SHARED ||
+      [SHARED_IN_CUSTOMER, SHARED_AT_UPSTREAM].some((start) => sharedWith.startsWith(start));
     return {
       number: row.number,
       rateLimitId,

@@ -1,6 +1,7 @@
-import { algorithmOf, alignOf, type Rule } from '#libs/policy';
-import { countOf, formatCount } from '../format/numbers.js';
+import { algorithmOf, alignOf, meterOf, type Rule } from './rule.js';
 
+const formatCount = (count: number) => count.toLocaleString('en-US');
+const countOf = (count: number, noun: string) => `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
 const UNIT_NAMES: Record<string, string> = { ms: 'millisecond', s: 'second', m: 'minute', h: 'hour', d: 'day' };
 const MOST_ENDPOINTS_NAMED = 3;
 const listFormat = new Intl.ListFormat('en-GB');
@@ -15,20 +16,21 @@ export function spellDuration(duration: string | number): string {
 
 const spellPeriod = (period: string) => spellDuration(period).replace(/^1 /, '');
 
-/** "1,000 per hour", or "5 at a time" for a rule without a period. */
-export function spellRate({ limit, period }: { limit: number; period?: string | null }): string {
-  return `${formatCount(limit)} ${period ? `per ${spellPeriod(period)}` : 'at a time'}`;
+/** "1,000 per hour", "500 tokens per day", or "5 at a time" for a rule without a period. */
+export function spellRate({ limit, period, unit }: { limit: number; period?: string | null; unit?: string | null }) {
+  const amount = [formatCount(limit), meterOf({ unit: unit ?? undefined })].filter(Boolean).join(' ');
+  return `${amount} ${period ? `per ${spellPeriod(period)}` : 'at a time'}`;
 }
 
 function describeAlgorithm(rule: Rule): string {
-  const calls = countOf(rule.limit, 'call');
+  const calls = meterOf(rule) ? `${formatCount(rule.limit)} ${rule.unit}` : countOf(rule.limit, 'call');
   const period = spellPeriod(rule.period ?? '');
   const burst = formatCount(rule.burst ?? rule.limit);
   switch (algorithmOf(rule)) {
     case 'fixed-window':
-      return alignOf(rule) === 'clock'
-        ? `Allows ${calls} per ${period}, reset by the clock (${rule.timeZone ?? 'UTC'}).`
-        : `Allows ${calls} per ${period}, counted from the first call.`;
+      if (alignOf(rule) === 'clock')
+        return `Allows ${calls} per ${period}, reset by the clock (${rule.timeZone ?? 'UTC'}).`;
+      return `Allows ${calls} per ${period}, counted from the ${rule.align === 'anchor' ? 'billing date' : 'first call'}.`;
     case 'sliding-window':
       return `Allows ${calls} in any ${period}.`;
     case 'token-bucket':
@@ -49,13 +51,31 @@ function describeCoverage({ endpoints, perEndpoint }: Rule): string | undefined 
   return `Covers ${names}${endpoints.length === 1 ? '' : perEndpoint ? ', each counted separately' : ', counted together'}.`;
 }
 
+const SOURCE_NOUNS: Record<string, string> = {
+  header: 'header',
+  query: 'query parameter',
+  param: 'path parameter',
+  claim: 'claim',
+};
+
+/** "address", or "value of the x-user-id header". */
+export function spellSources(per: string[]): string {
+  const spelled = per.map((source) => {
+    const [, kind = '', name] = /^(\w+):(.+)$/.exec(source) ?? [];
+    return name ? `value of the ${name} ${SOURCE_NOUNS[kind]}` : 'client address';
+  });
+  return listFormat.format(spelled);
+}
+
 export function ruleSentence(rule: Rule): string {
   const { periodTimeSpan, refundOn, mode } = rule;
   return [
     describeAlgorithm(rule),
     describeCoverage(rule),
+    rule.per && `Each ${spellSources(rule.per)} counts separately.`,
     periodTimeSpan !== undefined && `Using it all up starts a ban of ${spellDuration(periodTimeSpan)}.`,
     refundOn?.length && `Calls that end in ${refundOn.join(' or ')} are refunded.`,
+    mode === 'soft' && 'Going past it is allowed, and counted as overage.',
     mode === 'shadow' && 'It only reports, and refuses nothing.',
   ]
     .filter(Boolean)

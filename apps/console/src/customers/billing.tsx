@@ -1,0 +1,46 @@
+import { api, useApi } from '../api/client.js';
+import { formatCount } from '../format/numbers.js';
+import { Facts } from '../ui/facts.js';
+import { type FileGroup, FileMenu } from '../ui/file-menu.js';
+import { Loaded } from '../ui/loaded.js';
+import { Panel } from '../ui/panel.js';
+import { Time } from '../ui/time.js';
+
+const PERIODS = [
+  ['previous', 'Last whole period, as CSV'],
+  ['current', 'Running period, as CSV'],
+] as const;
+
+export function BillingMenu() {
+  const files: FileGroup['files'] = PERIODS.map(([period, label]) => [
+    label,
+    () => api.GET('/usage/billing', { params: { query: { period, format: 'csv' } }, parseAs: 'blob' }),
+  ]);
+  return <FileMenu label="Download billing" groups={[{ files }]} />;
+}
+
+const counts = (byUnit: Record<string, number>, label: (unit: string) => string) =>
+  Object.fromEntries(Object.entries(byUnit).map(([unit, amount]) => [label(unit), formatCount(amount)]));
+
+export function BillingPanel({ customerId }: { customerId: string }) {
+  const query = useApi('get', '/usage/billing', { params: { query: { customerId } } }, { refetchInterval: 15_000 });
+  return (
+    <Panel title="This billing period">
+      <Loaded query={query}>
+        {({ customers: [row] }) =>
+          row && (
+            <Facts
+              facts={{
+                Started: <Time value={row.from} />,
+                Ends: <Time value={row.to} />,
+                'Calls admitted': formatCount(row.admitted),
+                ...counts(row.units, (unit) => `Used, ${unit}`),
+                ...counts(row.overageByUnit, (unit) => (unit === 'request' ? 'Overage' : `Overage, ${unit}`)),
+              }}
+            />
+          )
+        }
+      </Loaded>
+    </Panel>
+  );
+}

@@ -1,0 +1,50 @@
+import type { Counter } from '#libs/policy';
+import { chargeOf, takesSlot, undoing } from './charges.js';
+import { type Decision, Operation, type Ticket } from './ticket.js';
+
+const isUpstreams = ({ subject }: Counter) => subject.kind === 'upstream';
+
+const joined = (first: Decision, second: Decision): Decision => ({
+  ...second,
+  allowed: first.allowed && second.allowed,
+  holdMs: second.allowed ? Math.max(first.holdMs, second.holdMs) : 0,
+  standings: [...first.standings.map((standing) => ({ ...standing, at: first.at })), ...second.standings],
+});
+
+const uncharged = ({ standings, ...decision }: Decision): Decision => ({
+  ...decision,
+  standings: standings.map((standing) => ({
+    ...standing,
+    remaining: standing.remaining + (takesSlot(standing.counter) ? 1 : chargeOf(standing, decision.cost)),
+    overage: 0,
+  })),
+});
+
+/**
+ * Where slots are enforced, an upstream's counters need a script of their own. The caller's rules are decided first, and
+ * given back if the upstream's refuse: briefly too strict, never too lax.
+ */
+export function inTwoSteps(ticket: Ticket, submit: (ticket: Ticket) => void): Ticket[] {
+  const { counters, operation, done } = ticket;
+  const split = isUpstreams(counters.at(-1)!) ? counters.findIndex(isUpstreams) : 0;
+  if (split === 0) return [ticket];
+  const own = { ...ticket, counters: counters.slice(0, split) };
+  const shared = { ...ticket, counters: counters.slice(split) };
+  if (!done) return [own, shared];
+
+  const giveBack = (first: Decision) => {
+    const slots = own.counters.filter(takesSlot);
+    if (slots.length > 0) submit({ ...own, operation: Operation.giveBack, counters: slots, done: undefined });
+    undoing(first).forEach(submit);
+  };
+  own.done = (first, failure) => {
+    if (!first || (!first.allowed && operation !== Operation.look)) return done(first, failure);
+    shared.done = (second, laterFailure) => {
+      const isUndone = !second?.allowed && operation !== Operation.look;
+      if (isUndone) giveBack(first);
+      done(second && joined(isUndone ? uncharged(first) : first, second), laterFailure);
+    };
+    submit(shared);
+  };
+  return [own];
+}

@@ -19,6 +19,7 @@ beforeAll(async () => {
   gateway = await startClockedGateway(stack);
   stack.backend.respond = ({ url }, response) => {
     if (url === '/stall') stalled.push(response);
+    else if (url.startsWith('/v1/')) response.end('{"usage": {"total_tokens": 60000}}');
     else response.writeHead(url.endsWith('/broken') ? 500 : 200).end();
   };
 });
@@ -142,4 +143,40 @@ recipe('A stricter rule on trial', async ({ createKey, tenantId }) => {
   expect(await remaining(key)).toEqual([20]);
   const series = `weir_decisions_total{tenant="${tenantId}",plan="trial",rule="stricter",outcome="shadow-refused"}`;
   expect(await readMetric(gateway, series)).toBe(20);
+});
+
+recipe('Each end user', async ({ createKey }) => {
+  const key = await createKey({ rateLimitId: 'users' });
+  const as = (user) => countStatuses(12, () => call(key, '/', { headers: { 'x-user-id': user } }));
+  expect([await as('alice'), await as('bob')]).toEqual(Array(2).fill({ 200: 10, 429: 2 }));
+  expect(await remaining(key)).toEqual([10, 580]);
+});
+
+recipe('Tokens of a language model', async ({ createKey }) => {
+  const key = await createKey({ rateLimitId: 'tokens' });
+  const ask = async () => (await call(key, 'POST /v1/chat/completions')).headers['x-ratelimit-remaining'];
+  expect([await ask(), await ask()]).toEqual(['99500', '39500']);
+  expect((await call(key, 'POST /v1/chat/completions')).body).toMatchObject({
+    unit: 'tokens',
+    resetTime: '2036-08-01T00:00:00Z',
+  });
+});
+
+recipe('A ceiling for a backend', async ({ createKey }) => {
+  for (let callers = 0; callers < 10; callers++) expect(await burst(50, await createKey())).toEqual({ 200: 50 });
+  expect((await call(await createKey())).body).toMatchObject({ scope: 'upstream', limit: 500 });
+});
+
+recipe('A month from signing up', async ({ createKey }) => {
+  gateway.time = Date.parse('2036-09-02T00:00:00Z');
+  const { body } = await call(await createKey({ customerId: 'subscriber' }), '/.well-known/rate-limits');
+  expect(body.limits).toMatchObject([{ resetTime: '2036-09-30T00:00:00Z' }]);
+});
+
+recipe('Go over, and bill it', async ({ createKey, api }) => {
+  const key = await createKey({ customerId: 'grower' });
+  expect([await burst(80, key), await burst(80, key)]).toEqual([{ 200: 80 }, { 200: 70, 429: 10 }]);
+  const bill = async () => (await api.get('/usage/billing?at=2036-07-31T12:20:00.200Z')).body.customers[0];
+  await until(async () => (await bill()).requests === 160);
+  expect(await bill()).toMatchObject({ admitted: 150, overage: 50 });
 });

@@ -36,7 +36,7 @@ async function startShop() {
 
 test('the guide takes an Express app with its own login from shadow mode to a 429', async () => {
   const [stack, shop, folder] = [await startStack(), await startShop(), scratchFolder('guide')];
-  const page = readFileSync(`${projectRoot}docs/existing-api.md`, 'utf8')
+  const page = readFileSync(`${projectRoot}docs/guides/existing-api.md`, 'utf8')
     .replaceAll('http://127.0.0.1:4000', shop)
     .replaceAll('http://127.0.0.1:8080', stack.gateway.url);
   const [file, start, watch, enforce, ...untried] = [...page.matchAll(/```\w+\n(.*?)```/gs)].map(([, block]) => block);

@@ -1,5 +1,13 @@
 import { beforeAll, expect, test } from '@jest/globals';
-import { createDatabase, startPostgres, startStack, statusesInTurn, until, withRedis } from '#test/support';
+import {
+  createDatabase,
+  descendants,
+  startPostgres,
+  startStack,
+  statusesInTurn,
+  until,
+  withRedis,
+} from '#test/support';
 
 let api, stack, postgres;
 beforeAll(async () => {
@@ -20,10 +28,10 @@ async function expectRecovery() {
 }
 
 test('a frozen Postgres gives 503s and no hang, and the process recovers unaided', async () => {
-  const sessions = await stack.database.query(`SELECT pid FROM pg_stat_activity WHERE datname = current_database()`);
-  // Each session is a process of its own, and the one that listed them has ended.
+  // Each session is a process of its own, and no new one starts once their parent is frozen.
   const signalAll = (signal) => {
-    for (const pid of [postgres.pid, ...sessions.map((session) => session.pid)]) {
+    process.kill(postgres.pid, signal);
+    for (const { pid } of descendants(postgres.pid)) {
       try {
         process.kill(pid, signal);
       } catch (error) {

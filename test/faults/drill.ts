@@ -40,11 +40,10 @@ async function expectNoWriteLost({ gateways }, { api, written }) {
 
 async function expectNoDoubleCharge({ backend }, { api, lanes }, keepsCounters) {
   for (const { key, answers } of lanes) {
-    // From one decided answer to the next, the quota may fall by the calls made, and by no more.
+    // The quota may fall by the calls made, and by no more. One that was admitted without Redis may be charged late.
     const decided = answers.map((answer, index) => ({ ...answer, index })).filter(isDecided);
-    const overcharged = decided.slice(1).filter(({ remaining, index }, previous) => {
-      return decided[previous].remaining - remaining > index - decided[previous].index;
-    });
+    const [first] = decided;
+    const overcharged = decided.filter(({ remaining, index }) => first.remaining - remaining > index - first.index);
     expect(overcharged).toEqual([]);
     const used = await usedBy(api, key);
     expect(used).toBeLessThanOrEqual(answers.length);

@@ -85,7 +85,17 @@ export function termsOf({ algorithm, limit, burst = limit, periodTimeSpan = '0',
   const queue = Math.min(burst, Math.floor((600_000 * limit) / period));
   const capacity = { 'token-bucket': burst, 'leaky-bucket': queue + 1 }[algorithm] ?? limit;
   const firstCall = (rule.align ?? (ban ? 'first-call' : 'clock')) === 'first-call';
-  return { algorithm, limit, period, ban, capacity, firstCall, shadow: mode === 'shadow', refundOn };
+  return {
+    algorithm,
+    limit,
+    period,
+    ban,
+    capacity,
+    firstCall,
+    shadow: mode === 'shadow',
+    refundOn,
+    metered: Boolean(rule.unit),
+  };
 }
 
 function modelRule(rule) {
@@ -120,6 +130,7 @@ function modelRule(rule) {
     },
     waitFor(now, cost) {
       if (algorithm === 'concurrency') return remaining(now) > 0 ? 0 : 1000;
+      if (terms.metered) cost = Math.max(cost, 1);
       if (cost > terms.capacity) return Infinity;
       let [low, high] = [0, 2 ** 44];
       while (low < high) {
@@ -128,6 +139,12 @@ function modelRule(rule) {
         else low = middle + 1;
       }
       return low;
+    },
+    /** What a call used beyond its estimate is a charge of its own, made when it ends. */
+    settle(call, real, now) {
+      if (real > call.cost) counter.spend({ now, cost: real - call.cost });
+      else if (terms.algorithm === 'token-bucket') counter.refund({ cost: call.cost - real }, now);
+      else call.cost = real;
     },
     holdFor: (call) => (algorithm === 'leaky-bucket' && call.cost > 0 ? counter.drainsIn(call.now) : 0),
     /** Returns what to do when the call ends. Whether it is refunded is settled now. */
@@ -162,6 +179,7 @@ export function modelPlan(rules) {
       const endings = charged.map((model) => model.spend(call));
       return {
         outputs: { allowed, holdMs, waits, remaining: models.map((model) => model.remaining(now)) },
+        settle: (real, endedAt) => charged.forEach((model) => model.settle(call, real, endedAt)),
         end: (failed, endedAt) => endings.forEach((end) => end(failed, endedAt)),
       };
     },

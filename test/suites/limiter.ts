@@ -1,4 +1,5 @@
 import { describeCopies } from './limiter-copies.js';
+import { describeCounting } from './limiter-counting.js';
 import { describeEdits } from './limiter-edits.js';
 import { describeGuarantees } from './limiter-guarantees.js';
 import { describeProperties } from './limiter-properties.js';
@@ -12,5 +13,6 @@ export function describeLimiter(environment) {
   describeGuarantees(rig);
   describeEdits(rig);
   describeCopies(rig);
+  describeCounting(rig);
   describeProperties(rig);
 }

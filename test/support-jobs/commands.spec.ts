@@ -3,7 +3,7 @@ import { beforeAll, expect, test } from '@jest/globals';
 import { callGateway, projectRoot, ROOT_TOKEN, runWeir, startStack, statusesInTurn, until } from '#test/support';
 import { daily } from '../e2e/admin/helpers.js';
 
-const page = readFileSync(`${projectRoot}docs/support.md`, 'utf8');
+const page = readFileSync(`${projectRoot}docs/guides/support.md`, 'utf8');
 const [why, raise, audit, rotate] = [...page.matchAll(/```sh\nweir (.*)\n/g)].map(([, line]) => line);
 let stack, key;
 

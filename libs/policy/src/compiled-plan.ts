@@ -9,6 +9,7 @@ export interface PatternMatch {
   route: string;
   canonical: string;
   pattern: RoutePattern;
+  isException: boolean;
 }
 
 export interface CompiledPlan {
@@ -26,8 +27,14 @@ export function* compilingPlan(rateLimitId: string, sources: Rule[], editedAt = 
   for (const [ruleIndex, source] of sources.entries()) {
     const rule = Object.assign(compileRule(source), { editedAt });
     rules.push(rule);
-    for (const [at, { route, pattern }] of rule.patterns.entries()) {
-      (patterns ??= new RouteTable()).add(pattern, { ruleIndex, route, canonical: pattern.canonical, pattern });
+    for (const [at, { route, pattern }] of [...rule.patterns, ...rule.exceptions].entries()) {
+      (patterns ??= new RouteTable()).add(pattern, {
+        ruleIndex,
+        route,
+        canonical: pattern.canonical,
+        pattern,
+        isException: at >= rule.patterns.length,
+      });
       if (at % PATTERNS_PER_STEP === 0) yield;
     }
   }

@@ -1,7 +1,7 @@
 import type { Override } from './overrides.js';
 import { canonicalPer } from './per.js';
 import { durationMs, parsePeriod, type Period } from './period.js';
-import { parseRoutePattern, type RoutePattern } from './route-pattern.js';
+import { isException, parseRoutePattern, type RoutePattern, withoutMark } from './route-pattern.js';
 import { type Algorithm, algorithmOf, alignOf, DEFAULT_RULE_NAME, longestQueue, meterOf, type Rule } from './rule.js';
 
 /** A rule with its defaults filled in and its text parsed. Enforcement and limit tables both read this. */
@@ -26,6 +26,8 @@ export interface CompiledRule {
   banMs: number;
   /** The first spelling of each. Empty when the rule covers everything. */
   patterns: { route: string; pattern: RoutePattern }[];
+  /** What those do not cover after all, where one of these is the closest. */
+  exceptions: CompiledRule['patterns'];
   perEndpoint: boolean;
   /** Canonical and sorted. Undefined for one counter. */
   per: string[] | undefined;
@@ -54,7 +56,7 @@ function bucketNumbers(algorithm: Algorithm, limit: number, period: Period | und
 
 function distinctPatterns(routes: string[] = []): CompiledRule['patterns'] {
   const seen = new Set<string>();
-  const parsed = routes.map((route) => ({ route, pattern: parseRoutePattern(route) }));
+  const parsed = routes.map((route) => ({ route, pattern: parseRoutePattern(withoutMark(route)) }));
   return parsed.filter(({ pattern: { canonical } }) => !seen.has(canonical) && seen.add(canonical));
 }
 
@@ -73,7 +75,8 @@ export function compileRule(source: Rule): CompiledRule {
     timeZone: align === 'clock' ? (source.timeZone ?? 'UTC') : undefined,
     ...bucketNumbers(algorithm, source.limit, period, source.burst),
     banMs: durationMs(source.periodTimeSpan ?? 0),
-    patterns: distinctPatterns(source.endpoints),
+    patterns: distinctPatterns(source.endpoints?.filter((route) => !isException(route))),
+    exceptions: distinctPatterns(source.endpoints?.filter(isException)),
     perEndpoint: source.perEndpoint ?? false,
     per: source.per?.map(canonicalPer).sort(),
     unit: meterOf(source),

@@ -48,7 +48,8 @@ export function countersForRoute(bindings: Binding[], route: Route): Counter[] {
       let covering: PatternMatch[] | undefined;
       for (const found of matches) {
         const mostSpecific = found.find((match) => match.ruleIndex === index);
-        if (!mostSpecific || covering?.includes(mostSpecific) || (covering && !rule.perEndpoint)) continue;
+        if (!mostSpecific || mostSpecific.isException) continue;
+        if (covering?.includes(mostSpecific) || (covering && !rule.perEndpoint)) continue;
         (covering ??= []).push(mostSpecific);
         counters.push({ subject, rateLimitId, rule, endpoint: rule.perEndpoint ? mostSpecific : undefined });
       }

@@ -103,9 +103,18 @@ function findFault(route: string): string | undefined {
   return undefined;
 }
 
-export const routePatternSchema: z.ZodString = textSchema(512)
-  .check((context) => {
-    const message = context.issues.length ? undefined : findFault(context.value);
-    if (message) context.issues.push({ code: 'custom', message, input: context.value });
-  })
-  .meta({ example: 'GET /orders/{id}' });
+const patternSchema = (patternOf: (text: string) => string) =>
+  textSchema(512)
+    .check((context) => {
+      const message = context.issues.length ? undefined : findFault(patternOf(context.value));
+      if (message) context.issues.push({ code: 'custom', message, input: context.value });
+    })
+    .meta({ example: 'GET /orders/{id}' });
+
+export const routePatternSchema: z.ZodString = patternSchema(String);
+
+/** Among a rule's endpoints, a pattern after `!` is left out of a wider one. */
+export const isException = (route: string) => route.trimStart().startsWith('!');
+export const withoutMark = (route: string) => route.replace(/^\s*!/, '');
+
+export const rulePatternSchema: z.ZodString = patternSchema(withoutMark);

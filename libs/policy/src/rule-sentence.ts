@@ -1,3 +1,4 @@
+import { isException, withoutMark } from './route-pattern.js';
 import { algorithmOf, alignOf, meterOf, type Rule } from './rule.js';
 
 const formatCount = (count: number) => count.toLocaleString('en-US');
@@ -46,9 +47,14 @@ function describeAlgorithm(rule: Rule): string {
 
 function describeCoverage({ endpoints, perEndpoint }: Rule): string | undefined {
   if (!endpoints) return perEndpoint ? 'Each endpoint counts separately.' : undefined;
-  const names =
-    endpoints.length > MOST_ENDPOINTS_NAMED ? `${endpoints.length} endpoints` : listFormat.format(endpoints);
-  return `Covers ${names}${endpoints.length === 1 ? '' : perEndpoint ? ', each counted separately' : ', counted together'}.`;
+  const named = (routes: string[]) =>
+    routes.length > MOST_ENDPOINTS_NAMED ? `${routes.length} endpoints` : listFormat.format(routes);
+  const [covered, excepted] = [
+    endpoints.filter((route) => !isException(route)),
+    endpoints.filter(isException).map(withoutMark),
+  ];
+  const counting = covered.length === 1 ? '' : perEndpoint ? ', each counted separately' : ', counted together';
+  return `Covers ${named(covered)}${counting}${excepted.length > 0 ? `, but not ${named(excepted)}` : ''}.`;
 }
 
 const SOURCE_NOUNS: Record<string, string> = {

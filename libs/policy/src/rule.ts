@@ -4,7 +4,7 @@ import { choiceSchema, wholeNumberSchema } from './fields.js';
 import { REQUEST_UNIT, unitSchema } from './meters.js';
 import { perSchema } from './per.js';
 import { durationSchema, MINUTE, parsePeriod, PERIOD_NAMES, periodSchema } from './period.js';
-import { routePatternSchema } from './route-pattern.js';
+import { isException, rulePatternSchema } from './route-pattern.js';
 
 export const ALGORITHMS = ['fixed-window', 'sliding-window', 'token-bucket', 'leaky-bucket', 'concurrency'] as const;
 export type Algorithm = (typeof ALGORITHMS)[number];
@@ -48,11 +48,16 @@ export const ruleFields = {
     .optional()
     .meta({ description: 'Length of the ban that starts when nothing remains: a duration, or seconds.' }),
   endpoints: z
-    .array(routePatternSchema)
+    .array(rulePatternSchema)
     .min(1, { error: 'must list at least one pattern; leave it out to cover every endpoint' })
     .max(MAX_ENDPOINTS_PER_RULE, { error: `must list at most ${MAX_ENDPOINTS_PER_RULE} patterns` })
+    .refine((routes) => routes.length === 0 || !routes.every(isException), {
+      error: 'lists only exceptions: add /* for all the rest',
+    })
     .optional()
-    .meta({ description: 'The route patterns that the rule covers. Default: all.' }),
+    .meta({
+      description: 'The route patterns that the rule covers. One that starts with `!` is an exception. Default: all.',
+    }),
   perEndpoint: z.boolean().optional().meta({ description: 'One counter for each pattern or declared endpoint.' }),
   per: perSchema.optional(),
   unit: unitSchema

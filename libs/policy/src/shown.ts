@@ -12,10 +12,11 @@ function isHidden({ pattern }: Listed, router: Router): boolean {
 
 /** Undefined for a rule that covers only what is hidden. */
 function withoutHidden(rule: CompiledRule, router: Router): CompiledRule | undefined {
-  const patterns = rule.patterns.filter((listed) => !isHidden(listed, router));
-  if (patterns.length === rule.patterns.length) return rule;
-  const source = { ...rule.source, endpoints: patterns.map(({ route }) => route) };
-  return patterns.length > 0 ? { ...rule, patterns, source } : undefined;
+  const isShown = (listed: Listed) => !isHidden(listed, router);
+  const [patterns, exceptions] = [rule.patterns.filter(isShown), rule.exceptions.filter(isShown)];
+  if (patterns.length === rule.patterns.length && exceptions.length === rule.exceptions.length) return rule;
+  const source = { ...rule.source, endpoints: [...patterns, ...exceptions].map(({ route }) => route) };
+  return patterns.length > 0 ? { ...rule, patterns, exceptions, source } : undefined;
 }
 
 const shownRules = new WeakMap<Router, WeakMap<CompiledRule, CompiledRule | undefined>>();

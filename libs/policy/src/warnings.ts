@@ -54,9 +54,15 @@ function covers(plan: CompiledPlan, ruleIndex: number, endpoint: DeclaredEndpoin
   if (!known.has(endpoint)) {
     const { method } = endpoint.pattern;
     const sample = samplePath(endpoint.pattern);
-    const matches = (method ? [method] : ['GET', 'POST', 'PUT', 'PATCH', 'DELETE']).flatMap((each) =>
-      plan.patterns!.match(each, sample),
-    );
+    const matches = (method ? [method] : ['GET', 'POST', 'PUT', 'PATCH', 'DELETE']).flatMap((each) => {
+      const closest = new Map(
+        plan
+          .patterns!.match(each, sample)
+          .toReversed()
+          .map((match) => [match.ruleIndex, match]),
+      );
+      return [...closest.values()].filter((match) => !match.isException);
+    });
     known.set(endpoint, new Set(matches.map((match) => match.ruleIndex)));
   }
   return known.get(endpoint)!.has(ruleIndex);

@@ -42,7 +42,8 @@ export const COLUMNS: Record<ColumnName, { label: string; meaning: string }> = {
   rule: { label: 'Rule', meaning: 'A call must pass every rule that covers it. A refusal names the rule.' },
   endpoint: {
     label: 'Endpoint',
-    meaning: "Of a rule's rows, the closest match counts. A path ending in * covers all below it; * alone, any other.",
+    meaning:
+      "Of a rule's rows, the closest match counts. A path ending in * covers all below it; * alone, any other. One after ! is not counted.",
   },
   limit: { label: 'Limit', meaning: 'Units allowed in a period or, for concurrency, calls in flight at once.' },
   period: { label: 'Period', meaning: 'The time that the limit is for. In a duration, m is minutes.' },

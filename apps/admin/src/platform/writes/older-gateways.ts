@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { ConflictException } from '@nestjs/common';
 import { type CatalogWriter, isOutdated } from '#libs/catalog';
-import { type Endpoint, meterOf, type Rule, SPANNING } from '#libs/policy';
+import { type Endpoint, isException, meterOf, type Rule, SPANNING } from '#libs/policy';
 import type { ResourceType } from '../resource-types.js';
 import type { Change, Write } from './write.js';
 
@@ -27,6 +27,7 @@ function newerParts(shown: object | null): Map<string, string> {
   const noteRoute = (route: string) => note(route, SPANNING.test(route) && '{name+} patterns');
   for (const rule of rules) {
     rule.endpoints?.forEach(noteRoute);
+    note(rule.name, rule.endpoints?.some(isException) && 'exceptions among endpoints');
     note(rule.name, rule.per && 'per');
     note(rule.name, meterOf(rule) && 'unit');
     note(rule.name, rule.mode === 'soft' && 'mode soft');

@@ -8,6 +8,7 @@ import {
   type Route,
   type Router,
   splitRoute,
+  withoutMark,
 } from '#libs/policy';
 import { ANY_ENDPOINT } from '../columns.js';
 import { type Area, intersect, OverlapIndex, routeSample, routeSamples } from '../route-overlap.js';
@@ -97,5 +98,7 @@ export class EndpointSamples {
       const request = routeSample(router, route, samplesUnder(route, listed)) ?? routeSample(router, route);
       yield { endpoint: spellOut(route), request, coveredBy: null };
     }
+    for (const { route } of rule.exceptions)
+      yield { endpoint: `!${spellOut(withoutMark(route))}`, request: undefined, coveredBy: null };
   }
 }

@@ -1,4 +1,12 @@
-import { type Binding, type CompiledRule, countersForRoute, type Mount, REQUEST_UNIT, type Router } from '#libs/policy';
+import {
+  type Binding,
+  type CompiledRule,
+  countersForRoute,
+  isException,
+  type Mount,
+  REQUEST_UNIT,
+  type Router,
+} from '#libs/policy';
 import type { LimitRow } from '../columns.js';
 import { EndpointSamples, type Sample } from './endpoint-samples.js';
 
@@ -11,6 +19,7 @@ export interface RowScope {
 }
 
 function counterOf(binding: Binding, rule: CompiledRule, { endpoint, request, coveredBy }: Sample): string {
+  if (isException(endpoint)) return 'not counted';
   if (!rule.perEndpoint) return 'whole rule';
   if (rule.patterns.length > 0) return coveredBy ?? endpoint;
   const alone = { ...binding, plan: { ...binding.plan, patterns: undefined }, rules: [rule] };

@@ -1,5 +1,5 @@
 import { pace } from '#libs/pacing';
-import { DEFAULT_RULE_NAME, type Router, type Rule } from '#libs/policy';
+import { DEFAULT_RULE_NAME, isException, type Router, type Rule } from '#libs/policy';
 import type { PlanDefinition } from '../../../resources/plans/plans.schemas.js';
 import { unguardFormula } from '../columns.js';
 import { routeSample } from '../route-overlap.js';
@@ -71,7 +71,11 @@ export async function warnOfSkippedCells(rows: TableRow[], router: Router, warni
   const repriced: TableRow[] = [];
   for (const row of rows) {
     await pace();
-    const hasCost = row.cost !== undefined && row.rule.algorithm !== 'concurrency' && !row.rule.unit;
+    const hasCost =
+      row.cost !== undefined &&
+      row.rule.algorithm !== 'concurrency' &&
+      !row.rule.unit &&
+      !isException(row.endpoints[0]!);
     if (hasCost && row.cost !== costOf(row.endpoints[0]!)) repriced.push(row);
   }
   if (repriced.length > 0) {

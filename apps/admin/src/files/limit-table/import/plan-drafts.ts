@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { pace } from '#libs/pacing';
-import { DEFAULT_RULE_NAME, MAX_ENDPOINTS_PER_RULE, MAX_RULES_PER_PLAN, type Rule } from '#libs/policy';
+import { DEFAULT_RULE_NAME, isException, MAX_ENDPOINTS_PER_RULE, MAX_RULES_PER_PLAN, type Rule } from '#libs/policy';
 import { ANY_ENDPOINT } from '../columns.js';
 import { covers } from '../route-overlap.js';
 import { differingFields } from './rule-meaning.js';
@@ -55,7 +55,8 @@ function listedEndpoints(rows: TableRow[]): string[] {
   return [...listed].map((route) => (route === ANY_ENDPOINT ? '/*' : route));
 }
 
-const isCovered = (route: string, wider: string) => wider === ANY_ENDPOINT || covers(wider, route);
+const isCovered = (route: string, wider: string) =>
+  !isException(route) && !isException(wider) && (wider === ANY_ENDPOINT || covers(wider, route));
 
 function draftRule(name: string, rows: TableRow[], issues: TableIssues): PlanDraft['rules'][number] {
   const first = rows[0]!;
@@ -66,6 +67,13 @@ function draftRule(name: string, rows: TableRow[], issues: TableIssues): PlanDra
     for (const field of fields) issues.add(row.number, field, message);
   }
   const endpoints = listedEndpoints(rows);
+  if (endpoints.length > 0 && endpoints.every(isException)) {
+    issues.add(
+      first.number,
+      'endpoint',
+      `gives rule "${name}" only exceptions: add a row with its name and /* for all the rest`,
+    );
+  }
   if (endpoints.length > MAX_ENDPOINTS_PER_RULE) {
     issues.add(rows.at(-1)!.number, 'endpoint', `gives rule "${name}" more than ${MAX_ENDPOINTS_PER_RULE} patterns`);
   }

@@ -16,7 +16,7 @@ function meaningOf(source: Rule): Record<keyof Rule, unknown> {
     timeZone: rule.timeZone?.toLowerCase(),
     burst: rule.burst,
     periodTimeSpan: rule.banMs,
-    endpoints: patterns,
+    endpoints: [patterns, sorted(rule.exceptions.map(({ pattern }) => pattern.canonical))],
     perEndpoint: rule.perEndpoint,
     per: rule.per,
     unit: rule.unit,

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { z } from 'zod';
 import { pace } from '#libs/pacing';
-import { findDeadSpot, idSchema, routePatternSchema, type Rule, ruleNameSchema } from '#libs/policy';
+import { findDeadSpot, idSchema, rulePatternSchema, type Rule, ruleNameSchema } from '#libs/policy';
 import { planFields } from '../../../resources/plans/plans.schemas.js';
 import { ANY_ENDPOINT, NOT_SHARED, SHARED_AT_UPSTREAM, SHARED_IN_CUSTOMER, unguardFormula } from '../columns.js';
 import { readWholeNumber } from './cell-values.js';
@@ -30,7 +30,7 @@ export interface TableRow {
 /** An export has one pattern in each cell, and that may hold a comma. */
 function splitEndpoints(text: string, method: string, isExport: boolean): string[] {
   const prefix = /^(|\*|all|any)$/i.test(method) ? '' : `${method} `;
-  const between = isExport ? /\n|[,;]\s/ : /\n|[,;](?=\s|\/|[A-Z]+ \/)/;
+  const between = isExport ? /\n|[,;]\s/ : /\n|[,;](?=\s|!?\/|!?[A-Z]+ \/)/;
   const routes = /^(|\p{Pd}|all|any|all endpoints|alle|tous)$/iu.test(text) ? [ANY_ENDPOINT] : text.split(between);
   return routes.filter((route) => route.trim()).map((route) => prefix + route.trim().replace(/\s+/g, ' '));
 }
@@ -122,7 +122,7 @@ class RowReader {
     for (const route of endpoints) {
       const deadSpot = !this.isExport && findDeadSpot(route.slice(0, 512));
       if (deadSpot) faults.push(['endpoint', `${quote(route)} ${deadSpot}`]);
-      else check('endpoint', routePatternSchema, route);
+      else check('endpoint', rulePatternSchema, route);
     }
 
     check('description', planFields.description, text('description'));

@@ -21,6 +21,7 @@ export default {
   transform: { '\\.ts$': ['@swc/jest', swc] },
   moduleNameMapper: {
     '^#test/support$': '<rootDir>/test/support/index.ts',
+    '^#apps/admin/files$': '<rootDir>/apps/admin/src/files/index.ts',
     '^#(libs|apps)/(.*)$': '<rootDir>/$1/$2/src/index.ts',
     '^(\\.{1,2}/.*)\\.js$': '$1',
   },

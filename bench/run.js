@@ -3,18 +3,34 @@ import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
+import { features, release } from './parts/features.js';
 import { growth } from './parts/growth.js';
 import { bytes, limiter } from './parts/limiter.js';
+import { movingIn } from './parts/moving-in.js';
 import { neighbours } from './parts/neighbours.js';
 import { proxy } from './parts/proxy.js';
 import { refusals } from './parts/refusals.js';
 import { restore } from './parts/restore.js';
 import { rebuild, scale, soak } from './parts/scale.js';
 import { sync } from './parts/sync.js';
-import { tokens } from './parts/tokens.js';
 import { startStack } from './rig/stack.js';
 
-const PARTS = { proxy, tokens, refusals, limiter, bytes, sync, scale, soak, rebuild, restore, neighbours, growth };
+const PARTS = {
+  proxy,
+  release,
+  features,
+  refusals,
+  limiter,
+  bytes,
+  sync,
+  scale,
+  soak,
+  rebuild,
+  restore,
+  neighbours,
+  growth,
+  'moving-in': movingIn,
+};
 
 function fail(message) {
   console.error(message);

@@ -11,7 +11,7 @@ export const CONNECTIONS = 64;
 export const WARM_UP_SECONDS = 15;
 const script = fileURLToPath(new URL('load.lua', import.meta.url));
 
-export async function runWrk(url, { tenantId, keys, endpoints, secretsFile = '' }, seconds) {
+export async function runWrk(url, { tenantId, keys, endpoints, secretsFile = '', checkToken = '' }, seconds) {
   const args = [
     '-t1',
     `-c${CONNECTIONS}`,
@@ -26,6 +26,7 @@ export async function runWrk(url, { tenantId, keys, endpoints, secretsFile = '' 
     keys,
     endpoints,
     secretsFile,
+    checkToken,
   ];
   const { stdout } = await promisify(execFile)('wrk', args.map(String));
   return JSON.parse(stdout.trim().split('\n').at(-1));

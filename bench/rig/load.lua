@@ -15,10 +15,15 @@ function init(args)
   math.randomseed(1)
   for index = 0, math.max(keys, 100000) - 1 do
     local path = string.format('/resource-%d/%s', math.random(endpoints) - 1, randomId())
-    local authorization = 'Bearer ' .. (secrets[index % keys + 1] or string.format('api_key_%s_%036d', tenant, index % keys))
+    local secret = secrets[index % keys + 1] or string.format('api_key_%s_%036d', tenant, index % keys)
     local other = math.random(index + 1)
     requests[index + 1] = requests[other]
-    requests[other] = wrk.format('GET', path, { Authorization = authorization })
+    if args[5] == '' then
+      requests[other] = wrk.format('GET', path, { Authorization = 'Bearer ' .. secret })
+    else
+      local body = string.format('{"key":"%s","path":"%s"}', secret, path)
+      requests[other] = wrk.format('POST', '/v1/check', { Authorization = 'Bearer ' .. args[5] }, body)
+    end
   end
 end
 

@@ -10,7 +10,7 @@ import { binaries } from '../../test/support/binaries.js';
 import { startNginx } from './nginx.js';
 import { MEASURED_CORE, pin, startPinned, SUPPORT_CORE, waitUntil } from './processes.js';
 
-const weirBin = fileURLToPath(new URL('../../bin/weir.js', import.meta.url));
+export const weirBin = fileURLToPath(new URL('../../bin/weir.js', import.meta.url));
 const BODY = '{"id":"7f3c","status":"shipped","items":3,"total":"149.90EUR"}';
 
 /** Postgres, Redis, the admin API and an nginx backend, all on the support core. */
@@ -26,8 +26,8 @@ export async function startStack() {
 
   const token = randomUUID();
   const settings = { REDIS_URL: redis.url, WEIR_ADMIN_PORT: '0', WEIR_GATEWAY_PORT: '0', WEIR_OPS_PORT: '0' };
-  async function startWeir(core, command, env) {
-    const server = startPinned(core, `weir ${command}`, [process.execPath, weirBin, command], {
+  async function startWeir(core, command, env, bin = weirBin) {
+    const server = startPinned(core, `weir ${command}`, [process.execPath, bin, command], {
       ...settings,
       ...env,
     });
@@ -50,6 +50,7 @@ export async function startStack() {
     postgres,
     redis,
     admin,
+    token,
     backend,
     database,
     redisClient,
@@ -57,8 +58,8 @@ export async function startStack() {
     servers,
 
     /** The shipped gateway, with default settings unless some are given. */
-    async startGateway(env) {
-      const gateway = await startWeir(MEASURED_CORE, 'gateway', env);
+    async startGateway(env, bin) {
+      const gateway = await startWeir(MEASURED_CORE, 'gateway', env, bin);
       await waitUntil(async () => (await fetch(`${gateway.opsUrl}/health/ready`)).ok);
       return gateway;
     },

@@ -1,19 +1,9 @@
 import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
 import express from 'express';
-import {
-  afterFile,
-  cleanEnvironment,
-  projectRoot,
-  ROOT_TOKEN,
-  run,
-  scratchFolder,
-  startStack,
-  until,
-  weirBin,
-} from '#test/support';
+import { afterFile, openGuide, startStack, until } from '#test/support';
 
 /** An API that was written without a thought of Weir. */
 async function startShop() {
@@ -35,15 +25,9 @@ async function startShop() {
 }
 
 test('the guide takes an Express app with its own login from shadow mode to a 429', async () => {
-  const [stack, shop, folder] = [await startStack(), await startShop(), scratchFolder('guide')];
-  const page = readFileSync(`${projectRoot}docs/guides/existing-api.md`, 'utf8')
-    .replaceAll('http://127.0.0.1:4000', shop)
-    .replaceAll('http://127.0.0.1:8080', stack.gateway.url);
-  const [file, start, watch, enforce, ...untried] = [...page.matchAll(/```\w+\n(.*?)```/gs)].map(([, block]) => block);
-  const env = cleanEnvironment({ WEIR_URL: stack.admin.url, WEIR_TOKEN: ROOT_TOKEN });
-  const follow = async (lines) =>
-    (await run('bash', ['-ec', `weir() { "${process.execPath}" "${weirBin}" "$@"; }\n${lines}`], { cwd: folder, env }))
-      .stdout;
+  const stack = await startStack();
+  const { folder, blocks, follow } = openGuide('existing-api', stack, { backendUrl: await startShop() });
+  const [file, start, watch, enforce, ...untried] = blocks;
   const call = (path, init) => fetch(new URL(path, stack.gateway.url), { redirect: 'manual', ...init });
   async function expectLoginToWork() {
     expect((await call('/shop/account')).headers.get('location')).toBe('/shop/login');

@@ -13,3 +13,4 @@ export { until } from './until.js';
 export { dataFolder, partlySpentKey, run, runWeir, startUp } from './up.js';
 export { callGateway, countStatuses, readMetric, statusesInTurn } from './consumer.js';
 export { createTenant } from './tenant.js';
+export { openGuide } from './guides.js';

@@ -2,6 +2,7 @@ import { type DynamicModule, Module } from '@nestjs/common';
 import { APP_FILTER, APP_GUARD, APP_INTERCEPTOR, APP_PIPE } from '@nestjs/core';
 import type { Logger } from '#libs/logging';
 import type { Settings } from '#libs/settings';
+import { KeyImportModule } from './files/key-import/key-import.module.js';
 import { HeavyLane } from './platform/lanes/heavy-lane.js';
 import { LanesInterceptor } from './platform/lanes/lanes.interceptor.js';
 import { AdminTokensModule } from './resources/admin-tokens/admin-tokens.module.js';
@@ -40,6 +41,7 @@ import { UsageModule } from './reports/usage.module.js';
     AuditModule,
     LimitTableModule,
     ConfigModule,
+    KeyImportModule,
     OperationsModule,
   ],
   controllers: [IdentityController],

@@ -3,7 +3,9 @@ import { Command } from 'commander';
 import { addAdminCommand } from './commands/admin.js';
 import { addDoctorCommand } from './commands/doctor.js';
 import { addGatewayCommand } from './commands/gateway.js';
+import { addMigrateCommand } from './commands/migrate.js';
 import { addRemoteCommands } from './commands/remote.js';
+import { addSimulateCommand } from './commands/simulate.js';
 import { addTokenCommand } from './commands/token.js';
 import { addUpCommand } from './commands/up.js';
 
@@ -21,5 +23,8 @@ export function createProgram(): Command {
   addTokenCommand(program);
   addDoctorCommand(program);
   addRemoteCommands(program);
+  program.commandsGroup('Move in, without a server:');
+  addMigrateCommand(program);
+  addSimulateCommand(program);
   return program;
 }

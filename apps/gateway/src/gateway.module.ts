@@ -26,6 +26,7 @@ import { ProxyServer } from './proxy/proxy-server.js';
 import { Budget } from './shares/budget.js';
 import { ConnectionCap } from './shares/connection-cap.js';
 import { Shares } from './shares/shares.js';
+import { AccessLog } from './telemetry/access-log.js';
 import { CallLog } from './telemetry/call-log.js';
 import { Metrics } from './telemetry/metrics.js';
 import { StateMetrics } from './telemetry/state-metrics.js';
@@ -55,6 +56,7 @@ import { CHANGED_COUNTERS, LOGGER, SETTINGS } from './tokens.js';
     Settlements,
     ForwardAuth,
     CallLog,
+    AccessLog,
     Metrics,
     StateMetrics,
   ],

@@ -13,6 +13,7 @@ import { OpsServer } from './ops/ops-server.js';
 import { Durability } from './outage/durability.js';
 import { Connections } from './proxy/connections.js';
 import { ProxyServer } from './proxy/proxy-server.js';
+import { AccessLog } from './telemetry/access-log.js';
 import { Tickets } from './tickets/tickets.js';
 import { LOGGER, SETTINGS } from './tokens.js';
 
@@ -40,6 +41,7 @@ export class Gateway implements OnApplicationShutdown {
     private readonly verifier: Verifier,
     private readonly settlements: Settlements,
     private readonly tickets: Tickets,
+    private readonly accessLog: AccessLog,
   ) {}
 
   /** False until it has had a catalog, and can so do better than 503. */
@@ -86,7 +88,12 @@ export class Gateway implements OnApplicationShutdown {
     await this.tickets.stop();
     await this.settlements.drain();
     await this.limiter.close();
-    await Promise.all([this.usage.close(), this.durability.stop(), this.directory.follower.stop()]);
+    await Promise.all([
+      this.usage.close(),
+      this.durability.stop(),
+      this.directory.follower.stop(),
+      this.accessLog.close(),
+    ]);
     this.connections.closeIdle();
     await this.verifier.close();
     closeRedis(this.guard.redis);

@@ -10,9 +10,9 @@ import type { Ticket } from './ticket.js';
 import { inTwoSteps } from './two-steps.js';
 
 /** Bounds how long one script keeps Redis from other clients: about a millisecond. */
-const MAX_COUNTERS_PER_SCRIPT = 256;
+export const MAX_COUNTERS_PER_SCRIPT = 256;
 const MAX_CLOCK_CORRECTIONS = 2;
-const DEFAULT_MAX_VALUES = 100_000;
+export const DEFAULT_MAX_VALUES = 100_000;
 
 export interface BatcherOptions {
   /** Replaces Redis's clock, for tests. */

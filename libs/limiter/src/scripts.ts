@@ -4,6 +4,15 @@ const FOLDER = new URL('./lua/', import.meta.url);
 const ALGORITHMS = ['prelude', 'bans', 'fixed-window', 'sliding-window', 'token-bucket', 'leaky-bucket', 'concurrency'];
 
 export const decideScript = Script.fromFiles(FOLDER, ...ALGORITHMS, 'places', 'decide');
+export const replayScript = Script.fromFiles(
+  FOLDER,
+  'replay-start',
+  ...ALGORITHMS,
+  'places',
+  'replay-step',
+  'decide',
+  'replay',
+);
 export const mergeScript = Script.fromFiles(FOLDER, ...ALGORITHMS, 'merge');
 export const readScript = Script.fromFiles(FOLDER, 'prelude', 'read');
 export const plainScript = (name: string) => Script.fromFiles(FOLDER, name);

@@ -23,6 +23,7 @@ export const FALLBACK_MESSAGES = {
   'counters-sweep': 'looking for long quotas in Redis failed, and will be tried again',
   'counters-follow-up': 'counters were not cleared or moved, and will expire by themselves',
   'charges-dropped': 'calls that were admitted without Redis will not be charged',
+  'access-log': 'lines of the access log were dropped',
   'heavy-lane': 'a large request failed, because its thread did',
   'usage-waiting': 'usage is waiting in the gateway',
   'usage-dropped': 'usage was lost before it could be counted',

@@ -76,6 +76,7 @@ const settingsSchema = z.object({
   WEIR_USAGE_BACKLOG_MB: wholeNumber(4, 4096).default(64),
   WEIR_CALL_HISTORY_DAYS: wholeNumber(1, 366).default(7),
   WEIR_CALL_HISTORY_MAX: wholeNumber(0, 10_000_000).default(100_000),
+  WEIR_ACCESS_LOG: z.string().optional(),
   WEIR_LOG_LEVEL: z
     .enum(['debug', 'info', 'warn', 'error', 'silent'], { error: 'must be debug, info, warn, error or silent' })
     .default('info'),

@@ -1,4 +1,5 @@
 import { type Call, isErrorStatus, type SampledCall } from './call.js';
+import { safePath, withoutSecrets } from './masking.js';
 
 /** For one tenant in one flush: this many successes, and as many errors and refusals. */
 export const SAMPLE_SIZE = 200;
@@ -6,11 +7,6 @@ export const SAMPLE_SIZE = 200;
 const MAX_SAMPLED_CALLS = 2000;
 const MAX_PATH_LENGTH = 512;
 const MAX_LABEL_LENGTH = 128;
-
-/** The query, and what has the form of one of Weir's own secrets, should a client put it in a path. */
-const QUERY = /[?#].*/s;
-const SECRET = /(api_key_|weir_[a-z]+_)[\w-]{20,}/g;
-const withoutSecrets = (text: string) => text.replace(SECRET, '$1…');
 
 interface Reservoir {
   seen: number;
@@ -54,7 +50,7 @@ export class HistorySample {
       kept.map((call) => ({
         ...call,
         method: call.method.slice(0, MAX_LABEL_LENGTH),
-        path: withoutSecrets(call.path.replace(QUERY, '')).slice(0, MAX_PATH_LENGTH),
+        path: safePath(call.path).slice(0, MAX_PATH_LENGTH),
         requestId: withoutSecrets(call.requestId).slice(0, MAX_LABEL_LENGTH),
         represents: seen / kept.length,
       })),

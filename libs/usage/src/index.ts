@@ -2,3 +2,5 @@ export { type Call, type CallLabels, ISSUER_MARK, type SampledCall, type UnitUse
 export type { Batch, Counts } from './decode-batch.js';
 export { UsageReader } from './reader.js';
 export { UsageRecorder } from './recorder.js';
+export { safePath, withoutSecrets } from './masking.js';
+export type { AccessLine } from './access-line.js';

@@ -2,3 +2,4 @@ export { columnLetter, rowXml, sheetEnd, type SheetInfo, sheetStart, STYLE, WORK
 export { readWorkbook } from './read-workbook.js';
 export { type Cell, type Sheet, type SheetRow, WorkbookError } from './sheet.js';
 export { type AddSheet, streamWorkbook } from './write-workbook.js';
+export { guardFormula, unguardFormula } from './formula-guard.js';

@@ -245,6 +245,7 @@ describe('sync', () => {
       ...before,
       version: expect.not.stringMatching(version),
       settledAt: expect.any(String),
+      complete: expect.any(String),
     });
     expect([await call(kept), await call(revoked)].flat()).toEqual([200, 401]);
     const { body: metrics } = await api.get('/metrics');

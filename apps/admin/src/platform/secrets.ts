@@ -17,6 +17,7 @@ export function issueSecret(prefix: string) {
   return { secret, secretPrefix: secret.slice(0, prefix.length + SHOWN_CHARACTERS) };
 }
 
+/** Of a short secret, less is shown. */
 export function adoptSecret(secret: string) {
-  return { secret, secretPrefix: secret.slice(0, SHOWN_CHARACTERS) };
+  return { secret, secretPrefix: secret.slice(0, Math.min(SHOWN_CHARACTERS, Math.floor(secret.length / 5))) };
 }

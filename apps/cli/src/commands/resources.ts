@@ -17,6 +17,7 @@ import { suggestCall } from '../resources/suggest-call.js';
 import { durationOrSeconds, repeated } from '../terminal/option-values.js';
 import { print, printJson } from '../terminal/output.js';
 import { type Columns, type Fields, printTable } from '../terminal/table.js';
+import { addKeyImportCommand } from './uploads.js';
 
 const LIMIT_COLUMNS: Columns = {
   RULE: ({ rule, mode }) => `${rule as string}${mode === 'enforce' ? '' : ` (${mode as string})`}`,
@@ -48,6 +49,7 @@ export function addResources(program: Command): void {
   addResourceCommands(program, PLANS);
   const keys = addResourceCommands(program, KEYS);
   addRotate(keys);
+  addKeyImportCommand(keys);
   addCounterCommands(keys, KEYS);
   addCounterCommands(addResourceCommands(program, CUSTOMERS), CUSTOMERS);
   const upstreams = addResourceCommands(program, UPSTREAMS);

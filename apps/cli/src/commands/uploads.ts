@@ -11,19 +11,42 @@ const PRUNE = [
 ] as const;
 const CONFIG_FILE = ['<file>', 'YAML or JSON, as `weir export weir.yaml` writes it (- reads a pipe)'] as const;
 
-export function addImportCommand(program: Command): void {
-  const command = program
-    .command('import')
-    .description('create or replace the plans in a limit table')
-    .argument('<file>', 'CSV, TSV or XLSX with the columns rateLimitId, limit and period (- reads a pipe)')
-    .option(...DRY_RUN)
+interface TableOptions {
+  dryRun?: boolean;
+  sheet?: string;
+  column?: string[];
+}
+
+const addTableOptions = (command: Command) =>
+  command
     .option('--sheet <name>', 'which sheet, when a workbook has several tables')
     .option(
       '--column <title=column>',
       'what a title means, such as Stufe=rateLimitId or Notes=skip; may be repeated',
       repeated,
     );
-  remoteAction<{ dryRun?: boolean; sheet?: string; column?: string[] }>(command, async (api, options, file) => {
+
+export function addKeyImportCommand(keys: Command): void {
+  const command = keys
+    .command('import')
+    .description('create or update many keys, by their secrets')
+    .argument('<file>', "CSV, TSV, XLSX or JSON with secret or secretSha256, and a key's fields (- reads a pipe)")
+    .option(...DRY_RUN)
+    .option('--allow-short-secrets', 'take secrets of 8 characters or more, in place of 20');
+  remoteAction<TableOptions & { allowShortSecrets?: boolean }>(addTableOptions(command), async (api, options, file) => {
+    const { dryRun, sheet, column, allowShortSecrets } = options;
+    const path = '/consumer-api-key/import';
+    await upload(api, path, file, { dryRun, sheet, column, allowShortSecrets }, options, `${path}/progress`);
+  });
+}
+
+export function addImportCommand(program: Command): void {
+  const command = program
+    .command('import')
+    .description('create or replace the plans in a limit table')
+    .argument('<file>', 'CSV, TSV or XLSX with the columns rateLimitId, limit and period (- reads a pipe)')
+    .option(...DRY_RUN);
+  remoteAction<TableOptions>(addTableOptions(command), async (api, options, file) => {
     const { dryRun, sheet, column } = options;
     await upload(api, '/limit-table/import', file, { dryRun, sheet, column }, options);
   });

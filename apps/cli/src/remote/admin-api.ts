@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { CommandError, ExitCode, reasonOf, reportingFailures } from '../terminal/failure.js';
 import { countOf, note } from '../terminal/output.js';
-import { withProgress } from '../terminal/progress.js';
+import { progressBar, withProgress } from '../terminal/progress.js';
 import type { Fields } from '../terminal/table.js';
 import { addConnectionOptions, type Connection, type ConnectionOptions, findConnection } from './connection.js';
 
@@ -20,6 +20,7 @@ interface ErrorBody {
 }
 
 const PAGE_SIZE = 1000;
+const PROGRESS_EVERY_MS = 1000;
 
 export class AdminApi {
   constructor(readonly connection: Connection) {}
@@ -58,8 +59,17 @@ export class AdminApi {
     return response;
   }
 
-  json<Body = Fields>(method: string, path: string, request?: Request): Promise<Body> {
-    return withProgress('Waiting for the admin API', () => this.fetchJson(method, path, request));
+  /** `progressPath` is asked meanwhile for `{done, total}`. If it fails, the main call says why. */
+  json<Body = Fields>(method: string, path: string, request?: Request, progressPath?: string): Promise<Body> {
+    return withProgress('Waiting for the admin API', (report) => {
+      const ask = () =>
+        this.fetchJson<{ done: number; total: number }>('GET', progressPath!).then(
+          ({ done, total }) => total > 0 && report(progressBar(done / total)),
+          () => {},
+        );
+      const timer = progressPath ? setInterval(() => void ask(), PROGRESS_EVERY_MS) : undefined;
+      return this.fetchJson<Body>(method, path, request).finally(() => clearInterval(timer));
+    });
   }
 
   /** Follows the cursor until the list ends or has given `most` items. `pages` hold the list's other fields. */

@@ -16,6 +16,7 @@ export interface ChangeReport {
   warnings: string[];
 }
 
+const NOUNS: Record<string, string> = { 'rate-limit': 'plan', 'consumer-api-key': 'key' };
 const SIGNS = { create: '+', update: '~', delete: '-' };
 const show = (value: unknown) => (value === undefined ? '(not set)' : JSON.stringify(value));
 
@@ -23,10 +24,7 @@ function describeChange({ resource, id, action, fields }: Change): string[] {
   const details = fields.map(
     ({ path, before, after }) => `    ${path}: ${action === 'update' ? `${show(before)} -> ` : ''}${show(after)}`,
   );
-  return [
-    `${SIGNS[action]} ${resource === 'rate-limit' ? 'plan' : resource} ${id}`,
-    ...(action === 'delete' ? [] : details),
-  ];
+  return [`${SIGNS[action]} ${NOUNS[resource] ?? resource} ${id}`, ...(action === 'delete' ? [] : details)];
 }
 
 function summarize({ dryRun, changes, summary: { created, updated, deleted, unchanged } }: ChangeReport): string {
@@ -37,8 +35,15 @@ function summarize({ dryRun, changes, summary: { created, updated, deleted, unch
 }
 
 /** Sends a file to a route that takes one, and shows what it changed or would change. */
-export async function upload(api: AdminApi, path: string, file: string, query: Query, { json }: RemoteOptions) {
-  const report = await api.json<ChangeReport>('POST', path, { query, body: await readInput(file) });
+export async function upload(
+  api: AdminApi,
+  path: string,
+  file: string,
+  query: Query,
+  { json }: RemoteOptions,
+  progressPath?: string,
+) {
+  const report = await api.json<ChangeReport>('POST', path, { query, body: await readInput(file) }, progressPath);
   if (json) printJson(report);
   else printLines([...report.changes.flatMap(describeChange), summarize(report)]);
   for (const warning of report.warnings) note(`warning: ${warning}`);

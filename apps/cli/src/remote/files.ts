@@ -14,7 +14,8 @@ const FILE_FAULTS: Record<string, string> = {
   EACCES: 'permission denied',
   ENOSPC: 'the disk is full',
 };
-const fileFault = (error: unknown) => FILE_FAULTS[(error as NodeJS.ErrnoException).code ?? ''] ?? reasonOf(error);
+export const fileFault = (error: unknown) =>
+  FILE_FAULTS[(error as NodeJS.ErrnoException).code ?? ''] ?? reasonOf(error);
 
 /** `-` is standard input. */
 export async function readInput(path: string): Promise<Buffer> {

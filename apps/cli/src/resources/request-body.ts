@@ -12,10 +12,10 @@ function decode(bytes: Buffer): string {
 export async function readData(data: string | undefined): Promise<Fields> {
   if (data === undefined) return {};
   const file = data.startsWith('@') ? await readInput(data.slice(1)) : undefined;
-  const { parse } = await import('yaml');
+  const { CORE_SCHEMA, load } = await import('js-yaml');
   let fields: unknown;
   try {
-    fields = parse(file ? decode(file) : data, { logLevel: 'error' });
+    fields = load(file ? decode(file) : data, { schema: CORE_SCHEMA });
     // YAML can refer to itself, and JSON cannot.
     JSON.stringify(fields);
   } catch (error) {

@@ -29,3 +29,8 @@ export async function withProgress<T>(
     if (isDrawn) stderr.write('\r\x1b[K');
   }
 }
+
+const BAR_WIDTH = 20;
+
+export const progressBar = (share: number) =>
+  `[${'#'.repeat(Math.round(Math.min(share, 1) * BAR_WIDTH)).padEnd(BAR_WIDTH)}] ${Math.floor(share * 100)}%`;

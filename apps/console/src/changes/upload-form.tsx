@@ -1,7 +1,7 @@
 import { Alert, FileInput, List, Paper, Text } from '@mantine/core';
 import { useMutation } from '@tanstack/react-query';
 import { FileUp } from 'lucide-react';
-import { useState } from 'react';
+import { type ReactNode, useState } from 'react';
 import { ApiError } from '../api/api-error.js';
 import { bodyOf } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
@@ -18,6 +18,8 @@ export interface Upload {
 interface Props {
   description: string;
   accept: string;
+  /** Shown below the file, also while it is applied. */
+  children?: ReactNode;
   send: (upload: Upload) => Promise<{ data?: Schemas['ChangeReport'] }>;
 }
 
@@ -71,7 +73,7 @@ function faultsOf(error: Error): string[] {
 }
 
 /** Shows what a file would change, then applies it. The file is read once, so what is applied is what was shown. */
-export function UploadForm({ description, accept, send }: Props) {
+export function UploadForm({ description, accept, send, children }: Props) {
   const [file, setFile] = useState<File | null>(null);
   const upload = (bytes: ArrayBuffer, dryRun: Upload['dryRun']) =>
     bodyOf(
@@ -111,6 +113,7 @@ export function UploadForm({ description, accept, send }: Props) {
         // Otherwise choosing the same file again, once it is mended, would go unnoticed.
         fileInputProps={{ onClick: (event) => (event.currentTarget.value = '') }}
       />
+      {children}
       {preview.isPending && (
         <Text size="sm" role="status">
           Checking the file…

@@ -6,6 +6,7 @@ import { Empty, NoMatch } from '../ui/empty.js';
 import { FilterBar, SearchBox, useFilter } from '../ui/filters.js';
 import { Panel } from '../ui/panel.js';
 import { newKey } from './key-form.js';
+import { importKeys } from './key-import.js';
 import { KeyList } from './key-list.js';
 
 export function KeysPage() {
@@ -18,7 +19,16 @@ export function KeysPage() {
     </Empty>
   );
   return (
-    <Page title="Keys" description="What consumers send to the gateway to identify themselves." actions={create}>
+    <Page
+      title="Keys"
+      description="What consumers send to the gateway to identify themselves."
+      actions={
+        <>
+          <ActionButton action={importKeys} variant="default" />
+          {create}
+        </>
+      }
+    >
       <Panel flush>
         <FilterBar>
           <SearchBox label="Search keys" />

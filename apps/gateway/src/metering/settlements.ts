@@ -48,20 +48,20 @@ export class Settlements {
     this.track(this.settle(admissionOf(call, verdict), NO_STATUS, verdict.units ?? {}));
   }
 
-  /** Without a reading, the request has no meters or was never forwarded, and so has used nothing. */
-  afterAnswer(call: CallLabels, verdict: Verdict, status: number, reading: MeterReading | undefined): void {
-    const { tenant, route } = verdict;
-    const settle = async () => {
-      const units: Units = {};
-      for (const { unit, amount, outcome, fault } of (await reading?.figures()) ?? []) {
-        units[unit] = amount;
-        this.metrics.figures.inc({ outcome });
-        if (fault)
-          this.fallbacks.note('meter-figure', `${tenant.tenantId}: ${unit} of ${route!.endpoint!.route}: ${fault}`);
-      }
-      await this.settle(admissionOf(call, verdict), status, units);
-    };
-    this.track(settle());
+  /** What a request that has ended has used. One that was never forwarded has no reading, and has used nothing. */
+  async figuresOf({ tenant, route }: Verdict, reading: MeterReading | undefined): Promise<Units> {
+    const units: Units = {};
+    for (const { unit, amount, outcome, fault } of (await reading?.figures()) ?? []) {
+      units[unit] = amount;
+      this.metrics.figures.inc({ outcome });
+      if (fault)
+        this.fallbacks.note('meter-figure', `${tenant.tenantId}: ${unit} of ${route!.endpoint!.route}: ${fault}`);
+    }
+    return units;
+  }
+
+  afterAnswer(call: CallLabels, verdict: Verdict, status: number, used: Promise<Units> = Promise.resolve({})): void {
+    this.track(used.then((units) => this.settle(admissionOf(call, verdict), status, units)));
   }
 
   /** Call once, after any refund. Never rejects. */

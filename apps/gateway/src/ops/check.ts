@@ -73,7 +73,13 @@ export class Check {
     if (read.refusal) return read.refusal;
     const { key: secret, method, path: target, headers, cost, units, address, settle } = read.body;
 
-    const call = { method: method.toUpperCase(), path: pathOf(target), startedAt, requestId: randomUUID() };
+    const call = {
+      method: method.toUpperCase(),
+      path: pathOf(target),
+      address: () => address,
+      startedAt,
+      requestId: randomUUID(),
+    };
     const lease = settle ? this.tickets.newLease() : undefined;
     const verdict = await new Promise<Verdict>((conclude) => {
       this.gatekeeper.judge({
@@ -85,7 +91,6 @@ export class Check {
         canWait: false,
         tellsEnd: settle,
         host: () => undefined,
-        address: () => address,
       });
     });
     if (cost === 0) return answerOf(verdict);

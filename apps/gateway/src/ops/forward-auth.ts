@@ -77,8 +77,8 @@ export class ForwardAuth {
         `The proxy must send the original request's method in ${method} and its URI in ${uri}, once each.`,
       );
     }
-    const call = { ...original, path: pathOf(original.target), startedAt, requestId: randomUUID() };
     const address = () => this.clientOf(request);
+    const call = { ...original, path: pathOf(original.target), address, startedAt, requestId: randomUUID() };
     const verdict = await new Promise<Verdict>((conclude) => {
       this.gatekeeper.judge({
         ...call,
@@ -88,7 +88,6 @@ export class ForwardAuth {
         tellsEnd: false,
         canWait: true,
         host: () => undefined,
-        address,
         conclude,
       });
     });

@@ -184,8 +184,11 @@ export class Exchange implements Inquiry, ClientSide, OpenWork {
   }
 
   private settle(verdict: Verdict): void {
-    this.services.gatekeeper.release(verdict);
-    const call = this.services.callLog.record(this, verdict, this.status);
-    if (call && verdict.needsSettling) this.services.settlements.afterAnswer(call, verdict, this.status, this.reading);
+    const { gatekeeper, callLog, settlements } = this.services;
+    gatekeeper.release(verdict);
+    const units =
+      verdict.units && verdict.outcome === 'admitted' ? settlements.figuresOf(verdict, this.reading) : undefined;
+    const call = callLog.record(this, verdict, this.status, units);
+    if (call && verdict.needsSettling) settlements.afterAnswer(call, verdict, this.status, units);
   }
 }

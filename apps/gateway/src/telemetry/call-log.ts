@@ -1,17 +1,19 @@
 import { Inject, Injectable } from '@nestjs/common';
 import type { Standing } from '#libs/limiter';
 import type { Logger } from '#libs/logging';
+import type { Units } from '#libs/policy';
 import { type Call, UsageRecorder } from '#libs/usage';
 import { type Inquiry, tightest, type Verdict } from '../admission/verdict.js';
 import type { Caller } from '../directory/caller.js';
 import type { Backend, Tenant } from '../directory/tenant.js';
 import { LOGGER } from '../tokens.js';
+import { AccessLog } from './access-log.js';
 import { InferredEndpoints } from './inferred-endpoints.js';
 import { Metrics } from './metrics.js';
 
 const BACKEND_WARNING_GAP_MS = 1000;
 
-export interface Recordable extends Pick<Inquiry, 'method' | 'path'> {
+export interface Recordable extends Pick<Inquiry, 'method' | 'path' | 'address'> {
   /** By `performance.now()`. */
   readonly startedAt: number;
   readonly requestId: string;
@@ -20,7 +22,7 @@ export interface Recordable extends Pick<Inquiry, 'method' | 'path'> {
 const shadowRefused = ({ counter, waitMs }: Standing) => counter.rule.shadow && waitMs > 0;
 const hasEndpoint = ({ counter }: Standing) => counter.endpoint !== undefined;
 
-/** Tells metrics and usage of each request that has ended. */
+/** Tells metrics, usage and the access log of each request that has ended. */
 @Injectable()
 export class CallLog {
   private readonly inferred = new InferredEndpoints();
@@ -30,10 +32,11 @@ export class CallLog {
     @Inject(LOGGER) private readonly logger: Logger,
     private readonly metrics: Metrics,
     private readonly usage: UsageRecorder,
+    private readonly accessLog: AccessLog,
   ) {}
 
-  /** Gives the call as usage has it, if it was admitted. */
-  record(request: Recordable, verdict: Verdict, status: number): Call | undefined {
+  /** Gives the call as usage has it, if it was admitted. `units` are what it turns out to have used. */
+  record(request: Recordable, verdict: Verdict, status: number, units?: Promise<Units>): Call | undefined {
     const { outcome, barred } = verdict;
     // Usage is what limits admitted or refused. A 401, 403, 404 or 503 of the gateway's own is neither.
     const isUsage = outcome === 'admitted' || outcome === 'limited';
@@ -41,6 +44,11 @@ export class CallLog {
     this.metrics.countRequest(verdict, call?.durationMs ?? performance.now() - request.startedAt);
     if (barred) this.recordBarred(call!, barred, verdict.keyFault, isUsage);
     else if (call) this.usage.record(call);
+    if (this.accessLog.isOn) {
+      const [logged, address] = [call ?? this.describe(request, verdict, status), request.address()];
+      if (units) void units.then((used) => this.accessLog.write(logged, verdict, address, used));
+      else this.accessLog.write(logged, verdict, address, verdict.units);
+    }
     return outcome === 'admitted' ? call : undefined;
   }
 

@@ -5,6 +5,7 @@ import { InvalidInput, invalidField, type Issue } from '../../platform/http/erro
 import { parseInput } from '../../platform/http/validation.js';
 import { createIssuerSchema } from '../../resources/issuers/issuers.schemas.js';
 import { createPlanSchema, resolveRules } from '../../resources/plans/plans.schemas.js';
+import { toIsoTime } from '../uploads/iso-time.js';
 import { isMapping } from '../uploads/read-document.js';
 import { createUpstreamSchema } from '../../resources/upstreams/upstreams.schemas.js';
 import { type Config, configSchema } from './config-document.js';
@@ -15,13 +16,6 @@ const NUMBER_FIELD = /^(version|limit|burst|cost|estimate|rejectStatus|maxAge)$/
 
 /** `1000`, `1_000` or `1e6`. */
 const NUMBER = /^(?:\d+(?:_\d{3})*|\d(?:\.\d+)?[eE]\+?\d{1,2})$/;
-/** As YAML and databases write one. Without a zone it stays refused. */
-const TIMESTAMP = /^(\d{4}-\d\d-\d\d)[ Tt]+(\d\d:\d\d:\d\d(?:\.\d+)?) *(?:Z|UTC|([+-]\d\d?)(?::?(\d\d))?)$/;
-
-function toIsoTime(text: string): string {
-  const [, date, time, hours, minutes = '00'] = TIMESTAMP.exec(text) ?? [];
-  return date ? `${date}T${time}${hours ? `${hours[0]}${hours.slice(1).padStart(2, '0')}:${minutes}` : 'Z'}` : text;
-}
 
 const anyList = z.array(z.unknown(), { error: 'must be a list: write [] for an empty one' }).optional();
 const outlineSchema = configSchema.extend({

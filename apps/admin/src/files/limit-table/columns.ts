@@ -104,7 +104,3 @@ export function readableText(value: LimitRow[ColumnName]): string {
   if (typeof value === 'boolean') return value ? 'yes' : 'no';
   return typeof value === 'number' ? value.toLocaleString('en-US') : cellText(value);
 }
-
-// Spreadsheets run a cell that starts like a formula, and skip leading blanks to find one. An apostrophe stops them.
-export const guardFormula = (text: string) => text.replace(/^(?=['\s]*[=+\-@])/, "'");
-export const unguardFormula = (text: string) => text.replace(/^'(?=['\s]*[=+\-@])/, '');

@@ -4,18 +4,13 @@ import type { Response } from 'express';
 import { type Actor, Allow, Caller, TenantId } from '../../platform/auth/access.js';
 import { Bulk } from '../../platform/http/bulk.js';
 import { Operation } from '../../platform/http/operation.js';
+import { type ImportQuery, importQuerySchema } from '../tables/table-query.js';
 import { Upload } from '../uploads/upload-route.js';
 import { FORMATS, sendTable } from './export/send-table.js';
 import { TableExportService } from './export/table-export.service.js';
-import { MAX_TABLE_BYTES } from './import/sheet.js';
+import { MAX_TABLE_BYTES } from '../tables/sheet.js';
 import { TableImportService } from './import/table-import.service.js';
-import {
-  type ExportQuery,
-  exportQuerySchema,
-  type ImportQuery,
-  importQuerySchema,
-  limitTableSchema,
-} from './limit-table.schemas.js';
+import { type ExportQuery, exportQuerySchema, limitTableSchema } from './limit-table.schemas.js';
 
 @ApiTags('Limit tables')
 @Controller('limit-table')

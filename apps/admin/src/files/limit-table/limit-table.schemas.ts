@@ -1,6 +1,5 @@
 import { z } from 'zod';
-import { choiceSchema, idSchema, textSchema } from '#libs/policy';
-import { dryRunSchema } from '../uploads/upload-route.js';
+import { choiceSchema, idSchema } from '#libs/policy';
 import { COLUMNS, type LimitRow } from './columns.js';
 
 export const exportQuerySchema = z.strictObject({
@@ -10,17 +9,7 @@ export const exportQuerySchema = z.strictObject({
   consumerApiKeyId: idSchema.optional().meta({ description: 'What applies to this key.' }),
 });
 
-export const importQuerySchema = z.strictObject({
-  dryRun: dryRunSchema,
-  sheet: textSchema(100).optional().meta({ description: 'Which sheet, when a workbook has several with a table.' }),
-  column: z
-    .preprocess((given) => (typeof given === 'string' ? [given] : given), z.array(textSchema(200)).max(100))
-    .optional()
-    .meta({ description: 'What a title means, such as `Stufe=rateLimitId` or `Notes=skip`. May be repeated.' }),
-});
-
 export type ExportQuery = z.output<typeof exportQuerySchema>;
-export type ImportQuery = z.output<typeof importQuerySchema>;
 export type TableScope = Omit<ExportQuery, 'format'>;
 
 const text = z.string();

@@ -15,7 +15,16 @@ const fieldChangeSchema = z
 
 const changeSchema = z
   .object({
-    resource: z.enum(['rate-limit', 'customer', 'upstream', 'issuer', 'settings', 'endpoint']),
+    resource: z.enum([
+      'rate-limit',
+      'customer',
+      'upstream',
+      'issuer',
+      'settings',
+      'endpoint',
+      'consumer-api-key',
+      'webhook',
+    ]),
     id: z.string(),
     action: z.enum(['create', 'update', 'delete']),
     fields: z.array(fieldChangeSchema),

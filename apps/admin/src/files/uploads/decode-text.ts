@@ -5,7 +5,7 @@ import { invalidFile, SEND_UNALTERED } from './refusals.js';
 // UTF-32LE comes first because its mark starts with UTF-16LE's.
 const BYTE_ORDER_MARKS = { fffe0000: 'utf-32le', '0000feff': 'utf-32be', fffe: 'utf-16le', feff: 'utf-16be' };
 
-function detectEncoding(file: Buffer): string {
+export function detectEncoding(file: Buffer): string {
   const start = file.subarray(0, 4).toString('hex');
   const marked = Object.entries(BYTE_ORDER_MARKS).find(([mark]) => start.startsWith(mark));
   if (marked) return marked[1];

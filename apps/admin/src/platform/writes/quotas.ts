@@ -12,12 +12,10 @@ const COUNTED: [quota: keyof TenantQuotas, type: ResourceType, table: Prisma.Mod
 ];
 
 /** Only growth is refused, so a tenant whose quota was lowered under it can still edit, replace and delete. */
-export async function enforceQuotas({ db, tenantId, changes }: Write, quotas: TenantQuotas): Promise<void> {
+export async function enforceQuotas({ db, tenantId, growth }: Write, quotas: TenantQuotas): Promise<void> {
   for (const [name, type, table] of COUNTED) {
     const most = quotas[name] ?? Infinity;
-    const countOf = (action: string) =>
-      changes.filter((change) => change.resourceType === type && change.action === action).length;
-    if (most === Infinity || countOf('create') <= countOf('delete')) continue;
+    if (most === Infinity || (growth.get(type) ?? 0) <= 0) continue;
     const [{ count }] = await db.$queryRaw<[{ count: number }]>`
       SELECT count(*)::int FROM ${Prisma.raw(`"${table}"`)} WHERE "tenantId" = ${tenantId}`;
     if (count <= most) continue;

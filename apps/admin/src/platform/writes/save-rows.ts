@@ -21,9 +21,14 @@ export interface Table<Row> {
 }
 
 /** Prisma has no upsert for many rows. Only names from the source code are spliced into the statement. */
-async function upsert<Row extends StoredRow>({ db }: Write, { name, idColumn, parentColumn }: Table<Row>, rows: Row[]) {
+export async function upsertRows<Row extends StoredRow>(
+  { db }: Write,
+  { name, idColumn, parentColumn }: Pick<Table<Row>, 'name' | 'idColumn' | 'parentColumn'>,
+  rows: Row[],
+) {
   const [table, id] = [Prisma.raw(`"${name}"`), Prisma.raw(`"${idColumn}"`)];
-  const columns = Object.values(Prisma[`${name}ScalarFieldEnum`]);
+  // The roll-up writes that one without waiting for its turn.
+  const columns = Object.values<string>(Prisma[`${name}ScalarFieldEnum`]).filter((column) => column !== 'lastUsedAt');
   const assignments = Prisma.raw(columns.map((column) => `"${column}" = excluded."${column}"`).join(', '));
   // Postgres checks references when a statement ends, so the rows that others refer to go first, and together.
   const parentIds = new Set<unknown>(parentColumn && rows.map((row) => row[parentColumn]));
@@ -71,7 +76,7 @@ export async function saveRows<Row extends StoredRow>(
     changed.push(after);
     return after;
   });
-  if (changed.length > 0) await upsert(write, table, changed);
+  if (changed.length > 0) await upsertRows(write, table, changed);
   return saved;
 }
 

@@ -21,6 +21,8 @@ export class Write {
   readonly changes: Change[] = [];
   readonly warnings: Warning[] = [];
   readonly entryNames = new Set<EntryName>();
+  /** How many more of each kind there are than before. It outlasts `changes`, which a large write sets aside. */
+  readonly growth = new Map<ResourceType, number>();
   readonly followUps: (() => Promise<unknown>)[] = [];
 
   constructor(
@@ -37,6 +39,8 @@ export class Write {
     action: Change['action'] = before ? (after ? 'update' : 'delete') : 'create',
   ): void {
     this.changes.push({ resourceType, resourceId, action, before, after });
+    const step = Number(action === 'create') - Number(action === 'delete');
+    this.growth.set(resourceType, (this.growth.get(resourceType) ?? 0) + step);
   }
 
   /** For what only the write can know. What follows from its changes alone is found by `findWarnings`. */

@@ -89,6 +89,15 @@ export class Writes {
     }
   }
 
+  /** Hands what a write has collected so far to its transaction, for one that is too large to keep all in memory. */
+  async setAside(write: Write, { dryRun }: WriteOptions): Promise<void> {
+    await refuseIfIgnored(write, this.catalog);
+    if (!dryRun) await storeAuditEntries(write);
+    if (!dryRun) await enqueue(write.db, write.tenantId, [...write.entryNames]);
+    write.changes.length = 0;
+    write.entryNames.clear();
+  }
+
   /** Slow follow-ups go on after the answer. */
   private async followUp(followUps: Write['followUps']): Promise<void> {
     const finished = Promise.all(followUps.map((followUp) => followUp())).catch((error: unknown) => {

@@ -21,6 +21,7 @@ import { billingAnchorSchema, showAnchor } from '../billing-anchor.js';
 import { metadataSchema } from '../metadata.js';
 
 const MAX_ALLOWED = 200;
+export const MIN_SECRET_LENGTH = 20;
 
 /** An empty list could mean nothing or everything. */
 const allowList = (item: z.ZodString, description: string) =>
@@ -43,6 +44,10 @@ const keyFields = {
   overrides: overridesSchema.nullish(),
   exempt: z.boolean().optional().meta({ description: 'Authenticated and recorded, but not limited.' }),
   enabled: z.boolean().optional(),
+  seesCustomer: z
+    .boolean()
+    .optional()
+    .meta({ description: "Under `selfService`, it sees all of its customer's keys." }),
   expiresAt: timestampSchema.nullish(),
   allowedEndpoints: allowList(routePatternSchema, 'The routes that it may call.'),
   allowedAddresses: allowList(addressRangeSchema, 'Where it may call from.'),
@@ -94,6 +99,7 @@ export const keySchema = z
     overrides: overridesSchema,
     exempt: z.boolean(),
     enabled: z.boolean(),
+    seesCustomer: z.boolean(),
     expiresAt: timeSchema.nullable(),
     allowedEndpoints: z.array(z.string()).nullable(),
     allowedAddresses: z.array(z.string()).nullable(),
@@ -132,6 +138,7 @@ export function showKey(key: ApiKey): z.output<typeof keySchema> {
     overrides: key.overrides as Overrides,
     exempt: key.exempt,
     enabled: key.enabled,
+    seesCustomer: key.seesCustomer,
     expiresAt: key.expiresAt?.toISOString() ?? null,
     allowedEndpoints: key.allowedEndpoints.length > 0 ? key.allowedEndpoints : null,
     allowedAddresses: key.allowedAddresses.length > 0 ? key.allowedAddresses : null,

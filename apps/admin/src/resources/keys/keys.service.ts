@@ -27,7 +27,7 @@ import {
   type UpdateKey,
 } from './keys.schemas.js';
 
-function toColumns({ name = null, customerId = null, rateLimitId = null, ...key }: UpdateKey) {
+export function toColumns({ name = null, customerId = null, rateLimitId = null, ...key }: UpdateKey) {
   return {
     name,
     customerId,
@@ -35,6 +35,7 @@ function toColumns({ name = null, customerId = null, rateLimitId = null, ...key 
     overrides: key.overrides ?? {},
     exempt: key.exempt ?? false,
     enabled: key.enabled ?? true,
+    seesCustomer: key.seesCustomer ?? false,
     expiresAt: toDate(key.expiresAt) ?? null,
     allowedEndpoints: key.allowedEndpoints ?? [],
     allowedAddresses: key.allowedAddresses ?? [],

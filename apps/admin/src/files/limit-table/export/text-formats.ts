@@ -1,5 +1,7 @@
+import { escapeMarkdown } from '#libs/markup';
 import { stringify } from 'csv-stringify/sync';
-import { cellText, COLUMNS, guardFormula, type LimitTable, NUMERIC_COLUMNS, readableText } from '../columns.js';
+import { guardFormula } from '#libs/workbook';
+import { cellText, COLUMNS, type LimitTable, NUMERIC_COLUMNS, readableText } from '../columns.js';
 
 export const NO_LIMITS = 'No limits apply.';
 
@@ -23,8 +25,6 @@ export async function* writeJson({ columns, batches, generatedAt }: LimitTable):
   yield '\n]}\n';
 }
 
-const escapeMarkdown = (text: string) =>
-  text.replace(/[\\`*_[\]<>|~&$]/g, '\\$&').replace(/[\p{Cc}\u2028\u2029]+/gu, ' ');
 const markdownRow = (cells: string[]) => `| ${cells.join(' | ')} |\n`;
 
 export async function* writeMarkdown({ title, columns, batches, generatedAt }: LimitTable): AsyncGenerator<string> {

@@ -1,10 +1,16 @@
+import {
+  type ColumnMapping as Mapping,
+  type Header,
+  isOneSlipFrom,
+  simplify,
+  type TableKind,
+} from '../../tables/find-header.js';
 import { COLUMN_NAMES, type ColumnName, COLUMNS } from '../columns.js';
-import type { Cell, SheetRow } from './sheet.js';
+import type { Cell, SheetRow } from '../../tables/sheet.js';
 
 export type ImportColumn = ColumnName | 'method';
 
-export const REQUIRED_COLUMNS: ImportColumn[] = ['rateLimitId', 'limit', 'period'];
-const MAX_ROWS_ABOVE_HEADER = 50;
+const REQUIRED_COLUMNS: ImportColumn[] = ['rateLimitId', 'limit', 'period'];
 
 const OTHER_NAMES: [string, ImportColumn][] = [
   ['plan id', 'rateLimitId'],
@@ -35,14 +41,6 @@ const LOOSER_NAMES: Partial<Record<ImportColumn, string>> = {
   description: 'Beschreibung',
 };
 
-/** Without accents, letter case, spaces and punctuation. */
-export const simplify = (title: Cell | undefined) =>
-  String(title ?? '')
-    .slice(0, 100)
-    .normalize('NFKD')
-    .toLowerCase()
-    .replace(/[^\p{L}\p{N}]/gu, '');
-
 const bySimpleTitle = (names: [string, ImportColumn][]) =>
   new Map(names.map(([title, name]) => [simplify(title), name]));
 const COLUMN_BY_TITLE = bySimpleTitle([
@@ -60,11 +58,9 @@ const COLUMN_BY_LOOSER_TITLE = bySimpleTitle(
 
 export const columnOf = (title: Cell | undefined) => COLUMN_BY_TITLE.get(simplify(title));
 
-/** What the sender says that some titles mean, by their simple form. */
-export type ColumnMapping = Map<string, ImportColumn | 'skip'>;
+export type ColumnMapping = Mapping<ImportColumn>;
 
-/** For each cell of a row, the column that it would head. */
-function nameColumns({ cells }: SheetRow, mapping: ColumnMapping): Header['names'] {
+function nameColumns({ cells }: SheetRow, mapping: ColumnMapping): Header<ImportColumn>['names'] {
   const titles = Array.from(cells, simplify);
   const sure = titles.map((title) => mapping.get(title) ?? COLUMN_BY_TITLE.get(title));
   const names = sure.map((name, at) => {
@@ -76,15 +72,6 @@ function nameColumns({ cells }: SheetRow, mapping: ColumnMapping): Header['names
   return per < 0 ? names : names.with(per, 'period');
 }
 
-/** Whether one letter added, dropped, changed or swapped with its neighbour turns `a` into `b`. */
-function isOneSlipFrom(a: string, b: string): boolean {
-  let at = 0;
-  while (at < a.length && a[at] === b[at]) at++;
-  const [restA, restB] = [a.slice(at), b.slice(at)];
-  const swapped = restA.charAt(1) + restA.charAt(0) + restA.slice(2);
-  return restA.slice(1) === restB || restA === restB.slice(1) || restA.slice(1) === restB.slice(1) || swapped === restB;
-}
-
 /** The column that an unknown title was probably meant to be: `brust`, or `Ban (minutes)`. */
 export function likelyColumn(title: Cell): ImportColumn | undefined {
   const simple = simplify(title);
@@ -92,22 +79,9 @@ export function likelyColumn(title: Cell): ImportColumn | undefined {
   return near?.[1] ?? columnOf(String(title).split(/[([]/, 1)[0]);
 }
 
-export interface Header {
-  row: SheetRow;
-  names: (ImportColumn | 'skip' | undefined)[];
-  missing: ImportColumn[];
-  score: number;
-}
-
-/** The first row with every required column or, so that an error can say what it lacks, the nearest thing to one. */
-export function findHeader(rows: SheetRow[], mapping: ColumnMapping): Header | undefined {
-  let best: Header | undefined;
-  for (const row of rows.slice(0, MAX_ROWS_ABOVE_HEADER + 1)) {
-    const names = nameColumns(row, mapping);
-    const score = new Set(names.filter(Boolean)).size;
-    const missing = REQUIRED_COLUMNS.filter((name) => !names.includes(name));
-    if (missing.length === 0) return { row, names, missing, score: Infinity };
-    if (score > (best?.score ?? 0)) best = { row, names, missing, score };
-  }
-  return best;
-}
+export const limitTableKind = (mapping: ColumnMapping): TableKind<ImportColumn> => ({
+  noun: 'a limit table',
+  nameColumns: (row) => nameColumns(row, mapping),
+  findMissing: (names) => REQUIRED_COLUMNS.filter((name) => !names.includes(name)),
+  noHeader: `The file has no header row with the columns ${REQUIRED_COLUMNS.join(', ')}. If they have other titles, pass each as a column, such as "Stufe=rateLimitId".`,
+});

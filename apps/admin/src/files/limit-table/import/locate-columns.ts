@@ -1,10 +1,10 @@
 import { ALGORITHMS } from '#libs/policy';
-import { invalidField } from '../../../platform/http/errors.js';
-import { readChoice, splitRate } from './cell-values.js';
-import { type ColumnMapping, columnOf, type ImportColumn, likelyColumn, simplify } from './header.js';
-import type { Table } from './read-table.js';
+import { readChoice, splitRate } from '../../tables/cell-values.js';
+import { simplify } from '../../tables/find-header.js';
+import { type ColumnMapping, type ImportColumn, likelyColumn } from './header.js';
+import type { Table } from '../../tables/read-table.js';
 import { quote } from './rule-cells.js';
-import type { TableIssues } from './table-issues.js';
+import type { TableIssues } from '../../tables/table-issues.js';
 
 /** So many of an unknown column's cells are looked at. */
 const CELLS_JUDGED = 1000;
@@ -32,22 +32,7 @@ const SIGNS: [meant: ImportColumn, cell: (text: string) => boolean, title?: RegE
   ['limit', (text) => /^\d[\d,. ]*[kM]? ?(?:req\w*|calls)\b/.test(text) && splitRate(text) !== undefined],
 ];
 
-/** From `Stufe=rateLimitId`, as the `column` parameter has them. */
-export function readMapping(pairs: string[]): ColumnMapping {
-  return new Map(
-    pairs.map((pair) => {
-      const [, title = '', given = ''] = /^(.+)=([^=]+)$/s.exec(pair) ?? [];
-      const name = given.trim() === 'skip' ? 'skip' : columnOf(given);
-      if (simplify(title) && name) return [simplify(title), name];
-      throw invalidField(
-        'column',
-        `${quote(pair)} must be a title, = and one of Weir's columns or skip, such as Stufe=rateLimitId`,
-      );
-    }),
-  );
-}
-
-function suspicionOf(title: string, at: number, { rows }: Table): string | undefined {
+function suspicionOf(title: string, at: number, { rows }: Table<ImportColumn>): string | undefined {
   const words = title.replace(/(?<=\p{Ll})(?=\p{Lu})|_/gu, ' ').toLowerCase();
   const cells = rows
     .map(({ cells }) =>
@@ -66,7 +51,12 @@ function suspicionOf(title: string, at: number, { rows }: Table): string | undef
 }
 
 /** Where each column is. One that could change the rules is never merely skipped. */
-export function locateColumns(table: Table, mapping: ColumnMapping, issues: TableIssues, warnings: string[]) {
+export function locateColumns(
+  table: Table<ImportColumn>,
+  mapping: ColumnMapping,
+  issues: TableIssues,
+  warnings: string[],
+) {
   const { row, names, missing } = table.header;
   const titleAt = (at: number) =>
     String(row.cells[at] ?? '')

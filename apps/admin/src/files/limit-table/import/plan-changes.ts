@@ -1,11 +1,11 @@
 import { pace } from '#libs/pacing';
 import { DEFAULT_RULE_NAME, isException, type Router, type Rule } from '#libs/policy';
+import { unguardFormula } from '#libs/workbook';
 import type { PlanDefinition } from '../../../resources/plans/plans.schemas.js';
-import { unguardFormula } from '../columns.js';
 import { routeSample } from '../route-overlap.js';
 import { type PlanDraft, sameWords } from './plan-drafts.js';
 import { differingFields, keepSpelling } from './rule-meaning.js';
-import type { TableIssues } from './table-issues.js';
+import type { TableIssues } from '../../tables/table-issues.js';
 import type { TableRow } from './table-rows.js';
 
 const ruleName = (rule: Rule) => rule.name ?? DEFAULT_RULE_NAME;

@@ -4,7 +4,7 @@ import { DEFAULT_RULE_NAME, isException, MAX_ENDPOINTS_PER_RULE, MAX_RULES_PER_P
 import { ANY_ENDPOINT } from '../columns.js';
 import { covers } from '../route-overlap.js';
 import { differingFields } from './rule-meaning.js';
-import type { TableIssues } from './table-issues.js';
+import type { TableIssues } from '../../tables/table-issues.js';
 import type { TableRow } from './table-rows.js';
 
 /** A plan as a table describes it. */

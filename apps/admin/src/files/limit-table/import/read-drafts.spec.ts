@@ -4,7 +4,7 @@ import iconv from 'iconv-lite';
 import { ZipFile } from 'yazl';
 import { mergeDraft } from './plan-changes.js';
 import { readDrafts } from './read-drafts.js';
-import { MAX_ROWS } from './sheet.js';
+import { MAX_ROWS } from '../../tables/sheet.js';
 
 const read = (file, sheet) => readDrafts(Buffer.from(file), sheet);
 const plansIn = async (file, sheet) => (await read(file, sheet)).drafts.map((draft) => mergeDraft(draft, undefined));

@@ -1,15 +1,21 @@
-import { readMapping } from './locate-columns.js';
+import { readMapping } from '../../tables/find-header.js';
+import { columnOf, limitTableKind } from './header.js';
 import { draftPlans } from './plan-drafts.js';
-import { readTable } from './read-table.js';
-import { TableIssues } from './table-issues.js';
+import { readTable } from '../../tables/read-table.js';
+import { TableIssues } from '../../tables/table-issues.js';
 import { readRows } from './table-rows.js';
 
 /** All of an import that needs no database. Throws a 400 that lists the table's faults. */
 export async function readDrafts(file: Buffer, sheet?: string, columns: string[] = []) {
-  const mapping = readMapping(columns);
+  const mapping = readMapping(columns, columnOf);
   const warnings: string[] = [];
   const issues = new TableIssues();
-  const rows = await readRows(await readTable(file, mapping, warnings, sheet), mapping, issues, warnings);
+  const rows = await readRows(
+    await readTable(file, limitTableKind(mapping), warnings, sheet),
+    mapping,
+    issues,
+    warnings,
+  );
   const drafts = await draftPlans(rows, issues);
   issues.throwIfAny();
   if (rows.length === 0) warnings.push('The table has no rows below its header.');

@@ -21,8 +21,8 @@ import {
   readUnit,
   readYesOrNo,
   splitRate,
-} from './cell-values.js';
-import type { Cell } from './sheet.js';
+} from '../../tables/cell-values.js';
+import type { Cell } from '../../tables/sheet.js';
 
 const READERS = {
   limit: readCount,

@@ -10,12 +10,12 @@ import { PlansService } from '../../../resources/plans/plans.service.js';
 import { type Change, type ChangeReport, describePlanChange, reportWrite } from '../../uploads/change-report.js';
 import type { Write } from '../../../platform/writes/write.js';
 import { Writes } from '../../../platform/writes/writes.js';
-import type { ImportQuery } from '../limit-table.schemas.js';
+import type { ImportQuery } from '../../tables/table-query.js';
 import { loadRouter } from '../../../resources/upstreams/load-router.js';
 import { checkPersonalDraft, mergeDraft, warnOfSkippedCells } from './plan-changes.js';
 import type { PlanDraft } from './plan-drafts.js';
 import { readDrafts } from './read-drafts.js';
-import type { TableIssues } from './table-issues.js';
+import type { TableIssues } from '../../tables/table-issues.js';
 
 /** Each batch talks to Postgres, which ends a transaction that is silent for long. */
 const PLANS_PER_BATCH = 500;

@@ -2,15 +2,17 @@ import { LRUCache } from 'lru-cache';
 import type { z } from 'zod';
 import { pace } from '#libs/pacing';
 import { findDeadSpot, idSchema, rulePatternSchema, type Rule, ruleNameSchema } from '#libs/policy';
+import { unguardFormula } from '#libs/workbook';
 import { planFields } from '../../../resources/plans/plans.schemas.js';
-import { ANY_ENDPOINT, NOT_SHARED, SHARED_AT_UPSTREAM, SHARED_IN_CUSTOMER, unguardFormula } from '../columns.js';
-import { readWholeNumber } from './cell-values.js';
-import { type ColumnMapping, columnOf, type ImportColumn, simplify } from './header.js';
+import { simplify } from '../../tables/find-header.js';
+import { ANY_ENDPOINT, NOT_SHARED, SHARED_AT_UPSTREAM, SHARED_IN_CUSTOMER } from '../columns.js';
+import { readWholeNumber } from '../../tables/cell-values.js';
+import { type ColumnMapping, columnOf, type ImportColumn } from './header.js';
 import { locateColumns } from './locate-columns.js';
-import type { Table } from './read-table.js';
+import type { Table } from '../../tables/read-table.js';
 import { quote, readRuleCells, RULE_COLUMNS, type RuleReading } from './rule-cells.js';
-import { type Cell, MAX_ROWS, type SheetRow, tooManyRows } from './sheet.js';
-import type { TableIssues } from './table-issues.js';
+import { type Cell, MAX_ROWS, type SheetRow, tooManyRows } from '../../tables/sheet.js';
+import type { TableIssues } from '../../tables/table-issues.js';
 
 /** A row whose cells are each valid. */
 export interface TableRow {
@@ -58,7 +60,7 @@ class RowReader {
   private endpointCount = 0;
 
   constructor(
-    private readonly table: Table,
+    private readonly table: Table<ImportColumn>,
     private readonly positions: Map<ImportColumn, number>,
     private readonly issues: TableIssues,
   ) {
@@ -155,7 +157,7 @@ class RowReader {
 
 /** The rows that can be read. The others are added to `issues`. */
 export async function readRows(
-  table: Table,
+  table: Table<ImportColumn>,
   mapping: ColumnMapping,
   issues: TableIssues,
   warnings: string[],

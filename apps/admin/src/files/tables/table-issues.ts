@@ -1,4 +1,4 @@
-import { counted, InvalidInput, type Issue } from '../../../platform/http/errors.js';
+import { counted, InvalidInput, type Issue } from '../../platform/http/errors.js';
 
 const MAX_ISSUES = 1000;
 
@@ -27,6 +27,10 @@ export class TableIssues {
   add(row: number, name: string, message: string): void {
     const column = this.titles.get(name) ?? name;
     if (++this.count <= MAX_ISSUES) this.listed.push({ path: `row ${row}, column ${column}`, row, column, message });
+  }
+
+  get hasAny(): boolean {
+    return this.count > 0;
   }
 
   throwIfAny(): void {

@@ -2,8 +2,8 @@ import { Readable } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
 import { CsvError, type Options, parse } from 'csv-parse';
 import { parse as parseNow } from 'csv-parse/sync';
-import { invalidFile } from '../../uploads/refusals.js';
-import { type ColumnMapping, findHeader } from './header.js';
+import { invalidFile } from '../uploads/refusals.js';
+import { findHeader, type TableKind } from './find-header.js';
 import { MAX_COLUMNS, MAX_ROWS, type Sheet, type SheetRow, tooManyColumns, tooManyRows } from './sheet.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
@@ -22,12 +22,12 @@ const optionsFor = (delimiter: string): Options => ({
 });
 
 /** The delimiter is the one that yields a header: counting characters is misled by titles and by `1,000`. */
-function detectDelimiter(text: string, mapping: ColumnMapping): string {
+function detectDelimiter(text: string, kind: TableKind<string>): string {
   const scores = DELIMITERS.map((delimiter) => {
     const options = { ...optionsFor(delimiter), skip_records_with_error: true, skip_empty_lines: true, to: 500 };
     const records = parseNow(text.slice(0, CHUNK_BYTES), options);
     const rows = records.filter((cells) => cells.some(Boolean)).map((cells) => ({ number: 0, cells }));
-    return findHeader(rows, mapping)?.score ?? 0;
+    return findHeader(rows, kind)?.score ?? 0;
   });
   return DELIMITERS[scores.indexOf(Math.max(...scores))]!;
 }
@@ -56,8 +56,11 @@ async function* inChunks(bytes: Buffer) {
 }
 
 /** CSV or TSV. Other requests are served between its chunks. */
-export async function readDelimited(wholeText: string, mapping: ColumnMapping): Promise<Sheet & { delimiter: string }> {
-  const delimiter = detectDelimiter(wholeText, mapping);
+export async function readDelimited(
+  wholeText: string,
+  kind: TableKind<string>,
+): Promise<Sheet & { delimiter: string }> {
+  const delimiter = detectDelimiter(wholeText, kind);
   const text = withoutBlankEnd(wholeText, delimiter);
   checkLineCount(text);
   const parser = Readable.from(inChunks(Buffer.from(text))).pipe(parse(optionsFor(delimiter)));

@@ -1,0 +1,6 @@
+// The readers that need no server, for the CLI.
+export { type Config, toYaml } from './config/config-document.js';
+export { parseConfig } from './config/parse-config.js';
+export { readPlansFile } from './plans-file.js';
+export { decodeText, detectEncoding } from './uploads/decode-text.js';
+export { isMapping, readDocument } from './uploads/read-document.js';

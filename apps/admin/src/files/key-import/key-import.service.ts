@@ -1,0 +1,114 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { KEY_PREFIX, type RedisClient, withDeadline } from '#libs/redis';
+import type { Actor } from '../../platform/auth/access.js';
+import { chunksOf } from '../../platform/database/chunks.js';
+import type { ApiKey } from '../../platform/database/generated/client.js';
+import { redisIsAway } from '../../platform/http/errors.js';
+import { REDIS } from '../../platform/tokens.js';
+import type { Write } from '../../platform/writes/write.js';
+import { Writes } from '../../platform/writes/writes.js';
+import { showKey } from '../../resources/keys/keys.schemas.js';
+import { toColumns } from '../../resources/keys/keys.service.js';
+import { QuotaService } from '../../resources/quota/quota.service.js';
+import { type Change, type ChangeReport, describeChange, reportWrite } from '../uploads/change-report.js';
+import { type KeyOutcome, planKeys, saveKeys } from './key-batch.js';
+import { type KeyImportQuery, readKeys } from './read-keys.js';
+
+const KEYS_PER_BATCH = 1000;
+const MAX_LISTED_CHANGES = 1000;
+const MAX_WARNINGS = 100;
+const PROGRESS_TTL_MS = 30_000;
+const REDIS_DEADLINE_MS = 2000;
+
+const progressKey = (tenantId: string) => `${KEY_PREFIX}{${tenantId}/import}`;
+
+/** The fields that a file can set, without those at their defaults. */
+function comparable(key: ApiKey | undefined) {
+  if (!key) return undefined;
+  const shown = showKey(key);
+  const fields = Object.keys(toColumns({})).map((name) => [name, shown[name as keyof typeof shown]]);
+  return {
+    ...(Object.fromEntries(fields) as object),
+    exempt: key.exempt || null,
+    seesCustomer: key.seesCustomer || null,
+  };
+}
+
+const changeOf = ({ before, after }: KeyOutcome) =>
+  describeChange('consumer-api-key', after.consumerApiKeyId, comparable(before), comparable(after));
+
+@Injectable()
+export class KeyImportService {
+  constructor(
+    private readonly writes: Writes,
+    private readonly quota: QuotaService,
+    @Inject(REDIS) private readonly redis: RedisClient,
+  ) {}
+
+  /** A batch at a time, each handed to Postgres with its audit entries, so that memory does not grow with the file. */
+  async import(tenantId: string, actor: Actor, file: Buffer, query: KeyImportQuery): Promise<ChangeReport> {
+    const { dryRun = false } = query;
+    const { rows, issues, warnings } = await readKeys(file, query);
+    const report = {
+      dryRun,
+      summary: { created: 0, updated: 0, deleted: 0, unchanged: 0 },
+      changes: [] as Change[],
+      warnings,
+    };
+    const work = async (write: Write) => {
+      const rowsByKey = new Map<string, number>();
+      const moves: KeyOutcome[] = [];
+      let done = 0;
+      for (const batch of chunksOf(rows, KEYS_PER_BATCH)) {
+        this.noteProgress(tenantId, { done, total: rows.length });
+        done += batch.length;
+        const outcomes = await planKeys(write, batch, rowsByKey, issues);
+        if (issues.hasAny) continue;
+        for (const { number } of await saveKeys(write, outcomes))
+          issues.add(number, 'secret', 'belongs to a key of another tenant');
+        await this.addToReport(report, write, outcomes);
+        moves.push(...outcomes.filter(({ before, after }) => before && before.customerId !== after.customerId));
+        await this.writes.setAside(write, { dryRun });
+      }
+      issues.throwIfAny();
+      for (const { before, formerCustomer, party } of dryRun ? [] : moves)
+        await this.quota.carryOver(write, { key: before, customer: formerCustomer }, party);
+      const { created, updated } = report.summary;
+      if (created + updated > MAX_LISTED_CHANGES)
+        warnings.push(`Only the first ${MAX_LISTED_CHANGES} changes are listed.`);
+      if (write.warnings.length > 0)
+        warnings.push(`For ${write.warnings.length} keys, customerId ${write.warnings[0]!.message}.`);
+      return report;
+    };
+    return this.writes.run(tenantId, actor, work, { dryRun }).finally(() => this.noteProgress(tenantId));
+  }
+
+  /** Of whichever admin process is importing. Zeros when none is. */
+  async progress(tenantId: string): Promise<{ done: number; total: number }> {
+    const noted = await withDeadline(this.redis.get(progressKey(tenantId)), REDIS_DEADLINE_MS).catch(redisIsAway);
+    return noted ? (JSON.parse(noted) as { done: number; total: number }) : { done: 0, total: 0 };
+  }
+
+  private async addToReport(
+    { summary, changes, warnings, dryRun }: ChangeReport,
+    write: Write,
+    outcomes: KeyOutcome[],
+  ) {
+    for (const outcome of outcomes) {
+      const { before, after } = outcome;
+      summary[before === after ? 'unchanged' : before ? 'updated' : 'created']++;
+      const change = before !== after && changes.length < MAX_LISTED_CHANGES && changeOf(outcome);
+      if (change) changes.push(change);
+    }
+    const room = MAX_WARNINGS - warnings.length;
+    if (room > 0) warnings.push(...(await reportWrite(write, [], dryRun, [])).warnings.slice(0, room));
+  }
+
+  /** An import does not need Redis, whose absence is noted where it connects. */
+  private noteProgress(tenantId: string, progress?: { done: number; total: number }): void {
+    const key = progressKey(tenantId);
+    (progress ? this.redis.set(key, JSON.stringify(progress), 'PX', PROGRESS_TTL_MS) : this.redis.del(key)).catch(
+      () => {},
+    );
+  }
+}

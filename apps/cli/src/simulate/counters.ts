@@ -1,0 +1,81 @@
+import { addressBucket } from '#libs/address';
+import {
+  type Binding,
+  type Counter,
+  countersForRoute,
+  parameterValue,
+  type Route,
+  routesMatched,
+  TooIntricate,
+} from '#libs/policy';
+import type { Draft } from './draft.js';
+import type { LoggedCall } from './logged-call.js';
+
+interface Context {
+  call: LoggedCall;
+  route: Route;
+  bindings: Binding[];
+  notes: Set<string>;
+}
+
+function valueOf(source: string, { subject, rule }: Counter, { call, route, bindings }: Context): string | undefined {
+  const name = source.slice(source.indexOf(':') + 1);
+  if (source === 'address') return call.address && addressBucket(call.address);
+  if (source.startsWith('param:')) {
+    const routes = routesMatched(
+      bindings.find((binding) => binding.subject === subject)!,
+      rule,
+      route,
+    );
+    return routes.map((each) => parameterValue(each, name, route.readings[0]!)).find(Boolean);
+  }
+  const query = source.startsWith('query:') ? call.target?.split(/\?(.*)/s)[1] : undefined;
+  return (query && new URLSearchParams(query).get(name)) || call.values?.[source];
+}
+
+/** Gives a counter what the log tells of the call. Undefined if its rule cannot be replayed for it. */
+function refine(counter: Counter, context: Context): Counter | undefined {
+  const { call, route, notes } = context;
+  const { name, per, unit, soft, algorithm, patterns } = counter.rule;
+  if (soft) return void notes.add(`The rule "${name}" is soft, and refuses nothing.`);
+  if (algorithm === 'concurrency' && call.durationMs === undefined)
+    return void notes.add(
+      `The rule "${name}" counts open calls, and was skipped for lines without durationMs or request_time.`,
+    );
+  if (!per && !unit) return counter;
+  const amount = unit ? (route.endpoint?.estimates?.[unit] ?? call.units?.[unit]) : undefined;
+  if (unit && call.units?.[unit] === undefined && (amount !== undefined || !call.own || patterns.length > 0))
+    notes.add(`The rule "${name}" counts ${unit}. Lines without that figure spent their endpoint's estimate, if any.`);
+  if (unit && amount === undefined) return undefined;
+  const values = per?.map((source) => valueOf(source, counter, context) || null);
+  if (values?.includes(null))
+    notes.add(`The rule "${name}" counts for each ${per!.join(' and ')}. Lines without that share one counter.`);
+  return { ...counter, amount, values };
+}
+
+function spendOf(call: LoggedCall, draft: Draft) {
+  const { notes, router } = draft;
+  const route = router.route(call.method, call.target?.split(/[?#]/, 1)[0] ?? '/');
+  const isStranger = call.own?.isStranger;
+  if (!route && !isStranger) return undefined;
+  const bindings = draft.bindingsOf(call, route?.mount);
+  if (!call.target && bindings.some(({ plan }) => plan.patterns))
+    notes.add('Lines without a path were taken as GET /.');
+  const context = { call, route: route!, bindings, notes };
+  const counters = countersForRoute(bindings, route!).flatMap((counter) => refine(counter, context) ?? []);
+  if (draft.isKeyless(call) && call.address) {
+    const subject = { tenantId: call.own!.tenantId, kind: 'address', id: addressBucket(call.address) } as const;
+    counters.unshift({ subject, rateLimitId: '', rule: draft.anonymousRule, endpoint: undefined });
+  }
+  return { counters, cost: isStranger ? 1 : route!.endpoint ? route!.cost : (call.cost ?? 1) };
+}
+
+/** What a call spends under the draft. Undefined for a path that the gateway would answer with 400. */
+export function countersOf(call: LoggedCall, draft: Draft): { counters: Counter[]; cost: number } | undefined {
+  try {
+    return spendOf(call, draft);
+  } catch (error) {
+    if (error instanceof TooIntricate) return undefined;
+    throw error;
+  }
+}

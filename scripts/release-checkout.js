@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -8,7 +9,7 @@ const root = fileURLToPath(new URL('..', import.meta.url));
 
 /** The `weir` binary of an earlier release, built once from this repository's history. */
 export function releasedWeir(version) {
-  const folder = join(root, '.releases', version);
+  const folder = join(homedir(), '.cache/weir-releases', version);
   if (!existsSync(join(folder, '.built'))) {
     rmSync(folder, { recursive: true, force: true });
     mkdirSync(folder, { recursive: true });

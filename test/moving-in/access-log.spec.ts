@@ -79,6 +79,15 @@ test("replaying two gateways' log gives the refusals that they gave", async () =
   expect(Object.fromEntries(callers.map(({ caller, refused }) => [caller, refused]))).toEqual(refusals);
 });
 
+test('a replay says that it knows nothing of settlements', async () => {
+  const { api, tenantId, keyWithPlan } = await createTenant(stack);
+  const headers = { 'weir-token': (await api.create('admin-token', { role: 'checker' })).secret };
+  const body = JSON.stringify({ key: (await keyWithPlan({ limit: 1, period: 'year' })).secret, settle: true });
+  await fetch(`${stack.gateway.opsUrl}/v1/check`, { method: 'POST', headers, body });
+  await linesOf(tenantId, 1);
+  expect((await simulate(logPath, '--tenant', tenantId)).notes).toEqual([expect.stringContaining('settlement')]);
+});
+
 test('a disk that takes nothing holds up no request, and the lines dropped are counted', async () => {
   const pipe = join(scratchFolder('stuck'), 'pipe');
   await run('mkfifo', [pipe]);

@@ -95,11 +95,16 @@ test('a fault in the last of several batches undoes the first', async () => {
   expect(await keys()).toEqual([]);
 });
 
-test('a column that may restrict a key is never just skipped', async () => {
+test('a secret that a dashboard has masked is refused', async () => {
+  const { send } = await newTenant();
+  expect((await send('secret\nsk_live_****************abcd')).body.message).toContain('masked');
+});
+
+test.each(['Revoked', 'Cancelled', 'End date'])('a column such as %s is never just skipped', async (title) => {
   const [{ send }, secret] = [await newTenant(), newSecret()];
-  const file = `secret,Revoked,Colour\n${secret},yes,red`;
+  const file = `secret,${title},Colour\n${secret},yes,red`;
   expect(JSON.stringify((await send(file)).body)).toContain('may restrict a key');
-  expect((await send(file, '?column=Revoked=skip')).body.warnings).toEqual([expect.stringContaining('Colour')]);
+  expect((await send(file, `?column=${title}=skip`)).body.warnings).toEqual([expect.stringContaining('Colour')]);
 });
 
 test("a tenant's quota of keys holds", async () => {

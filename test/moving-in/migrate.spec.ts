@@ -83,6 +83,26 @@ describe('Kong', () => {
     expect(report + readFileSync(join(out, 'weir.yaml'))).not.toContain(plain);
   });
 
+  test('methods and paths that Kong did not route do not escape the limits', async () => {
+    const apikey = newSecret();
+    const routes = [
+      { name: 'find', paths: ['/search'], methods: ['GET'], plugins: [limit(2)] },
+      { name: 'item', paths: ['~/items/\\d+$'], strip_path: false },
+      { name: 'note', paths: ['/items/notes'], methods: ['GET'], plugins: [limit(1)] },
+    ];
+    const { passing } = await moveIn('kong', {
+      'kong.json': {
+        plugins: [{ name: 'key-auth' }, limit(3)],
+        services: [service('shop', { routes })],
+        consumers: [consumer('ann', apikey)],
+      },
+    });
+    const counts = [];
+    for (const target of ['POST /search', '/search', '/items/a/b', '/items/7', '/items/notes'])
+      counts.push(await passing(target, { apikey }));
+    expect(counts).toEqual([2, 0, 3, 0, 1]);
+  });
+
   test('open routes stay open, closed ones closed, and what is lost is reported', async () => {
     const { call, passing, report } = await moveIn('kong', {
       'services.yaml': `
@@ -183,7 +203,7 @@ test('AWS: throttles, quotas and a method of its own, with keys from the API and
   expect([await passing('/prod/pets/1', as(basic)), await passing('/prod/toys', as(basic))]).toEqual([5, 3]);
   expect(await passing('/', as(fromCsv))).toBe(4);
   for (const key of [off, loose]) expect(await passing('/', as(key))).toBe('status 401');
-  expect(report).toMatch(/offset[^]*key n2.*no usage plan/);
+  expect(report).toMatch(/Metered.*no stage[^]*offset[^]*key n2.*no usage plan/);
 });
 
 test('Ocelot: a limit for each client and route, with its ban', async () => {

@@ -48,6 +48,19 @@ test('gives the peaks without plans, by any field, over several logs', async () 
   });
 });
 
+test('an address is one caller on all its ports, and a proxy before the server is pointed out', async () => {
+  const [ports, proxied] = saved({
+    ports: `time,remote_addr\n${['1.2.3.4:5000', '1.2.3.4:5001', '[::1]:80', '::1'].map((from) => `${iso(0)},${from}`).join('\n')}`,
+    proxied: linesOf((user, second) => `${combined('-', second)} "10.1.1.${user.charCodeAt(0)}"`),
+  });
+  expect((await simulate(ports)).callers).toMatchObject([
+    { caller: '1.2.3.4', requests: 2 },
+    { caller: '::1', requests: 2 },
+  ]);
+  expect((await simulate(proxied)).notes).toEqual([expect.stringContaining('--by http_x_forwarded_for')]);
+  expect((await simulate(proxied, '--by', 'http_x_forwarded_for')).callers).toHaveLength(2);
+});
+
 test('takes plans from a limit table, and asks which if the log cannot say', async () => {
   const [log, table] = saved({ log: linesOf(json), 'plans.csv': 'Plan,Limit,Period\nfree,1,hour\npro,5,hour\n' });
   expect(await runSimulate(log, '--plans', table)).toMatchObject({
@@ -63,6 +76,8 @@ test.each([
   ['a sliding window', { algorithm: 'sliding-window', limit: 4, period: 'hour' }, {}, 3],
   ['open calls', { algorithm: 'concurrency', limit: 2 }, { durationMs: 1500 }, 2],
   ['refunds', { limit: 2, period: 'hour', refundOn: ['5xx'] }, { status: 503, durationMs: 500 }, 1],
+  ["Caddy's open calls", { algorithm: 'concurrency', limit: 2 }, { logger: 'http.log.access.log0', duration: 1.5 }, 2],
+  ['tokens', { limit: 50, period: 'hour', unit: 'tokens' }, { usage: { total_tokens: 20 } }, 5],
   ['another endpoint', { limit: 1, period: 'hour', endpoints: ['/b'] }, {}, 0],
   ['a header', { limit: 6, period: 'hour', per: ['header:x-user'] }, { http_x_user: 'u' }, 1],
 ])("replays %s on the log's own clock", async (_, rule, fields, refused) => {

@@ -22,6 +22,7 @@ export interface AccessLine {
   /** Why its key could not be used. */
   reason?: string;
   rule?: string;
+  hasTicket?: true;
   cost?: number;
   units?: Units;
   /** A hash of the value of each source by which a rule counted it. */

@@ -18,7 +18,7 @@ const MAX_METADATA_BYTES = 16_384;
 
 /** A secret goes in as its digest if an import would refuse it, or a spreadsheet would run it or take it for a number. */
 const staysPlain = (secret: string) =>
-  secret.length >= USUAL_LENGTH && /^\w/.test(secret) && !/^[\d.,E+]+$/i.test(secret);
+  secret.length >= USUAL_LENGTH && /^\w[^*.]*$/.test(secret) && !/^[\d.,E+]+$/i.test(secret);
 
 export function keysCsv({ keys, report }: Migration): { text: string; count: number } {
   const owners = new Map<string, string>();

@@ -38,6 +38,7 @@ export class RouteMap<Route extends OldRoute> {
   private readonly byPattern = new Map<string, Route>();
   /** The patterns of routes that were closed to the public and are not carried over. */
   private readonly guarded: string[] = [];
+  private remainders: Map<Route, string[]> | undefined;
 
   constructor(private readonly migration: Migration) {}
 
@@ -59,7 +60,9 @@ export class RouteMap<Route extends OldRoute> {
   /** A rule's `endpoints` for just these routes, without the narrower ones that lie within them. */
   endpointsOf(own: Route[], among = this.routes): string[] | undefined {
     if (own.length === among.length) return undefined;
-    const [patterns, table, isOwn] = [own.flatMap((route) => route.patterns), new RouteTable<true>(), new Set(own)];
+    const remainders = (this.remainders ??= this.findRemainders());
+    const patternsOf = (route: Route) => [...route.patterns, ...(remainders.get(route) ?? [])];
+    const [patterns, table, isOwn] = [own.flatMap(patternsOf), new RouteTable<true>(), new Set(own)];
     const parsed = patterns.map(parseRoutePattern);
     for (const pattern of parsed) table.add(pattern, true);
     const methods = [...new Set(parsed.map(({ method }) => method ?? 'GET'))];
@@ -69,7 +72,7 @@ export class RouteMap<Route extends OldRoute> {
         (method) => table.match(method, samplePath(pattern)).length > 0,
       );
     };
-    const others = among.flatMap((route) => (isOwn.has(route) ? [] : route.patterns));
+    const others = among.flatMap((route) => (isOwn.has(route) ? [] : patternsOf(route)));
     return [...patterns, ...others.filter(liesWithin).map((pattern) => `!${pattern}`)];
   }
 
@@ -101,6 +104,21 @@ export class RouteMap<Route extends OldRoute> {
       'settings.anonymous',
       "Weir's own limit on calls without a key is raised out of the way, since there was none. Lower it if you can.",
     );
+  }
+
+  /** Weir forwards all below a prefix. What no route took spends the limits of the prefix's first closed route. */
+  private findRemainders(): Map<Route, string[]> {
+    const takerOf = (prefix: string) => this.byPattern.get(parseRoutePattern(`${prefix}/*`).canonical);
+    const remainders = new Map<Route, string[]>();
+    for (const routes of this.byPrefix.values()) {
+      const closed = routes.find((route) => !route.isPublic);
+      if (!closed) continue;
+      const prefix = closed.backend.pathPrefix.replace(/\/$/, '');
+      const outwards = prefix.split('/').map((_, at, segments) => segments.slice(0, segments.length - at).join('/'));
+      if (!takerOf(prefix) && outwards.map(takerOf).find(Boolean)?.isPublic !== false)
+        remainders.set(closed, [`${prefix}/*`]);
+    }
+    return remainders;
   }
 
   /** Only what a wildcard does not say already: endpoints are also what usage is reported by. */

@@ -45,7 +45,9 @@ function refine(counter: Counter, context: Context): Counter | undefined {
   if (!per && !unit) return counter;
   const amount = unit ? (route.endpoint?.estimates?.[unit] ?? call.units?.[unit]) : undefined;
   if (unit && call.units?.[unit] === undefined && (amount !== undefined || !call.own || patterns.length > 0))
-    notes.add(`The rule "${name}" counts ${unit}. Lines without that figure spent their endpoint's estimate, if any.`);
+    notes.add(
+      `The rule "${name}" counts ${unit}. Lines without a field of that name spent their endpoint's estimate, if any.`,
+    );
   if (unit && amount === undefined) return undefined;
   const values = per?.map((source) => valueOf(source, counter, context) || null);
   if (values?.includes(null))

@@ -8,6 +8,7 @@ const NAMES = {
   customer: 'customerId customer',
   address:
     'address ip client_ip request.client_ip remote_addr remote_address remote_ip request.remote_ip ClientHost source_ip ip_address client_address',
+  forwardedFor: 'http_x_forwarded_for x_forwarded_for request.headers.x-forwarded-for',
   method: 'method request_method http_method request.method verb',
   path: 'request_uri path uri request.uri RequestPath url request.url endpoint',
   request: 'request request_line',
@@ -22,14 +23,17 @@ const NAMES = {
   rateLimitId: 'rateLimitId',
   customerRateLimitId: 'customerRateLimitId',
   exempt: 'exempt',
+  hasTicket: 'hasTicket',
   outcome: 'outcome',
   reason: 'reason',
 };
 const MAX_DEPTH = 3;
 const MAX_REMEMBERED_NAMES = 10_000;
+const VALUE_PLACES = ['', 'http', 'headers', 'request.headers', 'claims'];
+const UNIT_PLACES = ['', 'units', 'total', 'usage', 'usage.total'];
 const HOLDS_OBJECT = new Set(['units', 'values']);
 
-/** `by` is the field that `--by` names. A rule's source, such as `header:x-user-id`, is a role too. */
+/** `by` is the field that `--by` names. A rule's source, such as `header:x-user-id`, is a role too, as is `unit:tokens`. */
 export type Role = keyof typeof NAMES | 'by' | `${string}:${string}`;
 export type Fields = Partial<Record<Role, unknown>>;
 
@@ -40,6 +44,7 @@ const BY_ROLE: Record<string, Role> = {
   customer: 'customer',
   address: 'address',
   ip: 'address',
+  httpxforwardedfor: 'forwardedFor',
 };
 
 /** Picks the fields that matter from a line, whatever its log calls them. */
@@ -51,11 +56,12 @@ export class FieldPicker {
     for (const [role, names] of Object.entries(NAMES)) this.define(role as Role, names.split(' '));
     const like = by && Object.hasOwn(BY_ROLE, simplify(by)) && (BY_ROLE[simplify(by)] as keyof typeof NAMES);
     if (by) this.define('by', [by, ...(like ? NAMES[like].split(' ') : [])]);
-    for (const source of sources.filter((each) => /^(?:header|claim):/.test(each))) {
+    for (const source of sources.filter((each) => /^(?:header|claim|unit):/.test(each))) {
       const name = source.slice(source.indexOf(':') + 1);
+      const places = source.startsWith('unit:') ? UNIT_PLACES : VALUE_PLACES;
       this.define(
         source as Role,
-        ['', 'http', 'headers', 'request.headers', 'claims'].map((place) => place + name),
+        places.map((place) => place + name),
       );
     }
   }

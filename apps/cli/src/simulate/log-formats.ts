@@ -9,9 +9,9 @@ const MAX_LINE_LENGTH = 2 ** 20;
 const SAMPLE_LENGTH = 65_536;
 const MAX_LINES_ABOVE_HEADER = 50;
 const QUOTED = String.raw`"((?:[^"\\]|\\.)*)"`;
-/** The common and combined formats, perhaps after a virtual host. Whatever follows is ignored. */
+/** The common and combined formats, perhaps after a virtual host. Of what follows, only nginx's X-Forwarded-For is read. */
 const COMBINED = new RegExp(
-  String.raw`^(?:\S+ )??(\S+) \S+ (\S+) \[([^\]]{20,40})\] ${QUOTED} (\d{3}|-) \S+(?: ${QUOTED} ${QUOTED})?`,
+  String.raw`^(?:\S+ )??(\S+) \S+ (\S+) \[([^\]]{20,40})\] ${QUOTED} (\d{3}|-) \S+(?: ${QUOTED} ${QUOTED}(?: "([\da-fA-F.:, ]+)")?)?`,
 );
 
 /** Takes each line's fields, or else why it has none. */
@@ -20,14 +20,18 @@ export type LineHandler = (number: number, line: Record<string, unknown> | strin
 function parseLine(text: string): Record<string, unknown> | string {
   if (text.length > MAX_LINE_LENGTH) return 'it is longer than 1 MiB';
   if (!text.startsWith('{')) {
-    const [, address, user, time, request, status, referer, agent] = COMBINED.exec(text) ?? [];
+    const [, address, user, time, request, status, referer, agent, hops] = COMBINED.exec(text) ?? [];
     return time
-      ? { address, user, time, request, status, referer, user_agent: agent }
+      ? { address, user, time, request, status, referer, user_agent: agent, http_x_forwarded_for: hops }
       : 'it is neither JSON nor the combined log format';
   }
   try {
     const parsed: unknown = JSON.parse(text);
-    if (isMapping(parsed)) return parsed;
+    // Others log a `duration` too, in other units than Caddy's.
+    if (isMapping(parsed))
+      return String(parsed.logger).startsWith('http.log.access')
+        ? { ...parsed, duration_seconds: parsed.duration }
+        : parsed;
   } catch {
     // The parser's message would quote the line.
   }

@@ -43,8 +43,18 @@ function amountOf(value: unknown, factor = 1): number | undefined {
   return amount >= 0 && amount <= 1e12 ? amount : undefined;
 }
 
-const unitsOf = (given: object): Units =>
-  Object.fromEntries(Object.entries(given).map(([unit, amount]) => [unit, Math.round(amountOf(amount) ?? 0)]));
+/** Some servers log the port too. */
+const addressOf = (value: unknown) => textOf(value)?.replace(/^(?:\[(.*)\]|([\d.]+))(?::\d+)?$/, '$1$2');
+
+function unitsOf(fields: Fields, sources: string[]): Units | undefined {
+  const given: [string, unknown][] = Object.entries(fields.units ?? {});
+  for (const source of sources)
+    if (source.startsWith('unit:')) given.push([source.slice('unit:'.length), fields[source as Role]]);
+  const known = given.filter(([, amount]) => amountOf(amount) !== undefined);
+  return known.length > 0
+    ? Object.fromEntries(known.map(([unit, amount]) => [unit, Math.round(amountOf(amount)!)]))
+    : undefined;
+}
 
 function ownFacts(fields: Fields): OwnFacts | undefined {
   if (!fields.outcome || !fields.tenantId) return undefined;
@@ -84,11 +94,9 @@ export function toCall(
     return fields.time === undefined
       ? 'it has no time'
       : 'its time is not ISO 8601, a Unix time or that of the combined format';
-  const own = ownFacts(fields);
-  const usual = own
-    ? (own.keyId ?? fields.address ?? '-')
-    : (fields.key ?? fields.user ?? fields.customer ?? fields.address);
-  const caller = textOf(by ? fields.by : usual);
+  const [own, address] = [ownFacts(fields), addressOf(fields.address)];
+  const usual = own ? (own.keyId ?? address ?? '-') : (fields.key ?? fields.user ?? fields.customer ?? address);
+  const caller = textOf(by ? (fields.by === fields.address ? address : fields.by) : usual);
   if (!caller) return by ? `it has no ${by}` : 'it names no key, user or address: name its field with --by';
   const line = typeof fields.request === 'string' ? REQUEST_LINE.exec(fields.request) : undefined;
   const written = typeof fields.path === 'string' ? fields.path : (line?.[2] ?? fields.request);
@@ -104,12 +112,12 @@ export function toCall(
     caller,
     method: (textOf(fields.method) ?? line?.[1] ?? method ?? 'GET').toUpperCase(),
     target: target === '' ? '/' : target,
-    address: textOf(fields.address),
+    address,
     customerId: textOf(fields.customer),
     status: wasRefused ? undefined : status,
     durationMs: amountOf(fields.durationMs) ?? amountOf(fields.durationSeconds, 1000),
     cost: cost === undefined ? undefined : Math.round(cost),
-    units: fields.units ? unitsOf(fields.units) : undefined,
+    units: unitsOf(fields, sources),
     values: valuesOf(fields, sources),
     own,
   };

@@ -3,7 +3,7 @@ import { fileFault } from '../remote/files.js';
 import { CommandError, ExitCode } from '../terminal/failure.js';
 import { countOf } from '../terminal/output.js';
 import { progressBar } from '../terminal/progress.js';
-import { FieldPicker } from './log-fields.js';
+import { FieldPicker, type Fields } from './log-fields.js';
 import { type LineHandler, readLog } from './log-formats.js';
 import { LogTimes } from './log-time.js';
 import { type LoggedCall, metNoLimit, toCall } from './logged-call.js';
@@ -39,6 +39,8 @@ export class LogReader {
   private readonly times = new LogTimes();
   private readonly picker: FieldPicker;
   private passedOver = 0;
+  private hasTickets = false;
+  private hasProxyForCaller = false;
 
   constructor(
     private readonly calls: SortedCalls,
@@ -53,6 +55,9 @@ export class LogReader {
       this.times.lackedZone && 'Times without a zone were read as UTC.',
       this.passedOver > 0 &&
         `Left out: ${countOf(this.passedOver, 'call')} that Weir answered before asking any limit.`,
+      this.hasTickets &&
+        'Checks with a ticket are replayed as they were decided: the log has nothing of their settlement.',
+      this.hasProxyForCaller && 'Callers are addresses, and calls came through a proxy. Try --by http_x_forwarded_for.',
       this.tenants.size > 1 && `The log has keys of ${this.tenants.size} tenants. --tenant keeps one.`,
     ].filter((note) => note !== false);
   }
@@ -95,13 +100,15 @@ export class LogReader {
         if (metNoLimit(fields)) return void this.passedOver++;
       }
       const call = typeof fields === 'string' ? fields : toCall(fields, this.times, by, this.sources);
-      if (typeof call !== 'string') this.keep(call);
+      if (typeof call !== 'string') this.keep(call, fields as Fields);
       else if (++this.unreadable <= MAX_SHOWN_LINES)
         this.unreadableLines.push({ file, line, reason: call, start: excerptOf(text) });
     };
   }
 
-  private keep(call: LoggedCall): void {
+  private keep(call: LoggedCall, { hasTicket, forwardedFor }: Fields): void {
+    this.hasTickets ||= hasTicket === true;
+    this.hasProxyForCaller ||= forwardedFor !== undefined && call.caller === call.address;
     this.calls.add(call);
     this.hasFractions ||= call.at % 1000 !== 0;
     if (!call.own?.keyId || this.plans.size + this.tenants.size > MAX_REMEMBERED_IDS) return;

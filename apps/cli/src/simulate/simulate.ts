@@ -69,7 +69,8 @@ export async function simulate(logs: string[], options: SimulateOptions, report:
   const scratch = new Scratch();
   try {
     const calls = new SortedCalls(scratch.folder);
-    const reader = new LogReader(calls, options, [...new Set(draft?.rules.flatMap((rule) => rule.per ?? []))]);
+    const sources = draft?.rules.flatMap(({ per, unit }) => [...(per ?? []), ...(unit ? [`unit:${unit}`] : [])]);
+    const reader = new LogReader(calls, options, [...new Set(sources)]);
     await reader.read(logs, report);
     draft?.fitTo(reader.plans);
     if (

@@ -6,7 +6,8 @@ const INTERVALS = [SECOND, 10 * SECOND, MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 6
 
 const iso = (at: number) => new Date(at).toISOString();
 /** A log may name callers by their secrets. */
-const masked = (caller: string) => caller.replace(/((?:api_key_|weir_[a-z]+_)[\w-]{6})[\w-]{14,}/g, '$1…');
+const masked = (caller: string) =>
+  caller.replace(/((?:api_key_|weir_[a-z]+_|\b[sr]k[_-](?:live_|test_)?)[\w-]{6})[\w-]{14,}/g, '$1…');
 
 /** The most calls in one second, or minute, of the clock. */
 class Peak {

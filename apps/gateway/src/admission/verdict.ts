@@ -34,6 +34,8 @@ export class Verdict {
   units: Units | undefined = undefined;
   /** It has meters, or a rule that is not plain: its end may change what it costs. */
   needsSettling = false;
+  /** A check whose end `/v1/settle` will tell. */
+  hasTicket: true | undefined = undefined;
   /** Why it has no caller. It stays when the address's bucket then refuses the request. */
   keyFault: KeyFault | undefined = undefined;
   /** A known caller that is disabled or expired. */

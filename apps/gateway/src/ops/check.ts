@@ -108,7 +108,8 @@ export class Check {
   private async answerWithTicket(call: Recordable, verdict: Verdict): Promise<Reply> {
     const labels = this.callLog.describe(call, verdict, 200);
     const ticket = await this.tickets.issue(labels, verdict);
-    if (typeof ticket !== 'string') this.gatekeeper.release(verdict);
+    if (typeof ticket === 'string') verdict.hasTicket = true;
+    else this.gatekeeper.release(verdict);
     if (ticket === TOO_MANY) {
       this.gatekeeper.cancel(verdict);
       verdict.outcome = 'crowded';

@@ -60,6 +60,7 @@ function lineOf(call: Call, verdict: Verdict, address: string | undefined, units
     outcome,
     reason: keyFault,
     rule: call.rule ?? undefined,
+    hasTicket: verdict.hasTicket,
     cost: verdict.route && call.cost,
     units,
     values: verdict.needsSettling ? hashedValues(verdict) : undefined,

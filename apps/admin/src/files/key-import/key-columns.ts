@@ -44,7 +44,7 @@ export const READ_ONLY_FIELDS = [
 
 /** Skipping a column with such a title could let a key do more than it did. */
 const RESTRICTS =
-  /stat(?:us|e)|disabl|inactiv|revok|block|suspend|delet|expir|valid|allow|white|scope|permission|limit|quota|plan|customer|^ips?$|cidr|address|endpoint/;
+  /stat(?:us|e)|disabl|enabl|activ|cancel|terminat|archiv|remov|banned|locked|until|^ends?(?:date|time|at|on)?$|revok|block|suspend|delet|expir|valid|allow|white|scope|permission|limit|quota|plan|customer|^ips?$|cidr|address|endpoint/;
 
 export const keyTableKind = (mapping: ColumnMapping<KeyColumn>): TableKind<KeyColumn> => ({
   noun: 'a table of keys',

@@ -126,6 +126,8 @@ function identify(
     return givenHash ? { secretHash: givenHash, secretPrefix: '' } : ['secret', 'is required, or else secretSha256'];
   if (typeof secret !== 'string' || !/^[\x21-\x7e]{1,512}$/.test(secret))
     return ['secret', 'must be text of at most 512 printable ASCII characters, without spaces'];
+  if (/\*{4}|\.{3}/.test(secret))
+    return ['secret', 'looks masked, as dashboards show secrets. If it is real, give its secretSha256'];
   const advice = secret.length >= MIN_SHORT_SECRET_LENGTH ? ': to take it anyway, pass allowShortSecrets' : '';
   if (secret.length < shortest) return ['secret', `has fewer than ${shortest} characters${advice}`];
   const secretHash = hashSecret(secret);

@@ -49,6 +49,12 @@ export function rulesOf(plan: UsagePlan, about: string, report: Report): Rule[] 
     throttle && !methods.some(({ endpoints }) => endpoints[0] === '/*') && bucketOf(throttle, about, report);
   if (general) rules.unshift({ name: 'throttle', ...general, endpoints: rest });
   if (quota) rules.push({ name: 'quota', limit: quota.limit, period: quota.period.toLowerCase() });
+  if (apiStages.length === 0)
+    report.add(
+      'laxer',
+      about,
+      'It had no stage, so its keys opened nothing. Now they work: disable those that should not.',
+    );
   if (quota?.offset) report.add('dropped', about, "Its quota's offset is left out.");
   if (quota?.period === 'WEEK') report.add('differs', about, 'Its week starts on Monday, in UTC.');
   if (rules.length === 0)

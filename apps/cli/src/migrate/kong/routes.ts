@@ -54,7 +54,11 @@ function reportMatching(route: KongRoute, about: string, report: Report): void {
   if (route.hosts.length > 0)
     report.add('laxer', about, 'It answers on every host of the tenant, not only on those that it listed.');
   if (route.methods.length > 0)
-    report.add('laxer', about, 'Other methods than those listed are forwarded too, for callers with a key.');
+    report.add(
+      'laxer',
+      about,
+      'Other methods than those listed are forwarded too, for callers with a key. If the route is public, no limit of its own covers them.',
+    );
   if (route.protocols.length > 0 && !route.protocols.includes('http'))
     report.add('laxer', about, 'It took only HTTPS. Weir leaves TLS to a load balancer before it.');
   if (route.headers || route.snis)

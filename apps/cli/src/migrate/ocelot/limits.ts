@@ -61,7 +61,7 @@ export function ruleOf(
     report.add(
       'dropped',
       about,
-      `Its ClientWhitelist is not kept, so ${options.ClientWhitelist.length} more clients are limited. Give those exempt keys.`,
+      `Its ClientWhitelist is not kept, so those on it are limited too. Give them exempt keys.`,
     );
   const status = options.StatusCode ?? options.HttpStatusCode ?? 429;
   if (status === 403) settings.rejectStatus = status;

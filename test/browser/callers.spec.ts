@@ -50,13 +50,11 @@ test('an admin restricts a key, and moves keys to a header of their own', async 
 test('an admin imports keys, and sees a fault by its row first', async () => {
   const secret = 'a-secret-from-another-gateway';
   const choose = (plan) =>
-    tab.dialog
-      .locator('input[type=file]')
-      .setInputFiles({
-        name: 'keys.csv',
-        mimeType: 'text/csv',
-        buffer: Buffer.from(`name,key,plan\nMill,${secret},${plan}`),
-      });
+    tab.dialog.locator('input[type=file]').setInputFiles({
+      name: 'keys.csv',
+      mimeType: 'text/csv',
+      buffer: Buffer.from(`name,key,plan\nMill,${secret},${plan}`),
+    });
   await stack.api.patch('/tenant/default', { settings: { keySources: null } });
   await tab.visit('keys');
   await tab.press('Import keys');

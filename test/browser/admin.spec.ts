@@ -226,7 +226,7 @@ test('a customer is created with the keyboard alone, and a closed dialog gives t
   await tab.settled();
   await keyboard.press('Tab');
   await hasFocus(page.getByRole('button', { name: 'Skip to content' }));
-  for (const key of ['Enter', 'Tab', 'Enter']) await keyboard.press(key);
+  for (const key of ['Enter', 'Tab', 'Tab', 'Enter']) await keyboard.press(key);
   await hasFocus(tab.field('Customer id'));
   await keyboard.press('Escape');
   await dialog.waitFor({ state: 'hidden' });

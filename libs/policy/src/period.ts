@@ -36,6 +36,12 @@ export function durationMs(duration: string | number): number {
   return Number(amount) * (UNITS[unit] ?? NaN);
 }
 
+/** In the largest unit, up to `largest`, that gives a whole number. */
+export function formatDuration(ms: number, largest = DAY): string {
+  const [suffix, unit] = Object.entries(UNITS).findLast(([, unit]) => unit <= largest && ms % unit === 0) ?? ['ms', 1];
+  return `${ms / unit}${suffix}`;
+}
+
 export function parsePeriod(period: string): Period {
   const ms = NAMED_PERIODS.get(period) ?? durationMs(period);
   return period === 'month' || period === 'year' ? { ms, calendarUnit: period } : { ms };

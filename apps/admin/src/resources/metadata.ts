@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { textSchema } from '#libs/policy';
 
-const MAX_METADATA_BYTES = 16_384;
+export const MAX_METADATA_BYTES = 16_384;
 const storableText = textSchema(MAX_METADATA_BYTES);
 
 function isStorable(value: unknown): boolean {

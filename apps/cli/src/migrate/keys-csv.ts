@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import { stringify } from 'csv-stringify/sync';
+import { MAX_METADATA_BYTES, MIN_SECRET_LENGTH, SECRET_FORM } from '#apps/admin/files';
 import { guardFormula } from '#libs/workbook';
 import type { Migration } from './migration.js';
 
@@ -13,26 +14,24 @@ const COLUMNS = [
   'allowedAddresses',
   'metadata',
 ];
-const USUAL_LENGTH = 20;
-const MAX_METADATA_BYTES = 16_384;
 
 /** A secret goes in as its digest if an import would refuse it, or a spreadsheet would run it or take it for a number. */
 const staysPlain = (secret: string) =>
-  secret.length >= USUAL_LENGTH && /^\w[^*.]*$/.test(secret) && !/^[\d.,E+]+$/i.test(secret);
+  secret.length >= MIN_SECRET_LENGTH && /^\w[^*.]*$/.test(secret) && !/^[\d.,E+]+$/i.test(secret);
 
 export function keysCsv({ keys, report }: Migration): { text: string; count: number } {
   const owners = new Map<string, string>();
   const rows = keys.flatMap(({ about, secret, name = '', enabled = true, allowedAddresses, metadata, ...ids }) => {
-    const fault = !/^[\x21-\x7e]{1,512}$/.test(secret)
+    const fault = !SECRET_FORM.test(secret)
       ? 'Its secret is not 1 to 512 printable ASCII characters without spaces. Issue a new key.'
       : owners.has(secret) && `It has the same secret as ${owners.get(secret)}, which is kept.`;
     if (fault) return (report.add('dropped', about, fault), []);
     owners.set(secret, about);
-    if (secret.length < USUAL_LENGTH)
+    if (secret.length < MIN_SECRET_LENGTH)
       report.add(
         'differs',
         about,
-        `The secret has fewer than ${USUAL_LENGTH} characters. It works, but could be guessed: rotate it.`,
+        `The secret has fewer than ${MIN_SECRET_LENGTH} characters. It works, but could be guessed: rotate it.`,
       );
     const json = JSON.stringify(metadata ?? {});
     const fits = Buffer.byteLength(json) <= MAX_METADATA_BYTES;

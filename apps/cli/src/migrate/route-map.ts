@@ -83,7 +83,8 @@ export class RouteMap<Route extends OldRoute> {
     for (const routes of this.byPrefix.values()) {
       const [{ name, backend }] = routes as [Route];
       const upstreamId = ids.from(name);
-      const endpoints = routes.flatMap((route) => this.declare(route));
+      const allAreClosed = routes.every((route) => !route.isPublic);
+      const endpoints = routes.flatMap((route) => this.declare(route, allAreClosed));
       const stripPrefix = (backend.stripPrefix && backend.pathPrefix !== '/') || undefined;
       const rateLimitId = migration.addPlan(`upstream-${upstreamId}`, sharedRules(routes));
       migration.upstreams.push({
@@ -122,7 +123,7 @@ export class RouteMap<Route extends OldRoute> {
   }
 
   /** Only what a wildcard does not say already: endpoints are also what usage is reported by. */
-  private declare({ patterns, isPublic, backend, about }: Route): Endpoint[] {
+  private declare({ patterns, isPublic, backend, about }: Route, allAreClosed: boolean): Endpoint[] {
     const own = canonicalPrefix(backend.pathPrefix).replace(/\/?$/, '/');
     const isOpen = (pattern: string) => {
       const { wildcard, segments } = parseRoutePattern(pattern);
@@ -136,10 +137,9 @@ export class RouteMap<Route extends OldRoute> {
         );
       return !hidesClosed;
     };
-    const isAlone = this.byPrefix.get(canonicalPrefix(backend.pathPrefix))!.every((route) => !route.isPublic);
     return patterns.flatMap((route): Endpoint[] => {
       if (isPublic && isOpen(route)) return [{ route, public: true }];
-      return isAlone && !isPublic && route.endsWith('/*') ? [] : [{ route }];
+      return allAreClosed && route.endsWith('/*') ? [] : [{ route }];
     });
   }
 

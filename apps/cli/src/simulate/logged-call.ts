@@ -1,3 +1,4 @@
+import { withoutPort } from '#libs/address';
 import type { Units } from '#libs/policy';
 import type { Fields, Role } from './log-fields.js';
 import type { LogTimes } from './log-time.js';
@@ -42,9 +43,6 @@ function amountOf(value: unknown, factor = 1): number | undefined {
   const amount = typeof value === 'string' || typeof value === 'number' ? Number(value) * factor : NaN;
   return amount >= 0 && amount <= 1e12 ? amount : undefined;
 }
-
-/** Some servers log the port too. */
-const addressOf = (value: unknown) => textOf(value)?.replace(/^(?:\[(.*)\]|([\d.]+))(?::\d+)?$/, '$1$2');
 
 function unitsOf(fields: Fields, sources: string[]): Units | undefined {
   const given: [string, unknown][] = Object.entries(fields.units ?? {});
@@ -94,7 +92,8 @@ export function toCall(
     return fields.time === undefined
       ? 'it has no time'
       : 'its time is not ISO 8601, a Unix time or that of the combined format';
-  const [own, address] = [ownFacts(fields), addressOf(fields.address)];
+  const [own, peer] = [ownFacts(fields), textOf(fields.address)];
+  const address = peer && withoutPort(peer);
   const usual = own ? (own.keyId ?? address ?? '-') : (fields.key ?? fields.user ?? fields.customer ?? address);
   const caller = textOf(by ? (fields.by === fields.address ? address : fields.by) : usual);
   if (!caller) return by ? `it has no ${by}` : 'it names no key, user or address: name its field with --by';

@@ -4,7 +4,7 @@ import { pace } from '#libs/pacing';
 import { parseInput } from '../../platform/http/validation.js';
 import { InvalidInput } from '../../platform/http/errors.js';
 import { adoptSecret } from '../../platform/secrets.js';
-import { MIN_SECRET_LENGTH, type UpdateKey, updateKeySchema } from '../../resources/keys/keys.schemas.js';
+import { MIN_SECRET_LENGTH, SECRET_FORM, type UpdateKey, updateKeySchema } from '../../resources/keys/keys.schemas.js';
 import { AmbiguousCell } from '../tables/cell-values.js';
 import { readMapping } from '../tables/find-header.js';
 import { readTable } from '../tables/read-table.js';
@@ -124,7 +124,7 @@ function identify(
   if (digest && !givenHash) return ['secretSha256', 'must be a SHA-256 digest in hex, base64 or base64url'];
   if (!secret)
     return givenHash ? { secretHash: givenHash, secretPrefix: '' } : ['secret', 'is required, or else secretSha256'];
-  if (typeof secret !== 'string' || !/^[\x21-\x7e]{1,512}$/.test(secret))
+  if (typeof secret !== 'string' || !SECRET_FORM.test(secret))
     return ['secret', 'must be text of at most 512 printable ASCII characters, without spaces'];
   if (/\*{4}|\.{3}/.test(secret))
     return ['secret', 'looks masked, as dashboards show secrets. If it is real, give its secretSha256'];

@@ -1,4 +1,4 @@
-import { DAY, HOUR, MINUTE, PERIOD_NAMES, SECOND, WEEK } from '#libs/policy';
+import { DAY, formatDuration, HOUR, MINUTE, PERIOD_NAMES, SECOND, WEEK } from '#libs/policy';
 import type { Cell } from './sheet.js';
 
 // Each reader turns what people type into what the API takes. What it does not recognise it passes on, for the rule's
@@ -63,13 +63,6 @@ const UNIT_WORDS: [RegExp, string][] = [
   [/^(y|yrs?|years?|yearly|annual|annually|annum|jahre?|jährlich|ans?|années?|annuel)$/, 'year'],
 ];
 const UNIT_MS = { millisecond: 1, second: SECOND, minute: MINUTE, hour: HOUR, day: DAY, week: WEEK };
-const SUFFIXES = Object.entries({ d: DAY, h: HOUR, m: MINUTE, s: SECOND, ms: 1 });
-
-/** In the largest unit, up to `largest`, that gives a whole number. */
-export function formatDuration(ms: number, largest = DAY): string {
-  const [suffix, unit] = SUFFIXES.find(([, unit]) => unit <= largest && ms % unit === 0) ?? ['ms', 1];
-  return `${ms / unit}${suffix}`;
-}
 
 function readSpan(cell: Cell): { amount: number | undefined; unit: string | undefined } {
   if (/^\d* ?M$/.test(String(cell))) throw new AmbiguousCell('could be minutes or months: write the unit out');

@@ -1,7 +1,6 @@
-import { DAY } from '#libs/policy';
+import { DAY, formatDuration } from '#libs/policy';
 import { readWorkbook as readSheets, type Sheet, WorkbookError } from '#libs/workbook';
 import { fileTooLarge, invalidFile, SEND_UNALTERED } from '../uploads/refusals.js';
-import { formatDuration } from './cell-values.js';
 import { MAX_COLUMNS, MAX_ROWS } from './sheet.js';
 
 /** A time counts in days. More than a year's worth is a date, which no column takes. */

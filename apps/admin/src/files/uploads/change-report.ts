@@ -15,16 +15,7 @@ const fieldChangeSchema = z
 
 const changeSchema = z
   .object({
-    resource: z.enum([
-      'rate-limit',
-      'customer',
-      'upstream',
-      'issuer',
-      'settings',
-      'endpoint',
-      'consumer-api-key',
-      'webhook',
-    ]),
+    resource: z.enum(['rate-limit', 'customer', 'upstream', 'issuer', 'settings', 'endpoint', 'consumer-api-key']),
     id: z.string(),
     action: z.enum(['create', 'update', 'delete']),
     fields: z.array(fieldChangeSchema),

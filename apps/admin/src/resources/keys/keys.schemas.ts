@@ -22,6 +22,8 @@ import { metadataSchema } from '../metadata.js';
 
 const MAX_ALLOWED = 200;
 export const MIN_SECRET_LENGTH = 20;
+/** What a secret may be made of, however short. */
+export const SECRET_FORM = /^[\x21-\x7e]{1,512}$/;
 
 /** An empty list could mean nothing or everything. */
 const allowList = (item: z.ZodString, description: string) =>

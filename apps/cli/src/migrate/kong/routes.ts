@@ -1,3 +1,4 @@
+import { formatDuration, SECOND } from '#libs/policy';
 import { type OldRoute, type RouteMap, withMethods } from '../route-map.js';
 import type { Report } from '../report.js';
 import { BOOKKEEPING, type DeckFile, type KongRoute, type Service } from './deck-file.js';
@@ -120,7 +121,7 @@ export function addRoute(
       pathPrefix,
       stripPrefix,
       preserveHost,
-      timeout: timeoutMs % 1000 ? `${timeoutMs}ms` : `${timeoutMs / 1000}s`,
+      timeout: formatDuration(timeoutMs, SECOND),
     };
     map.add({
       about,

@@ -1,18 +1,16 @@
-import { DAY, HOUR, MINUTE, type Rule, SECOND } from '#libs/policy';
+import { durationMs, formatDuration, type Rule } from '#libs/policy';
 import { CommandError } from '../../terminal/failure.js';
 import type { Migration } from '../migration.js';
 import { type LimitOptions, type OcelotRoute, READ_FIELDS } from './ocelot-file.js';
 
-const UNITS: Record<string, number> = { d: DAY, h: HOUR, m: MINUTE, s: SECOND, ms: 1 };
 const DEFAULT_HEADER = 'ClientId';
 
 /** As Weir writes it. Ocelot allows fractions, and takes a bare number for milliseconds. */
 function durationOf(given: string, about: string): string | undefined {
   const [, amount, unit = 'ms'] = /^(\d+(?:\.\d+)?)(ms|[smhd])?$/.exec(given.trim().toLowerCase()) ?? [];
   if (!amount) throw new CommandError(`${about}: "${given.slice(0, 32)}" is no period, such as 10s, 5m, 1h or 1d.`);
-  const ms = Math.round(Number(amount) * UNITS[unit]!);
-  const [name, length] = Object.entries(UNITS).find(([, each]) => ms % each === 0)!;
-  return ms > 0 ? `${ms / length}${name}` : undefined;
+  const ms = Math.round(Number(amount) * durationMs(`1${unit}`));
+  return ms > 0 ? formatDuration(ms) : undefined;
 }
 
 const withoutBlanks = (options: LimitOptions | null | undefined): Partial<LimitOptions> =>

@@ -6,6 +6,7 @@ export * from './compiled-rule.js';
 export * from './counter-list.js';
 export * from './coverage.js';
 export * from './fields.js';
+export * from './group-by.js';
 export * from './issuer.js';
 export * from './key-sources.js';
 export * from './meters.js';

@@ -1,11 +1,17 @@
+import { DateTime } from 'luxon';
 import { isException, withoutMark } from './route-pattern.js';
 import { algorithmOf, alignOf, meterOf, type Rule } from './rule.js';
 
-const formatCount = (count: number) => count.toLocaleString('en-US');
+export const formatCount = (count: number) => count.toLocaleString('en-US');
 const countOf = (count: number, noun: string) => `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
 const UNIT_NAMES: Record<string, string> = { ms: 'millisecond', s: 'second', m: 'minute', h: 'hour', d: 'day' };
 const MOST_ENDPOINTS_NAMED = 3;
 const listFormat = new Intl.ListFormat('en-GB');
+export const listOf = (items: string[]) => listFormat.format(items);
+
+/** "31 January 2030 at 00:00 UTC". */
+export const spellTime = (epochMs: number) =>
+  DateTime.fromMillis(epochMs, { zone: 'utc', locale: 'en-GB' }).toFormat("d MMMM yyyy 'at' HH:mm 'UTC'");
 
 /** `15m` is "15 minutes", 30 is "30 seconds", and `hour` stays. */
 export function spellDuration(duration: string | number): string {
@@ -48,7 +54,7 @@ function describeAlgorithm(rule: Rule): string {
 function describeCoverage({ endpoints, perEndpoint }: Rule): string | undefined {
   if (!endpoints) return perEndpoint ? 'Each endpoint counts separately.' : undefined;
   const named = (routes: string[]) =>
-    routes.length > MOST_ENDPOINTS_NAMED ? `${routes.length} endpoints` : listFormat.format(routes);
+    routes.length > MOST_ENDPOINTS_NAMED ? `${routes.length} endpoints` : listOf(routes);
   const [covered, excepted] = [
     endpoints.filter((route) => !isException(route)),
     endpoints.filter(isException).map(withoutMark),
@@ -70,7 +76,7 @@ export function spellSources(per: string[]): string {
     const [, kind = '', name] = /^(\w+):(.+)$/.exec(source) ?? [];
     return name ? `value of the ${name} ${SOURCE_NOUNS[kind]}` : 'client address';
   });
-  return listFormat.format(spelled);
+  return listOf(spelled);
 }
 
 export function ruleSentence(rule: Rule): string {

@@ -9,9 +9,10 @@ const MEDIA_TYPE = 'application/vnd.openxmlformats-officedocument.spreadsheetml'
 export const WORKBOOK_MEDIA_TYPE = `${MEDIA_TYPE}.sheet`;
 
 /** Positions in `cellXfs` below. */
-export const STYLE = { text: 1, number: 2, header: 3, title: 4, numberHeader: 5 };
+export const STYLE = { text: 1, number: 2, header: 3, title: 4, numberHeader: 5, heading: 6, prose: 7 };
 
 const LINE_POINTS = 15;
+const MAX_LINES = 25;
 
 export interface SheetInfo {
   name: string;
@@ -41,6 +42,16 @@ export function rowXml(number: number, cells: (string | number)[], lines = 1, te
   return `<row r="${number}" ht="${lines * LINE_POINTS + 3}" customHeight="1">${xml.join('')}</row>`;
 }
 
+/** Not every program fits a row to its wrapped text when it opens a file. */
+export function linesNeeded(cells: (string | number)[], widths: number[]): number {
+  const lines = (text: string, width: number) =>
+    text.split('\n').reduce((sum, line) => sum + Math.max(1, Math.ceil(line.length / (width - 3))), 0);
+  return Math.min(
+    Math.max(...cells.map((cell, at) => (typeof cell === 'string' ? lines(cell, widths[at]!) : 1))),
+    MAX_LINES,
+  );
+}
+
 export function sheetStart(widths: number[], freezeHeader: boolean): string {
   const pane = freezeHeader ? '<pane ySplit="1" topLeftCell="A2" activePane="bottomLeft" state="frozen"/>' : '';
   const columns = widths.map((width, at) => `<col min="${at + 1}" max="${at + 1}" width="${width}" customWidth="1"/>`);
@@ -49,10 +60,12 @@ export function sheetStart(widths: number[], freezeHeader: boolean): string {
 <cols>${columns.join('')}</cols><sheetData>`;
 }
 
-export function sheetEnd(tableRange?: string): string {
-  return `</sheetData>${tableRange ? `<autoFilter ref="${tableRange}"/>` : ''}
+/** `merged` are ranges that show as one cell. */
+export function sheetEnd(tableRange?: string, { orientation = 'landscape', merged = [] as string[] } = {}): string {
+  const merges = merged.map((range) => `<mergeCell ref="${range}"/>`).join('');
+  return `</sheetData>${tableRange ? `<autoFilter ref="${tableRange}"/>` : ''}${merges && `<mergeCells>${merges}</mergeCells>`}
 <pageMargins left="0.4" right="0.4" top="0.5" bottom="0.5" header="0.3" footer="0.3"/>
-<pageSetup paperSize="9" orientation="landscape" pageOrder="overThenDown" fitToWidth="${tableRange ? 2 : 1}" fitToHeight="0"/></worksheet>`;
+<pageSetup paperSize="9" orientation="${orientation}" pageOrder="overThenDown" fitToWidth="${tableRange ? 2 : 1}" fitToHeight="0"/></worksheet>`;
 }
 
 const font = (size: number, colour: string, bold = false) =>
@@ -62,18 +75,20 @@ const cellFormat = (ids: string, alignment: string) =>
 
 // Number format 49 is text, and 3 is #,##0.
 const STYLES = `${PROLOG}<styleSheet xmlns="${MAIN}">
-<fonts count="3">${font(11, 'FF000000')}${font(11, 'FFFFFFFF', true)}${font(14, 'FF1F3A5F', true)}</fonts>
+<fonts count="4">${font(11, 'FF000000')}${font(11, 'FFFFFFFF', true)}${font(14, 'FF1F3A5F', true)}${font(12, 'FF1F3A5F', true)}</fonts>
 <fills count="3"><fill><patternFill patternType="none"/></fill><fill><patternFill patternType="gray125"/></fill>
 <fill><patternFill patternType="solid"><fgColor rgb="FF1F3A5F"/></patternFill></fill></fills>
 <borders count="2"><border><left/><right/><top/><bottom/><diagonal/></border>
 <border><left/><right/><top/><bottom style="thin"><color rgb="FFD5DAE1"/></bottom><diagonal/></border></borders>
 <cellStyleXfs count="1"><xf numFmtId="0" fontId="0" fillId="0" borderId="0"/></cellStyleXfs>
-<cellXfs count="6"><xf numFmtId="0" fontId="0" fillId="0" borderId="0" xfId="0"/>
+<cellXfs count="8"><xf numFmtId="0" fontId="0" fillId="0" borderId="0" xfId="0"/>
 ${cellFormat('numFmtId="49" fontId="0" fillId="0" borderId="1"', 'horizontal="left" wrapText="1"')}
 ${cellFormat('numFmtId="3" fontId="0" fillId="0" borderId="1"', 'horizontal="right" indent="2"')}
 ${cellFormat('numFmtId="49" fontId="1" fillId="2" borderId="0"', 'horizontal="left"')}
 ${cellFormat('numFmtId="49" fontId="2" fillId="0" borderId="0"', 'horizontal="left"')}
-${cellFormat('numFmtId="49" fontId="1" fillId="2" borderId="0"', 'horizontal="right" indent="2"')}</cellXfs>
+${cellFormat('numFmtId="49" fontId="1" fillId="2" borderId="0"', 'horizontal="right" indent="2"')}
+${cellFormat('numFmtId="49" fontId="3" fillId="0" borderId="0"', 'horizontal="left"')}
+${cellFormat('numFmtId="49" fontId="0" fillId="0" borderId="0"', 'horizontal="left" wrapText="1"')}</cellXfs>
 <cellStyles count="1"><cellStyle name="Normal" xfId="0" builtinId="0"/></cellStyles></styleSheet>`;
 
 function relationships(targets: [type: string, target: string][]): string {

@@ -2,11 +2,13 @@ import { extname } from 'node:path';
 import { type Command, Option } from 'commander';
 import { remoteAction } from '../remote/admin-api.js';
 import { deliver } from '../remote/files.js';
+import { keyIdOf } from '../resources/find-key.js';
 import { CommandError } from '../terminal/failure.js';
 
 interface ExportOptions {
   output?: string;
   format?: string;
+  view?: string;
   config?: boolean;
   plan?: string;
   customer?: string;
@@ -16,34 +18,45 @@ interface ExportOptions {
 
 /** The first format of each is its default. */
 const TABLE = { path: '/limit-table', name: 'A limit table', formats: ['csv', 'xlsx', 'md', 'json'] };
+const STATEMENT = { path: TABLE.path, name: "A partner's statement", formats: ['html', 'xlsx', 'md'] };
 const CONFIG = { path: '/config', name: 'The configuration', formats: ['yaml', 'json'] };
-const OTHER_SPELLINGS: Record<string, string> = { yml: 'yaml', markdown: 'md' };
+const OTHER_SPELLINGS: Record<string, string> = { yml: 'yaml', markdown: 'md', htm: 'html' };
 
 const EXAMPLES = `
 Examples:
-  weir export acme.xlsx --customer acme    what applies to one customer, as a workbook
-  weir export --format md                  all plans, printed as Markdown
-  weir export weir.yaml                    the configuration, for \`weir apply\``;
+  weir export acme.xlsx --customer acme --view partner    the statement to send to one customer
+  weir export --format md                                 all plans, printed as Markdown
+  weir export weir.yaml                                   the configuration, for \`weir apply\``;
 
 export function addExportCommand(program: Command): void {
   const scope = (flags: string, description: string) => new Option(flags, description).conflicts('config');
   const command = program
     .command('export')
-    .description('write the limit table, or the configuration')
-    .argument('[file]', 'its extension gives the format: .csv, .xlsx, .md, .json or .yaml (default: print it)')
+    .description("write the limit table, a partner's statement, or the configuration")
+    .argument('[file]', 'its extension gives the format: .csv, .xlsx, .md, .json, .html or .yaml (default: print it)')
     .option('-o, --output <file>', 'the same as [file]')
-    .addOption(new Option('--format <format>', 'in place of the extension').choices([...TABLE.formats, 'yaml']))
+    .addOption(new Option('--format <format>', 'in place of the extension').choices([...TABLE.formats, 'html', 'yaml']))
     .option('--config', 'the configuration document rather than the limit table (implied by yaml)')
+    .addOption(
+      scope('--view <view>', 'partner for the one-page statement: .html, .xlsx or .md').choices(['full', 'partner']),
+    )
     .addOption(scope('--plan <id>', 'only this plan'))
     .addOption(scope('--customer <id>', 'what applies to this customer, overrides included'))
-    .addOption(scope('--key <id>', 'what applies to this key, overrides included'))
+    .addOption(scope('--key <key>', 'what applies to this key, by its id, name or secret'))
     .addHelpText('after', EXAMPLES);
 
   remoteAction<ExportOptions>(command, async (api, options, argument?: string) => {
     if (argument && options.output) throw new CommandError('Name the file once: as an argument or with --output.');
     const file = argument ?? options.output;
     const { path, format } = chooseDocument(file, options);
-    const query = { format, rateLimitId: options.plan, customerId: options.customer, consumerApiKeyId: options.key };
+    const consumerApiKeyId = options.key && (await keyIdOf(api, options.key));
+    const query = {
+      format,
+      view: options.view,
+      rateLimitId: options.plan,
+      customerId: options.customer,
+      consumerApiKeyId,
+    };
     await deliver(() => api.send('GET', path, { query }), file);
   });
 }
@@ -51,8 +64,13 @@ export function addExportCommand(program: Command): void {
 function chooseDocument(file = '-', options: ExportOptions) {
   const extension = extname(file).slice(1).toLowerCase();
   const asked = options.format ?? OTHER_SPELLINGS[extension] ?? (extension || (options.json ? 'json' : undefined));
-  const { path, name, formats } = options.config || asked === 'yaml' ? CONFIG : TABLE;
+  const isStatement = options.view === 'partner';
+  const { path, name, formats } = isStatement ? STATEMENT : options.config || asked === 'yaml' ? CONFIG : TABLE;
   const format = asked ?? formats[0]!;
+  if (format === 'html' && path === TABLE.path && !isStatement)
+    throw new CommandError("HTML is for a partner's statement: add --view partner.");
+  if (isStatement && !(options.plan ?? options.customer ?? options.key))
+    throw new CommandError('Say whose statement: add --customer, --key or --plan.');
   if (!formats.includes(format)) {
     throw new CommandError(`${name} cannot be written as ${format}: use one of ${formats.join(', ')}.`);
   }

@@ -9,12 +9,26 @@ const FORMATS = [
   ['json', 'JSON'],
 ] as const;
 
+const STATEMENT_FORMATS = [
+  ['html', 'Statement as a web page'],
+  ['xlsx', 'Statement as a workbook'],
+  ['md', 'Statement as text'],
+] as const;
+
 export function DownloadMenu({ holder }: { holder: Holder }) {
-  const table: FileGroup = {
-    files: FORMATS.map(([format, label]) => [
+  const group = (
+    title: string,
+    view: 'full' | 'partner',
+    formats: typeof FORMATS | typeof STATEMENT_FORMATS,
+  ): FileGroup => ({
+    title,
+    files: formats.map(([format, label]) => [
       label,
-      () => api.GET('/limit-table', { params: { query: { ...holder, format } }, parseAs: 'blob' }),
+      () => api.GET('/limit-table', { params: { query: { ...holder, view, format } }, parseAs: 'blob' }),
     ]),
-  };
-  return <FileMenu label="Download limits" groups={[table]} />;
+  });
+  const table = group('Every rule and endpoint', 'full', FORMATS);
+  const isOfSomeone = holder.consumerApiKeyId ?? holder.customerId ?? holder.rateLimitId;
+  const groups = isOfSomeone ? [group('To send to the partner', 'partner', STATEMENT_FORMATS), table] : [table];
+  return <FileMenu label="Download limits" groups={groups} />;
 }

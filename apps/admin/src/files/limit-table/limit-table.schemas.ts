@@ -3,14 +3,22 @@ import { choiceSchema, idSchema } from '#libs/policy';
 import { COLUMNS, type LimitRow } from './columns.js';
 
 export const exportQuerySchema = z.strictObject({
-  format: choiceSchema(['csv', 'xlsx', 'md', 'json']).default('csv'),
+  view: choiceSchema(['full', 'partner'])
+    .optional()
+    .meta({ description: '`partner` is the statement to send. Default: `full`.' }),
+  format: choiceSchema(['csv', 'xlsx', 'md', 'json', 'html'])
+    .optional()
+    .meta({
+      description:
+        'The full table is `csv` (default), `xlsx`, `md` or `json`. The statement is `html` (default), `xlsx` or `md`.',
+    }),
   rateLimitId: idSchema.optional().meta({ description: 'Only this plan.' }),
   customerId: idSchema.optional().meta({ description: 'What applies to this customer and its keys.' }),
   consumerApiKeyId: idSchema.optional().meta({ description: 'What applies to this key.' }),
 });
 
 export type ExportQuery = z.output<typeof exportQuerySchema>;
-export type TableScope = Omit<ExportQuery, 'format'>;
+export type TableScope = Omit<ExportQuery, 'format' | 'view'>;
 
 const text = z.string();
 const rowFields = {

@@ -4,6 +4,7 @@ import { bindPlan, bindUpstream, type CompiledPlan, compilePlan, type Rule, show
 import { Database } from '../../../platform/database/database.js';
 import { rulesOf } from '../../../resources/plans/plans.schemas.js';
 import { PlansService } from '../../../resources/plans/plans.service.js';
+import { findHolder, type Holder } from '../../../resources/quota/held-plans.js';
 import {
   type LimitRow,
   type LimitTable,
@@ -15,7 +16,7 @@ import {
 import type { TableScope } from '../limit-table.schemas.js';
 import { loadRouter } from '../../../resources/upstreams/load-router.js';
 import { RowBuilder } from './row-builder.js';
-import { findSubject, type HeldPlan } from './subject-plans.js';
+import { holderName, labelledPlans } from './subject-plans.js';
 
 const PLANS_PER_QUERY = 200;
 const ROWS_PER_BATCH = 250;
@@ -56,12 +57,12 @@ export class TableExportService {
     const generatedAt = new Date();
     const builder = new RowBuilder(await loadRouter(this.database, tenantId));
     if (rateLimitId) await this.compiledPlan(tenantId, rateLimitId);
-    const subject = await findSubject(this.database, tenantId, scope, generatedAt);
+    const subject = await findHolder(this.database, tenantId, scope, generatedAt);
     const groups = subject
       ? this.subjectRows(builder, tenantId, subject, rateLimitId, generatedAt)
       : this.planRows(builder, tenantId, rateLimitId);
     return {
-      title: `Rate limits for ${subject?.name ?? (rateLimitId ? `plan ${rateLimitId}` : `tenant ${tenantId}`)}`,
+      title: `Rate limits for ${subject ? holderName(subject) : rateLimitId ? `plan ${rateLimitId}` : `tenant ${tenantId}`}`,
       generatedAt,
       columns: [...(subject ? SUBJECT_COLUMNS : PLAN_COLUMNS), ...(await this.optionalColumns(tenantId))],
       batches: await started(inBatches(groups)),
@@ -101,13 +102,13 @@ export class TableExportService {
   private async *subjectRows(
     builder: RowBuilder,
     tenantId: string,
-    { plans: held, isExempt }: { plans: AsyncIterable<HeldPlan> | HeldPlan[]; isExempt: boolean },
+    holder: Holder,
     onlyPlan: string | undefined,
     now: Date,
   ) {
     const { router } = builder;
     let plan: CompiledPlan | undefined;
-    for await (const { choice, ...context } of held) {
+    for await (const { choice, ...context } of labelledPlans(holder)) {
       if (onlyPlan && choice.rateLimitId !== onlyPlan) continue;
       if (plan?.rateLimitId !== choice.rateLimitId) {
         plan = await this.compiledPlan(tenantId, choice.rateLimitId);
@@ -115,7 +116,7 @@ export class TableExportService {
       const binding = shownToConsumers(bindPlan(choice, plan, now.getTime()), router);
       yield builder.rows(binding, context, { forConsumer: true });
     }
-    for (const mount of isExempt ? [] : router.mounts) {
+    for (const mount of holder.key?.exempt ? [] : router.mounts) {
       const { upstreamId, rateLimitId } = mount.upstream;
       if (!rateLimitId || (onlyPlan && rateLimitId !== onlyPlan)) continue;
       if (plan?.rateLimitId !== rateLimitId) plan = await this.compiledPlan(tenantId, rateLimitId);

@@ -2,6 +2,7 @@ import type { Readable } from 'node:stream';
 import {
   type AddSheet,
   columnLetter,
+  linesNeeded,
   rowXml,
   sheetEnd,
   type SheetInfo,
@@ -15,22 +16,11 @@ import { NO_LIMITS } from './text-formats.js';
 /** Excel opens no sheet with more than 1,048,576 rows, so a longer table goes on in another. */
 const ROWS_PER_SHEET = 1_000_000;
 const MAX_WIDTH = 50;
-const MAX_LINES = 25;
 
 function columnWidth(name: ColumnName, rows: LimitRow[]): number {
   const padding = NUMERIC_COLUMNS.includes(name) ? 6 : 3;
   const longest = Math.max(...rows.map((row) => readableText(row[name]).length + padding));
   return Math.min(Math.max(longest, COLUMNS[name].label.length + padding + 1), MAX_WIDTH);
-}
-
-/** Not every program fits a row to its wrapped text when it opens a file. */
-function linesNeeded(cells: (string | number)[], widths: number[]): number {
-  const lines = (text: string, width: number) =>
-    text.split('\n').reduce((sum, line) => sum + Math.max(1, Math.ceil(line.length / (width - 3))), 0);
-  return Math.min(
-    Math.max(...cells.map((cell, at) => (typeof cell === 'string' ? lines(cell, widths[at]!) : 1))),
-    MAX_LINES,
-  );
 }
 
 function aboutSheet({ title, generatedAt, columns }: LimitTable, isEmpty: boolean): string {

@@ -39,6 +39,7 @@ services:
     environment:
       <<: *shared-settings
       WEIR_UPSTREAM_URL: ${WEIR_UPSTREAM_URL:-}
+      WEIR_ADMIN_URL: http://admin:3000
       WEIR_TRUSTED_PROXIES: ${WEIR_TRUSTED_PROXIES:-}
       WEIR_WORKERS: ${WEIR_WORKERS:-1}
     ports: ['8080:8080', '127.0.0.1:8081:8081']

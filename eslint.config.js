@@ -40,6 +40,7 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
     rules: { '@typescript-eslint/no-unused-vars': ['error', { ignoreRestSiblings: true, argsIgnorePattern: '^_' }] },
   },
+  { files: ['libs/*/src/*-script.js'], languageOptions: { globals: globals.browser } },
   { files: ['apps/console/src/**/*.{ts,tsx}'], extends: [reactHooks.configs.flat.recommended] },
   forbid(['apps/cli/src/**'], noLibInternals),
   forbid(['apps/admin/src/**', 'apps/console/src/**'], noApps, noLibInternals),

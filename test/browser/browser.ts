@@ -17,6 +17,16 @@ export async function launchBrowser() {
   return browser;
 }
 
+export async function expectAccessible(page) {
+  await page.evaluate(axe.source);
+  const { violations } = await page.evaluate(`axe.run({ preload: false, resultTypes: ['violations'] })`);
+  const serious = violations.filter(({ impact }) => impact === 'serious' || impact === 'critical');
+  const found = serious.flatMap(({ id, nodes }) =>
+    nodes.map((node) => `${page.url()} ${id}: ${node.html}\n${node.failureSummary}`),
+  );
+  expect(found).toEqual([]);
+}
+
 /** A new tab on the console. `faults` gathers script errors, policy violations and requests to other origins. */
 export async function openConsole(browser, url: string, { token = undefined, path = '', ...options } = {}) {
   const page = await browser.newPage({ reducedMotion: 'reduce', locale: 'en-GB', ...options });
@@ -71,15 +81,7 @@ export async function openConsole(browser, url: string, { token = undefined, pat
       await page.keyboard.press('Enter');
       await page.getByRole('button', { name: 'Account' }).waitFor();
     },
-    async expectAccessible() {
-      await page.evaluate(axe.source);
-      const { violations } = await page.evaluate(`axe.run({ preload: false, resultTypes: ['violations'] })`);
-      const serious = violations.filter(({ impact }) => impact === 'serious' || impact === 'critical');
-      const found = serious.flatMap(({ id, nodes }) =>
-        nodes.map((node) => `${page.url()} ${id}: ${node.html}\n${node.failureSummary}`),
-      );
-      expect(found).toEqual([]);
-    },
+    expectAccessible: () => expectAccessible(page),
   };
   await tab.visit(path);
   if (token) await tab.signIn(token);

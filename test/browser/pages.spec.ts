@@ -14,7 +14,7 @@ beforeAll(async () => {
   [stack, browser] = await Promise.all([startStack(), launchBrowser()]);
   const { api, backend, gateway } = stack;
   const rules = [
-    { name: 'daily', limit: 5, period: 'day', align: 'first-call' },
+    { name: 'daily', limit: 5, period: 'day', align: 'first-call', alertAt: [100] },
     { name: 'trial', limit: 1, period: 'hour', algorithm: 'token-bucket', mode: 'shadow' },
   ];
   await api.create('rate-limit', { rateLimitId: 'pro', description: MARKUP, rules });
@@ -33,6 +33,7 @@ beforeAll(async () => {
     await api.create('customer', { customerId: `shop-${n}`, name: 'W'.repeat(n === 1 ? 200 : 5) });
   const key = await api.create('consumer-api-key', { name: MARKUP, customerId: 'acme' });
   await api.create('issuer', { issuerId: 'login', issuer: backend.url, audience: MARKUP, rateLimitId: 'pro' });
+  await api.create('webhook', { webhookId: 'alerts', url: backend.url });
   viewerToken = (await api.create('admin-token', { name: MARKUP, role: 'viewer' })).secret;
   for (let n = 0; n < 4; n++) await fetch(`${gateway.url}/orders`, { headers: { 'x-api-key': key.secret } });
   await until(async () => (await api.get('/api-calls')).body.apiCalls.length === 4);
@@ -52,6 +53,8 @@ beforeAll(async () => {
     'customers/shop-1',
     'plans/pro/edit',
     'upstreams',
+    'webhooks',
+    'webhooks/alerts',
     'settings',
     'tenants',
     'keys/gone',

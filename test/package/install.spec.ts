@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import {
   ANY_PORTS,
@@ -77,10 +77,23 @@ describe('the tarball', () => {
     INSTALL_MS,
   );
 
-  it('gives `weir/client`, with its types', async () => {
-    const project = join(prefix, 'lib');
+  async function installClientAlone() {
+    const project = scratchFolder('partner');
+    const packed = (await shell(`npm run --silent pack:client -- '${project}'`, source)).stdout.trim();
+    await shell(`npm init --yes && npm install --offline '${packed}'`, project);
+    expect(readdirSync(join(project, 'node_modules')).filter((name) => !name.startsWith('.'))).toEqual(['weir-client']);
+    // It is the page for consumers, who have no other.
+    expect(readFileSync(join(project, 'node_modules/weir-client/README.md'), 'utf8')).not.toMatch(/\]\((?!#|https:)/);
+    return project;
+  }
+
+  it.each([
+    ['weir/client', async () => join(prefix, 'lib')],
+    ['weir-client', installClientAlone],
+  ])('gives `%s`, with its types', async (name, install) => {
+    const project = await install();
     const program = [
-      "import { createFetch, RateLimitError } from 'weir/client';",
+      `import { createFetch, RateLimitError } from '${name}';`,
       'const limited: typeof fetch = createFetch();',
       '// @ts-expect-error',
       'export const misuse = () => createFetch(7);',

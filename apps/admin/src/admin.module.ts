@@ -19,6 +19,8 @@ import { ValidationPipe } from './platform/http/validation.js';
 import { IssuersModule } from './resources/issuers/issuers.module.js';
 import { KeysModule } from './resources/keys/keys.module.js';
 import { LimitTableModule } from './files/limit-table/limit-table.module.js';
+import { SelfServiceModule } from './partners/self-service/self-service.module.js';
+import { WebhooksModule } from './partners/webhooks/webhooks.module.js';
 import { OperationsModule } from './reports/operations/operations.module.js';
 import { PlansModule } from './resources/plans/plans.module.js';
 import { StoresModule } from './platform/stores.module.js';
@@ -39,6 +41,8 @@ import { UsageModule } from './reports/usage.module.js';
     AdminTokensModule,
     UsageModule,
     AuditModule,
+    SelfServiceModule,
+    WebhooksModule,
     LimitTableModule,
     ConfigModule,
     KeyImportModule,

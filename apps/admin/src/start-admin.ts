@@ -8,18 +8,21 @@ import { createLogger } from '#libs/logging';
 import { hasRedis, type RedisClient, whenReady } from '#libs/redis';
 import { listen, readSettings, type Settings, StartupError } from '#libs/settings';
 import { AdminModule } from './admin.module.js';
+import { Announcer } from './partners/events/announcer.js';
+import { Dispatcher } from './partners/webhooks/dispatcher.js';
 import { serveConsole } from './platform/console/serve-console.js';
+import { Database } from './platform/database/database.js';
 import { migrate } from './platform/database/migrate.js';
 import { noStore, securityHeaders } from './platform/http/headers.js';
 import { describeApi, serveDocs } from './platform/http/openapi.js';
 import { CounterKeeper } from './platform/sync/counter-keeper.js';
 import { RequestMetrics } from './reports/operations/request-metrics.js';
 import { Publisher } from './platform/sync/publisher.js';
+import { resealSecrets } from './platform/sync/reseal.js';
 import { REDIS } from './platform/tokens.js';
 import { StoreChecks } from './reports/operations/store-checks.js';
 import { Retention } from './reports/roll-up/retention.js';
 import { RollUp } from './reports/roll-up/roll-up.js';
-import { UpstreamKeys } from './resources/upstreams/upstream-keys.js';
 
 export const REDIS_PATIENCE_MS = 2000;
 export const NEST_OPTIONS = { logger: false, abortOnError: false, bodyParser: false } as const;
@@ -57,9 +60,10 @@ export async function startAdmin(settings: Settings): Promise<RunningAdmin> {
     await app.init();
     await whenReady(app.get<RedisClient>(REDIS), REDIS_PATIENCE_MS);
     await app.get(StoreChecks).start();
-    await app.get(UpstreamKeys).sealAll();
+    await resealSecrets(app.get(Database), settings, logger);
     await app.get(Publisher).start();
-    for (const job of [CounterKeeper, RollUp, Retention]) app.get<{ start(): void }>(job).start();
+    for (const job of [CounterKeeper, RollUp, Retention, Announcer, Dispatcher])
+      app.get<{ start(): void }>(job).start();
 
     const server = app.getHttpServer();
     server.keepAliveTimeout = settings.WEIR_KEEP_ALIVE_MS;

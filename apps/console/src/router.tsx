@@ -21,6 +21,8 @@ import { TokensPage } from './settings/tokens-page.js';
 import { UpstreamPage } from './upstreams/upstream-page.js';
 import { UpstreamsPage } from './upstreams/upstreams-page.js';
 import { CallsPage } from './usage/calls-page.js';
+import { WebhookPage } from './webhooks/webhook-page.js';
+import { WebhooksPage } from './webhooks/webhooks-page.js';
 
 const pages = [
   { index: true, Component: OverviewPage },
@@ -40,6 +42,8 @@ const pages = [
   { path: 'upstreams', Component: UpstreamsPage },
   { path: 'upstreams/:id', Component: UpstreamPage },
   { path: 'limit-table', Component: LimitTablePage },
+  { path: 'webhooks', Component: WebhooksPage },
+  { path: 'webhooks/:id', Component: WebhookPage },
   { path: 'audit-log', Component: AuditPage },
   { path: 'tokens', Component: TokensPage },
   { path: 'settings', Component: SettingsPage },

@@ -8,6 +8,7 @@ import { UsageRecorder } from '#libs/usage';
 import { Gatekeeper } from './admission/gatekeeper.js';
 import { HoldQueue } from './admission/hold-queue.js';
 import { Revocations } from './admission/revocations.js';
+import { Alerts } from './counting/alerts.js';
 import { Directory } from './directory/directory.js';
 import { Gateway } from './gateway.js';
 import { Identifier } from './identity/identifier.js';
@@ -21,8 +22,9 @@ import { Settle } from './ops/settle.js';
 import { Durability } from './outage/durability.js';
 import { StandIn } from './outage/stand-in.js';
 import { Connections } from './proxy/connections.js';
-import { OwnLimits } from './proxy/own-limits.js';
+import { OwnLimits } from './self-service/own-limits.js';
 import { ProxyServer } from './proxy/proxy-server.js';
+import { SelfService } from './self-service/self-service.js';
 import { Budget } from './shares/budget.js';
 import { ConnectionCap } from './shares/connection-cap.js';
 import { Shares } from './shares/shares.js';
@@ -49,6 +51,8 @@ import { CHANGED_COUNTERS, LOGGER, SETTINGS } from './tokens.js';
     ProxyServer,
     Connections,
     OwnLimits,
+    SelfService,
+    Alerts,
     OpsServer,
     Check,
     Settle,

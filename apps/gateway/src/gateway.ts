@@ -6,6 +6,7 @@ import { CHECK_EVERY_MS, listen, type Settings } from '#libs/settings';
 import { UsageRecorder } from '#libs/usage';
 import { HoldQueue } from './admission/hold-queue.js';
 import { Revocations } from './admission/revocations.js';
+import { Alerts } from './counting/alerts.js';
 import { Directory } from './directory/directory.js';
 import { Verifier } from './identity/verifier.js';
 import { Settlements } from './metering/settlements.js';
@@ -13,6 +14,7 @@ import { OpsServer } from './ops/ops-server.js';
 import { Durability } from './outage/durability.js';
 import { Connections } from './proxy/connections.js';
 import { ProxyServer } from './proxy/proxy-server.js';
+import { SelfService } from './self-service/self-service.js';
 import { AccessLog } from './telemetry/access-log.js';
 import { Tickets } from './tickets/tickets.js';
 import { LOGGER, SETTINGS } from './tokens.js';
@@ -42,6 +44,8 @@ export class Gateway implements OnApplicationShutdown {
     private readonly settlements: Settlements,
     private readonly tickets: Tickets,
     private readonly accessLog: AccessLog,
+    private readonly alerts: Alerts,
+    private readonly selfService: SelfService,
   ) {}
 
   /** False until it has had a catalog, and can so do better than 503. */
@@ -75,6 +79,7 @@ export class Gateway implements OnApplicationShutdown {
     ).unref();
     await Promise.all([this.directory.follower.start(), this.durability.start()]);
     this.tickets.start();
+    this.alerts.start();
     void this.revocations.keepSweeping(() => Object.values(this.servers).flatMap((server) => server.openResponses()));
   }
 
@@ -90,6 +95,8 @@ export class Gateway implements OnApplicationShutdown {
     await this.limiter.close();
     await Promise.all([
       this.usage.close(),
+      this.alerts.stop(),
+      this.selfService.close(),
       this.durability.stop(),
       this.directory.follower.stop(),
       this.accessLog.close(),

@@ -165,6 +165,7 @@ describe('other calls', () => {
   test.each([
     ['X-RateLimit', (remaining) => quota(remaining, START + 9900), 9900],
     ['X-RateLimit with a relative reset', (remaining) => quota(remaining, 7000), 7000],
+    ['later IETF', (remaining) => ({ ratelimit: `"day";a=90;w=999, "burst";a=${remaining};w=4` }), 4000],
     ['IETF', (remaining) => ({ ratelimit: `"day";r=90;t=999, "burst";r=${remaining};t=4` }), 4000],
   ])('wait for the reset that %s headers name, in whichever order answers come', async (_, headers, resetAt) => {
     const { call, times } = scripted([2, 0, 1].map((remaining) => ok(headers(remaining))));

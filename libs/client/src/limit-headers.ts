@@ -41,13 +41,13 @@ function readXRateLimit(headers: Headers, now: number, clock: ServerClock): Read
   return { limit: toNumber(headers.get('x-ratelimit-limit')), remaining, resetAt };
 }
 
-/** draft-ietf-httpapi-ratelimit-headers-10: `RateLimit: "default";r=50;t=30`, `RateLimit-Policy: "default";q=100`. */
+/** draft-ietf-httpapi-ratelimit-headers-10: `RateLimit: "default";r=50;t=30`, `RateLimit-Policy: "default";q=100`. Later drafts have `a` for `r` and `w` for `t`. */
 function readIetf(headers: Headers, now: number): Reading | undefined {
   const policies = listItems(headers.get('ratelimit-policy'));
   const readings = listItems(headers.get('ratelimit')).flatMap(({ name, parameter }) => {
-    const remaining = parameter('r');
+    const remaining = parameter('r') ?? parameter('a');
     const limit = policies.find((policy) => policy.name === name)?.parameter('q');
-    return remaining === undefined ? [] : [{ limit, remaining, resetAt: after(now, parameter('t')) }];
+    return remaining === undefined ? [] : [{ limit, remaining, resetAt: after(now, parameter('t') ?? parameter('w')) }];
   });
   return readings.sort((a, b) => a.remaining - b.remaining || (b.resetAt ?? 0) - (a.resetAt ?? 0))[0];
 }

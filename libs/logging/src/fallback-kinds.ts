@@ -24,6 +24,14 @@ export const FALLBACK_MESSAGES = {
   'counters-follow-up': 'counters were not cleared or moved, and will expire by themselves',
   'charges-dropped': 'calls that were admitted without Redis will not be charged',
   'access-log': 'lines of the access log were dropped',
+  'self-service': 'the admin API gave no answer for a consumer, who got 503',
+  'alerts-waiting': 'alerts are waiting in the gateway',
+  'alerts-dropped': 'events will not be announced, because too many are waiting',
+  'announce-alerts': 'announcing thresholds failed, and will be tried again',
+  'announce-expiries': 'announcing expiries failed, and will be tried again',
+  'webhook-retention': 'clearing old deliveries failed, and will be tried again',
+  'webhook-queue': 'working through webhook deliveries failed, and will be tried again',
+  'webhook-attempt': 'a webhook did not take a delivery',
   'heavy-lane': 'a large request failed, because its thread did',
   'usage-waiting': 'usage is waiting in the gateway',
   'usage-dropped': 'usage was lost before it could be counted',
@@ -35,4 +43,4 @@ export type FallbackKind = keyof typeof FALLBACK_MESSAGES;
 export const FALLBACK_KINDS = Object.keys(FALLBACK_MESSAGES) as FallbackKind[];
 
 /** What these lose does not come back, so they are logged as errors. */
-export const LOSSES: FallbackKind[] = ['charges-dropped', 'usage-dropped'];
+export const LOSSES: FallbackKind[] = ['alerts-dropped', 'charges-dropped', 'usage-dropped'];

@@ -10,6 +10,8 @@ export interface Subject {
   id: string;
   /** A key's customer. Their counters are stored together, so that one script can decide on both. */
   customerId?: string | null;
+  /** For a JWT's subject, whose id is a hash. */
+  bearer?: { issuerId: string; subject: string };
   /** Changes with each reset. It is part of the counters' names, so no copy of an earlier counter can come back. */
   generation?: string | null;
   /** The latest moment at which it may have been given another plan or override, in epoch milliseconds. */

@@ -39,6 +39,8 @@ export interface CompiledRule {
   isPlain: boolean;
   /** Lower case, such as `503` or `5xx`. */
   refundOn: string[];
+  /** Lowest first. Undefined for none. */
+  alertAt: number[] | undefined;
   override: Override | undefined;
   /** Under an override: the plan's own rule, which returns when that ends. */
   base: CompiledRule | undefined;
@@ -84,6 +86,7 @@ export function compileRule(source: Rule): CompiledRule {
     soft: source.mode === 'soft',
     isPlain: !source.per && !meterOf(source) && source.mode !== 'soft',
     refundOn: (source.refundOn ?? []).map((status) => String(status).toLowerCase()),
+    alertAt: source.alertAt?.toSorted((a, b) => a - b),
     override: undefined,
     base: undefined,
     editedAt: 0,

@@ -28,3 +28,4 @@ export * from './tenant-quotas.js';
 export * from './tenant-settings.js';
 export * from './upstream.js';
 export * from './warnings.js';
+export * from './webhook.js';

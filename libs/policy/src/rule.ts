@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { choiceSchema, wholeNumberSchema } from './fields.js';
 import { REQUEST_UNIT, unitSchema } from './meters.js';
 import { perSchema } from './per.js';
-import { durationSchema, MINUTE, parsePeriod, PERIOD_NAMES, periodSchema } from './period.js';
+import { durationSchema, HOUR, MINUTE, parsePeriod, PERIOD_NAMES, periodSchema } from './period.js';
 import { isException, rulePatternSchema } from './route-pattern.js';
 
 export const ALGORITHMS = ['fixed-window', 'sliding-window', 'token-bucket', 'leaky-bucket', 'concurrency'] as const;
@@ -14,6 +14,7 @@ export const MODES = ['enforce', 'shadow', 'soft'] as const;
 
 export const DEFAULT_RULE_NAME = 'default';
 export const MAX_ENDPOINTS_PER_RULE = 1000;
+const MAX_ALERTS_PER_RULE = 10;
 /** The longest that a leaky bucket holds a request. */
 const MAX_HOLD_MS = 10 * MINUTE;
 
@@ -72,6 +73,15 @@ export const ruleFields = {
     .max(32, { error: 'must list at most 32 statuses' })
     .optional()
     .meta({ description: 'Backend statuses that give the cost back, such as `5xx`.' }),
+  alertAt: z
+    .array(wholeNumberSchema(1, 100), { error: 'must be a list of percentages, such as [80, 100]' })
+    .min(1, { error: 'must list at least one percentage; leave it out for no alerts' })
+    .max(MAX_ALERTS_PER_RULE, { error: `must list at most ${MAX_ALERTS_PER_RULE} percentages` })
+    .refine((percentages) => new Set(percentages).size === percentages.length, { error: 'lists a percentage twice' })
+    .optional()
+    .meta({
+      description: 'Percentages of use at which webhooks get `quota.threshold`. For periods of an hour or more.',
+    }),
 };
 
 const ruleObject = z.strictObject(ruleFields);
@@ -88,6 +98,7 @@ export const ALGORITHMS_BY_FIELD = {
   periodTimeSpan: ['fixed-window', 'sliding-window', 'token-bucket', 'leaky-bucket'],
   refundOn: ['fixed-window', 'sliding-window', 'token-bucket'],
   unit: ['fixed-window', 'sliding-window', 'token-bucket'],
+  alertAt: ['fixed-window', 'sliding-window', 'token-bucket'],
 } satisfies Partial<Record<keyof Rule, Algorithm[]>>;
 
 export const algorithmOf = (rule: Rule): Algorithm => rule.algorithm ?? 'fixed-window';
@@ -122,6 +133,8 @@ export function* findRuleFaults(rule: Rule): Generator<{ field: keyof Rule; mess
   }
 
   const { ms, calendarUnit } = parsePeriod(rule.period);
+  if (rule.alertAt && ms < HOUR)
+    yield { field: 'alertAt', message: 'needs a period of an hour or more: remove it, or put it on a longer rule' };
   if (calendarUnit && algorithm !== 'fixed-window') {
     const message = `must have one length for ${algorithm}, and a ${calendarUnit} varies: use a duration such as ${calendarUnit === 'month' ? '30d' : '365d'}, or algorithm fixed-window`;
     yield { field: 'period', message };

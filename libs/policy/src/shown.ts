@@ -1,6 +1,6 @@
 import type { Binding } from './bindings.js';
 import type { CompiledRule } from './compiled-rule.js';
-import { samplePath } from './route-pattern.js';
+import { samplePath, splitRoute } from './route-pattern.js';
 import type { DeclaredEndpoint, Router } from './router.js';
 
 type Listed = CompiledRule['patterns'][number];
@@ -9,6 +9,20 @@ type Listed = CompiledRule['patterns'][number];
 function isHidden({ pattern }: Listed, router: Router): boolean {
   return router.declaredAt(pattern.method ?? 'GET', samplePath(pattern))?.hidden ?? false;
 }
+
+/** The same for a route as reports label it. */
+export function isHiddenRoute(route: string, router: Router): boolean {
+  const { method = 'GET', path } = splitRoute(route);
+  return router.route(method, path)?.endpoint?.hidden === true || hiddenRoutes(router).has(route);
+}
+
+const hiddenByRouter = new WeakMap<Router, Set<string>>();
+const hiddenRoutes = (router: Router) =>
+  remembered(
+    hiddenByRouter,
+    router,
+    () => new Set(router.endpoints.filter(({ hidden }) => hidden).map(({ route }) => route)),
+  );
 
 /** Undefined for a rule that covers only what is hidden. */
 function withoutHidden(rule: CompiledRule, router: Router): CompiledRule | undefined {

@@ -54,6 +54,10 @@ export const tenantSettingsSchema = z
     maxStaleness: durationSchema('1s', '366d')
       .nullish()
       .meta({ description: "A gateway that has not been in step for this long answers 503 to the tenant's keys." }),
+    selfService: z
+      .boolean()
+      .nullish()
+      .meta({ description: 'Lets a key read its own usage, calls and statement at the gateway.' }),
   })
   .meta({ id: 'TenantSettings' });
 
@@ -70,6 +74,7 @@ export function withDefaultSettings(settings: TenantSettings) {
     cors: settings.cors ?? null,
     onStoreFailure: settings.onStoreFailure ?? 'local',
     maxStaleness: settings.maxStaleness ?? null,
+    selfService: settings.selfService ?? false,
   };
 }
 

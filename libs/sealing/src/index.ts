@@ -57,5 +57,6 @@ export class Sealer {
   }
 }
 
-/** Stored data: it is part of what is sealed. */
+/** Stored data: these are part of what is sealed. */
 export const upstreamOwner = (tenantId: string, upstreamId: string) => `the upstream ${tenantId}/${upstreamId}`;
+export const webhookOwner = (tenantId: string, webhookId: string) => `the webhook ${tenantId}/${webhookId}`;

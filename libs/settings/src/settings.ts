@@ -54,6 +54,7 @@ const settingsSchema = z.object({
   WEIR_ADMIN_PORT: port(3000),
   WEIR_GATEWAY_PORT: port(8080),
   WEIR_OPS_PORT: port(8081),
+  WEIR_ADMIN_URL: url('http', 'https').optional(),
   WEIR_UPSTREAM_URL: url('http', 'https').optional(),
   WEIR_UPSTREAM_CA_FILE: z.string().optional(),
   WEIR_UPSTREAM_CONNECTION_AGE_MS: wholeNumber(1, 86_400_000).default(30_000),

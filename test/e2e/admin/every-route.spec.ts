@@ -40,6 +40,10 @@ async function furnish(tenantId) {
     rateLimitId,
     secret: `imported-secret-of-${name}`,
   });
+  const webhookId = `${tenantId}-webhook`;
+  await root.create('webhook', { webhookId, url: `${stack.backend.url}/${name}` });
+  const { deliveryId } = (await root.post(`/webhook/${webhookId}/test`)).body;
+  await until(async () => (await root.get(`/webhook/${webhookId}/deliveries?state=delivered`)).body.deliveries.length);
   const as = { root };
   let token;
   for (const role of ['admin', 'viewer', 'checker']) {
@@ -52,8 +56,20 @@ async function furnish(tenantId) {
 
   const fields = { tenantId, rateLimitId, customerId, upstreamId, issuerId, consumerApiKeyId: key.id };
   const ids = { tenant: tenantId, 'rate-limit': rateLimitId, customer: customerId, upstream: upstreamId };
-  Object.assign(ids, { issuer: issuerId, 'consumer-api-key': key.id, 'admin-token': token.adminTokenId });
-  return { as, key, fields, ids: Object.values(ids), idFor: ({ path }) => ids[path.split('/')[1]] ?? 'unknown' };
+  Object.assign(ids, {
+    issuer: issuerId,
+    webhook: webhookId,
+    'consumer-api-key': key.id,
+    'admin-token': token.adminTokenId,
+  });
+  return {
+    as,
+    key,
+    fields,
+    deliveryId,
+    ids: Object.values(ids),
+    idFor: ({ path }) => ids[path.split('/')[1]] ?? 'unknown',
+  };
 }
 
 async function send(client, operation, path, body = operation.example) {
@@ -78,6 +94,8 @@ test('every route declares a role and a body to try, only health is open, and on
   expect(names(({ role }) => role === 'anyone')).toEqual(['GET /health/live', 'GET /health/ready']);
   expect(names(({ method, role }) => method !== 'GET' && !['admin', 'root'].includes(role))).toEqual([]);
   expect(names(({ method, responses }) => method !== 'GET' && !(responses[200] ?? responses[201]).headers)).toEqual([
+    'POST /webhook/{id}/test',
+    'POST /webhook/{id}/deliveries/{deliveryId}/resend',
     'DELETE /status/silent-gateways/{id}',
   ]);
   expect(names(({ role }) => role === 'root')).toEqual(
@@ -106,7 +124,7 @@ test('every route refuses no token and each lesser role, and changes nothing for
 });
 
 test('every route serves its example to its least role, in the documented shape', async () => {
-  const { as, fields, idFor } = await furnish('examples');
+  const { as, fields, idFor, deliveryId } = await furnish('examples');
   const silentGateway = { host: 'gone', pid: 1, startedAt: new Date().toISOString() };
   await withRedis(stack.redis, (redis) =>
     redis.hset('weir:1:{catalog}:gateways', 'unknown', `${Date.now() - 60_000} 1 ${JSON.stringify(silentGateway)}`),
@@ -116,7 +134,8 @@ test('every route serves its example to its least role, in the documented shape'
     const own = { consumerApiKeyId: fields.consumerApiKeyId, url: stack.backend.url, issuer: stack.backend.url };
     const replaced = Object.entries(own).filter(([field]) => example?.[field]);
     const body = replaced.length ? { ...example, ...Object.fromEntries(replaced) } : example;
-    const path = operation.pathWith(idFor(operation)) + (name === 'DELETE /tenant/{id}' ? '?confirm=examples' : '');
+    const path =
+      operation.pathWith(idFor(operation), deliveryId) + (name === 'DELETE /tenant/{id}' ? '?confirm=examples' : '');
     const answer = await send(as[operation.role] ?? as.root, operation, path, body);
 
     expect([name, answer.status < 300 || answer.body]).toEqual([name, true]);

@@ -31,7 +31,7 @@ export function listOperations(document) {
           [json, ...content].map((type) => type?.example ?? type?.schema?.example).find(Boolean) ?? SAMPLE_FILES[path],
         responses: operation.responses,
         hasId: path.includes('{'),
-        pathWith: (id: string) => path.replace(/\{\w+\}/g, () => id),
+        pathWith: (id: string, innerId = id) => path.replace(/\{\w+\}/g, (name) => (name === '{id}' ? id : innerId)),
       };
     }),
   );

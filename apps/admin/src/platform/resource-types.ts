@@ -6,5 +6,6 @@ export const RESOURCE_TYPES = [
   'issuer',
   'tenant',
   'admin-token',
+  'webhook',
 ] as const;
 export type ResourceType = (typeof RESOURCE_TYPES)[number];

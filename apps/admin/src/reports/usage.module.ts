@@ -25,6 +25,6 @@ import { UsageController } from './usage.controller.js';
     KeyUsageService,
     NearLimitService,
   ],
-  exports: [RollUp],
+  exports: [RollUp, ReportRunner, UsageService, CallsService],
 })
 export class UsageModule {}

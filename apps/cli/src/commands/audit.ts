@@ -17,7 +17,7 @@ const FILTERS: Flag[] = [
   {
     field: 'resourceType',
     flags: '--type <thing>',
-    description: 'rate-limit, consumer-api-key, customer, upstream, issuer, tenant or admin-token',
+    description: 'rate-limit, consumer-api-key, customer, upstream, issuer, webhook, tenant or admin-token',
   },
   { field: 'resourceId', flags: '--id <id>', description: 'only the changes of this one' },
   { field: 'action', flags: '--action <action>', description: 'create, update, delete, rotate or reset' },

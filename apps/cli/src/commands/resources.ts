@@ -10,6 +10,7 @@ import {
   SUBJECT_FLAGS,
   TENANTS,
   UPSTREAMS,
+  WEBHOOKS,
 } from '../resources/definitions.js';
 import { addResourceCommands, showReceipt, showResource, showWarnings } from '../resources/resource-commands.js';
 import { addFlags, type Flag, pathOf, readFlags, type Resource } from '../resources/resource.js';
@@ -18,6 +19,7 @@ import { durationOrSeconds, repeated } from '../terminal/option-values.js';
 import { print, printJson } from '../terminal/output.js';
 import { type Columns, type Fields, printTable } from '../terminal/table.js';
 import { addKeyImportCommand } from './uploads.js';
+import { addDeliveryCommands } from './webhooks.js';
 
 const LIMIT_COLUMNS: Columns = {
   RULE: ({ rule, mode }) => `${rule as string}${mode === 'enforce' ? '' : ` (${mode as string})`}`,
@@ -56,6 +58,7 @@ export function addResources(program: Command): void {
   addOpenApiImport(upstreams);
   addCounterCommands(upstreams, UPSTREAMS);
   addCounterCommands(addResourceCommands(program, ISSUERS), ISSUERS, SUBJECT_FLAGS);
+  addDeliveryCommands(addResourceCommands(program, WEBHOOKS));
   addResourceCommands(program, ADMIN_TOKENS);
   addResourceCommands(program, TENANTS);
 }

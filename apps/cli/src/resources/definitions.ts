@@ -1,5 +1,5 @@
 import { InvalidArgumentError } from 'commander';
-import { ALGORITHMS, type Rule } from '#libs/policy';
+import { ALGORITHMS, EVENT_TYPES, type Rule } from '#libs/policy';
 import { deadline, durationOrSeconds, moment, repeated, wholeNumber } from '../terminal/option-values.js';
 import { formatNumber } from '../terminal/output.js';
 import type { Fields } from '../terminal/table.js';
@@ -20,6 +20,11 @@ function addOverride(text: string, earlier: Fields = {}): Fields {
   if (limit === undefined) throw new InvalidArgumentError('It must be a limit, or a rule and a limit: hourly=500.');
   return { ...earlier, [rule]: { limit: Number(limit) } };
 }
+
+const addPercentages = (text: string, earlier?: number[]) => [
+  ...(earlier || []),
+  ...text.split(',').map((each) => wholeNumber(1)(each.trim().replace(/%$/, ''))),
+];
 
 const name = optional('name', '--name <text>', 'a name for people');
 const plan = optional('rateLimitId', '--plan <id>', 'the plan that limits it');
@@ -101,6 +106,12 @@ export const PLANS: Resource = {
       'a status that gives the cost back, such as 5xx; may be repeated',
       repeated,
     ),
+    optional(
+      'alertAt',
+      '--alert-at <percent>',
+      'a share of the limit at which webhooks are told; may be repeated',
+      addPercentages,
+    ),
     optional('description', '--description <text>', 'what the plan is for'),
   ],
   examples: ['create basic --limit 1000 --period hour', 'update basic --limit 2000', 'create pro --data @pro.yaml'],
@@ -122,6 +133,7 @@ export const KEYS: Resource = {
     expires,
     billingAnchor,
     enabled,
+    flag('seesCustomer', '--sees-customer', "show it all of its customer's keys in self-service"),
     flag('exempt', '--exempt', 'authenticate and record it, but never limit it'),
     optional(
       'allowedEndpoints',
@@ -209,6 +221,27 @@ export const SUBJECT_FLAGS: Flag[] = [
   flag('customerId', '--customer <id>', 'the customer that they name (likewise)'),
 ];
 
+export const WEBHOOKS: Resource = {
+  ...{ command: 'webhooks', noun: 'webhook', summary: 'manage webhooks, which hear of quotas and expiries' },
+  ...{ thing: 'webhook', plural: 'webhooks', idField: 'webhookId', idIsChosen: true },
+  columns: {
+    WEBHOOK: 'webhookId',
+    TARGET: 'url',
+    EVENTS: ({ events }) => (events as string[]).join(', '),
+    STATE: describeState,
+  },
+  flags: [
+    flag('url', '--target <url>', "the receiver's URL"),
+    optional('events', '--event <type>', `${EVENT_TYPES.join(', ')}; may be repeated (default: all)`, repeated),
+    flag('enabled', '--enabled', 'send it events (the default)'),
+  ],
+  examples: [
+    'create alerts --target https://hooks.example.com/weir',
+    'test alerts',
+    'deliveries alerts --state failed',
+  ],
+};
+
 export const ADMIN_TOKENS: Resource = {
   ...{ command: 'admin-tokens', noun: 'admin token', summary: 'manage tokens for the admin API and for checks' },
   ...{ thing: 'admin-token', plural: 'adminTokens', idField: 'adminTokenId', idIsChosen: false },
@@ -226,13 +259,18 @@ export const TENANTS: Resource = {
     flag('hosts', '--host <name>', 'a Host by which its calls find it, in place of its earlier ones; may be repeated', {
       parse: repeated,
     }),
-    flag('upstreamHosts', '--upstream-host <host:port>', 'where its admins may point upstreams, likewise', {
-      parse: repeated,
-    }),
+    flag(
+      'upstreamHosts',
+      '--upstream-host <host:port>',
+      'where its admins may point upstreams and webhooks, likewise',
+      {
+        parse: repeated,
+      },
+    ),
   ],
   deleteFlags: [flag('confirm', '--confirm <id>', 'its id again, to delete it with all that it holds')],
   examples: [
     'create northwind --host api.northwind.example',
-    `update default --data '{"settings": {"rejectStatus": 403}}'`,
+    `update default --data '{"settings": {"selfService": true}}'`,
   ],
 };

@@ -1,4 +1,4 @@
-import { keptSecret, startPostgres, startRedis } from '#libs/embedded';
+import { freePort, keptSecret, startPostgres, startRedis } from '#libs/embedded';
 import { createLogger } from '#libs/logging';
 import { hasRedis } from '#libs/redis';
 import { type Settings, StartupError } from '#libs/settings';
@@ -24,8 +24,13 @@ async function complete(given: Settings, folder: DataFolder, lifetime: Lifetime)
   };
   // A key that is kept apart from stores of the user's own could be lost without them, or be missing on their other gateways.
   const makesKey = given.WEIR_ENCRYPTION_KEY.length === 0 && !given.DATABASE_URL && !hasRedis(given);
+  // Gateways start first, and must know where the admin API will be.
+  const adminPort = given.WEIR_ADMIN_PORT || (await freePort());
+  const host = given.WEIR_HOST.includes(':') ? `[${given.WEIR_HOST}]` : given.WEIR_HOST;
   return {
     ...given,
+    WEIR_ADMIN_PORT: adminPort,
+    WEIR_ADMIN_URL: given.WEIR_ADMIN_URL ?? callable(`http://${host}:${adminPort}`),
     ...(makesKey && { WEIR_ENCRYPTION_KEY: (await keptSecret(folder.at('encryption-key'))).split(/[\s,]+/) }),
     WEIR_ROOT_TOKEN: given.WEIR_ROOT_TOKEN ?? (await keptSecret(folder.at('root-token'))),
     DATABASE_URL: given.DATABASE_URL ?? (await embed('postgres', startPostgres)),

@@ -22,6 +22,7 @@ const RESOURCES: Record<Entry['resourceType'], { label: string; section?: Sectio
   'consumer-api-key': { label: 'Key', section: 'keys' },
   customer: { label: 'Customer', section: 'customers' },
   upstream: { label: 'Upstream', section: 'upstreams' },
+  webhook: { label: 'Webhook', section: 'webhooks' },
   issuer: { label: 'Issuer', section: 'issuers' },
   tenant: { label: 'Tenant' },
   'admin-token': { label: 'Admin token' },

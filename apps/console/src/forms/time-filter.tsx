@@ -1,4 +1,4 @@
-import { TextInput } from '@mantine/core';
+import { Text, TextInput } from '@mantine/core';
 import { useFilter } from '../ui/filters.js';
 
 /** The start of a local day, or of one so many days after it. */
@@ -15,7 +15,7 @@ export function useTimeFilter(): { from?: string; to?: string } {
   return { from: startOfDay(first, 0), to: startOfDay(last, 1) };
 }
 
-function DayInput({ name, label }: { name: string; label: string }) {
+function DayInput({ name, label, word }: { name: string; label: string; word: string }) {
   const [day = '', setDay] = useFilter(name);
   return (
     <TextInput
@@ -23,7 +23,13 @@ function DayInput({ name, label }: { name: string; label: string }) {
       aria-label={label}
       title={label}
       max="9998-12-31"
-      flex="0 1 9.5rem"
+      leftSection={
+        <Text size="xs" c="dimmed" aria-hidden>
+          {word}
+        </Text>
+      }
+      leftSectionWidth={44}
+      flex="0 1 11.5rem"
       defaultValue={day}
       onChange={(event) => setDay(event.currentTarget.value)}
     />
@@ -33,8 +39,8 @@ function DayInput({ name, label }: { name: string; label: string }) {
 export function TimeFilter() {
   return (
     <>
-      <DayInput name="firstDay" label="First day" />
-      <DayInput name="lastDay" label="Last day" />
+      <DayInput name="firstDay" label="First day" word="From" />
+      <DayInput name="lastDay" label="Last day" word="To" />
     </>
   );
 }

@@ -25,6 +25,7 @@ function KeyForm({ apiKey }: { apiKey: Partial<Schemas['ApiKey']> }) {
       customerId,
       rateLimitId,
       exempt,
+      seesCustomer: apiKey.seesCustomer ?? false,
       expiresAt: toLocalTime(expiresAt),
       allowedEndpoints: apiKey.allowedEndpoints ?? [],
       allowedAddresses: apiKey.allowedAddresses ?? [],
@@ -79,6 +80,13 @@ function KeyForm({ apiKey }: { apiKey: Partial<Schemas['ApiKey']> }) {
         description="For your own tools. Calls are still recorded."
         {...form.getInputProps('exempt', { type: 'checkbox' })}
       />
+      {form.values.customerId && (
+        <Switch
+          label="Sees all its customer's keys"
+          description="In self-service. Otherwise it sees only its own usage and calls."
+          {...form.getInputProps('seesCustomer', { type: 'checkbox' })}
+        />
+      )}
       <MoreFields
         label="Restrict endpoints or addresses"
         inUse={Boolean(apiKey.allowedEndpoints ?? apiKey.allowedAddresses)}

@@ -37,6 +37,7 @@ function KeyDetails({ apiKey }: { apiKey: Schemas['ApiKey'] }) {
     Secret: <Mono>{apiKey.secretPrefix}…</Mono>,
     'Own plan': <ResourceLink to="plans" id={apiKey.rateLimitId} none="None" />,
     Customer: <ResourceLink to="customers" id={customerId} none="None" />,
+    'Self-service': apiKey.seesCustomer && customerId && "Sees all its customer's keys",
     'May call': apiKey.allowedEndpoints && <Mono>{apiKey.allowedEndpoints.join(', ')}</Mono>,
     'Only from': apiKey.allowedAddresses && <Mono>{apiKey.allowedAddresses.join(', ')}</Mono>,
     'Last used': <Time value={apiKey.lastUsedAt} />,

@@ -13,6 +13,7 @@ import {
   ShieldCheck,
   Table2,
   Users,
+  Webhook,
 } from 'lucide-react';
 import { NavLink as RouterLink } from 'react-router';
 import { useSession } from '../session/session.js';
@@ -33,6 +34,7 @@ const SECTIONS = {
   ],
   Administration: [
     { to: '/audit-log', label: 'Audit log', Icon: History },
+    { to: '/webhooks', label: 'Webhooks', Icon: Webhook },
     { to: '/tokens', label: 'Admin tokens', Icon: ShieldCheck },
     { to: '/settings', label: 'Settings', Icon: Settings },
     { to: '/tenants', label: 'Tenants', Icon: Building2 },

@@ -1,7 +1,7 @@
 import { Badge, Button } from '@mantine/core';
 import { Pencil } from 'lucide-react';
 import { Link } from 'react-router';
-import { algorithmOf, DEFAULT_RULE_NAME, type Rule, ruleSentence } from '#libs/policy';
+import { algorithmOf, DEFAULT_RULE_NAME, listOf, type Rule, ruleSentence } from '#libs/policy';
 import { api, byId, useApi } from '../api/client.js';
 import { HistoryPanel } from '../audit/audit-list.js';
 import { CustomerList } from '../customers/customer-list.js';
@@ -22,7 +22,11 @@ const PARENT = { label: 'Plans', to: '/plans' };
 
 const COLUMNS: Column<Rule>[] = [
   { title: 'Rule', cell: (rule) => <b>{rule.name ?? DEFAULT_RULE_NAME}</b> },
-  { title: 'In words', cell: ruleSentence },
+  {
+    title: 'In words',
+    cell: (rule) =>
+      ruleSentence(rule) + (rule.alertAt ? ` Alerts at ${listOf(rule.alertAt.map((percent) => `${percent}%`))}.` : ''),
+  },
   { title: 'Algorithm', cell: (rule) => ALGORITHM_TEXTS[algorithmOf(rule)].label },
   {
     title: 'Mode',

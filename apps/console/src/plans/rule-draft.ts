@@ -18,6 +18,7 @@ export function toDraft(rule: Partial<Rule>) {
     refundOn: rule.refundOn?.map(String) ?? [],
     per: rule.per ?? [],
     unit: rule.unit ?? '',
+    alertAt: rule.alertAt?.map(String) ?? [],
     mode: rule.mode ?? 'enforce',
   };
 }
@@ -45,6 +46,10 @@ export function toRule(draft: RuleDraft): Rule {
     refundOn: ifFits('refundOn', draft.refundOn.length ? draft.refundOn : undefined),
     per: draft.per.length ? draft.per : undefined,
     unit: ifFits('unit', draft.unit.trim() || undefined),
+    alertAt: ifFits(
+      'alertAt',
+      draft.alertAt.length ? draft.alertAt.map((text) => toNumber(text.replace(/ *%$/, ''))!) : undefined,
+    ),
     mode: draft.mode === 'enforce' ? undefined : draft.mode,
   };
   return { ...rule, timeZone: ifFits('timeZone', (alignOf(rule) === 'clock' && draft.timeZone.trim()) || undefined) };

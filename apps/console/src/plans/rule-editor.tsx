@@ -123,6 +123,15 @@ export function RuleEditor({ form, index }: { form: UseFormReturnType<PlanDraft>
               {...input('refundOn')}
             />
           )}
+          {hasField(algorithm, 'alertAt') && (
+            <TagsInput
+              label="Alert at"
+              description="Percentages used at which webhooks are told."
+              placeholder={draft.alertAt.length ? '' : 'Never'}
+              data={['80', '100']}
+              {...input('alertAt')}
+            />
+          )}
           <Select
             label="Mode"
             description={MODE_TEXTS[draft.mode].hint}

@@ -1,4 +1,4 @@
-import { Checkbox, Input, NumberInput, Select, SimpleGrid, Stack, TagsInput, TextInput } from '@mantine/core';
+import { Checkbox, Input, NumberInput, Select, SimpleGrid, Stack, Switch, TagsInput, TextInput } from '@mantine/core';
 import { useForm } from '@mantine/form';
 import { type EffectiveSettings, HEADER_FAMILIES } from '#libs/policy';
 import type { ApiError } from '../api/api-error.js';
@@ -94,6 +94,11 @@ export function SettingsForm({ tenantId, settings }: { tenantId: string; setting
         description="A gateway that has heard of no changes for this long, such as 5m, answers 503 rather than serve a revoked key."
         placeholder="No limit"
         {...form.getInputProps('maxStaleness')}
+      />
+      <Switch
+        label="Self-service"
+        description="Keys can read their own usage, calls and statement, also at /.well-known/rate-limits/portal on the gateway."
+        {...form.getInputProps('selfService', { type: 'checkbox' })}
       />
     </DialogForm>
   );

@@ -37,6 +37,7 @@ function Settings({ tenant }: { tenant: Schemas['Tenant'] }) {
     'Limit headers': listed(settings.headers.map((family) => HEADER_TEXTS[family])),
     'Browser origins': listed(settings.cors?.origins),
     'While Redis is down': STORE_FAILURE_TEXTS[settings.onStoreFailure],
+    'Self-service': settings.selfService ? 'On, at /.well-known/rate-limits/portal' : 'Off',
     'Longest out of step': typeof maxStaleness === 'number' ? `${maxStaleness}s` : (maxStaleness ?? 'No limit'),
   };
   const quotas = QUOTA_NAMES.flatMap((name) => {

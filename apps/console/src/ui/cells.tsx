@@ -27,7 +27,7 @@ export function WithNote({ note, children }: { note: ReactNode; children: ReactN
   );
 }
 
-export type Section = 'plans' | 'keys' | 'customers' | 'upstreams' | 'issuers';
+export type Section = 'plans' | 'keys' | 'customers' | 'upstreams' | 'issuers' | 'webhooks';
 
 export const pathTo = (section: Section, id: string) => `/${section}/${encodeURIComponent(id)}`;
 

@@ -42,7 +42,7 @@ export function FilterBar({ children }: { children: ReactNode }) {
 export const FILTER_WIDTH = { flex: '1 1 9rem', maw: { xs: 260 } };
 
 /** Sets the filter `q`. */
-export function SearchBox({ label }: { label: string }) {
+export function SearchBox({ label, hint = label }: { label: string; hint?: string }) {
   const [q, setQ] = useFilter('q');
   const [draft, setDraft] = useState<string>();
   const search = useDebouncedCallback((text: string) => setQ(text.trim()), { delay: 200 });
@@ -50,7 +50,7 @@ export function SearchBox({ label }: { label: string }) {
     <TextInput
       type="search"
       aria-label={label}
-      placeholder={label}
+      placeholder={hint}
       leftSection={<Search size={16} />}
       flex="2 1 16rem"
       maw={{ xs: 400 }}

@@ -22,7 +22,7 @@ function Secret({ secret, note, goTo }: Props) {
   return (
     <Stack>
       <Alert color="yellow" icon={<TriangleAlert />}>
-        This is the only time it is shown. Weir keeps just a hash of it.
+        This is the only time it is shown.
       </Alert>
       <CopyField label="Secret" value={secret} />
       <div>{note}</div>

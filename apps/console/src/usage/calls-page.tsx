@@ -41,7 +41,7 @@ export function CallsPage() {
     >
       <Panel flush>
         <FilterBar>
-          <SearchBox label="Search paths, request ids and subjects" />
+          <SearchBox label="Search paths, request ids and subjects" hint="Path, request id or subject" />
           <Select
             aria-label="Outcome"
             placeholder="All outcomes"

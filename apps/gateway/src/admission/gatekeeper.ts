@@ -3,6 +3,7 @@ import { addressBucket } from '#libs/address';
 import { type Decision, type DecisionCallback, Limiter } from '#libs/limiter';
 import { Fallbacks } from '#libs/logging';
 import type { Counter } from '#libs/policy';
+import { Alerts } from '../counting/alerts.js';
 import type { Tenant } from '../directory/tenant.js';
 import { Identifier } from '../identity/identifier.js';
 import { StandIn } from '../outage/stand-in.js';
@@ -39,6 +40,7 @@ export class Gatekeeper {
     private readonly shares: Shares,
     private readonly fallbacks: Fallbacks,
     private readonly standIn: StandIn,
+    private readonly alerts: Alerts,
   ) {}
 
   /** Concludes the inquiry exactly once, perhaps before it returns. */
@@ -65,6 +67,7 @@ export class Gatekeeper {
     const mayHold = wouldWait && this.shares.enter('held', verdict);
     const decided: DecisionCallback = (given, failure) => {
       if (given) this.standIn.observe(given);
+      if (given && !looksOnly) this.alerts.observe(given);
       const decision = given ?? this.standIn.decide(verdict, counters, cost, !looksOnly, failure!);
       const onFailure = verdict.tenant.settings.onStoreFailure;
       verdict.decision = decision;

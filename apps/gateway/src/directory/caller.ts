@@ -44,11 +44,13 @@ export class Caller {
   }
 
   bindings(): Binding[] {
-    const { key, tenant } = this;
+    const { key, tenant, bearer } = this;
     return this.terms!.bindings.map((binding) => {
       const { subject, plan, rules, validUntil } = binding;
       if (subject.kind !== 'key') return binding;
-      return { subject: keySubject(tenant, key, key.customerId), plan, rules, validUntil };
+      const own = keySubject(tenant, key, key.customerId);
+      if (bearer) own.bearer = bearer;
+      return { subject: own, plan, rules, validUntil };
     });
   }
 

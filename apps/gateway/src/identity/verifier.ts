@@ -6,7 +6,7 @@ import { Limiter } from '#libs/limiter';
 import { Fallbacks } from '#libs/logging';
 import { FairShare, QueueIsFull } from '#libs/pacing';
 import type { Settings } from '#libs/settings';
-import { buildTrustingConnector } from '../connector.js';
+import { buildTrustingConnector } from '#libs/outbound';
 import type { Tenant, TrustedIssuer } from '../directory/tenant.js';
 import { SETTINGS } from '../tokens.js';
 import { fetchKeys } from './fetch-keys.js';

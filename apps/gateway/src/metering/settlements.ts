@@ -4,6 +4,7 @@ import { Fallbacks } from '#libs/logging';
 import { type Counter, refundsStatus, REQUEST_UNIT, type Units } from '#libs/policy';
 import { type CallLabels, UsageRecorder } from '#libs/usage';
 import type { Verdict } from '../admission/verdict.js';
+import { Alerts } from '../counting/alerts.js';
 import { StandIn } from '../outage/stand-in.js';
 import { Metrics } from '../telemetry/metrics.js';
 import type { MeterReading } from './meter-reading.js';
@@ -41,6 +42,7 @@ export class Settlements {
     private readonly usage: UsageRecorder,
     private readonly metrics: Metrics,
     private readonly fallbacks: Fallbacks,
+    private readonly alerts: Alerts,
   ) {}
 
   /** For a request whose end is never told: its estimates stand. */
@@ -82,6 +84,7 @@ export class Settlements {
       else if (rule.unit && !rule.shadow) delete units[rule.unit];
     }
     const decisions = (await Promise.all(charges)).filter((charged) => charged !== undefined);
+    for (const { counter } of standings) if (counter.amount !== undefined) this.alerts.afterSettling(counter);
     const late = new Map<string, number>();
     for (const charged of decisions) addOverage(late, charged.standings[0]!);
     for (const [unit, overage] of late) late.set(unit, Math.max(0, overage - (early.get(unit) ?? 0)));

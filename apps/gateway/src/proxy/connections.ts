@@ -2,7 +2,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import { Client } from 'undici';
 import type { Settings } from '#libs/settings';
-import { buildTrustingConnector } from '../connector.js';
+import { buildTrustingConnector } from '#libs/outbound';
 import { Budget } from '../shares/budget.js';
 import { Shares } from '../shares/shares.js';
 import { SETTINGS } from '../tokens.js';

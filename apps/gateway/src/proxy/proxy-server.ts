@@ -12,13 +12,13 @@ import { GracefulServer } from '../graceful-server.js';
 import { Settlements } from '../metering/settlements.js';
 import { isPreflight, preflightHeaders } from '../replies/cors.js';
 import { errorReply, sendReply } from '../replies/reply.js';
+import { SelfService } from '../self-service/self-service.js';
 import { ConnectionCap } from '../shares/connection-cap.js';
 import { CallLog } from '../telemetry/call-log.js';
 import { SETTINGS } from '../tokens.js';
 import { Connections } from './connections.js';
 import { Exchange, type ExchangeServices, type Handshake } from './exchange.js';
 import { answerHalfClosed, noteArrival } from './half-close.js';
-import { OWN_LIMITS_PATH, OwnLimits } from './own-limits.js';
 import { responseToUpgrade, WebSocketAwareRequest } from './tunnel.js';
 
 /** RFC 9112, section 3.2. Node keeps the first, and a proxy before it may have gone by another. */
@@ -41,7 +41,7 @@ export class ProxyServer {
     @Inject(SETTINGS) settings: Settings,
     private readonly directory: Directory,
     private readonly gatekeeper: Gatekeeper,
-    private readonly ownLimits: OwnLimits,
+    private readonly selfService: SelfService,
     holdQueue: HoldQueue,
     revocations: Revocations,
     connections: Connections,
@@ -72,9 +72,7 @@ export class ProxyServer {
     const exchange = new Exchange(this.services, request, response, handshake);
     noteArrival(response, exchange.startedAt);
     if (isPreflight(request)) void this.answerPreflight(exchange);
-    else if (exchange.path === OWN_LIMITS_PATH && (exchange.method === 'GET' || exchange.method === 'HEAD')) {
-      this.gatekeeper.identify(exchange, this.ownLimits.serve);
-    } else this.gatekeeper.judge(exchange);
+    else if (!this.selfService.take(exchange)) this.gatekeeper.judge(exchange);
   }
 
   /** A browser sends no key with a preflight, so the host names the tenant. */

@@ -1,11 +1,12 @@
 import { type ServerResponse, STATUS_CODES } from 'node:http';
 
 /** An answer of the gateway's own. Headers are a flat list: name, value, name, value. */
-export interface Reply {
+export interface Reply<Body = string> {
   status: number;
   headers: string[];
-  /** JSON. */
-  body: string;
+  body: Body;
+  /** Default: JSON. */
+  type?: string;
 }
 
 export function errorReply(status: number, message: string, headers: string[] = []): Reply {
@@ -16,10 +17,14 @@ export function jsonReply(status: number, body: object): Reply {
   return { status, headers: [], body: JSON.stringify(body) };
 }
 
-export function sendReply(response: ServerResponse, { status, headers, body }: Reply, requestId?: string): void {
+export function sendReply(
+  response: ServerResponse,
+  { status, headers, body, type = 'application/json' }: Reply<string | Buffer>,
+  requestId?: string,
+): void {
   if (requestId) headers.push('x-request-id', requestId);
   const length = String(Buffer.byteLength(body));
-  headers.push('Content-Type', 'application/json', 'Cache-Control', 'no-store', 'Content-Length', length);
+  headers.push('Content-Type', type, 'Cache-Control', 'no-store', 'Content-Length', length);
   response.writeHead(status, STATUS_CODES[status], headers).end(body);
 }
 

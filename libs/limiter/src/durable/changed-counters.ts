@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { chunksOf } from '#libs/pacing';
 import { KEY_PREFIX, type RedisGuard } from '#libs/redis';
 import { plainScript } from '../scripts.js';
 
@@ -25,9 +26,8 @@ export class ChangedCounters {
   constructor(private readonly guard: RedisGuard) {}
 
   async add(names: string[]): Promise<void> {
-    for (let start = 0; start < names.length; start += NAMES_PER_CALL) {
-      await this.guard.run(CHANGED, () => this.guard.redis.sadd(CHANGED, names.slice(start, start + NAMES_PER_CALL)));
-    }
+    for (const some of chunksOf(names, NAMES_PER_CALL))
+      await this.guard.run(CHANGED, () => this.guard.redis.sadd(CHANGED, some));
   }
 
   async claim(): Promise<Claim> {

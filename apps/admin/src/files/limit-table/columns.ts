@@ -23,6 +23,7 @@ export interface LimitRow {
   description?: string | null;
   per?: string[];
   unit?: string;
+  alertAt?: number[];
 }
 
 export type ColumnName = keyof LimitRow;
@@ -73,6 +74,7 @@ export const COLUMNS: Record<ColumnName, { label: string; meaning: string }> = {
     label: 'Unit',
     meaning: 'What the limit counts. For a meter, the cost is the estimate that a call starts on.',
   },
+  alertAt: { label: 'Alert at', meaning: 'Percentages of use at which webhooks are told.' },
 };
 
 export const COLUMN_NAMES = Object.keys(COLUMNS) as ColumnName[];
@@ -80,7 +82,7 @@ export const COLUMN_NAMES = Object.keys(COLUMNS) as ColumnName[];
 export const NUMERIC_COLUMNS: ColumnName[] = ['limit', 'burst', 'cost'];
 
 /** A table has these only if some plan of the tenant uses them. */
-export const OPTIONAL_COLUMNS = ['per', 'unit'] as const;
+export const OPTIONAL_COLUMNS = ['per', 'unit', 'alertAt'] as const;
 const USUAL_COLUMNS = COLUMN_NAMES.filter((name) => !(OPTIONAL_COLUMNS as readonly string[]).includes(name));
 
 /** A plan's description is an internal note, so it stays out of the tables that go to partners. */

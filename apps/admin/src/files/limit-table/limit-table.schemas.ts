@@ -6,12 +6,10 @@ export const exportQuerySchema = z.strictObject({
   view: choiceSchema(['full', 'partner'])
     .optional()
     .meta({ description: '`partner` is the statement to send. Default: `full`.' }),
-  format: choiceSchema(['csv', 'xlsx', 'md', 'json', 'html'])
-    .optional()
-    .meta({
-      description:
-        'The full table is `csv` (default), `xlsx`, `md` or `json`. The statement is `html` (default), `xlsx` or `md`.',
-    }),
+  format: choiceSchema(['csv', 'xlsx', 'md', 'json', 'html']).optional().meta({
+    description:
+      'The full table is `csv` (default), `xlsx`, `md` or `json`. The statement is `html` (default), `xlsx` or `md`.',
+  }),
   rateLimitId: idSchema.optional().meta({ description: 'Only this plan.' }),
   customerId: idSchema.optional().meta({ description: 'What applies to this customer and its keys.' }),
   consumerApiKeyId: idSchema.optional().meta({ description: 'What applies to this key.' }),
@@ -45,6 +43,7 @@ const rowFields = {
   description: text.nullish(),
   per: z.array(text).optional(),
   unit: text.optional(),
+  alertAt: z.array(z.int()).optional(),
 } satisfies { [Name in keyof Required<LimitRow>]: z.ZodType<LimitRow[Name]> };
 
 const describedFields = Object.entries(rowFields).map(

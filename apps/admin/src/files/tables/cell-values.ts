@@ -113,6 +113,16 @@ export const readStatuses = (cell: Cell) =>
     .filter(Boolean)
     .map((status) => (/^\d{3}$/.test(status) ? Number(status) : status));
 
+/** `80 100` or `80%, 100%`. A workbook holds 80% as 0.8, and 100% as 1. */
+export function readPercentages(cell: Cell): (number | string)[] {
+  if (cell === 1) throw new AmbiguousCell('could be 1% or 100%: format the cell as text, and write 1% or 100%');
+  if (typeof cell === 'number' && cell < 1) return [Math.round(cell * 1e6) / 1e4];
+  return String(cell)
+    .split(/[\s,;%]+/, 100)
+    .filter(Boolean)
+    .map((text) => (/^\d+$/.test(text) ? Number(text) : text));
+}
+
 export const readSources = (cell: Cell) =>
   String(cell)
     .split(/[\s,;]+/, 100)

@@ -1,11 +1,11 @@
+import { chunksOf as slices } from '#libs/pacing';
+
 /** Well under Postgres's 65,535 parameters a statement, and small enough to hold in memory. */
 const ROWS_PER_STATEMENT = 5000;
 /** Prisma plans a query with all its ids, in WebAssembly memory that never shrinks. */
 const IDS_PER_QUERY = 1000;
 
-export function* chunksOf<T>(items: T[], size = ROWS_PER_STATEMENT): Generator<T[]> {
-  for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size);
-}
+export const chunksOf = <T>(items: T[], size = ROWS_PER_STATEMENT) => slices(items, size);
 
 /** Runs a query for any number of ids. */
 export async function findInChunks<Row>(ids: Iterable<string>, find: (ids: string[]) => Promise<Row[]>) {

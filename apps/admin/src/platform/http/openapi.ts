@@ -83,7 +83,7 @@ export function describeApi(app: INestApplication): OpenAPIObject {
     autoTagControllers: false,
     operationIdFactory: (controller, method) => `${controller.replace(/Controller$/, '')}_${method}`,
   });
-  const stored = Object.entries(document.paths).filter(([route]) => !route.startsWith('/status'));
+  const stored = Object.entries(document.paths).filter(([route]) => !/^\/status|^\/webhook\/\{id\}\//.test(route));
   for (const write of stored.flatMap(([, path]) => [path.post, path.patch, path.delete])) {
     const success = write?.responses['200'] ?? write?.responses['201'];
     if (success) Object.assign(success, { headers: { 'Weir-Sync': SYNC_HEADER, 'Weir-Unreached': UNREACHED_HEADER } });

@@ -2,10 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { ChangedCounters, Limiter, parseCounterKey, Watermarks } from '#libs/limiter';
 import { Fallbacks, type Logger } from '#libs/logging';
+import { RepeatingJob } from '#libs/pacing';
 import { HOUR } from '#libs/policy';
 import { RedisGuard } from '#libs/redis';
 import { Database, type Queries, tryLock } from '../database/database.js';
-import { RepeatingJob } from '../repeating-job.js';
 import { LOGGER } from '../tokens.js';
 import { readCopies, storeCopies } from './copy-rows.js';
 

@@ -10,7 +10,13 @@ const NEWER_FIELDS: Partial<Record<ResourceType, string[]>> = {
   'consumer-api-key': ['allowedEndpoints', 'allowedAddresses'],
   upstream: ['rewritePaths', 'preserveHost', 'encodedSlashes', 'rateLimitId'],
   issuer: ['issuer'],
-  tenant: ['settings.keySources', 'settings.maxStaleness', 'quotas.openRequests', 'quotas.heldRequests'],
+  tenant: [
+    'settings.keySources',
+    'settings.maxStaleness',
+    'settings.selfService',
+    'quotas.openRequests',
+    'quotas.heldRequests',
+  ],
 };
 const DEFAULTS: unknown[] = [undefined, null, false, 'refuse-ambiguous'];
 
@@ -29,6 +35,7 @@ function newerParts(shown: object | null): Map<string, string> {
     rule.endpoints?.forEach(noteRoute);
     note(rule.name, rule.endpoints?.some(isException) && 'exceptions among endpoints');
     note(rule.name, rule.per && 'per');
+    note(rule.name, rule.alertAt && 'alertAt');
     note(rule.name, meterOf(rule) && 'unit');
     note(rule.name, rule.mode === 'soft' && 'mode soft');
     note(rule.name, rule.align === 'anchor' && 'align anchor');

@@ -17,6 +17,7 @@ const TABLES: Record<ResourceType, [table: Prisma.ModelName, idColumn: string]> 
   customer: ['Customer', 'customerId'],
   upstream: ['Upstream', 'upstreamId'],
   issuer: ['Issuer', 'issuerId'],
+  webhook: ['Webhook', 'webhookId'],
   tenant: ['Tenant', 'tenantId'],
   'admin-token': ['AdminToken', 'adminTokenId'],
 };

@@ -16,7 +16,8 @@ export interface Table<Row> {
   /** Holds the id of another row of this table. */
   parentColumn?: keyof Row;
   resourceType: ResourceType;
-  entryName: (tenantId: string, id: string) => EntryName;
+  /** Left out for one that gateways do not know. */
+  entryName?: (tenantId: string, id: string) => EntryName;
   show: (row: Row) => object;
 }
 
@@ -72,7 +73,7 @@ export async function saveRows<Row extends StoredRow>(
     // The spread is last because V8 otherwise gives each row a hidden class of its own, at three times the memory.
     const after = { tenantId, createdAt: before?.createdAt ?? now, lastUpdated: now, ...stored } as Row;
     write.record(table.resourceType, id, before ? table.show(before) : null, table.show(after));
-    write.publish(table.entryName(tenantId, id));
+    if (table.entryName) write.publish(table.entryName(tenantId, id));
     changed.push(after);
     return after;
   });
@@ -87,6 +88,6 @@ export async function deleteRows<Row>(write: Write, table: Table<Row>, rows: Row
     WHERE "tenantId" = ${write.tenantId} AND ${Prisma.raw(`"${table.idColumn}"`)} = ANY(${ids})`;
   rows.forEach((row, index) => {
     write.record(table.resourceType, ids[index]!, table.show(row), null);
-    write.publish(table.entryName(write.tenantId, ids[index]!));
+    if (table.entryName) write.publish(table.entryName(write.tenantId, ids[index]!));
   });
 }

@@ -16,11 +16,12 @@ const positionOf = ({ at, id }: ApiCall) => `${at.getTime()} ${id}`;
 export class CallsService {
   constructor(private readonly reports: ReportRunner) {}
 
-  list(tenantId: string, query: CallsQuery): Promise<CallsPage> {
+  /** `within` narrows what the query may find. */
+  list(tenantId: string, query: CallsQuery, within: Prisma.ApiCallWhereInput = {}): Promise<CallsPage> {
     const inRange = { tenantId, AND: rangeOf(query) };
     return this.reports.run(tenantId, async (db) => {
       const fetched = await db.apiCall.findMany({
-        where: { ...inRange, ...filtersOf(query) },
+        where: { AND: [inRange, filtersOf(query), within] },
         orderBy: [{ at: 'desc' }, { id: 'desc' }],
         take: rowsToFetch(query),
       });

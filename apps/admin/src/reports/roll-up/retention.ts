@@ -1,5 +1,6 @@
 import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { Fallbacks } from '#libs/logging';
+import { RepeatingJob } from '#libs/pacing';
 import { DAY, MINUTE } from '#libs/policy';
 import type { Settings } from '#libs/settings';
 import { Database, endIfAbandoned } from '../../platform/database/database.js';
@@ -8,7 +9,6 @@ import { SETTINGS } from '../../platform/tokens.js';
 import { periodStartIn } from '../billing/period-sql.js';
 import { keptSince, sqlTime } from '../spans.js';
 import { ADD_TO_EXISTING, ADD_TO_EXISTING_UNITS, LABELS } from './count-rows.js';
-import { RepeatingJob } from '../../platform/repeating-job.js';
 
 const RETENTION_LOCK = 0x6b656570;
 const ROWS_A_STEP = 10_000;

@@ -1,12 +1,12 @@
 import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { Fallbacks } from '#libs/logging';
+import { RepeatingJob } from '#libs/pacing';
 import type { RedisClient } from '#libs/redis';
 import type { Settings } from '#libs/settings';
 import { type Batch, UsageReader } from '#libs/usage';
 import { Database, type Queries, tryLock } from '../../platform/database/database.js';
 import { isRefusedData } from '../../platform/database/faults.js';
 import { REDIS, SETTINGS } from '../../platform/tokens.js';
-import { RepeatingJob } from '../../platform/repeating-job.js';
 import { storeBatches } from './store-batches.js';
 
 const ROLL_UP_LOCK = 0x75736167;

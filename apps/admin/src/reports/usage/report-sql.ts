@@ -9,6 +9,8 @@ export interface ReportPlan extends ReportRange {
   tenantId: string;
   groups: Group[];
   filters: Pick<UsageQuery, (typeof GROUP_FIELDS)[Group]>;
+  /** Stand in for the two tables, for a reader who may see only part of them. */
+  sources?: { counts: Prisma.Sql; units: Prisma.Sql };
   ranking?: { by: NonNullable<TopQuery['by']>; limit: number };
 }
 
@@ -61,9 +63,9 @@ export const UNITS_OR_NONE = sql`
 function countsIn(plan: ReportPlan, groups: Group[]): Prisma.Sql {
   const { consumerApiKeyId, issuerId, customerId } = plan.filters;
   const byKey =
-    Boolean(consumerApiKeyId ?? issuerId ?? customerId) ||
+    Boolean(plan.sources ?? consumerApiKeyId ?? issuerId ?? customerId) ||
     groups.some((group) => group === 'issuer' || group in NAMED_GROUPS);
-  return sql`FROM "UsageCount" WHERE "byKey" = ${byKey} AND ${conditionsOf(plan)}`;
+  return sql`FROM ${plan.sources?.counts ?? sql`"UsageCount"`} WHERE "byKey" = ${byKey} AND ${conditionsOf(plan)}`;
 }
 
 /** `labels` are expressions with the names `names`. */
@@ -73,7 +75,7 @@ function unitsIn(plan: ReportPlan, labels: Prisma.Sql[], names: Prisma.Sql[]): P
     SELECT ${join([...names, UNITS_SQL])}
     FROM (
       SELECT ${join([...labels, sql`unit`])}, sum(amount) AS amount, sum(overage) AS overage
-      FROM "UsageUnit" WHERE ${conditionsOf(plan)} GROUP BY ${positions}) AS each
+      FROM ${plan.sources?.units ?? sql`"UsageUnit"`} WHERE ${conditionsOf(plan)} GROUP BY ${positions}) AS each
     ${names.length > 0 ? sql`GROUP BY ${join(names)}` : empty}) AS used`;
 }
 

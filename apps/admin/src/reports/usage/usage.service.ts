@@ -7,7 +7,14 @@ import { keptSince, toIso } from '../spans.js';
 import { REPORT_FORMATS } from './report-formats.js';
 import { intervalStarts, resolveRange } from './report-range.js';
 import { type ReportPlan, rowsSql, totalsSql } from './report-sql.js';
-import { type Measures, readGroups, type TopQuery, type UsageQuery, type UsageRow } from './usage.schemas.js';
+import {
+  type Measures,
+  readGroups,
+  type ReportHead,
+  type TopQuery,
+  type UsageQuery,
+  type UsageRow,
+} from './usage.schemas.js';
 
 const MAX_ROWS = 250_000;
 const NO_CALLS: Measures = {
@@ -30,17 +37,24 @@ export class UsageService {
     return this.report(tenantId, { ...query, groupBy, interval: 'total' }, { by, limit });
   }
 
+  plan(tenantId: string, query: UsageQuery): ReportPlan {
+    const now = Date.now();
+    return {
+      tenantId,
+      ...resolveRange(query, keptSince(this.settings, now), now),
+      groups: readGroups(query.groupBy),
+      filters: query,
+    };
+  }
+
   /** The answer is complete before it is sent: a report is never cut short, and a slow client holds no connection. */
   private report(tenantId: string, query: UsageQuery, ranking?: ReportPlan['ranking']): Promise<StreamableFile> {
-    const now = Date.now();
-    const range = resolveRange(query, keptSince(this.settings, now), now);
-    const plan = { tenantId, ...range, groups: readGroups(query.groupBy), filters: query, ranking };
+    const plan = { ...this.plan(tenantId, query), ranking };
     return this.reports.run(tenantId, async (db) => {
-      const [totals] = await db.$queryRaw<[Measures]>(totalsSql(plan));
-      const head = { ...range, from: toIso(range.from), to: toIso(range.to), groupBy: plan.groups, totals };
+      const head = await readHead(db, plan);
       const format = REPORT_FORMATS[query.format ?? 'json'](head);
       const pages: Buffer[] = [];
-      for await (const rows of plan.groups.length > 0 ? fetchPages(db, plan) : withQuietIntervals(db, plan)) {
+      for await (const rows of readRows(db, plan)) {
         pages.push(Buffer.from(format.page(rows, pages.length === 0)));
       }
       const body = Buffer.concat([Buffer.from(format.start), ...pages, Buffer.from(format.end)]);
@@ -50,14 +64,22 @@ export class UsageService {
   }
 }
 
-async function* fetchPages(db: Queries, plan: ReportPlan): AsyncGenerator<UsageRow[]> {
+export async function readHead(db: Queries, plan: ReportPlan): Promise<ReportHead> {
+  const [totals] = await db.$queryRaw<[Measures]>(totalsSql(plan));
+  return { from: toIso(plan.from), to: toIso(plan.to), interval: plan.interval, groupBy: plan.groups, totals };
+}
+
+export const readRows = (db: Queries, plan: ReportPlan, maxRows = MAX_ROWS) =>
+  plan.groups.length > 0 ? fetchPages(db, plan, maxRows) : withQuietIntervals(db, plan);
+
+async function* fetchPages(db: Queries, plan: ReportPlan, maxRows = MAX_ROWS): AsyncGenerator<UsageRow[]> {
   await db.$executeRaw`DECLARE report NO SCROLL CURSOR FOR ${rowsSql(plan)}`;
   for (let count = 0; ;) {
     const rows = await db.$queryRaw<(Omit<UsageRow, 'time'> & { time: Date })[]>`FETCH 2000 FROM report`;
     if (rows.length === 0) return;
-    if ((count += rows.length) > MAX_ROWS) {
+    if ((count += rows.length) > maxRows) {
       throw new BadRequestException(
-        `This report has more than ${MAX_ROWS} rows: ask for a longer interval, a shorter range or fewer groups.`,
+        `This report has more than ${maxRows} rows: ask for a longer interval, a shorter range or fewer groups.`,
       );
     }
     yield rows.map((row) => ({ ...row, time: row.time.toISOString() }));

@@ -45,6 +45,7 @@ function ruleCells(rule: CompiledRule) {
     mode: rule.source.mode ?? 'enforce',
     per: rule.source.per ?? [],
     unit: rule.unit ?? REQUEST_UNIT,
+    alertAt: rule.source.alertAt ?? [],
   };
 }
 

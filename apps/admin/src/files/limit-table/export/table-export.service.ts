@@ -61,10 +61,11 @@ export class TableExportService {
     const groups = subject
       ? this.subjectRows(builder, tenantId, subject, rateLimitId, generatedAt)
       : this.planRows(builder, tenantId, rateLimitId);
+    const optional = (await this.optionalColumns(tenantId)).filter((name) => !subject || name !== 'alertAt');
     return {
       title: `Rate limits for ${subject ? holderName(subject) : rateLimitId ? `plan ${rateLimitId}` : `tenant ${tenantId}`}`,
       generatedAt,
-      columns: [...(subject ? SUBJECT_COLUMNS : PLAN_COLUMNS), ...(await this.optionalColumns(tenantId))],
+      columns: [...(subject ? SUBJECT_COLUMNS : PLAN_COLUMNS), ...optional],
       batches: await started(inBatches(groups)),
     };
   }
@@ -72,7 +73,8 @@ export class TableExportService {
   /** Users' own text cannot look like a field's name, since JSON escapes its quotes. */
   private async optionalColumns(tenantId: string) {
     const [used] = await this.database.$queryRaw<[Record<(typeof OPTIONAL_COLUMNS)[number], boolean | null>]>`
-      SELECT bool_or(strpos(rules::text, '"per":') > 0) AS per, bool_or(strpos(rules::text, '"unit":') > 0) AS unit
+      SELECT bool_or(strpos(rules::text, '"per":') > 0) AS per, bool_or(strpos(rules::text, '"unit":') > 0) AS unit,
+        bool_or(strpos(rules::text, '"alertAt":') > 0) AS "alertAt"
       FROM "Plan" WHERE "tenantId" = ${tenantId}`;
     return OPTIONAL_COLUMNS.filter((name) => used[name]);
   }

@@ -15,6 +15,7 @@ import {
   readBan,
   readChoice,
   readCount,
+  readPercentages,
   readPeriod,
   readSources,
   readStatuses,
@@ -37,6 +38,7 @@ const READERS = {
   mode: readChoice(MODES),
   per: readSources,
   unit: readUnit,
+  alertAt: readPercentages,
 };
 
 export type RuleColumn = keyof typeof READERS;

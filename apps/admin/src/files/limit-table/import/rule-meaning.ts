@@ -20,6 +20,7 @@ function meaningOf(source: Rule): Record<keyof Rule, unknown> {
     perEndpoint: rule.perEndpoint,
     per: rule.per,
     unit: rule.unit,
+    alertAt: rule.alertAt,
     mode: source.mode ?? 'enforce',
     refundOn: sorted(rule.refundOn),
   };

@@ -13,7 +13,7 @@ function trustAlso(caFile: string) {
   }
 }
 
-/** For backends and issuers. */
+/** For backends, issuers, webhooks and the admin API. */
 export function buildTrustingConnector({ WEIR_UPSTREAM_CA_FILE: caFile }: Settings): buildConnector.connector {
   return buildConnector({ timeout: CONNECT_TIMEOUT_MS, ...(caFile && { secureContext: trustAlso(caFile) }) });
 }

@@ -3,13 +3,13 @@ import { describeLimit, fitting, Limiter, MAX_LIMIT_ROWS, pageOfCounters } from 
 import { FairShare, pace, QueueIsFull } from '#libs/pacing';
 import { compileRule, type Counter, CounterList, shownToConsumers } from '#libs/policy';
 import { Gatekeeper } from '../admission/gatekeeper.js';
-import { Verdict } from '../admission/verdict.js';
+import type { Verdict } from '../admission/verdict.js';
 import { valuesOf } from '../counting/per-values.js';
 import type { Caller } from '../directory/caller.js';
-import { addCorsHeaders } from '../replies/cors.js';
-import { faultReply, refusalOf } from '../replies/refusal.js';
-import { errorReply, jsonReply, type Reply, sendReply } from '../replies/reply.js';
-import type { Exchange } from './exchange.js';
+import { faultReply } from '../replies/refusal.js';
+import { errorReply, jsonReply, type Reply } from '../replies/reply.js';
+import type { Exchange } from '../proxy/exchange.js';
+import { answerConsumer, chargeOwnBucket } from './consumer-route.js';
 
 export const OWN_LIMITS_PATH = '/.well-known/rate-limits';
 
@@ -75,15 +75,10 @@ export class OwnLimits {
   ) {}
 
   readonly serve = (exchange: Exchange, verdict: Verdict): void => {
-    const caller = verdict.caller!;
-    const objection = caller.restrictions?.objection(exchange);
-    if (objection) return exchange.conclude(Object.assign(verdict, { outcome: 'forbidden', explanation: objection }));
-    const { cors } = caller.tenant.settings;
     const cursor = new URLSearchParams(exchange.target.slice(exchange.path.length)).get('cursor') ?? '0-0';
-    void this.answer(caller, cursor, (counter) => withOwnValues(counter, exchange, verdict)).then((reply) => {
-      if (cors) addCorsHeaders(reply.headers, cors, exchange.request.headers.origin);
-      sendReply(exchange.response, reply, exchange.requestId);
-    });
+    answerConsumer(exchange, verdict, (caller) =>
+      this.answer(caller, cursor, (counter) => withOwnValues(counter, exchange, verdict)),
+    );
   };
 
   private async answer(caller: Caller, cursor: string, valued: Valued): Promise<Reply> {
@@ -91,8 +86,14 @@ export class OwnLimits {
     const { tenantId, router } = caller.tenant;
     const rows = countersOf(caller).length + router.shown.endpoints.length;
     const tokens = 1 + Math.floor(Math.min(rows, MAX_LIMIT_ROWS + MAX_ENDPOINT_ROWS) / ROWS_PER_TOKEN);
-    const verdict = await this.charge(caller, tokens);
-    if (verdict.outcome !== 'admitted') return refusalOf(verdict);
+    const refusal = await chargeOwnBucket(
+      this.gatekeeper,
+      caller,
+      { kind: 'key', id: caller.key.consumerApiKeyId },
+      LOOKUP_RULE,
+      tokens,
+    );
+    if (refusal) return refusal;
     try {
       return await (tokens === 1
         ? this.show(caller, cursor, valued)
@@ -106,20 +107,6 @@ export class OwnLimits {
         ['Retry-After', '1'],
       );
     }
-  }
-
-  private charge(caller: Caller, tokens: number): Promise<Verdict> {
-    const subject = { tenantId: caller.tenant.tenantId, kind: 'key', id: caller.key.consumerApiKeyId } as const;
-    const bucket = { subject, rateLimitId: '', rule: LOOKUP_RULE, endpoint: undefined };
-    return new Promise((conclude) =>
-      this.gatekeeper.charge(
-        { canWait: false, conclude },
-        new Verdict(caller.tenant, caller),
-        [bucket],
-        tokens,
-        'admitted',
-      ),
-    );
   }
 
   private async show(caller: Caller, cursor: string, valued: Valued): Promise<Reply> {

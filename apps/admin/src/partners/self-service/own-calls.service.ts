@@ -1,0 +1,37 @@
+import { Injectable } from '@nestjs/common';
+import { Database } from '../../platform/database/database.js';
+import { CallsService } from '../../reports/calls/calls.service.js';
+import { loadRouter } from '../../resources/upstreams/load-router.js';
+import type { Consumer } from './consumer.guard.js';
+import type { OwnCallsQuery } from './self-service.schemas.js';
+
+const MOST_LABELS_IN_QUERY = 1000;
+
+/** Named one by one, so that a field that admins gain does not reach consumers by itself. */
+const SHOWN_FIELDS = [
+  ...(['time', 'requestId', 'consumerApiKeyId', 'keyName', 'method', 'path', 'endpoint', 'status'] as const),
+  ...(['outcome', 'rule', 'reason', 'cost', 'responseTimeMs', 'represents'] as const),
+];
+
+@Injectable()
+export class OwnCallsService {
+  constructor(
+    private readonly database: Database,
+    private readonly calls: CallsService,
+  ) {}
+
+  async list({ tenantId, consumerApiKeyId, customer }: Consumer, query: OwnCallsQuery) {
+    const router = await loadRouter(this.database, tenantId);
+    const own = customer ? { customerId: customer.customerId, at: { gte: customer.createdAt } } : { consumerApiKeyId };
+    const hidden = router.endpoints.filter((endpoint) => endpoint.hidden).map(({ route }) => route);
+    const shown = { OR: [{ endpoint: null }, { endpoint: { notIn: hidden.slice(0, MOST_LABELS_IN_QUERY) } }] };
+    const { apiCalls, nextCursor } = await this.calls.list(tenantId, query, { ...own, ...shown });
+    return {
+      // A call has no such label if its key was barred, or its endpoint was declared later.
+      apiCalls: apiCalls
+        .filter(({ method, path }) => !router.route(method, path)?.endpoint?.hidden)
+        .map((call) => Object.fromEntries(SHOWN_FIELDS.map((field) => [field, call[field]]))),
+      nextCursor,
+    };
+  }
+}

@@ -1,0 +1,83 @@
+import { Checkbox, Stack, Switch, TextInput } from '@mantine/core';
+import { useForm } from '@mantine/form';
+import { Pencil, Plus } from 'lucide-react';
+import { EVENT_TYPES, type EventType } from '#libs/policy';
+import { api, bodyOf, byId } from '../api/client.js';
+import type { Schemas } from '../api/types.js';
+import { DialogForm } from '../forms/dialog-form.js';
+import { editedFields } from '../forms/values.js';
+import type { Action } from '../ui/actions.js';
+import { useDialog } from '../ui/dialog.js';
+import { secretDialog } from '../ui/secret-dialog.js';
+
+const EVENT_TEXTS: Record<EventType, string> = {
+  'quota.threshold': 'A limit reaches one of the percentages in its "Alert at".',
+  'key.expiring': 'A key expires within three days.',
+  'override.expiring': 'A temporary raise ends within three days.',
+};
+
+function WebhookForm({ webhook }: { webhook?: Schemas['Webhook'] }) {
+  const { open } = useDialog();
+  const { webhookId = '', url = '', events = [...EVENT_TYPES], enabled = true } = webhook ?? {};
+  const form = useForm({ initialValues: { webhookId, url, events, enabled } });
+
+  async function save() {
+    const { values } = form;
+    const fields = {
+      url: values.url.trim(),
+      events: values.events.length === EVENT_TYPES.length ? null : values.events,
+      enabled: values.enabled,
+    };
+    if (webhook) return api.PATCH('/webhook/{id}', { ...byId(webhookId), body: editedFields(form, fields) });
+    const created = await bodyOf(
+      api.POST('/webhook/create', { body: { webhookId: values.webhookId.trim(), ...fields } }),
+    );
+    const note = 'The receiver can check signatures with it, by any Standard Webhooks library. A chat tool needs none.';
+    open(secretDialog({ secret: created.secret, note, goTo: `/webhooks/${encodeURIComponent(created.webhookId)}` }));
+  }
+
+  return (
+    <DialogForm
+      form={form}
+      onSubmit={save}
+      submitLabel={webhook ? 'Save webhook' : 'Create webhook'}
+      done={webhook && 'Webhook saved.'}
+    >
+      {!webhook && (
+        <TextInput
+          label="Webhook id"
+          placeholder="alerts"
+          required
+          data-autofocus
+          {...form.getInputProps('webhookId')}
+        />
+      )}
+      <TextInput
+        label="URL"
+        description="Your own receiver, or a chat tool's incoming webhook."
+        required
+        {...form.getInputProps('url')}
+      />
+      <Checkbox.Group label="Events" {...form.getInputProps('events')}>
+        <Stack gap="xs" mt={6}>
+          {EVENT_TYPES.map((type) => (
+            <Checkbox key={type} value={type} label={type} description={EVENT_TEXTS[type]} radius="sm" />
+          ))}
+        </Stack>
+      </Checkbox.Group>
+      {webhook && <Switch label="Enabled" {...form.getInputProps('enabled', { type: 'checkbox' })} />}
+    </DialogForm>
+  );
+}
+
+export const newWebhook: Action = {
+  label: 'New webhook',
+  icon: Plus,
+  dialog: { title: 'New webhook', content: <WebhookForm /> },
+};
+
+export const editWebhook = (webhook: Schemas['Webhook']): Action => ({
+  label: 'Edit',
+  icon: Pencil,
+  dialog: { title: `Edit ${webhook.webhookId}`, content: <WebhookForm webhook={webhook} /> },
+});

@@ -1,0 +1,3 @@
+export * from './alerts.js';
+export * from './passes.js';
+export * from './portal.js';

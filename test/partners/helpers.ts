@@ -1,0 +1,31 @@
+import { expect } from '@jest/globals';
+import { Webhook } from 'standardwebhooks';
+import { startBackend, until } from '#test/support';
+
+export const DAILY = { limit: 10, period: 'day', align: 'first-call' };
+
+/** A webhook and its receiver. `events()` verifies each request, and gives the bodies. */
+export async function listen(api, { respond = undefined, webhookId = 'alerts', ...fields } = {}) {
+  const receiver = await startBackend(respond);
+  const { secret } = await api.create('webhook', {
+    webhookId,
+    url: `${receiver.url}/hook?token=url-secret`,
+    ...fields,
+  });
+  const events = () =>
+    receiver.requests.filter(({ body }) => body).map(({ body, headers }) => new Webhook(secret).verify(body, headers));
+  const deliveries = async (query = '') =>
+    (await api.get(`/webhook/${webhookId}/deliveries?limit=1000&${query}`)).body.deliveries;
+  return {
+    receiver,
+    secret,
+    events,
+    deliveries,
+    /** Waits for so many, and checks that no more are queued. */
+    async heard(count) {
+      await until(() => events().length >= count);
+      expect(await deliveries()).toHaveLength(count);
+      return events();
+    },
+  };
+}

@@ -30,7 +30,8 @@ test('each threshold is announced once, over two gateways and two admin processe
   await api.create('rate-limit', { rateLimitId: 'pro', ...DAILY, limit: 100, alertAt: [100, 80] });
   await api.create('customer', { customerId: 'acme', name: '<!channel> @everyone', rateLimitId: 'pro' });
   const key = await createKey({ customerId: 'acme' });
-  await countStatuses(stack.gateways, key, 79);
+  const callOverGateways = (count) => countStatuses(count, (n) => callGateway(stack.gateways[n % 2], key));
+  await callOverGateways(79);
   await Promise.all(stack.gateways.map(flush));
   await heard(0);
 
@@ -44,15 +45,15 @@ test('each threshold is announced once, over two gateways and two admin processe
     /^The customer ‹!channel› ＠everyone has reached 80% of the limit "default" \(100 per day\)/,
   );
 
-  await countStatuses(stack.gateways, key, 40);
+  await callOverGateways(40);
   await heard(2);
   await Promise.all([stack.admin, secondAdmin, ...stack.gateways].map((each) => each.restart()));
-  await countStatuses(stack.gateways, key, 10);
+  await callOverGateways(10);
   await Promise.all(stack.gateways.map(flush));
   expect(thresholds(await heard(2))).toEqual([80, 100]);
 
   await api.post('/customer/acme/reset');
-  await countStatuses(stack.gateways, key, 80);
+  await callOverGateways(80);
   expect(thresholds(await heard(3))).toEqual([80, 80, 100]);
 });
 

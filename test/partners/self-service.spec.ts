@@ -64,7 +64,7 @@ test('a key sees what spent its quota and why a call was refused, at no cost', a
   const table = await ask(own, '/table?format=md');
   expect([table.body, table.headers['content-disposition']]).toEqual([
     expect.stringContaining('10 calls per day'),
-    expect.stringMatching(/\.md"$/),
+    expect.stringMatching(/\.md$/),
   ]);
   expect((await ask(own, '')).body.limits).toMatchObject([{ remaining: 1 }]);
 });
@@ -158,7 +158,7 @@ test('a key in the query is taken, and goes no further', async () => {
 
 test('these routes have a limit of their own, which touches neither the quota nor another key', async () => {
   const key = await tenant.createKey({ rateLimitId: 'pro' });
-  expect((await countStatuses([gateway], key, 150, `${ROOT}/calls`))[429]).toBeGreaterThan(0);
+  expect((await countStatuses(150, () => callGateway(gateway, key, `${ROOT}/calls`)))[429]).toBeGreaterThan(0);
   await until(async () => (await ask(key, '/calls')).body.rule === `${ROOT}/*`);
   expect([
     (await callGateway(gateway, key)).headers['x-ratelimit-remaining'],

@@ -33,7 +33,13 @@ svg { width: 100%; font-size: 12px }
 pre { white-space: pre-wrap; overflow-wrap: anywhere; font-size: 0.85em; padding: 0.6rem; border: 1px solid #dee2e6 }
 .dim { color: #5c636a }
 @page { margin: 16mm }
-@media print { body { font-size: 10pt; margin: 0; padding: 0 } }`;
+@media print {
+  body { font-size: 9.5pt; line-height: 1.3; margin: 0; padding: 0 }
+  h1 { font-size: 16pt; margin-top: 0 }
+  h2 { font-size: 11pt; margin-top: 10pt }
+  p, ul, pre { margin: 4pt 0 }
+  th, td { padding-block: 2pt }
+}`;
 
 /** A whole document that loads nothing, and so can be mailed or printed. */
 export const htmlDocument = (title: string, body: Html) =>

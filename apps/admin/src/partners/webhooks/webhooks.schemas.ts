@@ -14,7 +14,7 @@ export const createWebhookSchema = z
 export const updateWebhookSchema = z
   .strictObject(editableFields)
   .partial()
-  .meta({ id: 'UpdateWebhook', example: { enabled: false } });
+  .meta({ id: 'UpdateWebhook', example: { events: ['quota.threshold'] } });
 
 export const webhookSchema = z
   .object({

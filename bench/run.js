@@ -1,8 +1,9 @@
-// npm run bench -- [part…] [--rounds 7] [--seconds 3] [--chart file.svg]
+// npm run bench -- [part…] [--rounds 7] [--seconds 3] [--minutes 2] [--chart file.svg]
 import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
+import { bookkeeping, sharing } from './parts/bookkeeping.js';
 import { features, release } from './parts/features.js';
 import { growth } from './parts/growth.js';
 import { bytes, limiter } from './parts/limiter.js';
@@ -10,6 +11,7 @@ import { movingIn } from './parts/moving-in.js';
 import { neighbours } from './parts/neighbours.js';
 import { proxy } from './parts/proxy.js';
 import { refusals } from './parts/refusals.js';
+import { reports } from './parts/reports.js';
 import { restore } from './parts/restore.js';
 import { rebuild, scale, soak } from './parts/scale.js';
 import { sync } from './parts/sync.js';
@@ -24,12 +26,15 @@ const PARTS = {
   bytes,
   sync,
   scale,
+  bookkeeping,
+  sharing,
   soak,
   rebuild,
   restore,
   neighbours,
   growth,
   'moving-in': movingIn,
+  reports,
 };
 
 function fail(message) {
@@ -42,14 +47,20 @@ const { values, positionals } = parseArgs({
   options: {
     rounds: { type: 'string', default: '7' },
     seconds: { type: 'string', default: '3' },
+    minutes: { type: 'string', default: '2' },
     chart: { type: 'string' },
   },
 });
-const options = { ...values, rounds: Number(values.rounds), seconds: Number(values.seconds) };
+const options = {
+  ...values,
+  rounds: Number(values.rounds),
+  seconds: Number(values.seconds),
+  minutes: Number(values.minutes),
+};
 const chosen = positionals.length > 0 ? positionals : Object.keys(PARTS);
 if (!chosen.every((name) => Object.hasOwn(PARTS, name))) fail(`The parts are ${Object.keys(PARTS).join(', ')}.`);
-if (![options.rounds, options.seconds].every((count) => Number.isInteger(count) && count > 0)) {
-  fail('--rounds and --seconds take whole numbers from 1.');
+if (![options.rounds, options.seconds, options.minutes].every((count) => Number.isInteger(count) && count > 0)) {
+  fail('--rounds, --seconds and --minutes take whole numbers from 1.');
 }
 if (cpus().length < 2 || ['wrk', 'nginx', 'taskset'].some((tool) => spawnSync(tool, ['-v']).error)) {
   fail('This needs Linux, two cores, and: apt-get install wrk nginx-light libnginx-mod-http-lua lua-nginx-redis');

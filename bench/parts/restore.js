@@ -6,6 +6,7 @@ import { figure, interleave, withRange } from '../rig/statistics.js';
 
 const COUNTERS = 100_000;
 const AT_ONCE = 2000;
+const WAITING_NAMES = ['changed', 'claimed'].map((name) => `weir:1:{copies}:${name}`);
 
 async function spendMonthlyQuotas(guard, tenantId) {
   const limiter = new Limiter(guard.redis, { guard });
@@ -32,8 +33,7 @@ export async function restore(stack, { rounds }) {
     return (performance.now() - startedAt) / 1000;
   };
   await new ChangedCounters(guard).add(names);
-  const copied = `SELECT count(*)::int FROM "CounterCopy" WHERE "tenantId" = '${tenantId}'`;
-  const copySeconds = await secondsUntil(async () => (await stack.database.query(copied)).rows[0].count === COUNTERS);
+  const copySeconds = await secondsUntil(async () => (await stack.redisClient.exists(WAITING_NAMES)) === 0);
 
   const { emptied } = await interleave(rounds, {
     async emptied() {

@@ -36,6 +36,11 @@ export async function runWrk(url, { tenantId, keys, endpoints, secretsFile = '',
 export async function usageRolledUp(stack) {
   await sleep(1100);
   await waitUntil(async () => (await stack.redisClient.xlen('weir:1:{usage}:batches')) === 0);
+  await waitUntil(
+    async () => (await stack.database.query('SELECT FROM "ParkedUsage" LIMIT 1')).rowCount === 0,
+    300_000,
+    250,
+  );
 }
 
 /**
@@ -63,7 +68,15 @@ export async function measureLoad(stack, { url, server, opsUrl }, tenant, second
   if (opsUrl && !/^weir_local_decisions_total 0$/m.test(await (await fetch(`${opsUrl}/metrics`)).text())) {
     throw new Error('The gateway decided without Redis, so this is no measurement of it.');
   }
-  return { cpu: own + redis, own, redis, rollUp: admin + postgres, perSecond: (load.requests / load.micros) * 1e6 };
+  return {
+    cpu: own + redis,
+    own,
+    redis,
+    admin,
+    postgres,
+    rollUp: admin + postgres,
+    perSecond: (load.requests / load.micros) * 1e6,
+  };
 }
 
 /** Sends at a fixed rate whatever the answers do, so that a stall counts for every request that it delays. */

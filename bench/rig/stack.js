@@ -34,7 +34,9 @@ export async function startStack() {
     servers.push(server);
     return { server, ...JSON.parse(await server.waitForLine(/"msg":"listening"/)) };
   }
-  const admin = await startWeir(SUPPORT_CORE, 'admin', { DATABASE_URL: postgres.url, WEIR_ROOT_TOKEN: token });
+  const startAdmin = (core = SUPPORT_CORE) =>
+    startWeir(core, 'admin', { DATABASE_URL: postgres.url, WEIR_ROOT_TOKEN: token });
+  const admin = await startAdmin();
 
   async function call(method, path, body, tenant = 'default') {
     const headers = { authorization: `Bearer ${token}`, 'x-tenant': tenant };
@@ -64,6 +66,7 @@ export async function startStack() {
       return gateway;
     },
 
+    startAdmin,
     call,
 
     async api(method, path, body, tenant) {

@@ -182,6 +182,7 @@ describe('call history', () => {
       thinned: true,
       apiCalls: [],
     });
+    await until(async () => !(await report('groupBy=key', tenant)).delayedSince);
     expect((await report('groupBy=key&interval=total', tenant)).usage).toHaveLength(3000);
   });
 });

@@ -1,3 +1,4 @@
+import { latestCopies } from '#libs/limiter';
 import { callGateway, readMetric, until } from '#test/support';
 
 /** A request that takes this long has hung. */
@@ -52,11 +53,21 @@ export async function untilInSync({ api, gateways }) {
   for (const { opsUrl } of gateways) await until(async () => (await fetch(`${opsUrl}/health/ready`)).ok);
 }
 
+export async function readCopies(database) {
+  const segments = await database.query('SELECT copies FROM "CounterSegment" ORDER BY id');
+  return latestCopies(Buffer.concat(segments.map(({ copies }) => copies)), 0);
+}
+
+export const copyOfKey = async (database, { id }) => (await readCopies(database)).find(({ name }) => name.includes(id));
+
+/** What Postgres has of a key's fixed window. */
+export const copiedUse = async (database, key) => (await copyOfKey(database, key)).value.readUIntBE(18, 6);
+
 /** No gateway owes anything, and Postgres has a copy of every long quota as it stands in these servers. */
 export async function untilCopied({ gateways, database }, ...clients) {
   for (const gateway of gateways) await until(async () => (await readMetric(gateway, 'weir_owed_counters')) === 0);
   await until(async () => {
-    const copies = new Map((await database.query('SELECT name, value FROM "CounterCopy"')).map(Object.values));
+    const copies = new Map((await readCopies(database)).map(({ name, value }) => [name, value]));
     for (const client of clients) {
       const names = (await client.keys('weir:1:{*/[kc]/*}*/*')).filter((name) => !/many-|:cc:|well-known/.test(name));
       for (const name of names)

@@ -2,7 +2,18 @@ import { copyFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { createTenant, readMetric, startRedis, startRelay, until, withRedis } from '#test/support';
-import { call, createKey, statusesOf, statusOf, untilCopied, untilInSync, usedBy } from './calls.js';
+import { encodeCopies } from '#libs/limiter';
+import {
+  copiedUse,
+  copyOfKey,
+  call,
+  createKey,
+  statusesOf,
+  statusOf,
+  untilCopied,
+  untilInSync,
+  usedBy,
+} from './calls.js';
 import { drill, untilAnswered } from './drill.js';
 import { startFaultStack } from './stack.js';
 
@@ -85,7 +96,9 @@ describe.each([
       await untilAnswered(lanes, undefined, 20);
       copied = lanes.map(({ answers }) => answers.length);
       await until(async () =>
-        (await Promise.all(lanes.map(({ key }) => copiedUse(key)))).every((used, lane) => used >= copied[lane]),
+        (await Promise.all(lanes.map(({ key }) => copiedUse(stack.database, key)))).every(
+          (used, lane) => used >= copied[lane],
+        ),
       );
       await lose();
       lostAt = lanes.map(({ answers }) => answers.length + 1);
@@ -99,20 +112,13 @@ describe.each([
   });
 });
 
-async function copiedUse({ id }) {
-  const [row] = await stack.database.query(`SELECT value FROM "CounterCopy" WHERE name LIKE $1`, [`%${id}%`]);
-  return row.value.readUIntBE(18, 6);
-}
-
 it('finishes a restoration whose admin process was killed, and charges the calls in between once', async () => {
   const key = await createKey(api, 100);
   await statusesOf(gateway, key.secret, 5);
   await settle();
-  await stack.database.query(
-    `INSERT INTO "CounterCopy" SELECT sha256(convert_to(many, 'UTF8')), "tenantId", many, value, "expiresAt"
-     FROM "CounterCopy", generate_series(1, 60000) n, replace(name, $1, 'many-' || n) many WHERE name LIKE '%' || $1 || '%'`,
-    [key.id],
-  );
+  const copy = await copyOfKey(stack.database, key);
+  const many = Array.from({ length: 60_000 }, (_, n) => ({ ...copy, name: copy.name.replace(key.id, `many-${n}`) }));
+  await stack.database.query(`INSERT INTO "CounterSegment" VALUES (0, 'default', 99, $1, now())`, [encodeCopies(many)]);
   const size = () => withRedis(server, (redis) => redis.dbsize());
   await flush();
   await until(async () => (await size()) > 2000, { intervalMs: 1 });
@@ -129,18 +135,36 @@ it('finishes a restoration whose admin process was killed, and charges the calls
   expect(await usedBy(api, key)).toBe(9);
   // Only here is a gateway sure to have met the loss: elsewhere the restoration can be over before its next call.
   await until(async () => (await api.get('/status')).body.gateways.some(showsLoss));
-  await stack.database.query(`DELETE FROM "CounterCopy" WHERE name LIKE '%many-%'`);
+  await stack.database.query(`DELETE FROM "CounterSegment" WHERE bucket = 99`);
   await flush();
   await untilInSync(stack);
+});
+
+it('compacts its copies, and keeps the latest of each counter that still exists', async () => {
+  const key = await createKey(api, 100);
+  await statusesOf(gateway, key.secret, 5);
+  await settle();
+  const copy = await copyOfKey(stack.database, key);
+  const segments = 'FROM "CounterSegment" WHERE bucket = 98';
+  const [kept, gone] = ['kept', 'gone'].map((id) => ({ ...copy, name: copy.name.replace(key.id, `many-${id}`) }));
+  const earlier = Array.from({ length: 50 }, () => [{ ...kept, value: Buffer.alloc(36) }, gone]);
+  const log = [...earlier, [kept, { ...gone, expiresAt: 0 }]].map(encodeCopies);
+  await stack.database.query(
+    `INSERT INTO "CounterSegment" ("tenantId", bucket, copies, "writtenAt") SELECT 'default', 98, unnest($1::bytea[]), now()`,
+    [log],
+  );
+  await stack.admin.restart();
+  await until(async () => (await stack.database.query(`SELECT ${segments}`)).length === 1);
+  expect(await stack.database.query(`DELETE ${segments} RETURNING copies`)).toEqual([{ copies: encodeCopies([kept]) }]);
 });
 
 it('keeps a counter that no gateway has named, such as one from before an upgrade', async () => {
   const key = await createKey(api, 100);
   await statusesOf(gateway, key.secret, 5);
   await settle();
-  await stack.database.query(`DELETE FROM "CounterCopy"; UPDATE "CounterState" SET "sweptAt" = NULL`);
+  await stack.database.query(`DELETE FROM "CounterSegment"; UPDATE "CounterState" SET "sweptAt" = NULL`);
   await stack.admin.restart();
-  await until(() => copiedUse(key));
+  await until(() => copiedUse(stack.database, key));
   await flush();
   await untilInSync(stack);
   expect(await usedBy(api, key)).toBe(5);

@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { until } from '#test/support';
-import { createKey, statusesOf, statusOf, untilInSync, usedBy } from '../faults/calls.js';
+import { copiedUse, createKey, statusesOf, statusOf, untilInSync, usedBy } from '../faults/calls.js';
 import { drill } from '../faults/drill.js';
 import { describeLimiter } from '../suites/limiter.js';
 import { describeSync } from '../suites/sync.js';
@@ -56,9 +56,7 @@ describe('Weir behind Sentinel', () => {
         created = await createKey(stack.api, 100);
         await stack.api.post(`/consumer-api-key/${wasReset.id}/reset`);
         await statusesOf(stack.gateway, spent.secret, 3);
-        const copies = () =>
-          stack.database.query('SELECT value FROM "CounterCopy" WHERE name LIKE $1', [`%${spent.id}%`]);
-        await until(async () => (await copies())[0].value.readUIntBE(18, 6) === 3);
+        await until(async () => (await copiedUse(stack.database, spent)) === 3);
         await untilInSync(stack);
         await master.kill();
       };

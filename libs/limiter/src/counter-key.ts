@@ -17,6 +17,8 @@ export function tenantPrefix(tenantId: string): string {
   return `${KEY_PREFIX}{${tenantId}/`;
 }
 
+export const tenantOfCounter = (key: string) => key.slice(KEY_PREFIX.length + 1, key.indexOf('/'));
+
 /** Ends with the hash tag: the customer's if there is one, so that one script can decide for a key and its customer. */
 export function groupPrefix({ tenantId, kind, id, customerId }: Subject): string {
   return customerId ? `${tenantPrefix(tenantId)}c/${customerId}}` : `${tenantPrefix(tenantId)}${KINDS[kind]}/${id}}`;

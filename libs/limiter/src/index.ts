@@ -1,7 +1,8 @@
 export { clockWindowEnd, hasSetWindows } from './calendar.js';
-export { counterKey, hashValues, parseCounterKey } from './counter-key.js';
+export { counterKey, hashValues, parseCounterKey, tenantOfCounter } from './counter-key.js';
 export { describeLimit, type LimitDescription } from './describe-limit.js';
 export { ChangedCounters } from './durable/changed-counters.js';
+export { encodeCopies, latestCopies } from './durable/copy-format.js';
 export type { CounterCopy } from './durable/counter-copies.js';
 export { countsLong, isDurable, memoryMs } from './durable/durable-rule.js';
 export { LossWatch } from './durable/loss-watch.js';

@@ -20,6 +20,7 @@ export const FALLBACK_MESSAGES = {
   settlement: 'what a request really cost could not be settled',
   'counters-lost': 'Redis has lost counters, so long quotas wait to be restored from Postgres',
   'counters-copy': 'copying long quotas to Postgres failed, and will be tried again',
+  'counters-compact': 'compacting the copies of long quotas failed, and will be tried again',
   'counters-sweep': 'looking for long quotas in Redis failed, and will be tried again',
   'counters-follow-up': 'counters were not cleared or moved, and will expire by themselves',
   'charges-dropped': 'calls that were admitted without Redis will not be charged',
@@ -35,6 +36,7 @@ export const FALLBACK_MESSAGES = {
   'heavy-lane': 'a large request failed, because its thread did',
   'usage-waiting': 'usage is waiting in the gateway',
   'usage-dropped': 'usage was lost before it could be counted',
+  'usage-fold': 'adding parked usage failed, and will be tried again',
   'usage-roll-up': 'the usage roll-up failed, and will be tried again',
   'usage-retention': 'clearing old usage failed, and will be tried again',
 } as const;

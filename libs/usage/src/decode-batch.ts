@@ -34,7 +34,8 @@ export interface Batch extends Pick<format.EncodedBatch, 'recorderId' | 'sequenc
 const LAST_TIME = Date.UTC(9999, 0);
 
 /** Postgres can store neither NUL nor half a surrogate pair. */
-const text = z.string().transform((given) => given.replace(/[\0\p{Surrogate}]/gu, '\uFFFD'));
+const storable = (given: string) => given.replace(/[\0\p{Surrogate}]/gu, '\uFFFD');
+const text = z.string().transform(storable);
 const name = text.nullable().default(null);
 const time = z.int().min(0).max(LAST_TIME);
 
@@ -69,7 +70,7 @@ const batchSchema = z.object({
   sequence: z.int().min(0),
   calls: z.int().min(1),
   origin: time,
-  names: z.array(text),
+  names: z.custom<string[]>((names) => Array.isArray(names) && names.every((each) => typeof each === 'string')),
   counts: rowsOf(format.ROW_WIDTH),
   units: rowsOf(4).optional(),
   starts: rowsOf(2).optional(),
@@ -81,13 +82,15 @@ const batchSchema = z.object({
 export function decodeBatch(body: string): Batch | null {
   try {
     const { recorderId, sequence, calls, history, ...encoded } = batchSchema.parse(JSON.parse(body));
+    // JSON has both as escapes.
+    if (body.includes('\\u')) encoded.names = encoded.names.map(storable);
     return { recorderId, sequence, calls, counts: decodeCounts(encoded), history: history.filter((call) => !!call) };
   } catch {
     return null;
   }
 }
 
-function decodeCounts({ origin, names, counts, units = [], starts = [] }: format.EncodedCounts): Counts[] {
+export function decodeCounts({ origin, names, counts, units = [], starts = [] }: format.EncodedCounts): Counts[] {
   const nameAt = (place: number) => names[counts[place]!] ?? outOfRange();
   const wholeAt = (place: number, offset = 0) => {
     const value = counts[place]! + offset;
@@ -112,6 +115,7 @@ function decodeCounts({ origin, names, counts, units = [], starts = [] }: format
       cost: counts[row + format.COST]!,
       totalMs: counts[row + format.TOTAL_MICROS]! / 1000,
       maxMs: counts[row + format.MAX_MICROS]! / 1000,
+      units: undefined,
     });
   }
   const rowAt = (place: number) => rows[place / format.ROW_WIDTH] ?? outOfRange();

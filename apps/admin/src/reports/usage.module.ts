@@ -11,12 +11,14 @@ import { UsageService } from './usage/usage.service.js';
 import { Retention } from './roll-up/retention.js';
 import { RollUp } from './roll-up/roll-up.js';
 import { UsageController } from './usage.controller.js';
+import { Fold } from './roll-up/fold.js';
 
 @Module({
   imports: [KeysModule, QuotaModule],
   controllers: [KeyUsageController, UsageController],
   providers: [
     RollUp,
+    Fold,
     Retention,
     ReportRunner,
     UsageService,
@@ -25,6 +27,6 @@ import { UsageController } from './usage.controller.js';
     KeyUsageService,
     NearLimitService,
   ],
-  exports: [RollUp, ReportRunner, UsageService, CallsService],
+  exports: [RollUp, Fold, ReportRunner, UsageService, CallsService],
 })
 export class UsageModule {}

@@ -70,6 +70,11 @@ export function TrafficPanel({ holder = {} }: { holder?: Holder }) {
           report.totals.requests ? (
             <>
               <Totals totals={report.totals} />
+              {report.delayedSince && (
+                <Text size="sm" c="dimmed">
+                  Traffic is heavy, so the latest minute is not yet counted here.
+                </Text>
+              )}
               <Suspense fallback={<Skeleton h={CHART_HEIGHT} />}>
                 <TrafficChart report={report} height={CHART_HEIGHT} />
               </Suspense>

@@ -23,23 +23,24 @@ export class CounterCopies {
     private readonly clock?: () => number,
   ) {}
 
-  /** Those of the counters that exist. */
+  /** A counter that does not exist has a copy that expired at 0. */
   async read(names: string[]): Promise<CounterCopy[]> {
     const reads = (await this.perScript(names, (name) => name)).map(async (keys) => {
-      const [now, ...found] = await readScript.runGuarded<[number, ...(Buffer | number)[]]>(this.guard, keys, [
-        this.clock?.() ?? '',
-      ]);
-      return keys.flatMap((name, at) => {
-        const [value, ttl] = [found[2 * at] as Buffer, found[2 * at + 1] as number];
-        return ttl > 0 ? { name, value, expiresAt: now + ttl } : [];
+      const reply = await readScript.runGuarded(this.guard, keys, [this.clock?.() ?? '']);
+      let end = 0;
+      return keys.map((name) => {
+        const [expiresAt, start] = [reply.readUIntBE(end, 6), end + 10];
+        end = start + reply.readUInt32BE(end + 6);
+        return { name, value: reply.subarray(start, end), expiresAt };
       });
     });
-    return (await Promise.all(reads)).flat();
+    return ([] as CounterCopy[]).concat(...(await Promise.all(reads)));
   }
 
   /** Each counter ends as the further spent of itself and its copy. */
   async merge(copies: CounterCopy[]): Promise<void> {
-    const merges = (await this.perScript(copies, (copy) => copy.name)).map((some) => {
+    const existing = copies.filter(({ expiresAt }) => expiresAt > 0);
+    const merges = (await this.perScript(existing, (copy) => copy.name)).map((some) => {
       const args = some.flatMap(({ name, value, expiresAt }) => {
         const { algorithm, periodMs } = parseCounterKey(name)!;
         return [algorithm, periodMs, value, expiresAt];
@@ -63,7 +64,7 @@ export class CounterCopies {
    */
   async carry(names: string[], from: Subject, to: Subject): Promise<string[]> {
     const isCarried = (name: string) => (parseCounterKey(name)?.algorithm ?? 'concurrency') !== 'concurrency';
-    const copies = await this.read(names.filter(isCarried));
+    const copies = (await this.read(names.filter(isCarried))).filter(({ expiresAt }) => expiresAt > 0);
     const renamed = copies.map((copy) => ({
       ...copy,
       name: subjectPrefix(to) + copy.name.slice(subjectPrefix(from).length),

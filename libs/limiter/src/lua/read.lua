@@ -1,7 +1,9 @@
--- Replies with the time, then each key's value and TTL. ARGV[1] is a supplied clock, or empty.
-local reply = { now }
-for _, key in ipairs(KEYS) do
-  reply[#reply + 1] = redis.call('GET', key) or ''
-  reply[#reply + 1] = redis.call('PTTL', key)
+-- Replies with one string: for each key, when it expires (0 if it is missing), its value's length and its value.
+-- ARGV[1] is a supplied clock, or empty.
+local values = redis.call('MGET', unpack(KEYS))
+for index = 1, #KEYS do
+  local value = values[index] or ''
+  local ttl = value ~= '' and redis.call('PTTL', KEYS[index]) or 0
+  values[index] = pack('>I6I4c0', ttl > 0 and now + ttl or 0, #value, value)
 end
-return reply
+return table.concat(values)

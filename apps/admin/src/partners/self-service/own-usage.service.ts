@@ -39,7 +39,7 @@ function sourcesFor(own: Prisma.Sql, hidden: string[]): ReportPlan['sources'] {
       SELECT ${labels}, CASE WHEN refused > 0 AND ${isShown} THEN rule ELSE '' END AS rule, "byKey",
         admitted, refused, 0 AS "shadowRefused", failed, cost, "totalMs", "maxMs"
       FROM "UsageCount" WHERE ${own}) AS own`,
-    units: sql`(SELECT ${labels}, '' AS rule, unit, amount, overage FROM "UsageUnit" WHERE ${own}) AS own`,
+    units: sql`(SELECT ${labels}, '' AS rule, "byKey", unit, amount, overage FROM "UsageUnit" WHERE ${own}) AS own`,
   };
 }
 

@@ -28,7 +28,7 @@ const FACTS = `
     ARRAY(
       SELECT DISTINCT relname::text FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace,
         unnest(ARRAY['SELECT', 'INSERT', 'UPDATE', 'DELETE']) privilege
-      WHERE nspname = $1 AND relname IN ('Tenant', 'ApiKey', 'Outbox', 'UsageCount', 'CounterCopy')
+      WHERE nspname = $1 AND relname IN ('Tenant', 'ApiKey', 'Outbox', 'UsageCount', 'CounterSegment')
         AND NOT has_table_privilege(pg_class.oid, privilege)) AS closed`;
 
 function version({ version: given }: Facts): Finding {

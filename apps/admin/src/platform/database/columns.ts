@@ -9,8 +9,9 @@ const quote = (text: string) => `"${text.replace(SPECIAL, '\\$&')}"`;
 export const texts = <Row>(rows: Row[], field: (row: Row) => string) =>
   Prisma.sql`${`{${rows.map((row) => quote(field(row))).join()}}`}::text::text[]`;
 
-export const bytes = <Row>(rows: Row[], field: (row: Row) => Buffer) =>
-  Prisma.sql`${`{${rows.map((row) => `"\\\\x${field(row).toString('hex')}"`).join()}}`}::text::bytea[]`;
+/** For long texts without line breaks, which it spares the quoting. */
+export const lines = <Row>(rows: Row[], field: (row: Row) => string) =>
+  Prisma.sql`string_to_array(${rows.map(field).join('\n')}, chr(10))`;
 
 export const numbers = <Row>(rows: Row[], field: (row: Row) => number) =>
   Prisma.sql`${`{${rows.map(field).join()}}`}::text::float8[]`;

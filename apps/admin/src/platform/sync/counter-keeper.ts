@@ -1,24 +1,25 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
-import { ChangedCounters, Limiter, parseCounterKey, Watermarks } from '#libs/limiter';
+import { ChangedCounters, type CounterCopy, Limiter, parseCounterKey, Watermarks } from '#libs/limiter';
 import { Fallbacks, type Logger } from '#libs/logging';
-import { RepeatingJob } from '#libs/pacing';
+import { chunksOf, RepeatingJob } from '#libs/pacing';
 import { HOUR } from '#libs/policy';
 import { RedisGuard } from '#libs/redis';
 import { Database, type Queries, tryLock } from '../database/database.js';
 import { LOGGER } from '../tokens.js';
-import { readCopies, storeCopies } from './copy-rows.js';
+import { appendCopies, bucketsToCompact, compact, readCopies } from './copy-log.js';
 
 const KEEPER_LOCK = 0x636f7079;
+const COMPACTION_LOCK = 0x7061636b;
 const PAUSE_MS = 250;
 /** After a busy round the next waits longer, so that a counter in constant use is copied every few seconds. */
 const PAUSE_PER_COUNTER_MS = 1;
 const MAX_EXTRA_PAUSE_MS = 4000;
+const COPIES_PER_APPEND = 16_000;
+const COPIES_PER_MERGE = 2000;
+const COMPACT_EVERY_MS = 15_000;
 const SWEEP_EVERY_MS = HOUR;
 const SWEEP_LOOK_MS = 60_000;
-
-/** Postgres cannot store NUL, and no request can match a pattern that holds one. */
-const isStorable = (name: string) => parseCounterKey(name) !== undefined && !name.includes('\0');
 
 class RedisIsBehind extends Error {}
 
@@ -45,6 +46,7 @@ export class CounterKeeper implements OnModuleDestroy {
     this.watermarks = new Watermarks(guard);
     this.jobs = [
       new RepeatingJob('counters-copy', PAUSE_MS, (stopped) => this.keep(stopped), fallbacks),
+      new RepeatingJob('counters-compact', COMPACT_EVERY_MS, (stopped) => this.compactLog(stopped), fallbacks),
       new RepeatingJob('counters-sweep', SWEEP_LOOK_MS, (stopped) => this.sweep(stopped), fallbacks),
     ];
   }
@@ -86,10 +88,12 @@ export class CounterKeeper implements OnModuleDestroy {
   /** The marks are checked after the last read, so what was read from a Redis that had lost data is rolled back. */
   private async copyChanged(db: Queries, recorded: number) {
     const claim = await this.changed.claim();
-    for await (const page of claim.names) {
-      const names = [...new Set(page)].filter(isStorable);
-      await storeCopies(db, names, await this.limiter.copies.read(names));
+    const copies: CounterCopy[] = [];
+    for await (const names of claim.names) {
+      copies.push(...(await this.limiter.copies.read(names)));
+      if (copies.length >= COPIES_PER_APPEND) await appendCopies(db, copies.splice(0));
     }
+    await appendCopies(db, copies);
     // Raised even with nothing to copy: a gateway may have seen a mark that a dying admin process never recorded.
     const watermark = nextWatermark(recorded);
     if (!(await this.watermarks.raise(recorded, watermark))) throw new RedisIsBehind();
@@ -106,7 +110,8 @@ export class CounterKeeper implements OnModuleDestroy {
     let counters = 0;
     const isWhole = await this.watermarks.restoring(nextWatermark(recorded), async () => {
       for await (const copies of readCopies(db)) {
-        await this.limiter.copies.merge(copies);
+        const known = copies.filter(({ name }) => parseCounterKey(name));
+        for (const some of chunksOf(known, COPIES_PER_MERGE)) await this.limiter.copies.merge(some);
         counters += copies.length;
       }
     });
@@ -114,6 +119,15 @@ export class CounterKeeper implements OnModuleDestroy {
     this.totals.restorations++;
     this.logger.info({ counters, durationMs: Math.round(performance.now() - startedAt) }, 'restored counters in Redis');
     this.fallbacks.end('counters-lost', 'long quotas are counted in Redis again');
+  }
+
+  private async compactLog(stopped: AbortSignal): Promise<void> {
+    for (const lot of await bucketsToCompact(this.database)) {
+      const isOwnTurn = await this.database.$transaction(
+        async (db) => (await tryLock(db, COMPACTION_LOCK)) && compact(db, lot).then(() => true),
+      );
+      if (!isOwnTurn || stopped.aborted) return;
+    }
   }
 
   /** Finds what no gateway has named: counters from before an upgrade, and those of a gateway that was killed. */
@@ -125,9 +139,6 @@ export class CounterKeeper implements OnModuleDestroy {
       if (stopped.aborted) return;
       await this.changed.add(names);
     }
-    await this.database.$executeRaw`
-      DELETE FROM "CounterCopy" WHERE id IN (
-        SELECT id FROM "CounterCopy" WHERE "expiresAt" < ${now.toISOString()}::timestamp FOR UPDATE SKIP LOCKED)`;
     await this.database.counterState.updateMany({ data: { sweptAt: now } });
   }
 

@@ -21,7 +21,7 @@ export const billingRowSchema = z
     rateLimitId: z.string().nullable().meta({ description: "The customer's plan now." }),
     from: timeSchema,
     to: timeSchema.meta({ description: 'Not included.' }),
-    complete: z.boolean().meta({ description: 'The period has ended.' }),
+    complete: z.boolean().meta({ description: 'The period has ended, and none of its counts are delayed.' }),
     ...measuresSchema.omit({ shadowRefused: true, averageResponseTimeMs: true, maxResponseTimeMs: true }).shape,
   })
   .meta({ id: 'BillingRow' });

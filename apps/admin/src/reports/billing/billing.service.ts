@@ -10,6 +10,7 @@ import { csvWriter } from '../usage/report-formats.js';
 import { MEASURES_SQL, UNITS_OR_NONE, UNITS_SQL } from '../usage/report-sql.js';
 import { type BillingQuery, type BillingRow, billingRowSchema } from './billing.schemas.js';
 import { periodStartIn } from './period-sql.js';
+import { parkedSince } from '../roll-up/parking.js';
 
 const { sql, empty } = Prisma;
 const CSV_FIELDS = billingRowSchema.keyof().exclude(['units', 'overageByUnit']).options;
@@ -67,6 +68,7 @@ export class BillingService {
       throw notFound('customer', customerId);
     const now = Date.now();
     await db.$executeRaw`DECLARE billing NO SCROLL CURSOR FOR ${billingSql(tenantId, query.at ? Date.parse(query.at) : now, query)}`;
+    const countedUntil = (await parkedSince(db, tenantId, now))?.getTime() ?? now;
     const pages: BillingRow[][] = [];
     for (let rows; (rows = await db.$queryRaw<StoredRow[]>`FETCH 2000 FROM billing`).length > 0;) {
       this.refuseIfPastKeeping(rows, now);
@@ -75,7 +77,7 @@ export class BillingService {
           ...row,
           from: row.from.toISOString(),
           to: row.to.toISOString(),
-          complete: row.to.getTime() <= now,
+          complete: row.to.getTime() <= countedUntil,
         })),
       );
     }

@@ -11,6 +11,8 @@ import type { NearLimit, NearLimitQuery } from './key-usage.schemas.js';
 /** Each counter is a read from the Redis that gateways wait on, so an overview may ask for only so many. */
 const MAX_KEYS = 1000;
 const MAX_COUNTERS = 5000;
+/** The busiest keys are found in so many of the latest counts. */
+const MAX_ROWS = 200_000;
 
 const nameOf = ({ subject }: Pick<Counter, 'subject'>) => `${subject.kind} ${subject.id}`;
 const usedShare = ({ counter, remaining }: Standing) => Math.max(0, 1 - remaining / counter.rule.capacity);
@@ -52,10 +54,12 @@ export class NearLimitService {
 }
 
 async function findActive(db: Queries, tenantId: string, since: number) {
-  const busiest = await db.$queryRaw<{ id: string }[]>`
-    SELECT "consumerApiKeyId" AS id FROM "UsageCount"
-    WHERE "tenantId" = ${tenantId} AND "byKey" AND span = 'minute' AND "startsAt" >= ${sqlTime(since)}
-    GROUP BY 1 HAVING "consumerApiKeyId" <> '' ORDER BY sum(admitted + refused) DESC LIMIT ${MAX_KEYS + 1}`;
+  const busiest = await db.$queryRaw<{ id: string; rows: number }[]>`
+    SELECT id, sum(count(*)) OVER ()::int AS rows FROM (
+      SELECT "consumerApiKeyId" AS id, admitted + refused AS requests FROM "UsageCount"
+      WHERE "tenantId" = ${tenantId} AND "byKey" AND span = 'minute' AND "startsAt" >= ${sqlTime(since)} AND "consumerApiKeyId" <> ''
+      ORDER BY "startsAt" DESC LIMIT ${MAX_ROWS}) AS latest
+    GROUP BY 1 ORDER BY sum(requests) DESC LIMIT ${MAX_KEYS + 1}`;
   const ranks = new Map(busiest.slice(0, MAX_KEYS).map(({ id }, rank) => [id, rank]));
   const keys = await db.apiKey.findMany({
     where: { tenantId, consumerApiKeyId: { in: [...ranks.keys()] } },
@@ -76,5 +80,5 @@ async function findActive(db: Queries, tenantId: string, since: number) {
       seen.add(nameOf(counter));
     }
   }
-  return { keys, counters, complete: busiest.length <= MAX_KEYS };
+  return { keys, counters, complete: busiest.length <= MAX_KEYS && busiest[0]?.rows !== MAX_ROWS };
 }

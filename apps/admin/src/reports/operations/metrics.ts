@@ -5,6 +5,7 @@ import { FALLBACK_KINDS, Fallbacks } from '#libs/logging';
 import { Confirmation } from '../../platform/sync/confirmation.js';
 import { CounterKeeper } from '../../platform/sync/counter-keeper.js';
 import { Publisher } from '../../platform/sync/publisher.js';
+import { Fold } from '../roll-up/fold.js';
 import { RollUp } from '../roll-up/roll-up.js';
 import { RequestMetrics } from './request-metrics.js';
 import { Status } from './status.js';
@@ -20,6 +21,7 @@ export class Metrics {
     private readonly confirmation: Confirmation,
     private readonly requests: RequestMetrics,
     private readonly rollUp: RollUp,
+    private readonly fold: Fold,
     private readonly fallbacks: Fallbacks,
   ) {
     this.loopDelay.enable();
@@ -51,6 +53,12 @@ export class Metrics {
       const backlogBytes = await this.rollUp.reader.backlogBytes().catch(() => null);
       gauge('usage_backlog_bytes', 'Usage in Redis that is not yet in Postgres.', backlogBytes);
     }
+    if (postgres === 'up')
+      gauge(
+        'usage_parked_rows',
+        'Counts by key that wait in Postgres to be added.',
+        await this.fold.parkedRows().catch(() => null),
+      );
     gauge('resident_memory_bytes', 'Resident memory of this process.', process.memoryUsage.rss());
 
     const { rebuilds, entries, failures } = this.publisher.totals;
@@ -64,6 +72,7 @@ export class Metrics {
     );
     const writes = new Counter({ ...named('writes_total', 'Writes, by their Weir-Sync.'), labelNames: ['sync'] });
     for (const [outcome, count] of Object.entries(this.confirmation.totals)) writes.inc({ sync: outcome }, count);
+    new Counter(named('usage_folded_rows_total', 'Parked counts that this process added.')).inc(this.fold.totals.rows);
     const { countedCalls, lostCalls } = this.rollUp.totals;
     new Counter(named('usage_counted_calls_total', 'Calls that this process added to usage.')).inc(countedCalls);
     new Counter(named('usage_lost_calls_total', 'Calls that it found lost on their way from a gateway.')).inc(

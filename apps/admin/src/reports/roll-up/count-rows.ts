@@ -1,5 +1,4 @@
-import { MINUTE } from '#libs/policy';
-import type { Counts } from '#libs/usage';
+import type { Counts, CountSums } from '#libs/usage';
 import { chunksOf } from '../../platform/database/chunks.js';
 import type { Queries } from '../../platform/database/database.js';
 import { Prisma } from '../../platform/database/generated/client.js';
@@ -18,7 +17,7 @@ export const ADD_TO_EXISTING = Prisma.sql`
     "maxMs" = greatest("UsageCount"."maxMs", excluded."maxMs")`;
 
 export const ADD_TO_EXISTING_UNITS = Prisma.sql`
-  ON CONFLICT ("consumerApiKeyId", "tenantId", "startsAt", span, "customerId", "rateLimitId", endpoint, rule, unit)
+  ON CONFLICT ("consumerApiKeyId", "tenantId", "startsAt", span, "byKey", "customerId", "rateLimitId", endpoint, rule, unit)
   DO UPDATE SET amount = "UsageUnit".amount + excluded.amount, overage = "UsageUnit".overage + excluded.overage`;
 
 const NAMES = ['tenantId', 'consumerApiKeyId', 'customerId', 'rateLimitId', 'endpoint', 'rule'] as const;
@@ -26,28 +25,16 @@ const MEASURES = ['admitted', 'refused', 'shadowRefused', 'failed', 'cost', 'tot
 export const LABELS = Prisma.raw(NAMES.map((name) => `"${name}"`).join(', '));
 const COLUMNS = Prisma.raw([...NAMES, ...MEASURES].map((name) => `"${name}"`).join(', '));
 
-export async function storeCounts(db: Queries, counts: Counts[]): Promise<void> {
-  const byKey = merge(counts, { byKey: true });
-  await addRows(db, byKey, { byKey: true });
-  await addRows(db, merge(byKey, { byKey: false }), { byKey: false });
-  await addUnits(db, counts);
+function inLockOrder(a: Counts, b: Counts): number {
+  for (const name of NAMES) if (a[name] !== b[name]) return a[name] < b[name] ? -1 : 1;
+  return a.startsAt - b.startsAt;
 }
 
-/** Each row once: Postgres refuses to update a row twice in one statement. */
-function merge(allCounts: Counts[], { byKey }: { byKey: boolean }): Counts[] {
-  const rows = new Map<string, Counts>();
-  for (const counts of allCounts) {
-    const consumerApiKeyId = byKey ? counts.consumerApiKeyId : '';
-    const customerId = byKey ? counts.customerId : '';
-    const { tenantId, rateLimitId, endpoint, rule } = counts;
-    // No name holds NUL.
-    const startsAt = byKey ? counts.startsAt : counts.startsAt - (counts.startsAt % MINUTE);
-    const name = [startsAt, tenantId, consumerApiKeyId, customerId, rateLimitId, endpoint, rule].join('\0');
-    const row = rows.get(name);
-    if (row) addTo(row, counts);
-    else rows.set(name, { ...counts, startsAt, consumerApiKeyId, customerId });
-  }
-  return [...rows.values()];
+/** Several processes may add to the same rows. All take them in one order, so none waits for another in a circle. */
+export async function storeCounts(db: Queries, { rows, byKey }: Pick<CountSums, 'rows' | 'byKey'>): Promise<void> {
+  const sorted = rows.toSorted(inLockOrder);
+  await addRows(db, sorted, { byKey });
+  await addUnits(db, sorted, { byKey });
 }
 
 async function addRows(db: Queries, allRows: Counts[], { byKey }: { byKey: boolean }): Promise<void> {
@@ -65,7 +52,7 @@ async function addRows(db: Queries, allRows: Counts[], { byKey }: { byKey: boole
   }
 }
 
-async function addUnits(db: Queries, counts: Counts[]): Promise<void> {
+async function addUnits(db: Queries, counts: Counts[], { byKey }: { byKey: boolean }): Promise<void> {
   const allUses = counts.flatMap((row) => row.units?.map((use) => ({ ...row, ...use })) ?? []);
   for (const uses of chunksOf(allUses)) {
     const columns = [
@@ -73,20 +60,9 @@ async function addUnits(db: Queries, counts: Counts[]): Promise<void> {
       ...(['startsAt', 'amount', 'overage'] as const).map((name) => numbers(uses, (use) => use[name])),
     ];
     await db.$executeRaw`
-      INSERT INTO "UsageUnit" (span, "startsAt", ${LABELS}, unit, amount, overage)
-      SELECT 'minute', ${fromEpochMs(Prisma.sql`start`)}, ${LABELS}, unit, sum(amount), sum(overage)
+      INSERT INTO "UsageUnit" ("byKey", span, "startsAt", ${LABELS}, unit, amount, overage)
+      SELECT ${byKey}, 'minute', ${fromEpochMs(Prisma.sql`start`)}, ${LABELS}, unit, amount, overage
       FROM unnest(${Prisma.join(columns)}) AS uses(${LABELS}, unit, start, amount, overage)
-      GROUP BY start, ${LABELS}, unit
       ${ADD_TO_EXISTING_UNITS}`;
   }
-}
-
-function addTo(row: Counts, counts: Counts): void {
-  row.admitted += counts.admitted;
-  row.refused += counts.refused;
-  row.shadowRefused += counts.shadowRefused;
-  row.failed += counts.failed;
-  row.cost += counts.cost;
-  row.totalMs += counts.totalMs;
-  row.maxMs = Math.max(row.maxMs, counts.maxMs);
 }

@@ -11,10 +11,12 @@ interface Use {
  * until the transaction ends. One that is being deleted right now is left out rather than waited for.
  */
 export async function ofLiveTenants<Row extends Use>(db: Queries, rows: Row[], timeOf: (row: Row) => number) {
+  if (rows.length === 0) return rows;
   const tenants = await db.$queryRaw<{ tenantId: string; createdAt: Date }[]>`
     SELECT "tenantId", "createdAt" FROM "Tenant" WHERE "tenantId" = ANY(${[...new Set(rows.map((row) => row.tenantId))]})
     FOR KEY SHARE SKIP LOCKED`;
   const createdAt = new Map(tenants.map((tenant) => [tenant.tenantId, tenant.createdAt.getTime()]));
+  if (rows.every((row) => timeOf(row) >= (createdAt.get(row.tenantId) ?? Infinity))) return rows;
   const known = rows.filter((row) => createdAt.has(row.tenantId));
   const predatesTenant = (row: Row) => timeOf(row) < createdAt.get(row.tenantId)!;
 

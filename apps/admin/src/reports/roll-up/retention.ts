@@ -11,7 +11,8 @@ import { keptSince, sqlTime } from '../spans.js';
 import { ADD_TO_EXISTING, ADD_TO_EXISTING_UNITS, LABELS } from './count-rows.js';
 
 const RETENTION_LOCK = 0x6b656570;
-const ROWS_A_STEP = 10_000;
+const ROWS_A_STEP = 20_000;
+const HOLDERS_A_STEP = 1000;
 
 type UsageTable = 'UsageCount' | 'UsageUnit';
 
@@ -25,7 +26,7 @@ interface Clearance {
 
 const countsBefore = (table: UsageTable, time: number, ...spans: string[]) => ({
   table,
-  condition: Prisma.sql`${table === 'UsageCount' ? Prisma.sql`"byKey" IN (true, false) AND` : Prisma.empty}
+  condition: Prisma.sql`"byKey" IN (true, false) AND
     span = ANY(${spans}::"UsageSpan"[]) AND "startsAt" < ${sqlTime(time)}`,
 });
 
@@ -43,9 +44,9 @@ const MERGES = {
     FROM ${rowsByStart(span)} GROUP BY "byKey", start, ${LABELS}
     ${ADD_TO_EXISTING}`,
   UsageUnit: (span: 'hour' | 'day') => Prisma.sql`
-    INSERT INTO "UsageUnit" ("startsAt", ${LABELS}, unit, span, amount, overage)
-    SELECT start, ${LABELS}, unit, ${span}::"UsageSpan", sum(amount), sum(overage)
-    FROM ${rowsByStart(span)} GROUP BY start, ${LABELS}, unit
+    INSERT INTO "UsageUnit" ("byKey", "startsAt", ${LABELS}, unit, span, amount, overage)
+    SELECT "byKey", start, ${LABELS}, unit, ${span}::"UsageSpan", sum(amount), sum(overage)
+    FROM ${rowsByStart(span)} GROUP BY "byKey", start, ${LABELS}, unit
     ${ADD_TO_EXISTING_UNITS}`,
 };
 
@@ -87,7 +88,7 @@ export class Retention implements OnModuleDestroy {
     ];
     for (const clearance of clearances) {
       for (const { tenantId } of await this.tenantsToClear(clearance)) {
-        while (!stopped.aborted && (await this.clearSome(tenantId, clearance)) === ROWS_A_STEP);
+        while (!stopped.aborted && (await this.clearSome(tenantId, clearance)) > 0);
       }
     }
     // A batch older than this that comes back, from a backup of Redis say, holds only counts that are past keeping.
@@ -112,7 +113,7 @@ export class Retention implements OnModuleDestroy {
         WITH removed AS (
           DELETE FROM ${Prisma.raw(`"${table}"`)} WHERE ctid = ANY(ARRAY(
             SELECT due.ctid FROM (SELECT ${tenantId}::text AS "tenantId") AS tenant,
-              LATERAL (${rowsOf(clearance)} LIMIT ${ROWS_A_STEP} FOR UPDATE SKIP LOCKED) AS due
+              ${stepOf(clearance)} LIMIT ${ROWS_A_STEP}
           )) RETURNING *
         ), kept AS (${keep})
         SELECT count(*)::int FROM removed`;
@@ -123,3 +124,16 @@ export class Retention implements OnModuleDestroy {
 
 const rowsOf = ({ table, condition }: Clearance) =>
   Prisma.sql`SELECT ctid FROM ${Prisma.raw(`"${table}"`)} WHERE "tenantId" = tenant."tenantId" AND ${condition}`;
+
+/** Rows that are merged go a key at a time, so that each row that they merge into is written once. */
+function stepOf(clearance: Clearance): Prisma.Sql {
+  const { table, condition, keep } = clearance;
+  if (!keep) return Prisma.sql`LATERAL (${rowsOf(clearance)} FOR UPDATE SKIP LOCKED) AS due`;
+  return Prisma.sql`
+    LATERAL (
+      SELECT "consumerApiKeyId" AS id, min("startsAt") AS first FROM (
+        SELECT * FROM ${Prisma.raw(`"${table}"`)} WHERE "tenantId" = tenant."tenantId" AND ${condition}
+        ORDER BY "byKey", span, "startsAt" LIMIT ${HOLDERS_A_STEP}) AS oldest
+      GROUP BY 1 ORDER BY 1) AS holder,
+    LATERAL (${rowsOf(clearance)} AND "consumerApiKeyId" = holder.id AND "startsAt" >= holder.first FOR UPDATE SKIP LOCKED) AS due`;
+}

@@ -3,11 +3,11 @@ import { Fallbacks } from '#libs/logging';
 import { RepeatingJob } from '#libs/pacing';
 import type { RedisClient } from '#libs/redis';
 import type { Settings } from '#libs/settings';
-import { type Batch, UsageReader } from '#libs/usage';
+import { UsageReader } from '#libs/usage';
 import { Database, type Queries, tryLock } from '../../platform/database/database.js';
-import { isRefusedData } from '../../platform/database/faults.js';
 import { REDIS, SETTINGS } from '../../platform/tokens.js';
 import { storeBatches } from './store-batches.js';
+import { storeWhatFits } from './what-fits.js';
 
 const ROLL_UP_LOCK = 0x75736167;
 const PAUSE_MS = 500;
@@ -58,25 +58,13 @@ export class RollUp implements OnModuleDestroy {
     if (batches.length < deliveries.length) {
       this.fallbacks.note('usage-dropped', 'a batch cannot be read', deliveries.length - batches.length);
     }
-    return { deliveries, hasMore, ...(await this.storeWhatFits(db, batches)) };
-  }
-
-  /** A batch that Postgres refuses is singled out and skipped, or it would block all usage behind it for good. */
-  private async storeWhatFits(db: Queries, batches: Batch[]): Promise<{ counted: number; lost: number }> {
-    await db.$executeRaw`SAVEPOINT batches`;
-    try {
-      return await storeBatches(db, batches, { keepHistory: this.settings.WEIR_CALL_HISTORY_MAX > 0 });
-    } catch (error) {
-      if (!isRefusedData(error)) throw error;
-      await db.$executeRaw`ROLLBACK TO SAVEPOINT batches`;
-      if (batches.length <= 1) {
-        this.fallbacks.note('usage-dropped', error, batches[0]?.calls);
-        return { counted: 0, lost: 0 };
-      }
-      const half = batches.length >> 1;
-      const older = await this.storeWhatFits(db, batches.slice(0, half));
-      const newer = await this.storeWhatFits(db, batches.slice(half));
-      return { counted: older.counted + newer.counted, lost: older.lost + newer.lost };
-    }
+    const stored = await storeWhatFits(
+      db,
+      batches,
+      (some) => storeBatches(db, some, { keepHistory: this.settings.WEIR_CALL_HISTORY_MAX > 0 }),
+      (error, batch) => this.fallbacks.note('usage-dropped', error, batch?.calls),
+    );
+    const total = (name: 'counted' | 'lost') => stored.reduce((sum, each) => sum + each[name], 0);
+    return { deliveries, hasMore, counted: total('counted'), lost: total('lost') };
   }
 }

@@ -1,15 +1,11 @@
-import { MINUTE } from '#libs/policy';
-import type { Batch, Counts, SampledCall } from '#libs/usage';
+import { type Batch, type Counts, CountSums, type SampledCall } from '#libs/usage';
 import { chunksOf } from '../../platform/database/chunks.js';
 import type { Queries } from '../../platform/database/database.js';
-import { Prisma } from '../../platform/database/generated/client.js';
 import { toIso } from '../spans.js';
-import { fromEpochMs, numbers, texts } from '../../platform/database/columns.js';
 import { storeCounts } from './count-rows.js';
 import { ofLiveTenants } from './live-tenants.js';
-
-/** With more keys than this in one round, each one's `lastUsedAt` is written once a minute. */
-const MAX_KEYS_TOUCHED_EACH_ROUND = 1000;
+import { touchKeys } from './last-use.js';
+import { parkWhereBusy } from './parking.js';
 
 /** Adds the batches that have not been counted yet. Call it in a transaction that holds the roll-up's lock. */
 export async function storeBatches(
@@ -18,14 +14,17 @@ export async function storeBatches(
   { keepHistory }: { keepHistory: boolean },
 ): Promise<{ counted: number; lost: number }> {
   const { fresh, lost } = await advanceRecorders(db, batches);
-  const allCounts = fresh.flatMap((batch) => batch.counts);
+  const allCounts = ([] as Counts[]).concat(...fresh.map((batch) => batch.counts));
   const allHistory = keepHistory ? fresh.flatMap((batch) => batch.history) : [];
   const counts = await ofLiveTenants(db, allCounts, (row) => row.lastAt);
 
-  await storeCounts(db, counts);
+  const totals = new CountSums(false).addAll(counts);
+  const byKey = new CountSums(true).addAll(await parkWhereBusy(db, counts));
+  await storeCounts(db, totals);
+  await storeCounts(db, byKey);
   await storeHistory(db, await ofLiveTenants(db, allHistory, (call) => call.at));
-  await touchKeys(db, counts);
-  return { counted: counts.reduce((sum, row) => sum + row.admitted + row.refused, 0), lost };
+  await touchKeys(db, byKey.rows);
+  return { counted: totals.rows.reduce((sum, row) => sum + row.admitted + row.refused, 0), lost };
 }
 
 async function advanceRecorders(db: Queries, batches: Batch[]) {
@@ -58,32 +57,5 @@ async function storeHistory(db: Queries, history: SampledCall[]): Promise<void> 
       SELECT "tenantId", at, "consumerApiKeyId", "issuerId", subject, "customerId", "rateLimitId", endpoint, method, path,
         status, refused, rule, "shadowRule", reason, cost, "durationMs", "requestId", represents
       FROM json_populate_recordset(NULL::"ApiCall", ${JSON.stringify(rows)}::json)`;
-  }
-}
-
-/** A key that a write is changing is skipped: waiting for it could hold up everyone's usage, or deadlock. */
-async function touchKeys(db: Queries, counts: Counts[]): Promise<void> {
-  const latest = new Map<string, Counts>();
-  for (const row of counts) {
-    if (row.lastAt > (latest.get(row.consumerApiKeyId)?.lastAt ?? 0)) latest.set(row.consumerApiKeyId, row);
-  }
-  latest.delete('');
-  const toleranceMs = latest.size > MAX_KEYS_TOUCHED_EACH_ROUND ? MINUTE : 0;
-  for (const rows of chunksOf([...latest.values()])) {
-    const columns = [
-      texts(rows, (row) => row.tenantId),
-      texts(rows, (row) => row.consumerApiKeyId),
-      numbers(rows, (row) => row.lastAt),
-    ];
-    await db.$executeRaw`
-      UPDATE "ApiKey" SET "lastUsedAt" = ${fromEpochMs(Prisma.sql`used.at`)}
-      FROM unnest(${Prisma.join(columns)}) AS used(tenant, id, at),
-        LATERAL (
-          SELECT "tenantId", "consumerApiKeyId" FROM "ApiKey"
-          WHERE "tenantId" = used.tenant AND "consumerApiKeyId" = used.id
-            AND coalesce("lastUsedAt", '-infinity') < ${fromEpochMs(Prisma.sql`(used.at - ${toleranceMs})`)}
-          FOR NO KEY UPDATE SKIP LOCKED
-        ) AS stale
-      WHERE "ApiKey"."tenantId" = stale."tenantId" AND "ApiKey"."consumerApiKeyId" = stale."consumerApiKeyId"`;
   }
 }

@@ -11,6 +11,8 @@ export interface ReportPlan extends ReportRange {
   filters: Pick<UsageQuery, (typeof GROUP_FIELDS)[Group]>;
   /** Stand in for the two tables, for a reader who may see only part of them. */
   sources?: { counts: Prisma.Sql; units: Prisma.Sql };
+  /** The only keys or customers that can be in the report. */
+  within?: { field: 'consumerApiKeyId' | 'customerId'; ids: string[] };
   ranking?: { by: NonNullable<TopQuery['by']>; limit: number };
 }
 
@@ -60,31 +62,35 @@ export const UNITS_OR_NONE = sql`
   coalesce(used.units, '{}') AS units, coalesce(used.overage, 0) AS overage,
   coalesce(used."overageByUnit", '{}') AS "overageByUnit"`;
 
-function countsIn(plan: ReportPlan, groups: Group[]): Prisma.Sql {
+export function needsRowsByKey(plan: ReportPlan, groups: Group[]): boolean {
   const { consumerApiKeyId, issuerId, customerId } = plan.filters;
-  const byKey =
-    Boolean(plan.sources ?? consumerApiKeyId ?? issuerId ?? customerId) ||
-    groups.some((group) => group === 'issuer' || group in NAMED_GROUPS);
-  return sql`FROM ${plan.sources?.counts ?? sql`"UsageCount"`} WHERE "byKey" = ${byKey} AND ${conditionsOf(plan)}`;
+  const isNarrowed = Boolean(plan.sources ?? consumerApiKeyId ?? issuerId ?? customerId);
+  return isNarrowed || groups.some((group) => group === 'issuer' || group in NAMED_GROUPS);
 }
 
+const rowsFor = (plan: ReportPlan, groups: Group[]) =>
+  sql`"byKey" = ${needsRowsByKey(plan, groups)} AND ${conditionsOf(plan)}`;
+const countsIn = (plan: ReportPlan, groups: Group[]) =>
+  sql`FROM ${plan.sources?.counts ?? sql`"UsageCount"`} WHERE ${rowsFor(plan, groups)}`;
+
 /** `labels` are expressions with the names `names`. */
-function unitsIn(plan: ReportPlan, labels: Prisma.Sql[], names: Prisma.Sql[]): Prisma.Sql {
+function unitsIn(plan: ReportPlan, groups: Group[], labels: Prisma.Sql[], names: Prisma.Sql[]): Prisma.Sql {
   const positions = raw([...labels, 'unit'].map((_, at) => at + 1).join(', '));
   return sql`(
     SELECT ${join([...names, UNITS_SQL])}
     FROM (
       SELECT ${join([...labels, sql`unit`])}, sum(amount) AS amount, sum(overage) AS overage
-      FROM ${plan.sources?.units ?? sql`"UsageUnit"`} WHERE ${conditionsOf(plan)} GROUP BY ${positions}) AS each
+      FROM ${plan.sources?.units ?? sql`"UsageUnit"`} WHERE ${rowsFor(plan, groups)} GROUP BY ${positions}) AS each
     ${names.length > 0 ? sql`GROUP BY ${join(names)}` : empty}) AS used`;
 }
 
-function conditionsOf({ tenantId, from, to, filters }: ReportPlan): Prisma.Sql {
+function conditionsOf({ tenantId, from, to, filters, within }: ReportPlan): Prisma.Sql {
   const given = Object.values(GROUP_FIELDS).filter((field) => filters[field] !== undefined);
   const conditions = [
     // Naming every span lets the index serve the range that follows it.
     sql`"tenantId" = ${tenantId} AND span IN ('minute', 'hour', 'day')`,
     sql`"startsAt" >= ${sqlTime(from)} AND "startsAt" < ${sqlTime(to)}`,
+    ...(within ? [sql`${column(within.field)} = ANY(${within.ids}::text[])`] : []),
     ...given.map((field) =>
       field === 'issuerId'
         ? sql`${HOLDER} = ${ISSUER_MARK + filters[field]}`
@@ -94,8 +100,26 @@ function conditionsOf({ tenantId, from, to, filters }: ReportPlan): Prisma.Sql {
   return join(conditions, ' AND ');
 }
 
-export const totalsSql = (plan: ReportPlan) => sql`
-  SELECT report.*, ${UNITS_OR_NONE} FROM (SELECT ${MEASURES_SQL} ${countsIn(plan, [])}) AS report, ${unitsIn(plan, [], [])}`;
+/** Read from the rows that `groups` would be. */
+export const totalsSql = (plan: ReportPlan, groups: Group[]) => sql`
+  SELECT report.*, ${UNITS_OR_NONE} FROM (SELECT ${MEASURES_SQL} ${countsIn(plan, groups)}) AS report, ${unitsIn(plan, groups, [], [])}`;
+
+/** The groups at the top of a ranking of refusals or overage. Indexes of just the rows that have any find them. */
+export function leadersSql(plan: ReportPlan): Prisma.Sql | undefined {
+  const { groups, ranking } = plan;
+  if (!ranking || !['refused', 'shadowRefused', 'overage'].includes(ranking.by)) return undefined;
+  const by = column(ranking.by);
+  const fields = groups.map((group) => column(GROUP_FIELDS[group]));
+  const stored = groups.map((group) => (group === 'issuer' ? HOLDER : column(GROUP_FIELDS[group])));
+  return sql`
+    SELECT * FROM (
+      SELECT ${join(groups.map((group, at) => sql`${valueOf(group)} AS ${fields[at]}`))}, sum(part) AS rank FROM (
+        SELECT ${join([...new Map(stored.map((name) => [name.sql, name])).values()])}, sum(${by}) AS part
+        FROM ${column(ranking.by === 'overage' ? 'UsageUnit' : 'UsageCount')}
+        WHERE "byKey" AND ${by} > 0 AND ${conditionsOf(plan)} GROUP BY ${join(stored)}) AS holder
+      GROUP BY ${raw(groups.map((_, at) => at + 1).join())}) AS leader
+    ORDER BY rank DESC, ${join(fields)} LIMIT ${ranking.limit}`;
+}
 
 export function rowsSql(plan: ReportPlan): Prisma.Sql {
   const { tenantId, groups, interval, ranking } = plan;
@@ -119,7 +143,7 @@ export function rowsSql(plan: ReportPlan): Prisma.Sql {
   return sql`
     SELECT ${join([sql`report.*`, UNITS_OR_NONE, ...names])}
     FROM (SELECT ${join(labels)}, ${MEASURES_SQL} ${countsIn(plan, groups)} GROUP BY ${positions}) AS report
-    LEFT JOIN ${unitsIn(plan, labels, [sql`time`, ...fields])} ON ${join(matches, ' AND ')}
+    LEFT JOIN ${unitsIn(plan, groups, labels, [sql`time`, ...fields])} ON ${join(matches, ' AND ')}
     ${rank ? sql`WHERE ${rank} > 0` : empty}
     ORDER BY ${order}
     ${ranking ? sql`LIMIT ${ranking.limit}` : empty}`;

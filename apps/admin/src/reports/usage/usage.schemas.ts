@@ -103,6 +103,9 @@ export const usageReportSchema = z
     to: timeSchema,
     interval: z.enum(INTERVALS),
     groupBy: z.array(z.enum(GROUPS)),
+    delayedSince: timeSchema.optional().meta({
+      description: 'Under heavy traffic: some calls from this minute on are not yet counted by key or customer.',
+    }),
     totals: measuresSchema.meta({ description: 'Of all calls in the range that pass the filters.' }),
     usage: z.array(rowSchema),
   })

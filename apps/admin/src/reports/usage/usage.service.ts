@@ -6,7 +6,7 @@ import { ReportRunner } from '../report-runner.js';
 import { keptSince, toIso } from '../spans.js';
 import { REPORT_FORMATS } from './report-formats.js';
 import { intervalStarts, resolveRange } from './report-range.js';
-import { type ReportPlan, rowsSql, totalsSql } from './report-sql.js';
+import { needsRowsByKey, type ReportPlan, rowsSql, totalsSql } from './report-sql.js';
 import {
   type Measures,
   readGroups,
@@ -15,6 +15,8 @@ import {
   type UsageQuery,
   type UsageRow,
 } from './usage.schemas.js';
+import { parkedSince } from '../roll-up/parking.js';
+import { narrowedToLeaders } from './leaders.js';
 
 const MAX_ROWS = 250_000;
 const NO_CALLS: Measures = {
@@ -54,7 +56,7 @@ export class UsageService {
       const head = await readHead(db, plan);
       const format = REPORT_FORMATS[query.format ?? 'json'](head);
       const pages: Buffer[] = [];
-      for await (const rows of readRows(db, plan)) {
+      for await (const rows of readRows(db, await narrowedToLeaders(db, plan))) {
         pages.push(Buffer.from(format.page(rows, pages.length === 0)));
       }
       const body = Buffer.concat([Buffer.from(format.start), ...pages, Buffer.from(format.end)]);
@@ -65,8 +67,12 @@ export class UsageService {
 }
 
 export async function readHead(db: Queries, plan: ReportPlan): Promise<ReportHead> {
-  const [totals] = await db.$queryRaw<[Measures]>(totalsSql(plan));
-  return { from: toIso(plan.from), to: toIso(plan.to), interval: plan.interval, groupBy: plan.groups, totals };
+  const { tenantId, groups, interval, ranking } = plan;
+  const delayedSince = needsRowsByKey(plan, groups) ? await parkedSince(db, tenantId, plan.to) : null;
+  // The tenant's own rows are quicker to read, but are then ahead of those that must add up to the totals.
+  const [totals] = await db.$queryRaw<[Measures]>(totalsSql(plan, delayedSince && !ranking ? groups : []));
+  const range = { from: toIso(plan.from), to: toIso(plan.to), interval };
+  return { ...range, groupBy: groups, ...(delayedSince && { delayedSince: delayedSince.toISOString() }), totals };
 }
 
 export const readRows = (db: Queries, plan: ReportPlan, maxRows = MAX_ROWS) =>

@@ -1,0 +1,62 @@
+import { MINUTE } from '#libs/policy';
+import type { Counts } from './decode-batch.js';
+
+export const minuteOf = ({ startsAt }: Counts) => startsAt - (startsAt % MINUTE);
+
+/** Adds up counts that belong in one row: with their key and customer or, for the whole tenant, without. */
+export class CountSums {
+  readonly rows: Counts[] = [];
+  /** By key or tenant, then by endpoint. The few in one list differ in time, plan or rule. */
+  private readonly lists = new Map<string, Map<string, Counts[]>>();
+
+  constructor(readonly byKey: boolean) {}
+
+  addAll(all: Counts[]): this {
+    for (const counts of all) this.add(counts);
+    return this;
+  }
+
+  private add(counts: Counts): void {
+    const { tenantId, rateLimitId, rule } = counts;
+    const consumerApiKeyId = this.byKey ? counts.consumerApiKeyId : '';
+    const customerId = this.byKey ? counts.customerId : '';
+    const startsAt = this.byKey ? counts.startsAt : minuteOf(counts);
+    const list = this.listFor(consumerApiKeyId || tenantId, counts.endpoint);
+    for (let at = list.length - 1; at >= 0; at--) {
+      const row = list[at]!;
+      const hasSameHolder =
+        row.consumerApiKeyId === consumerApiKeyId && row.customerId === customerId && row.tenantId === tenantId;
+      if (hasSameHolder && row.startsAt === startsAt && row.rateLimitId === rateLimitId && row.rule === rule)
+        return addTo(row, counts);
+    }
+    const row = { ...counts, startsAt, consumerApiKeyId, customerId, units: counts.units?.map((use) => ({ ...use })) };
+    list.push(row);
+    this.rows.push(row);
+  }
+
+  private listFor(holder: string, endpoint: string): Counts[] {
+    let own = this.lists.get(holder);
+    if (!own) this.lists.set(holder, (own = new Map<string, Counts[]>()));
+    let list = own.get(endpoint);
+    if (!list) own.set(endpoint, (list = []));
+    return list;
+  }
+}
+
+function addTo(row: Counts, counts: Counts): void {
+  row.admitted += counts.admitted;
+  row.refused += counts.refused;
+  row.shadowRefused += counts.shadowRefused;
+  row.failed += counts.failed;
+  row.cost += counts.cost;
+  row.totalMs += counts.totalMs;
+  row.maxMs = Math.max(row.maxMs, counts.maxMs);
+  row.lastAt = Math.max(row.lastAt, counts.lastAt);
+  if (!counts.units) return;
+  for (const { unit, amount, overage } of counts.units) {
+    let use = row.units?.find((each) => each.unit === unit);
+    if (!use) (row.units ??= []).push((use = { unit, amount: 0, overage: 0 }));
+    use.amount += amount;
+    use.overage += overage;
+  }
+}

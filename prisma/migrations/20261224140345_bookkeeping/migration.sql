@@ -1,0 +1,70 @@
+-- DropForeignKey
+ALTER TABLE "CounterCopy" DROP CONSTRAINT "CounterCopy_tenantId_fkey";
+
+-- DropIndex
+DROP INDEX "UsageUnit_tenantId_span_startsAt_idx";
+
+-- AlterTable
+ALTER TABLE "UsageUnit" DROP CONSTRAINT "UsageUnit_pkey",
+ADD COLUMN     "byKey" BOOLEAN NOT NULL DEFAULT true,
+ADD CONSTRAINT "UsageUnit_pkey" PRIMARY KEY ("consumerApiKeyId", "tenantId", "startsAt", "span", "byKey", "customerId", "rateLimitId", "endpoint", "rule", "unit");
+
+-- CreateTable
+CREATE TABLE "CounterSegment" (
+    "id" BIGSERIAL NOT NULL,
+    "tenantId" TEXT NOT NULL,
+    "bucket" INTEGER NOT NULL,
+    "copies" BYTEA NOT NULL,
+    "writtenAt" TIMESTAMP(3) NOT NULL,
+
+    CONSTRAINT "CounterSegment_pkey" PRIMARY KEY ("id")
+);
+
+-- CreateTable
+CREATE TABLE "ParkedUsage" (
+    "id" BIGSERIAL NOT NULL,
+    "tenantId" TEXT NOT NULL,
+    "minute" TIMESTAMP(3) NOT NULL,
+    "shard" INTEGER NOT NULL,
+    "size" INTEGER NOT NULL,
+    "counts" TEXT NOT NULL,
+    "parkedAt" TIMESTAMP(3) NOT NULL,
+
+    CONSTRAINT "ParkedUsage_pkey" PRIMARY KEY ("id")
+);
+
+-- CreateIndex
+CREATE INDEX "CounterSegment_tenantId_bucket_idx" ON "CounterSegment"("tenantId", "bucket");
+
+-- CreateIndex
+CREATE INDEX "ParkedUsage_tenantId_minute_shard_idx" ON "ParkedUsage"("tenantId", "minute", "shard");
+
+-- CreateIndex
+CREATE INDEX "UsageUnit_tenantId_byKey_span_startsAt_idx" ON "UsageUnit"("tenantId", "byKey", "span", "startsAt");
+
+-- AddForeignKey
+ALTER TABLE "CounterSegment" ADD CONSTRAINT "CounterSegment_tenantId_fkey" FOREIGN KEY ("tenantId") REFERENCES "Tenant"("tenantId") ON DELETE CASCADE ON UPDATE CASCADE;
+
+-- AddForeignKey
+ALTER TABLE "ParkedUsage" ADD CONSTRAINT "ParkedUsage_tenantId_fkey" FOREIGN KEY ("tenantId") REFERENCES "Tenant"("tenantId") ON DELETE CASCADE ON UPDATE CASCADE;
+
+-- Both are written once and read once or twice, so compressing them would cost more than it saves.
+ALTER TABLE "CounterSegment" ALTER "copies" SET STORAGE EXTERNAL;
+ALTER TABLE "ParkedUsage" ALTER "counts" SET STORAGE EXTERNAL;
+
+-- Existing copies get buckets of their own, and stay until they expire.
+INSERT INTO "CounterSegment" ("tenantId", "bucket", "copies", "writtenAt")
+SELECT "tenantId", -1 - get_byte("id", 0) % 64, string_agg(
+    substring(int8send((extract(epoch FROM "expiresAt") * 1000)::bigint) FROM 3) || int4send(length(utf8)) || int4send(length("value"))
+    || utf8 || "value", ''), now() AT TIME ZONE 'UTC'
+FROM "CounterCopy", convert_to("name", 'UTF8') AS utf8 GROUP BY 1, 2;
+DROP TABLE "CounterCopy";
+
+INSERT INTO "UsageUnit" ("tenantId", "byKey", "span", "startsAt", "consumerApiKeyId", "customerId", "rateLimitId", "endpoint", "rule", "unit", "amount", "overage")
+SELECT "tenantId", false, "span", date_trunc("span"::text, "startsAt"), '', '', "rateLimitId", "endpoint", "rule", "unit", sum("amount"), sum("overage")
+FROM "UsageUnit" GROUP BY 1, 3, 4, 7, 8, 9, 10;
+
+-- For rankings. Prisma's schema cannot express them.
+CREATE INDEX "UsageCount_refusals_idx" ON "UsageCount" ("tenantId", "span", "startsAt")
+  INCLUDE ("consumerApiKeyId", "customerId", "rule", "refused", "shadowRefused") WHERE "byKey" AND ("refused" > 0 OR "shadowRefused" > 0);
+CREATE INDEX "UsageUnit_overage_idx" ON "UsageUnit" ("tenantId", "span", "startsAt") WHERE "byKey" AND "overage" > 0;

@@ -1,0 +1,103 @@
+import { beforeAll, expect, jest, test } from '@jest/globals';
+import pg from 'pg';
+import { createLogger } from '#libs/logging';
+import { UsageRecorder } from '#libs/usage';
+import { connectTo, createTenant, startStack, until } from '#test/support';
+
+jest.setTimeout(120_000);
+
+const KEYS = 6000;
+let stack, admins, recorder;
+
+beforeAll(async () => {
+  stack = await startStack({ gateways: 0 });
+  admins = [stack.admin, await stack.addAdmin()];
+  recorder = new UsageRecorder(
+    await connectTo({ REDIS_URL: stack.redis.url }),
+    createLogger('test', { WEIR_LOG_LEVEL: 'silent' }),
+  );
+});
+
+/** A call of each key, as a gateway reports them. Key n is refused if n is a multiple of 1,000. */
+async function callWithEach(tenantId, keys = KEYS, fields = {}) {
+  for (let n = 0; n < keys; n++) {
+    const call = {
+      ...{ at: Date.now(), tenantId, consumerApiKeyId: `key-${n}`, customerId: `c${n % 3}`, rateLimitId: 'plan' },
+      ...{ endpoint: 'GET /a', method: 'GET', path: '/a', status: 200, cost: 2, durationMs: 1.5, requestId: 'r' },
+      ...{ outcome: n % 1000 ? 'admitted' : 'refused', rule: 'default', shadowRule: null, ...fields },
+    };
+    recorder.record(call);
+    if (n % 1000) recorder.recordUnits(call, [{ unit: 'tokens', amount: n, overage: 0 }]);
+  }
+  await recorder.flush();
+}
+
+const report = async ({ api }, query = '') => (await api.get(`/usage?interval=total&${query}`)).body;
+
+async function expectCounted(tenant, rounds) {
+  await until(async () => (await report(tenant)).totals.requests >= rounds * KEYS, { timeoutMs: 60_000 });
+  await until(async () => !(await report(tenant, 'customerId=c0')).delayedSince, { timeoutMs: 60_000 });
+  const { totals, usage } = await report(tenant, 'groupBy=key');
+  expect(totals).toMatchObject({ requests: rounds * KEYS, refused: rounds * 6, averageResponseTimeMs: 1.5 });
+  expect(usage).toHaveLength(KEYS);
+  const isWrong = ({ consumerApiKeyId, requests, cost, units }) => {
+    const n = Number(consumerApiKeyId.slice(4));
+    return requests !== rounds || (n % 1000 > 0 && (cost !== 2 * rounds || units.tokens !== n * rounds));
+  };
+  expect(usage.filter(isWrong)).toEqual([]);
+  expect(totals.units.tokens).toBe(usage.reduce((sum, { units }) => sum + (units.tokens ?? 0), 0));
+}
+
+/** Until `end`, a fold stops inside its transaction, after it has added its counts. Other roll-ups do not touch keys. */
+async function blockFolds() {
+  const blocker = new pg.Client(stack.database.url);
+  await blocker.connect();
+  await blocker.query('BEGIN; LOCK "ApiKey" IN SHARE MODE');
+  const waiting = async () =>
+    (await blocker.query(`SELECT FROM pg_locks WHERE NOT granted AND relation = '"ApiKey"'::regclass`)).rowCount;
+  return { waiting, end: () => blocker.end() };
+}
+
+test('admin processes fold a busy tenant at the same time, and exactly once although both are killed at it', async () => {
+  const tenant = await createTenant(stack);
+  await Promise.all(admins.map((admin) => admin.stop()));
+  const folds = await blockFolds();
+  for (let round = 0; round < 3; round++) await callWithEach(tenant.tenantId);
+  await Promise.all(admins.map((admin) => admin.restart()));
+  await until(async () => (await folds.waiting()) === 2);
+
+  expect(await report(tenant)).toMatchObject({ totals: { requests: 3 * KEYS } });
+  const delayed = { delayedSince: expect.any(String), totals: { requests: 0 }, usage: [] };
+  expect(await report(tenant, 'groupBy=customer')).toMatchObject(delayed);
+
+  await Promise.all(admins.map((admin) => admin.kill()));
+  await folds.end();
+  await Promise.all(admins.map((admin) => admin.restart()));
+  await expectCounted(tenant, 3);
+});
+
+test("a quiet tenant's counts by key do not wait for a busy one's", async () => {
+  const [busy, quiet] = [await createTenant(stack), await createTenant(stack)];
+  await callWithEach(busy.tenantId);
+  await callWithEach(quiet.tenantId, 5);
+  await until(async () => (await report(quiet)).totals.requests === 5);
+  const byKey = await report(quiet, 'groupBy=key');
+  expect([byKey.usage.length, byKey.delayedSince]).toEqual([5, undefined]);
+  await expectCounted(busy, 1);
+});
+
+test('rankings of refusals have all calls of those who lead them', async () => {
+  const tenant = await createTenant(stack);
+  await callWithEach(tenant.tenantId, 2, { outcome: 'refused' });
+  await callWithEach(tenant.tenantId, 3);
+  await callWithEach(tenant.tenantId, 1, { consumerApiKeyId: null });
+  await callWithEach(tenant.tenantId, 1, { consumerApiKeyId: null, issuerId: 'login', outcome: 'admitted' });
+  await until(async () => (await report(tenant)).totals.requests === 7);
+  const top = async (groupBy) =>
+    (await tenant.api.get(`/usage/top?by=refused&groupBy=${groupBy}`)).body.usage.map(
+      ({ refused, requests }) => `${refused}/${requests}`,
+    );
+  expect(await top('key')).toEqual(['2/2', '1/2', '1/2']);
+  expect(await top('key,issuer')).toEqual(['2/2', '1/2', '1/1']);
+  expect(await top('customer')).toEqual(['3/4', '1/2']);
+});

@@ -1,6 +1,7 @@
 import { beforeAll, expect, jest, test } from '@jest/globals';
 import pg from 'pg';
 import { createLogger } from '#libs/logging';
+import { HOUR, MINUTE } from '#libs/policy';
 import { UsageRecorder } from '#libs/usage';
 import { connectTo, createTenant, startStack, until } from '#test/support';
 
@@ -48,14 +49,16 @@ async function expectCounted(tenant, rounds) {
   expect(totals.units.tokens).toBe(usage.reduce((sum, { units }) => sum + (units.tokens ?? 0), 0));
 }
 
-/** Until `end`, a fold stops inside its transaction, after it has added its counts. Other roll-ups do not touch keys. */
+/** Until `end`, a fold stops inside its transaction, after it has added its counts and before their units. */
 async function blockFolds() {
   const blocker = new pg.Client(stack.database.url);
   await blocker.connect();
-  await blocker.query('BEGIN; LOCK "ApiKey" IN SHARE MODE');
-  const waiting = async () =>
-    (await blocker.query(`SELECT FROM pg_locks WHERE NOT granted AND relation = '"ApiKey"'::regclass`)).rowCount;
-  return { waiting, end: () => blocker.end() };
+  await blocker.query(`
+    SELECT pg_advisory_lock(7);
+    CREATE FUNCTION await_blocker() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_advisory_xact_lock_shared(7); RETURN NEW; END';
+    CREATE TRIGGER await_blocker BEFORE INSERT ON "UsageUnit" FOR EACH ROW WHEN (NEW."byKey") EXECUTE FUNCTION await_blocker()`);
+  const waiters = `SELECT FROM pg_locks JOIN pg_database ON pg_database.oid = database WHERE NOT granted AND objid = 7 AND datname = current_database()`;
+  return { waiting: async () => (await blocker.query(waiters)).rowCount, end: () => blocker.end() };
 }
 
 test('admin processes fold a busy tenant at the same time, and exactly once although both are killed at it', async () => {
@@ -84,6 +87,25 @@ test("a quiet tenant's counts by key do not wait for a busy one's", async () => 
   const byKey = await report(quiet, 'groupBy=key');
   expect([byKey.usage.length, byKey.delayedSince]).toEqual([5, undefined]);
   await expectCounted(busy, 1);
+});
+
+test("a busy tenant's key shows its last use to the minute, also after its counts are merged", async () => {
+  const tenant = await createTenant(stack);
+  const { id } = await tenant.createKey();
+  await stack.database.query(`UPDATE "ApiKey" SET "createdAt" = '2020-01-01'`);
+  const at = Date.now() - (Date.now() % HOUR) - 5 * HOUR + 10.5 * MINUTE;
+  await callWithEach(tenant.tenantId);
+  await callWithEach(tenant.tenantId, 1, { consumerApiKeyId: id, at });
+  const lastUses = async () => [
+    (await tenant.api.get(`/consumer-api-key/${id}`)).body.lastUsedAt,
+    (await tenant.api.get('/consumer-api-key')).body.apiKeys[0].lastUsedAt,
+  ];
+  const isInItsMinute = (time) => at - MINUTE < Date.parse(time) && Date.parse(time) <= at;
+  await until(async () => (await lastUses()).every(isInItsMinute), { timeoutMs: 60_000 });
+  await stack.admin.restart();
+  const merged = `SELECT FROM "UsageCount" WHERE "consumerApiKeyId" = $1 AND span = 'hour'`;
+  await until(async () => (await stack.database.query(merged, [id])).length === 1);
+  expect((await lastUses()).map(isInItsMinute)).toEqual([true, true]);
 });
 
 test('rankings of refusals have all calls of those who lead them', async () => {

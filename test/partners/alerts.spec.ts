@@ -102,6 +102,18 @@ test('a rule that refuses a dear call is used up, and each value of per is a cou
   const events = await heard(2);
   expect(events.map(({ data }) => data.values['query:user']).sort()).toEqual(['ann', 'bob']);
   expect(events[0].text).not.toMatch(/ann|bob/);
+  expect(events[0].text).toContain('has too little left for a call (2) of the limit');
+});
+
+test('a raised limit is announced again as it runs out', async () => {
+  const { api, keyWithPlan } = await createTenant(stack);
+  const { heard } = await listen(api);
+  const key = await keyWithPlan({ ...DAILY, alertAt: [80] });
+  await statusesInTurn(stack.gateway, key, 10);
+  await heard(1);
+  await api.patch(`/consumer-api-key/${key.id}`, { overrides: { default: { limit: 20 } } });
+  await statusesInTurn(stack.gateway, key, 6);
+  expect((await heard(2))[1].data).toMatchObject({ limit: 20, used: 16 });
 });
 
 test('a meter is announced by what calls used, not by their estimates', async () => {

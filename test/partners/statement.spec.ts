@@ -59,9 +59,9 @@ test('it has each limit once, a raise with what follows, and only the endpoints 
     /4,000,000 calls per month.* ends on 31 January 2099 at 00:00 UTC\. After that it is 2,500,000 per month\.$/,
   );
   expect(endpoints).toEqual([
-    ['GET /reports/year', '25', 'Counts towards reports.'],
+    ['GET /reports/year', '25', 'Counts towards reports, beside any general limit.'],
     ['POST /exports', '100', 'Can never pass: spike allows 45 at most.'],
-    ['/reports/*', '', 'Counts towards reports.'],
+    ['/reports/*', '', 'Counts towards reports, beside any general limit.'],
   ]);
 });
 
@@ -114,6 +114,8 @@ test("keys' own limits say which keys have them, and an upstream's that all call
     'a: The key big alone',
     shared,
   ]);
+  await createKey({ name: 'planless', customerId: 'acme' });
+  expect(await sharers('customerId=acme')).toContain('b: Each by itself: the keys one, two and big');
   expect(await sharers(`consumerApiKeyId=${keys[2].id}`)).toEqual(['a: This key alone', 'b: This key alone', shared]);
 });
 

@@ -35,13 +35,21 @@ test('why finds the spent rule and what spent it, from a name, a secret or a req
   await until(async () => (await stack.api.get('/api-calls')).body.apiCalls.length === 3);
   for (const line of [why, `why ${key.secret}`, `why ${headers['x-request-id']}`]) {
     expect((await weir(line)).stdout).toMatch(
-      /^Rule "default" of customer is used up[^]*batch .* POST \/exports +1 +9\n[^]*Latest refusals\n.*\n.* 429 /,
+      /^Rule "default" of customer acme is used up[^]*batch .* POST \/exports +1 +9\n[^]*Latest refusals\n.*\n.* 429 /,
     );
   }
   expect(await weir('why nobody')).toMatchObject({
     code: 1,
     stderr: expect.stringContaining('No customer, key or kept call'),
   });
+});
+
+test('why says when a call costs more than its rule can hold', async () => {
+  await stack.api.create('rate-limit', { rateLimitId: 'tiny', ...daily(5) });
+  const small = await stack.api.create('consumer-api-key', { name: 'small', rateLimitId: 'tiny' });
+  await callGateway(stack.gateway, small, 'POST /exports');
+  await until(async () => (await stack.api.get('/api-calls?outcome=refused')).body.apiCalls.length === 2);
+  expect((await weir('why small')).stdout).toMatch(/^POST \/exports costs 9, .* 5 at most, so it can never pass/);
 });
 
 test('a raise ends with Friday, and a later one keeps its end', async () => {
@@ -52,7 +60,7 @@ test('a raise ends with Friday, and a later one keeps its end', async () => {
   expect(await statusesInTurn(stack.gateway, key)).toEqual([200]);
   await weir('customers update acme --override default=6000');
   expect(await overrideOf()).toEqual({ limit: 6000, expiresAt });
-  await weir('customers update acme --no-override-until');
+  await weir('customers update "Acme Ltd" --no-override-until');
   expect(await overrideOf()).toEqual({ limit: 6000 });
 });
 

@@ -6,7 +6,7 @@ const MOST_ROWS = 25;
 
 const byId = (id) => document.getElementById(id);
 const number = (value) => value.toLocaleString();
-const time = (text) => new Date(text).toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'medium' });
+const time = (text) => new Date(text).toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'long' });
 let key = '';
 
 function element(tag, properties, ...children) {
@@ -54,7 +54,8 @@ async function quota() {
     'Counted for': ({ scope, per }) => SCOPES[scope] + (per ? `, apart for each ${per.join(' and ')}` : ''),
     Left: (limit) => (limit.per ? '' : `${number(limit.remaining)} of ${number(capacity(limit))} ${limit.unit ?? ''}`),
     Used: (limit) =>
-      !limit.per && element('meter', { value: used(limit), high: 0.8, optimum: 0, ariaLabel: `Used of ${limit.rule}` }),
+      !limit.per &&
+      element('meter', { value: used(limit), low: 0.8, high: 0.99, optimum: 0, ariaLabel: `Used of ${limit.rule}` }),
     Resets: (limit) => used(limit) > 0 && limit.period && time(limit.resetTime),
   };
   const fullest = limits.sort((a, b) => used(b) - used(a)).slice(0, MOST_ROWS);
@@ -71,7 +72,7 @@ async function usage() {
   const columns = {
     Key: (row) => hasManyKeys && (row.keyName ?? row.consumerApiKeyId),
     Endpoint: ({ endpoint }) => endpoint ?? 'Other',
-    Calls: ({ admitted }) => number(admitted),
+    Admitted: ({ admitted }) => number(admitted),
     'Counted as': ({ cost }) => number(cost),
     'Also used': ({ units }) =>
       Object.entries(units)
@@ -85,6 +86,7 @@ async function usage() {
     'p',
     {},
     `Since ${time(report.from)}: ${number(admitted)} admitted, ${number(refused)} refused.`,
+    hasManyKeys ? '' : ' These are the calls of one key. Your other keys may have spent a limit that they share.',
   );
   return [total, table(dearest, columns, 'No calls in this time.')];
 }

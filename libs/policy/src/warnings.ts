@@ -83,7 +83,7 @@ function tooDear(plan: CompiledPlan, ruleIndex: number, rule: CompiledRule, amon
 }
 
 const neverPasses = (rule: CompiledRule, endpoint: DeclaredEndpoint) =>
-  `holds ${number(rule.capacity)} at most, and ${endpoint.route} ${rule.unit ? 'is estimated at' : 'costs'} ${number(priceUnder(rule, endpoint))}: that call can never pass`;
+  `holds ${number(rule.capacity)} at most, and ${endpoint.route} ${rule.unit ? 'is estimated at' : 'costs'} ${number(priceUnder(rule, endpoint))}: that call ${rule.shadow ? 'could never pass if the rule were enforced' : 'can never pass'}`;
 
 /** A `param:` that none of the rule's own patterns has. */
 const strayParameter = ({ per, patterns }: CompiledRule) =>

@@ -27,7 +27,7 @@ CREATE TABLE "ParkedUsage" (
     "minute" TIMESTAMP(3) NOT NULL,
     "shard" INTEGER NOT NULL,
     "size" INTEGER NOT NULL,
-    "counts" TEXT NOT NULL,
+    "counts" BYTEA NOT NULL,
     "parkedAt" TIMESTAMP(3) NOT NULL,
 
     CONSTRAINT "ParkedUsage_pkey" PRIMARY KEY ("id")
@@ -54,10 +54,10 @@ ALTER TABLE "ParkedUsage" ALTER "counts" SET STORAGE EXTERNAL;
 
 -- Existing copies get buckets of their own, and stay until they expire.
 INSERT INTO "CounterSegment" ("tenantId", "bucket", "copies", "writtenAt")
-SELECT "tenantId", -1 - get_byte("id", 0) % 64, string_agg(
-    substring(int8send((extract(epoch FROM "expiresAt") * 1000)::bigint) FROM 3) || int4send(length(utf8)) || int4send(length("value"))
-    || utf8 || "value", ''), now() AT TIME ZONE 'UTC'
-FROM "CounterCopy", convert_to("name", 'UTF8') AS utf8 GROUP BY 1, 2;
+SELECT "tenantId", "bucket", int4send(length("names")) || "names" || "entries", now() AT TIME ZONE 'UTC' FROM (
+  SELECT "tenantId", -1 - get_byte("id", 0) % 64 AS "bucket", convert_to(json_agg("name" ORDER BY "id")::text, 'UTF8') AS "names",
+    string_agg(substring(int8send((extract(epoch FROM "expiresAt") * 1000)::bigint) FROM 3) || int4send(length("value")) || "value", '' ORDER BY "id") AS "entries"
+  FROM "CounterCopy" GROUP BY 1, 2) AS "log";
 DROP TABLE "CounterCopy";
 
 INSERT INTO "UsageUnit" ("tenantId", "byKey", "span", "startsAt", "consumerApiKeyId", "customerId", "rateLimitId", "endpoint", "rule", "unit", "amount", "overage")
@@ -68,3 +68,7 @@ FROM "UsageUnit" GROUP BY 1, 3, 4, 7, 8, 9, 10;
 CREATE INDEX "UsageCount_refusals_idx" ON "UsageCount" ("tenantId", "span", "startsAt")
   INCLUDE ("consumerApiKeyId", "customerId", "rule", "refused", "shadowRefused") WHERE "byKey" AND ("refused" > 0 OR "shadowRefused" > 0);
 CREATE INDEX "UsageUnit_overage_idx" ON "UsageUnit" ("tenantId", "span", "startsAt") WHERE "byKey" AND "overage" > 0;
+
+-- For announcing what is about to end.
+CREATE INDEX "ApiKey_expiring_idx" ON "ApiKey" ("tenantId", "expiresAt") WHERE "expiresAt" IS NOT NULL;
+CREATE INDEX "ApiKey_overridden_idx" ON "ApiKey" ("tenantId") WHERE strpos("overrides"::text, '"expiresAt"') > 0;

@@ -54,7 +54,7 @@ async function findParty(api: AdminApi, text: string): Promise<Party> {
   const call = (await search('/api-calls', 'apiCalls')).find(({ requestId }) => requestId === text);
   if (!call) {
     throw new CommandError(
-      'No customer, key or kept call fits. A call with an unknown key or a 403 is not kept, nor is every call under load.',
+      'No customer, key or kept call fits. A secret that was replaced or revoked is forgotten. A call with an unknown key or a 403 is not kept, nor is every call under load.',
     );
   }
   return { call, key: call.consumerApiKeyId ? await keyById(api, call.consumerApiKeyId as string) : undefined };
@@ -103,7 +103,9 @@ async function investigate(api: AdminApi, { key, customer: given, call }: Party)
       .filter(({ expiresAt }) => expiresAt && Date.parse(expiresAt) <= Date.now())
       .map((each) => `The key ${describeKey(each)} expired at ${each.expiresAt}.`),
     ...(fullest?.remaining === 0
-      ? [`Rule "${fullest.rule as string}" of ${fullest.scope} is used up until ${fullest.resetTime}.`]
+      ? [
+          `Rule "${fullest.rule as string}" of ${fullest.scope === 'customer' ? `customer ${customerId}` : fullest.scope} is used up until ${fullest.resetTime}.`,
+        ]
       : []),
   ];
   if (keys.length === 0 && !customer) return { findings, call, limits, from: undefined, spending: [], refusals: [] };
@@ -113,7 +115,17 @@ async function investigate(api: AdminApi, { key, customer: given, call }: Party)
   const query = { ...spenders, by: 'cost', groupBy: 'key,endpoint', from: startOf(fullest) };
   const { from, usage: spending } = await api.json<{ from: string; usage: Fields[] }>('GET', '/usage/top', { query });
   const { items: refusals } = await api.list('/api-calls', 'apiCalls', { ...own, outcome: 'refused' }, 5);
-  return { findings, call, limits, from, spending, refusals };
+  return { findings: [...findings, ...tooDear(call ?? refusals[0], limits)], call, limits, from, spending, refusals };
+}
+
+/** A call can be refused while some quota is left. */
+function tooDear(call: Fields | undefined, limits: Limit[]): string[] {
+  const limit = call?.outcome === 'refused' && limits.find(({ rule, unit }) => rule === call.rule && !unit);
+  if (!limit || limit.algorithm === 'concurrency') return [];
+  const [cost, capacity] = [call.cost as number, (limit.burst as number | null) ?? limit.limit];
+  const priced = `${call.method as string} ${call.path as string} costs ${cost}, and rule "${limit.rule as string}"`;
+  if (cost > capacity) return [`${priced} allows ${capacity} at most, so it can never pass.`];
+  return cost > limit.remaining && limit.remaining > 0 ? [`${priced} has only ${limit.remaining} left.`] : [];
 }
 
 function section(title: string, rows: Fields[], columns: Columns): void {

@@ -5,6 +5,7 @@ import { formatNumber } from '../terminal/output.js';
 import type { Fields } from '../terminal/table.js';
 import { keyIdOf } from './find-key.js';
 import type { Flag, Resource } from './resource.js';
+import { customerIdOf } from './find-customer.js';
 
 const flag = (field: string, flags: string, description: string, more: Partial<Flag> = {}): Flag => ({
   field,
@@ -159,7 +160,7 @@ export const KEYS: Resource = {
 
 export const CUSTOMERS: Resource = {
   ...{ command: 'customers', noun: 'customer', summary: 'manage customers, whose keys share a plan' },
-  ...{ thing: 'customer', plural: 'customers', idField: 'customerId', idIsChosen: true },
+  ...{ thing: 'customer', plural: 'customers', idField: 'customerId', idIsChosen: true, idOf: customerIdOf },
   columns: { CUSTOMER: 'customerId', NAME: 'name', PLAN: 'rateLimitId', RESELLER: 'parentId', STATE: describeState },
   flags: [
     name,

@@ -14,7 +14,9 @@ function capacityOf({ algorithm, limit, burst }: Schemas['Limit']): number {
 export function QuotaBar({ limit }: { limit: Schemas['Limit'] }) {
   const { remaining, resetTime, period } = limit;
   const capacity = capacityOf(limit);
-  const color = remaining === 0 ? 'red' : remaining <= capacity * LOW_SHARE ? 'orange' : undefined;
+  const canRefuse = limit.mode === 'enforce';
+  const isShut = canRefuse && remaining === 0;
+  const color = !canRefuse ? 'gray' : isShut ? 'red' : remaining <= capacity * LOW_SHARE ? 'orange' : undefined;
   return (
     <Box miw={140}>
       <Group justify="space-between" gap={4} mb={4} style={{ rowGap: 0 }}>
@@ -23,7 +25,7 @@ export function QuotaBar({ limit }: { limit: Schemas['Limit'] }) {
         </Text>
         {period && remaining < capacity && (
           <Text size="xs" c="dimmed">
-            {remaining === 0 ? 'reopens' : 'resets'} <Time value={resetTime} />
+            {isShut ? 'reopens' : 'resets'} <Time value={resetTime} />
           </Text>
         )}
       </Group>

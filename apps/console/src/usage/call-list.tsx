@@ -69,7 +69,12 @@ export function CallList({ filters, limit, empty }: { filters: CallFilters; limi
       title: 'Caller',
       cell: (call) => <CallerLink call={call} />,
     },
-    { title: 'Cost', align: 'right', cell: (call) => (call.outcome === 'refused' ? <Muted>–</Muted> : call.cost) },
+    {
+      title: 'Cost',
+      align: 'right',
+      cell: (call) =>
+        call.outcome === 'refused' ? <Muted>{call.cost > 1 ? `needed ${call.cost}` : '–'}</Muted> : call.cost,
+    },
     { title: 'Response', align: 'right', cell: (call) => formatMs(call.responseTimeMs) },
   ];
   return (

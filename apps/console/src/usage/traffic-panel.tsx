@@ -81,7 +81,9 @@ export function TrafficPanel({ holder = {} }: { holder?: Holder }) {
             </>
           ) : (
             <Center>
-              <Empty title="No calls in this range">Calls show here a few seconds after they reach the gateway.</Empty>
+              <Empty title="No calls in this range">
+                Calls show here a few seconds after they reach the gateway, unless their key is disabled or expired.
+              </Empty>
             </Center>
           )
         }

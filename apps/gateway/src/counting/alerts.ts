@@ -99,7 +99,8 @@ export class Alerts {
     const { alertAt } = standing.counter.rule;
     if (percent < alertAt![0]! || standing.hasNoPlace) return;
     const thresholds = alertAt!.filter((threshold) => threshold <= percent);
-    const id = idOf(standing.counter);
+    // Whoever was given a higher limit must be warned again as that runs out.
+    const id = `${idOf(standing.counter)} ${standing.counter.rule.capacity}`;
     const last = this.reported.get(id);
     if (last && at < last.until && thresholds.at(-1)! <= last.threshold) return;
     if (this.waiting.length >= MAX_WAITING_ALERTS)

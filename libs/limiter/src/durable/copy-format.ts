@@ -1,30 +1,58 @@
-import type { CounterCopy } from './counter-copies.js';
+// Stored data. A log of copies is a series of chunks: the length of a JSON list of names (4 bytes), that list, and for each
+// name what lua/read.lua replies. So copies are stored without being taken apart.
 
-// Stored data. For each copy: when it expires (6 bytes), the lengths of its name and its value (4 each), and those two.
-const HEADER_SIZE = 14;
+const HEADER_SIZE = 4;
+const ENTRY_HEADER_SIZE = 10;
+
+/** A counter as Redis stores it. */
+export interface CounterCopy {
+  name: string;
+  value: Buffer;
+  /** Epoch milliseconds, by Redis's clock. */
+  expiresAt: number;
+}
+
+export function chunkOf(names: string[], entries: Buffer): Buffer[] {
+  const [header, list] = [Buffer.allocUnsafe(HEADER_SIZE), Buffer.from(JSON.stringify(names))];
+  header.writeUInt32BE(list.length, 0);
+  return [header, list, entries];
+}
 
 export function encodeCopies(copies: CounterCopy[]): Buffer {
-  const size = copies.reduce((sum, { name, value }) => sum + HEADER_SIZE + Buffer.byteLength(name) + value.length, 0);
-  const bytes = Buffer.allocUnsafe(size);
+  const entries = Buffer.allocUnsafe(copies.reduce((sum, { value }) => sum + ENTRY_HEADER_SIZE + value.length, 0));
   let at = 0;
-  for (const { name, value, expiresAt } of copies) {
-    const nameSize = bytes.write(name, at + HEADER_SIZE);
-    bytes.writeUIntBE(expiresAt, at, 6);
-    bytes.writeUInt32BE(nameSize, at + 6);
-    bytes.writeUInt32BE(value.length, at + 10);
-    bytes.set(value, at + HEADER_SIZE + nameSize);
-    at += HEADER_SIZE + nameSize + value.length;
+  for (const { value, expiresAt } of copies) {
+    entries.writeUIntBE(expiresAt, at, 6);
+    entries.writeUInt32BE(value.length, at + 6);
+    entries.set(value, at + ENTRY_HEADER_SIZE);
+    at += ENTRY_HEADER_SIZE + value.length;
   }
-  return bytes;
+  return Buffer.concat(
+    chunkOf(
+      copies.map(({ name }) => name),
+      entries,
+    ),
+  );
 }
 
 /** The last copy of each counter in a log, unless that had expired by `time`. */
 export function latestCopies(log: Buffer, time: number): CounterCopy[] {
-  const nameEnd = (at: number) => at + HEADER_SIZE + log.readUInt32BE(at + 6);
-  const end = (at: number) => nameEnd(at) + log.readUInt32BE(at + 10);
+  const endOf = (entry: number) => entry + ENTRY_HEADER_SIZE + log.readUInt32BE(entry + 6);
   const latest = new Map<string, number>();
-  for (let at = 0; at < log.length; at = end(at)) latest.set(log.toString('utf8', at + HEADER_SIZE, nameEnd(at)), at);
+  for (let at = 0; at < log.length;) {
+    const listEnd = at + HEADER_SIZE + log.readUInt32BE(at);
+    const names = JSON.parse(log.toString('utf8', at + HEADER_SIZE, listEnd)) as string[];
+    at = listEnd;
+    for (const name of names) {
+      latest.set(name, at);
+      at = endOf(at);
+    }
+  }
   return [...latest]
-    .map(([name, at]) => ({ name, value: log.subarray(nameEnd(at), end(at)), expiresAt: log.readUIntBE(at, 6) }))
+    .map(([name, at]) => ({
+      name,
+      value: log.subarray(at + ENTRY_HEADER_SIZE, endOf(at)),
+      expiresAt: log.readUIntBE(at, 6),
+    }))
     .filter(({ expiresAt }) => expiresAt > time);
 }

@@ -2,17 +2,10 @@ import { DAY, HOUR, type Subject } from '#libs/policy';
 import { KEY_PREFIX, type RedisGuard, scanKeys } from '#libs/redis';
 import { parseCounterKey, subjectPrefix } from '../counter-key.js';
 import { mergeScript, readScript } from '../scripts.js';
+import { chunkOf, type CounterCopy, latestCopies } from './copy-format.js';
 
 /** Bounds how long one script keeps Redis from the gateways. */
 const KEYS_PER_SCRIPT = 200;
-
-/** A counter as Redis stores it. */
-export interface CounterCopy {
-  name: string;
-  value: Buffer;
-  /** Epoch milliseconds, by Redis's clock. */
-  expiresAt: number;
-}
 
 const tagOf = (name: string) => name.slice(0, name.indexOf('}'));
 
@@ -23,24 +16,22 @@ export class CounterCopies {
     private readonly clock?: () => number,
   ) {}
 
-  /** A counter that does not exist has a copy that expired at 0. */
+  /** As a log of copies. A counter that does not exist has one that expired at 0. */
+  async readLog(names: string[]): Promise<Buffer> {
+    const reads = (await this.perScript(names, (name) => name)).map(async (keys) =>
+      chunkOf(keys, await readScript.runGuarded(this.guard, keys, [this.clock?.() ?? ''])),
+    );
+    return Buffer.concat((await Promise.all(reads)).flat());
+  }
+
+  /** Those of the counters that exist. */
   async read(names: string[]): Promise<CounterCopy[]> {
-    const reads = (await this.perScript(names, (name) => name)).map(async (keys) => {
-      const reply = await readScript.runGuarded(this.guard, keys, [this.clock?.() ?? '']);
-      let end = 0;
-      return keys.map((name) => {
-        const [expiresAt, start] = [reply.readUIntBE(end, 6), end + 10];
-        end = start + reply.readUInt32BE(end + 6);
-        return { name, value: reply.subarray(start, end), expiresAt };
-      });
-    });
-    return ([] as CounterCopy[]).concat(...(await Promise.all(reads)));
+    return latestCopies(await this.readLog(names), 0);
   }
 
   /** Each counter ends as the further spent of itself and its copy. */
   async merge(copies: CounterCopy[]): Promise<void> {
-    const existing = copies.filter(({ expiresAt }) => expiresAt > 0);
-    const merges = (await this.perScript(existing, (copy) => copy.name)).map((some) => {
+    const merges = (await this.perScript(copies, (copy) => copy.name)).map((some) => {
       const args = some.flatMap(({ name, value, expiresAt }) => {
         const { algorithm, periodMs } = parseCounterKey(name)!;
         return [algorithm, periodMs, value, expiresAt];
@@ -64,7 +55,7 @@ export class CounterCopies {
    */
   async carry(names: string[], from: Subject, to: Subject): Promise<string[]> {
     const isCarried = (name: string) => (parseCounterKey(name)?.algorithm ?? 'concurrency') !== 'concurrency';
-    const copies = (await this.read(names.filter(isCarried))).filter(({ expiresAt }) => expiresAt > 0);
+    const copies = await this.read(names.filter(isCarried));
     const renamed = copies.map((copy) => ({
       ...copy,
       name: subjectPrefix(to) + copy.name.slice(subjectPrefix(from).length),

@@ -1,5 +1,5 @@
 import type { Alert } from '#libs/partners';
-import { groupBy, spellRate, spellTime } from '#libs/policy';
+import { formatCount, groupBy, spellRate, spellTime } from '#libs/policy';
 import type { Queries } from '../../platform/database/database.js';
 import { spellHolder, type Who } from './holder-words.js';
 import type { News } from './news.js';
@@ -9,7 +9,7 @@ const customerIdOf = ({ subject }: Alert) => (subject.kind === 'customer' ? subj
 
 /** What consumers choose, such as a header's value or a token's subject, stays out of the sentence. */
 function sentence({ subject, figures }: Alert, who: Who, threshold: number): string {
-  const { rule, endpoint, values, mode, resetTime } = figures;
+  const { rule, endpoint, values, mode, used, remaining, resetTime } = figures;
   const caller = subject.bearer && `A caller with a token of "${subject.bearer.issuerId}"`;
   const holder = caller ?? `The ${subject.kind === 'upstream' ? `upstream "${subject.id}"` : spellHolder(who)}`;
   const terms = [
@@ -18,7 +18,9 @@ function sentence({ subject, figures }: Alert, who: Who, threshold: number): str
     values && `for one ${Object.keys(values).join(' and ')}`,
   ];
   const limit = `${mode === 'enforce' ? '' : `${mode} `}limit "${rule}" (${terms.filter(Boolean).join(' ')})`;
-  return `${holder} has reached ${threshold}% of the ${limit}, which resets on ${spellTime(Date.parse(resetTime))}.`;
+  const isShort = used * 100 < threshold * (used + remaining);
+  const what = isShort ? `has too little left for a call (${formatCount(remaining)})` : `has reached ${threshold}%`;
+  return `${holder} ${what} of the ${limit}, which resets on ${spellTime(Date.parse(resetTime))}.`;
 }
 
 async function ofTenant(db: Queries, tenantId: string, alerts: Alert[]): Promise<News[]> {

@@ -34,6 +34,8 @@ interface Entry {
 const termsOf = ({ cost, note }: Entry) => `${cost} ${note}`;
 const named = (rules: CompiledRule[]) => listOf([...new Set(rules.map(({ name }) => name))]);
 
+const countsTowards = (rules: CompiledRule[]) => `Counts towards ${named(rules)}, beside any general limit.`;
+
 /** A rule by itself, so that the gateway's own coverage can say what it covers. Keys' overrides make many of one rule. */
 function alone({ rule, binding }: Limit, plans: Map<object, Binding['plan']>): Binding {
   const original = binding.plan.rules.find(({ name }) => name === rule.name)!;
@@ -66,7 +68,8 @@ function declaredEntry(endpoint: DeclaredEndpoint, mount: Mount, bindings: Bindi
     return !soft && algorithm !== 'concurrency' && (unit ? estimates![unit]! : cost) > capacity;
   });
   const notes = [
-    own.length > 0 && `Counts towards ${named(own)}.`,
+    endpoint.public && 'Needs no key.',
+    own.length > 0 && countsTowards(own),
     ...tooSmall
       .slice(0, 3)
       .map(({ name, capacity }) => `Can never pass: ${name} allows ${formatCount(capacity)} at most.`),
@@ -108,7 +111,7 @@ async function entriesOf(router: Router, limits: Limit[]): Promise<Entry[]> {
     }
   }
   for (const { route, patterns, exceptions } of listed.values()) {
-    const note = `${patterns.length > 0 ? `Counts towards ${named(patterns)}.` : ''} ${excepted(exceptions)}`.trim();
+    const note = `${patterns.length > 0 ? countsTowards(patterns) : ''} ${excepted(exceptions)}`.trim();
     entries.push({ route, cost: '', note, isSpecial: true });
   }
   return entries;

@@ -17,7 +17,6 @@ export interface Limit {
 /** Gathers each limit once, however many keys have it. */
 export class LimitList {
   private readonly byTerms = new Map<string, Limit>();
-  private keyCount = 0;
 
   /** `isOfOneKey` is for a key's statement, as opposed to a customer's or a plan's. */
   constructor(private readonly isOfOneKey: boolean) {}
@@ -28,7 +27,6 @@ export class LimitList {
 
   add(binding: Binding, keyName?: string): void {
     const { subject, plan } = binding;
-    if (keyName !== undefined) this.keyCount++;
     for (const rule of binding.rules) {
       const owner = subject.kind === 'key' ? '' : subject.id;
       const terms = JSON.stringify([subject.kind, owner, plan.rateLimitId, rule.name, rule.override]);
@@ -42,11 +40,11 @@ export class LimitList {
     }
   }
 
-  section(): Section {
+  section(workingKeys: number): Section {
     const rows = this.limits.map((limit): [string, string, string] => [
       limit.rule.name,
       describe(limit.rule),
-      this.sharers(limit),
+      this.sharers(limit, workingKeys),
     ]);
     if (rows.length === 0) return { heading: 'Your limits', paragraphs: ['No limits apply.'] };
     return {
@@ -56,11 +54,11 @@ export class LimitList {
     };
   }
 
-  private sharers({ binding, keyNames, keyCount }: Limit): string {
+  private sharers({ binding, keyNames, keyCount }: Limit, workingKeys: number): string {
     if (binding.subject.kind === 'upstream') return 'All callers of this service together, not only you';
     if (binding.subject.kind === 'customer') return 'All your keys together';
     if (this.isOfOneKey) return 'This key alone';
-    if (keyCount === this.keyCount) return 'Each key by itself';
+    if (keyCount === 0 || keyCount >= workingKeys) return 'Each key by itself';
     if (keyCount === 1) return `The key ${keyNames[0]} alone`;
     const others = keyCount - keyNames.length;
     return `Each by itself: the keys ${listOf(others > 0 ? [...keyNames, `${formatCount(others)} more`] : keyNames)}`;
@@ -74,5 +72,5 @@ function describe(rule: CompiledRule): string {
   const isRaise = limit >= base.limit && rule.capacity >= base.capacity;
   const thenBurst = base.burst === burst ? '' : `, with a burst of ${formatCount(base.burst!)}`;
   const ends = spellTime(Date.parse(override.expiresAt));
-  return `${sentence} This ${isRaise ? 'raise' : 'change'} ends on ${ends}. After that it is ${spellRate(source)}${thenBurst}.`;
+  return `${sentence} That is a temporary ${isRaise ? 'raise' : 'change'}, which ends on ${ends}. After that it is ${spellRate(source)}${thenBurst}.`;
 }

@@ -11,7 +11,7 @@ import {
 import { Database } from '../../platform/database/database.js';
 import { invalidField, notFound } from '../../platform/http/errors.js';
 import { compileStored, findPlans } from '../../resources/plans/find-plans.js';
-import { findHolder, type Holder } from '../../resources/quota/held-plans.js';
+import { isWorkingAt, findHolder, type Holder } from '../../resources/quota/held-plans.js';
 import { readSettings } from '../../resources/tenants/stored-settings.js';
 import { loadRouter } from '../../resources/upstreams/load-router.js';
 import { endpointsSection } from './endpoints-section.js';
@@ -61,6 +61,8 @@ export class StatementService {
     }
 
     const { limits } = list;
+    const ofCustomer = holder && !holder.key && { tenantId, customerId: id, ...isWorkingAt(now) };
+    const workingKeys = ofCustomer ? await this.database.apiKey.count({ where: ofCustomer }) : 0;
     const settings = withDefaultSettings(await readSettings(this.database, tenantId));
     const refusal = refusalSection(
       limits.map(({ rule }) => rule),
@@ -71,7 +73,9 @@ export class StatementService {
       id,
       title: `Rate limits for ${holder ? nameOf(holder) : `plan ${scope.rateLimitId}`}`,
       subtitle: `As of ${spellTime(now.getTime())}`,
-      sections: [list.section(), await endpointsSection(router, limits), refusal].filter((part) => part !== undefined),
+      sections: [list.section(workingKeys), await endpointsSection(router, limits), refusal].filter(
+        (part) => part !== undefined,
+      ),
     };
   }
 

@@ -101,7 +101,10 @@ export class Dispatcher implements OnModuleDestroy {
   }
 
   private async noteFailure(target: Target, url: string, { status, error }: Outcome): Promise<void> {
-    this.fallbacks.note('webhook-attempt', `${target.tenantId}/${target.webhookId}: ${error}`);
+    this.fallbacks.note(
+      'webhook-attempt',
+      `"${target.webhookId}" of the tenant ${target.tenantId}. ${error!.replace(/\.$/, '')}`,
+    );
     if (status !== GONE) return;
     const data = { enabled: false, disabledReason: 'Its receiver answered 410 Gone.', lastUpdated: new Date() };
     await this.database.webhook.updateMany({ where: { ...target, url }, data });

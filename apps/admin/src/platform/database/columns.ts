@@ -4,14 +4,14 @@ import { Prisma } from './generated/client.js';
 // and Postgres both handle that several times faster than JSON objects or a parameter for each value.
 
 const SPECIAL = /["\\]/g;
-const quote = (text: string) => `"${text.replace(SPECIAL, '\\$&')}"`;
+const escape = (text: string) => text.replace(SPECIAL, '\\$&');
 
-export const texts = <Row>(rows: Row[], field: (row: Row) => string) =>
-  Prisma.sql`${`{${rows.map((row) => quote(field(row))).join()}}`}::text::text[]`;
-
-/** For long texts without line breaks, which it spares the quoting. */
-export const lines = <Row>(rows: Row[], field: (row: Row) => string) =>
-  Prisma.sql`string_to_array(${rows.map(field).join('\n')}, chr(10))`;
+export function texts<Row>(rows: Row[], field: (row: Row) => string): Prisma.Sql {
+  const values = rows.map(field);
+  // Few columns hold anything to escape, and one search of them all is quicker than one of each.
+  const escaped = values.join('').search(SPECIAL) < 0 ? values : values.map(escape);
+  return Prisma.sql`${rows.length > 0 ? `{"${escaped.join('","')}"}` : '{}'}::text::text[]`;
+}
 
 export const numbers = <Row>(rows: Row[], field: (row: Row) => number) =>
   Prisma.sql`${`{${rows.map(field).join()}}`}::text::float8[]`;

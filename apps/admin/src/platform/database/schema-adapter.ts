@@ -1,5 +1,6 @@
 import { PrismaPg } from '@prisma/adapter-pg';
 import type pg from 'pg';
+import { withBlobsInPlace } from './blobs.js';
 import { enterSchemaSql, type Schema } from './schema.js';
 
 type Connection = Awaited<ReturnType<PrismaPg['connect']>>;
@@ -25,13 +26,17 @@ export class SchemaAdapter extends PrismaPg {
 
   override async connect(): Promise<Connection> {
     const connection = await super.connect();
-    if (this.schema.isOnSearchPath) return connection;
+    const { isOnSearchPath } = this.schema;
     const start = connection.startTransaction.bind(connection);
     connection.startTransaction = async (isolationLevel) => {
       const transaction = await start(isolationLevel);
-      await run(transaction, enterSchemaSql(this.schema)).catch((error) => abandon(transaction, error));
+      const execute = transaction.executeRaw.bind(transaction);
+      transaction.executeRaw = (query) => execute({ ...query, args: withBlobsInPlace(query.args) });
+      if (!isOnSearchPath)
+        await run(transaction, enterSchemaSql(this.schema)).catch((error) => abandon(transaction, error));
       return transaction;
     };
+    if (isOnSearchPath) return connection;
     const alone = async <Result>(query: (transaction: Transaction) => Promise<Result>) => {
       const transaction = await connection.startTransaction();
       const committed = query(transaction).then((result) => run(transaction, 'COMMIT').then(() => result));

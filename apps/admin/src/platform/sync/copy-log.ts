@@ -1,7 +1,8 @@
 import { type CounterCopy, encodeCopies, latestCopies, tenantOfCounter } from '#libs/limiter';
-import { pace, shardOf } from '#libs/pacing';
+import { chunksOf, pace, shardOf } from '#libs/pacing';
 import { DAY, groupBy } from '#libs/policy';
-import { lines, numbers, texts } from '../database/columns.js';
+import { withBlobs } from '../database/blobs.js';
+import { numbers, texts } from '../database/columns.js';
 import type { Queries } from '../database/database.js';
 import { Prisma } from '../database/generated/client.js';
 
@@ -10,6 +11,7 @@ import { Prisma } from '../database/generated/client.js';
 
 /** Stored data. */
 const BUCKETS = 64;
+const READS_AT_ONCE = 8;
 const BYTES_PER_READ = 4 * 2 ** 20;
 const { sql } = Prisma;
 
@@ -18,29 +20,34 @@ export interface Bucket {
   bucket: number;
 }
 
-interface Segment extends Bucket {
-  copies: CounterCopy[];
-}
-
 const placesOf = (buckets: Bucket[]) =>
   sql`${texts(buckets, (row) => row.tenantId)}, ${numbers(buckets, (row) => row.bucket)}::int[]`;
-const contentsOf = (segments: Segment[]) => lines(segments, (row) => encodeCopies(row.copies).toString('base64'));
 /** A tenant that is being deleted is left out rather than waited for. */
 const liveTenants = (buckets: Bucket[]) => sql`(
   SELECT "tenantId" FROM "Tenant" WHERE "tenantId" = ANY(${[...new Set(buckets.map((row) => row.tenantId))]})
   FOR KEY SHARE SKIP LOCKED) AS live`;
 
 /** Call it under the keeper's lock, so that segments are committed in the order of their ids. */
-export async function appendCopies(db: Queries, all: CounterCopy[]): Promise<void> {
+export async function appendCopies(
+  db: Queries,
+  all: string[],
+  read: (names: string[]) => Promise<Buffer>,
+): Promise<void> {
   if (all.length === 0) return;
-  const segments = [...groupBy(all, ({ name }) => tenantOfCounter(name))].flatMap(([tenantId, own]) =>
-    [...groupBy(own, ({ name }) => shardOf(name, BUCKETS))].map(([bucket, copies]) => ({ tenantId, bucket, copies })),
+  const segments = [...groupBy(all, tenantOfCounter)].flatMap(([tenantId, own]) =>
+    [...groupBy(own, (name) => shardOf(name, BUCKETS))].map(([bucket, names]) => ({ tenantId, bucket, names })),
   );
-  await db.$executeRaw`
-    INSERT INTO "CounterSegment" ("tenantId", bucket, copies, "writtenAt")
-    SELECT "tenantId", bucket, decode(copies, 'base64'), now() AT TIME ZONE 'UTC'
-    FROM unnest(${placesOf(segments)}, ${contentsOf(segments)}) AS segment("tenantId", bucket, copies)
-    JOIN ${liveTenants(segments)} USING ("tenantId")`;
+  const logs: Buffer[] = [];
+  for (const some of chunksOf(segments, READS_AT_ONCE))
+    logs.push(...(await Promise.all(some.map(({ names }) => read(names)))));
+  await withBlobs(
+    logs,
+    (copies) => db.$executeRaw`
+      INSERT INTO "CounterSegment" ("tenantId", bucket, copies, "writtenAt")
+      SELECT "tenantId", bucket, copies, now() AT TIME ZONE 'UTC'
+      FROM unnest(${placesOf(segments)}, ${copies}) AS segment("tenantId", bucket, copies)
+      JOIN ${liveTenants(segments)} USING ("tenantId")`,
+  );
 }
 
 /** In lots that can be read at once. */
@@ -76,7 +83,7 @@ export function bucketsToCompact(db: Queries): Promise<Bucket[][]> {
   const first = sql`(array_agg(size ORDER BY id))[1]`;
   return listBuckets(
     db,
-    sql`count(*) > 1 AND sum(size + 2048) > 4 * ${first} + 32768 OR min("writtenAt") < now() AT TIME ZONE 'UTC' - interval '1 day'`,
+    sql`count(*) > 1 AND sum(size + 2048) > 8 * ${first} + 32768 OR min("writtenAt") < now() AT TIME ZONE 'UTC' - interval '1 day'`,
   );
 }
 
@@ -93,8 +100,10 @@ export async function compact(db: Queries, buckets: Bucket[]): Promise<void> {
   await db.$executeRaw`
     DELETE FROM "CounterSegment" AS segment USING unnest(${placesOf(read)}, ${lastIds(read)}) AS log(tenant, bucket, last)
     WHERE "tenantId" = tenant AND segment.bucket = log.bucket AND id <= last`;
-  await db.$executeRaw`
-    INSERT INTO "CounterSegment" ("tenantId", bucket, id, copies, "writtenAt")
-    SELECT tenant, bucket, id, decode(copies, 'base64'), now() AT TIME ZONE 'UTC'
-    FROM unnest(${placesOf(kept)}, ${lastIds(kept)}, ${contentsOf(kept)}) AS segment(tenant, bucket, id, copies)`;
+  await withBlobs(
+    kept.map(({ copies }) => encodeCopies(copies)),
+    (copies) => db.$executeRaw`
+      INSERT INTO "CounterSegment" ("tenantId", bucket, id, copies, "writtenAt")
+      SELECT *, now() AT TIME ZONE 'UTC' FROM unnest(${placesOf(kept)}, ${lastIds(kept)}, ${copies})`,
+  );
 }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
-import { ChangedCounters, type CounterCopy, Limiter, parseCounterKey, Watermarks } from '#libs/limiter';
+import { ChangedCounters, Limiter, parseCounterKey, Watermarks } from '#libs/limiter';
 import { Fallbacks, type Logger } from '#libs/logging';
 import { chunksOf, RepeatingJob } from '#libs/pacing';
 import { HOUR } from '#libs/policy';
@@ -15,7 +15,7 @@ const PAUSE_MS = 250;
 /** After a busy round the next waits longer, so that a counter in constant use is copied every few seconds. */
 const PAUSE_PER_COUNTER_MS = 1;
 const MAX_EXTRA_PAUSE_MS = 4000;
-const COPIES_PER_APPEND = 16_000;
+const COPIES_PER_APPEND = 32_000;
 const COPIES_PER_MERGE = 2000;
 const COMPACT_EVERY_MS = 15_000;
 const SWEEP_EVERY_MS = HOUR;
@@ -69,37 +69,36 @@ export class CounterKeeper implements OnModuleDestroy {
     if (this.guard.redis.status !== 'ready') return;
     try {
       const claim = await this.locked((db, recorded) => this.copyChanged(db, recorded));
-      await claim?.release();
-      const pauseMs = Math.min((claim?.size ?? 0) * PAUSE_PER_COUNTER_MS, MAX_EXTRA_PAUSE_MS);
-      await this.pauseWhileSound(pauseMs, stopped);
+      if (!claim) return;
+      await claim.release();
+      const pauseMs = Math.min(claim.size * PAUSE_PER_COUNTER_MS, MAX_EXTRA_PAUSE_MS);
+      await this.pauseWhileSound(pauseMs, claim.watermark, stopped);
     } catch (error) {
       if (!(error instanceof RedisIsBehind)) throw error;
       await this.locked((db, recorded) => this.restore(db, recorded));
     }
   }
 
-  private async pauseWhileSound(pauseMs: number, stopped: AbortSignal): Promise<void> {
+  private async pauseWhileSound(pauseMs: number, watermark: number, stopped: AbortSignal): Promise<void> {
     for (let left = pauseMs; left >= PAUSE_MS && !stopped.aborted; left -= PAUSE_MS) {
       await sleep(PAUSE_MS);
-      if (await this.isRedisBehind()) throw new RedisIsBehind();
+      if ((await this.watermarks.lowest()) < watermark) throw new RedisIsBehind();
     }
   }
 
   /** The marks are checked after the last read, so what was read from a Redis that had lost data is rolled back. */
   private async copyChanged(db: Queries, recorded: number) {
     const claim = await this.changed.claim();
-    const copies: CounterCopy[] = [];
-    for await (const names of claim.names) {
-      copies.push(...(await this.limiter.copies.read(names)));
-      if (copies.length >= COPIES_PER_APPEND) await appendCopies(db, copies.splice(0));
-    }
-    await appendCopies(db, copies);
+    const names: string[] = [];
+    const append = () => appendCopies(db, names.splice(0), (some) => this.limiter.copies.readLog(some));
+    for await (const page of claim.names) if (names.push(...page) >= COPIES_PER_APPEND) await append();
+    await append();
     // Raised even with nothing to copy: a gateway may have seen a mark that a dying admin process never recorded.
     const watermark = nextWatermark(recorded);
     if (!(await this.watermarks.raise(recorded, watermark))) throw new RedisIsBehind();
     if (claim.size > 0) await db.counterState.updateMany({ data: { watermark } });
     this.totals.copied += claim.size;
-    return claim;
+    return { ...claim, watermark };
   }
 
   /** The marks rise only at the end, so a restoration that is cut short is simply made again. */

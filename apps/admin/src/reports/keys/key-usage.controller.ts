@@ -3,7 +3,6 @@ import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import { Allow, TenantId } from '../../platform/auth/access.js';
 import { Operation } from '../../platform/http/operation.js';
 import { Id } from '../../platform/http/resource-fields.js';
-import { showKey } from '../../resources/keys/keys.schemas.js';
 import { KeysService } from '../../resources/keys/keys.service.js';
 import { keyWithUsageSchema } from './key-usage.schemas.js';
 import { KeyUsageService } from './key-usage.service.js';
@@ -24,6 +23,6 @@ export class KeyUsageController {
   @ApiOperation({ operationId: 'Keys_read', summary: SUMMARY })
   @Operation(SUMMARY, keyWithUsageSchema)
   async read(@TenantId() tenantId: string, @Id() id: string) {
-    return { ...showKey(await this.keys.read(tenantId, id)), usage: await this.usage.read(tenantId, id) };
+    return { ...(await this.keys.show(tenantId, id)), usage: await this.usage.read(tenantId, id) };
   }
 }

@@ -6,7 +6,6 @@ import { Database, endIfAbandoned, type Queries } from '../../platform/database/
 import type { ParkedUsage } from '../../platform/database/generated/client.js';
 import { sqlTime } from '../spans.js';
 import { storeCounts } from './count-rows.js';
-import { touchKeys } from './last-use.js';
 import { QUIET_SINCE } from './parking.js';
 import { storeWhatFits } from './what-fits.js';
 
@@ -66,13 +65,13 @@ export class Fold implements OnModuleDestroy {
       SELECT FROM "Tenant" WHERE "tenantId" = ${tenantId}
         AND pg_try_advisory_xact_lock(${FOLD_LOCKS}::int, hashtext(${`${tenantId}/${shard}`})) FOR KEY SHARE SKIP LOCKED`;
     if (!held) return 0;
-    const parts = await db.$queryRaw<Pick<ParkedUsage, 'counts' | 'size'>[]>`
+    const parts = await db.$queryRaw<{ counts: string; size: number }[]>`
       DELETE FROM "ParkedUsage" WHERE id = ANY(ARRAY(
         SELECT id FROM (
           SELECT id, sum(size) OVER (ORDER BY id) - size AS before FROM "ParkedUsage"
           WHERE "tenantId" = ${tenantId} AND minute = ${sqlTime(minute.getTime())} AND shard = ${shard}) AS part
         WHERE before < ${MAX_ROWS_A_FOLD}))
-      RETURNING counts, size`;
+      RETURNING convert_from(counts, 'UTF8') AS counts, size`;
     const sums = new CountSums(true);
     for (const { counts } of parts) {
       await pace();
@@ -84,7 +83,6 @@ export class Fold implements OnModuleDestroy {
       (rows) => storeCounts(db, { rows, byKey: true }),
       (error, row) => this.fallbacks.note('usage-dropped', error, row && row.admitted + row.refused),
     );
-    await touchKeys(db, sums.rows);
     return parts.reduce((sum, { size }) => sum + size, 0);
   }
 }

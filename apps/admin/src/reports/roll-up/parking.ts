@@ -1,7 +1,8 @@
 import { pace, shardOf } from '#libs/pacing';
 import { groupBy } from '#libs/policy';
 import { type Counts, encodeCounts, minuteOf } from '#libs/usage';
-import { fromEpochMs, lines, numbers, texts } from '../../platform/database/columns.js';
+import { withBlobs } from '../../platform/database/blobs.js';
+import { fromEpochMs, numbers, texts } from '../../platform/database/columns.js';
 import type { Queries } from '../../platform/database/database.js';
 import { Prisma } from '../../platform/database/generated/client.js';
 import { sqlTime } from '../spans.js';
@@ -52,7 +53,7 @@ interface Part {
   minute: number;
   shard: number;
   size: number;
-  counts: string;
+  counts: Buffer;
 }
 
 async function toParts(tenantId: string, all: Counts[], shards: number): Promise<Part[]> {
@@ -60,7 +61,13 @@ async function toParts(tenantId: string, all: Counts[], shards: number): Promise
   for (const [minute, ofMinute] of groupBy(all, minuteOf)) {
     for (const [shard, rows] of groupBy(ofMinute, (row) => shardOf(row.consumerApiKeyId, shards))) {
       await pace();
-      parts.push({ tenantId, minute, shard, size: rows.length, counts: JSON.stringify(encodeCounts(rows, minute)) });
+      parts.push({
+        tenantId,
+        minute,
+        shard,
+        size: rows.length,
+        counts: Buffer.from(JSON.stringify(encodeCounts(rows, minute))),
+      });
     }
   }
   return parts;
@@ -70,12 +77,14 @@ async function park(db: Queries, parts: Part[]): Promise<void> {
   const columns = [
     texts(parts, (part) => part.tenantId),
     ...(['minute', 'shard', 'size'] as const).map((name) => numbers(parts, (part) => part[name])),
-    lines(parts, (part) => part.counts),
   ];
-  await db.$executeRaw`
+  await withBlobs(
+    parts.map((part) => part.counts),
+    (counts) => db.$executeRaw`
     INSERT INTO "ParkedUsage" ("tenantId", minute, shard, size, counts, "parkedAt")
     SELECT tenant, ${fromEpochMs(Prisma.sql`minute`)}, shard, size, counts, clock_timestamp() AT TIME ZONE 'UTC'
-    FROM unnest(${Prisma.join(columns)}) AS part(tenant, minute, shard, size, counts)`;
+    FROM unnest(${Prisma.join(columns)}, ${counts}) AS part(tenant, minute, shard, size, counts)`,
+  );
 }
 
 /** From when on a tenant's counts by key are incomplete, if that is before `to`. */

@@ -9,6 +9,7 @@ import { SETTINGS } from '../../platform/tokens.js';
 import { periodStartIn } from '../billing/period-sql.js';
 import { keptSince, sqlTime } from '../spans.js';
 import { ADD_TO_EXISTING, ADD_TO_EXISTING_UNITS, LABELS } from './count-rows.js';
+import { touchSql } from './last-use.js';
 
 const RETENTION_LOCK = 0x6b656570;
 const ROWS_A_STEP = 20_000;
@@ -22,6 +23,7 @@ interface Clearance {
   /** May refer to the tenant's row as `tenant`. */
   condition: Prisma.Sql;
   keep?: Prisma.Sql;
+  keepAlso?: Prisma.Sql;
 }
 
 const countsBefore = (table: UsageTable, time: number, ...spans: string[]) => ({
@@ -49,6 +51,10 @@ const MERGES = {
     FROM ${rowsByStart(span)} GROUP BY "byKey", start, ${LABELS}, unit
     ${ADD_TO_EXISTING_UNITS}`,
 };
+
+const LAST_USES = touchSql(
+  Prisma.sql`SELECT "tenantId", "consumerApiKeyId", max("startsAt") FROM removed GROUP BY 1, 2`,
+);
 
 /** Bounds the usage tables: merges counts as they age, and deletes what is past keeping, in short transactions. */
 @Injectable()
@@ -82,7 +88,11 @@ export class Retention implements OnModuleDestroy {
       { table: 'ApiCall', condition: Prisma.sql`(at, id) <= (${newestSurplusCall})` },
       ...(['UsageCount', 'UsageUnit'] as const).flatMap((table) => [
         countsBefore(table, since.day, 'minute', 'hour', 'day'),
-        { ...countsBefore(table, since.minute, 'minute'), keep: MERGES[table]('hour') },
+        {
+          ...countsBefore(table, since.minute, 'minute'),
+          keep: MERGES[table]('hour'),
+          keepAlso: table === 'UsageCount' ? LAST_USES : undefined,
+        },
         { ...countsBefore(table, since.hour, 'hour'), keep: MERGES[table]('day') },
       ]),
     ];
@@ -102,7 +112,7 @@ export class Retention implements OnModuleDestroy {
 
   /** Resolves to how many rows went: none when another process is at it, or the tenant is being deleted. */
   private clearSome(tenantId: string, clearance: Clearance): Promise<number> {
-    const { table, keep = Prisma.sql`SELECT` } = clearance;
+    const { table, keep = Prisma.sql`SELECT`, keepAlso = Prisma.sql`SELECT` } = clearance;
     return this.database.$transaction(async (db) => {
       await endIfAbandoned(db);
       const held = await db.$executeRaw`
@@ -115,7 +125,7 @@ export class Retention implements OnModuleDestroy {
             SELECT due.ctid FROM (SELECT ${tenantId}::text AS "tenantId") AS tenant,
               ${stepOf(clearance)} LIMIT ${ROWS_A_STEP}
           )) RETURNING *
-        ), kept AS (${keep})
+        ), kept AS (${keep}), also AS (${keepAlso})
         SELECT count(*)::int FROM removed`;
       return count;
     });

@@ -26,6 +26,7 @@ import {
   showKey,
   type UpdateKey,
 } from './keys.schemas.js';
+import { withLastUse } from './last-use.js';
 
 export function toColumns({ name = null, customerId = null, rateLimitId = null, ...key }: UpdateKey) {
   return {
@@ -88,7 +89,12 @@ export class KeysService {
       where: { tenantId, consumerApiKeyId: { in: ids } },
       orderBy: { consumerApiKeyId: 'asc' },
     });
-    return { apiKeys: rows.map(showKey), ...rest };
+    return { apiKeys: (await withLastUse(this.database, tenantId, rows)).map(showKey), ...rest };
+  }
+
+  async show(tenantId: string, id: string) {
+    const [key] = await withLastUse(this.database, tenantId, [await this.read(tenantId, id)]);
+    return showKey(key!);
   }
 
   async read(tenantId: string, consumerApiKeyId: string, db: Queries = this.database) {

@@ -5,11 +5,20 @@ import { missingPlan } from '../missing.js';
 import type { Party } from './party.js';
 import type { TenantPolicy } from './tenant-policy.js';
 
-function* overrideFaults(name: string, { limit, burst }: Override, plan: CompiledPlan | undefined): Generator<Issue> {
+function* overrideFaults(
+  name: string,
+  { limit, burst }: Override,
+  plan: CompiledPlan | undefined,
+  { key, customer }: Party,
+): Generator<Issue> {
   const path = `overrides.${name}`;
   const rule = plan?.rules.find((candidate) => candidate.name === name);
   if (!plan) {
-    yield { path, message: "has no plan to change: set rateLimitId here, or put the override on the plan's holder" };
+    const holder = key ? customer && `its customer, ${customer.customerId}` : 'the keys that have plans';
+    yield {
+      path,
+      message: `has no plan to change: set rateLimitId here${holder ? `, or put the override on ${holder}` : ''}`,
+    };
   } else if (!rule) {
     const names = plan.rules.map((candidate) => candidate.name).join(', ');
     yield { path, message: `is not a rule of the plan "${plan.rateLimitId}": use ${names}` };
@@ -31,5 +40,5 @@ export function findBindingFaults(policy: TenantPolicy, party: Party, storedOver
   const plan = policy.ownPlan(party);
   return Object.entries(overrides as Overrides)
     .filter(([name, override]) => !isDeepStrictEqual(override, (storedOverrides as Overrides)[name]))
-    .flatMap(([name, override]) => [...overrideFaults(name, override, plan)]);
+    .flatMap(([name, override]) => [...overrideFaults(name, override, plan, party)]);
 }

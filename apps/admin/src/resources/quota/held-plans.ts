@@ -16,12 +16,13 @@ export interface HeldPlan {
 const KEYS_PER_QUERY = 1000;
 const NEW_KEY = { consumerApiKeyId: '', rateLimitId: null, overrides: {}, exempt: false };
 
+export const isWorkingAt = (now: Date) => ({ enabled: true, OR: [{ expiresAt: null }, { expiresAt: { gt: now } }] });
+
 async function* workingKeys(db: Queries, tenantId: string, customerId: string, now: Date): AsyncGenerator<Key> {
-  const isWorking = { enabled: true, OR: [{ expiresAt: null }, { expiresAt: { gt: now } }] };
   for (let after: string | undefined = ''; after !== undefined;) {
     const page: Key[] = await db.apiKey.findMany({
       select: { consumerApiKeyId: true, name: true, rateLimitId: true, overrides: true, exempt: true },
-      where: { tenantId, customerId, consumerApiKeyId: { gt: after }, ...isWorking },
+      where: { tenantId, customerId, consumerApiKeyId: { gt: after }, ...isWorkingAt(now) },
       orderBy: { consumerApiKeyId: 'asc' },
       take: KEYS_PER_QUERY,
     });

@@ -4,6 +4,7 @@ import { existsSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { bookkeeping, sharing } from './parts/bookkeeping.js';
+import { cluster } from './parts/cluster.js';
 import { features, release } from './parts/features.js';
 import { growth } from './parts/growth.js';
 import { bytes, limiter } from './parts/limiter.js';
@@ -22,6 +23,7 @@ const PARTS = {
   release,
   features,
   refusals,
+  cluster,
   limiter,
   bytes,
   sync,

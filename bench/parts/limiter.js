@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
+import { setImmediate } from 'node:timers/promises';
 import { counterKey, Limiter } from '#libs/limiter';
 import { compileRule } from '#libs/policy';
-import { closeRedis, connectRedis, whenReady } from '#libs/redis';
+import { closeRedis, connectRedis, Script, whenReady } from '#libs/redis';
 import { readSettings } from '#libs/settings';
 import { CONNECTIONS } from '../rig/load.js';
 import { cpuMicros, MEASURED_CORE, pin, SUPPORT_CORE } from '../rig/processes.js';
@@ -44,14 +45,36 @@ async function connect(stack) {
 
 /** Keeps as many decisions in flight as the proxy benchmark has connections. */
 async function measure(stack, decide, seconds) {
-  const cpuSoFar = () => process.cpuUsage().user + process.cpuUsage().system + cpuMicros(stack.redis.server.pid);
+  const cpuSoFar = () => [process.cpuUsage().user + process.cpuUsage().system, cpuMicros(stack.redis.server.pid)];
   const [cpuBefore, endsAt] = [cpuSoFar(), performance.now() + seconds * 1000];
   let decisions = 0;
   async function caller() {
     while (performance.now() < endsAt) await decide(decisions++ % KEYS);
   }
   await Promise.all(Array.from({ length: CONNECTIONS }, caller));
-  return { cpu: (cpuSoFar() - cpuBefore) / decisions, perSecond: decisions / seconds };
+  const [own, redis] = cpuSoFar().map((micros, at) => (micros - cpuBefore[at]) / decisions);
+  return { cpu: own + redis, redis, perSecond: decisions / seconds };
+}
+
+/** The least that three rules can cost with a key each: batched as the limiter is, but deciding nothing. */
+function leastOfThree(redis) {
+  const lua = `redis.call('MGET', unpack(KEYS))
+    for at = 1, #KEYS do redis.call('SETRANGE', KEYS[at], '0', ARGV[1]) end`;
+  const script = new Script(lua);
+  const rules = PLANS['three rules'].map(compileRule);
+  const keys = Array.from({ length: KEYS }, () => countersFor(rules).map((counter) => counterKey(counter)));
+  let waiting, sent;
+  return (index) => {
+    if (!waiting) {
+      const batch = (waiting = []);
+      sent = setImmediate().then(() => {
+        waiting = undefined;
+        return script.run(redis, batch, ['x'.repeat(36)]);
+      });
+    }
+    waiting.push(...keys[index]);
+    return sent;
+  };
 }
 
 /** The limiter library alone, beside rate-limiter-flexible on the same Redis. */
@@ -68,6 +91,8 @@ export async function limiter(stack, { rounds, seconds }) {
     deciders[name] = (index) => spend(weir, counters[index]).then((decision) => weir.release(decision));
   }
 
+  deciders['three counters, only read and written'] = leastOfThree(redis);
+
   pin(process.pid, MEASURED_CORE);
   const measurements = {};
   for (const [name, decide] of Object.entries(deciders)) {
@@ -77,10 +102,11 @@ export async function limiter(stack, { rounds, seconds }) {
   const cost = await interleave(rounds, measurements);
   pin(process.pid, SUPPORT_CORE);
   printTable(
-    ['Decision', 'CPU µs', 'Decisions/s', 'Per CPU-second'],
+    ['Decision', 'CPU µs', 'of which Redis', 'Decisions/s', 'Per CPU-second'],
     Object.entries(cost).map(([name, each]) => [
       name,
       withRange(each, 'cpu'),
+      figure(each.redis, 1),
       figure(each.perSecond),
       cpuRatio(cost[PEER], each),
     ]),

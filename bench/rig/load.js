@@ -48,20 +48,16 @@ export async function usageRolledUp(stack) {
  * another answer than the one meant.
  */
 export async function measureLoad(stack, { url, server, opsUrl }, tenant, seconds, { refused = false } = {}) {
-  const pids = {
-    own: server.pid,
-    redis: stack.redis.server.pid,
-    admin: stack.admin.server.pid,
-    postgres: stack.postgres.server.pid,
-  };
+  const pids = [server, stack.admin.server, stack.postgres.server, ...stack.redisNodes.map((node) => node.server)].map(
+    ({ pid }) => pid,
+  );
   // Rolling up usage goes on, but must not slow the load that shares its core.
-  for (const pid of [pids.admin, pids.postgres]) giveWay(pid);
-  const before = Object.values(pids).map(cpuMicros);
+  for (const pid of pids.slice(1, 3)) giveWay(pid);
+  const before = pids.map(cpuMicros);
   const load = await runWrk(url, tenant, seconds);
   if (opsUrl) await usageRolledUp(stack);
-  const [own, redis, admin, postgres] = Object.values(pids).map(
-    (pid, at) => (cpuMicros(pid) - before[at]) / load.requests,
-  );
+  const [own, admin, postgres, ...nodes] = pids.map((pid, at) => (cpuMicros(pid) - before[at]) / load.requests);
+  const redis = nodes.reduce((sum, each) => sum + each);
   if (load.failed > 0 || load.refused !== (refused ? load.requests : 0)) {
     throw new Error(`${server.name} answered wrongly: ${JSON.stringify(load)}\n${server.lastOutput}`);
   }

@@ -3,29 +3,31 @@ import { chmodSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { Redis } from 'ioredis';
+import { Cluster, Redis } from 'ioredis';
 import pg from 'pg';
-import { startPostgres, startRedis } from '#libs/embedded';
+import { startPostgres } from '#libs/embedded';
 import { binaries } from '../../test/support/binaries.js';
 import { startNginx } from './nginx.js';
 import { MEASURED_CORE, pin, startPinned, SUPPORT_CORE, waitUntil } from './processes.js';
+import { startRedisNodes } from './redis.js';
 
 export const weirBin = fileURLToPath(new URL('../../bin/weir.js', import.meta.url));
 const BODY = '{"id":"7f3c","status":"shipped","items":3,"total":"149.90EUR"}';
 
 /** Postgres, Redis, the admin API and an nginx backend, all on the support core. */
-export async function startStack() {
+export async function startStack({ masters = 0 } = {}) {
   pin(process.pid, SUPPORT_CORE);
   const folder = mkdtempSync(join(tmpdir(), 'weir-bench-'));
   chmodSync(folder, 0o755);
   const postgres = await startPostgres({ folder: join(folder, 'postgres'), binaries });
-  const redis = await startRedis({ folder: join(folder, 'redis'), binaries, args: ['--appendonly', 'no'] });
+  const { nodes, env: redisSettings } = await startRedisNodes(folder, masters);
+  const [redis] = nodes;
   const location = `default_type application/json; return 200 '${BODY}';`;
   const backend = await startNginx({ folder, name: 'backend', core: SUPPORT_CORE, location });
-  const servers = [postgres.server, redis.server, backend.server];
+  const servers = [postgres, ...nodes, backend].map(({ server }) => server);
 
   const token = randomUUID();
-  const settings = { REDIS_URL: redis.url, WEIR_ADMIN_PORT: '0', WEIR_GATEWAY_PORT: '0', WEIR_OPS_PORT: '0' };
+  const settings = { ...redisSettings, WEIR_ADMIN_PORT: '0', WEIR_GATEWAY_PORT: '0', WEIR_OPS_PORT: '0' };
   async function startWeir(core, command, env, bin = weirBin) {
     const server = startPinned(core, `weir ${command}`, [process.execPath, bin, command], {
       ...settings,
@@ -46,11 +48,15 @@ export async function startStack() {
   }
 
   const database = new pg.Pool({ connectionString: postgres.url });
-  const redisClient = new Redis(redis.url);
+  const redisClient =
+    masters > 1
+      ? new Cluster([{ port: redis.port }], { redisOptions: { password: redis.password } })
+      : new Redis(redis.url);
   return {
     folder,
     postgres,
     redis,
+    redisNodes: nodes,
     admin,
     token,
     backend,

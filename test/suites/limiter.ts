@@ -4,6 +4,7 @@ import { describeEdits } from './limiter-edits.js';
 import { describeGuarantees } from './limiter-guarantees.js';
 import { describeProperties } from './limiter-properties.js';
 import { useLimiterRig } from './limiter-rig.js';
+import { describeShortCut } from './limiter-short-cut.js';
 import { describeTimelines } from './limiter-timelines.js';
 
 /** The limiter's whole suite, on the Redis whose settings `environment()` resolves to, such as `{REDIS_URL}`. */
@@ -15,4 +16,5 @@ export function describeLimiter(environment) {
   describeCopies(rig);
   describeCounting(rig);
   describeProperties(rig);
+  describeShortCut(rig);
 }

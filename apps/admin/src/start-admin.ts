@@ -1,7 +1,6 @@
 import 'reflect-metadata';
 import { once } from 'node:events';
 import type { Server } from 'node:http';
-import { setFlagsFromString } from 'node:v8';
 import { NestFactory } from '@nestjs/core';
 import type { NestExpressApplication } from '@nestjs/platform-express';
 import { createLogger } from '#libs/logging';
@@ -24,6 +23,7 @@ import { StoreChecks } from './reports/operations/store-checks.js';
 import { Fold } from './reports/roll-up/fold.js';
 import { Retention } from './reports/roll-up/retention.js';
 import { RollUp } from './reports/roll-up/roll-up.js';
+import { setHeapGrowth } from './platform/heap-growth.js';
 
 export const REDIS_PATIENCE_MS = 2000;
 export const NEST_OPTIONS = { logger: false, abortOnError: false, bodyParser: false } as const;
@@ -47,8 +47,7 @@ export async function startAdmin(settings: Settings): Promise<RunningAdmin> {
   if (!settings.WEIR_ROOT_TOKEN) throw new StartupError('Set WEIR_ROOT_TOKEN to a secret of at least 16 characters.');
   if (!settings.DATABASE_URL) throw new StartupError('Set DATABASE_URL, or run `weir up`, which starts Postgres.');
   if (!hasRedis(settings)) throw new StartupError('Set REDIS_URL, or run `weir up`, which starts Redis.');
-  // On a machine with much memory, V8 would let a heap grow to four times what is live before it collects.
-  setFlagsFromString('--heap-growing-percent=30');
+  setHeapGrowth('usual');
   const logger = createLogger('admin', settings);
   for (const migration of await migrate(settings.DATABASE_URL)) logger.info({ migration }, 'applied a migration');
 

@@ -1,7 +1,4 @@
-import { MINUTE } from '#libs/policy';
-import type { Counts } from './decode-batch.js';
-
-export const minuteOf = ({ startsAt }: Counts) => startsAt - (startsAt % MINUTE);
+import { type Counts, minuteOf } from './counts.js';
 
 /** Adds up counts that belong in one row: with their key and customer or, for the whole tenant, without. */
 export class CountSums {
@@ -11,12 +8,7 @@ export class CountSums {
 
   constructor(readonly byKey: boolean) {}
 
-  addAll(all: Counts[]): this {
-    for (const counts of all) this.add(counts);
-    return this;
-  }
-
-  private add(counts: Counts): void {
+  add(counts: Counts): void {
     const { tenantId, rateLimitId, rule } = counts;
     const consumerApiKeyId = this.byKey ? counts.consumerApiKeyId : '';
     const customerId = this.byKey ? counts.customerId : '';

@@ -1,33 +1,9 @@
 import { z } from 'zod';
-import { MINUTE } from '#libs/policy';
 import * as format from './batch-format.js';
-import type { SampledCall, UnitUse } from './call.js';
-
-/** The calls of one minute that agree in all six names. A name that does not apply is the empty string. */
-export interface Counts {
-  tenantId: string;
-  consumerApiKeyId: string;
-  customerId: string;
-  rateLimitId: string;
-  endpoint: string;
-  /** The rule that refused these calls, or the shadow rule that would have. */
-  rule: string;
-  /** The start of the minute, or the billing anchor within it. */
-  startsAt: number;
-  /** The latest call, in epoch milliseconds. */
-  lastAt: number;
-  admitted: number;
-  refused: number;
-  shadowRefused: number;
-  failed: number;
-  cost: number;
-  totalMs: number;
-  maxMs: number;
-  units?: UnitUse[];
-}
+import type { SampledCall } from './call.js';
 
 export interface Batch extends Pick<format.EncodedBatch, 'recorderId' | 'sequence' | 'calls'> {
-  counts: Counts[];
+  counts: format.EncodedCounts;
   history: SampledCall[];
 }
 
@@ -39,8 +15,7 @@ const text = z.string().transform(storable);
 const name = text.nullable().default(null);
 const time = z.int().min(0).max(LAST_TIME);
 
-const rowsOf = (width: number) =>
-  z.custom<number[]>((values) => Array.isArray(values) && values.length % width === 0 && values.every(Number.isFinite));
+const rowsOf = (width: number) => z.custom<number[]>((values) => Array.isArray(values) && values.length % width === 0);
 
 const sampledCallSchema = z.object({
   at: time,
@@ -72,8 +47,12 @@ const batchSchema = z.object({
   origin: time,
   names: z.custom<string[]>((names) => Array.isArray(names) && names.every((each) => typeof each === 'string')),
   counts: rowsOf(format.ROW_WIDTH),
-  units: rowsOf(4).optional(),
-  starts: rowsOf(2).optional(),
+  units: rowsOf(4)
+    .refine((values) => values.every(Number.isFinite))
+    .optional(),
+  starts: rowsOf(2)
+    .refine((values) => values.every(Number.isFinite))
+    .optional(),
   // One odd call in the history is no reason to lose the counts.
   history: z.array(sampledCallSchema.nullable().catch(null)),
 });
@@ -84,49 +63,24 @@ export function decodeBatch(body: string): Batch | null {
     const { recorderId, sequence, calls, history, ...encoded } = batchSchema.parse(JSON.parse(body));
     // JSON has both as escapes.
     if (body.includes('\\u')) encoded.names = encoded.names.map(storable);
-    return { recorderId, sequence, calls, counts: decodeCounts(encoded), history: history.filter((call) => !!call) };
+    checkRanges(encoded);
+    return { recorderId, sequence, calls, counts: encoded, history: history.filter((call) => !!call) };
   } catch {
     return null;
   }
 }
 
-export function decodeCounts({ origin, names, counts, units = [], starts = [] }: format.EncodedCounts): Counts[] {
-  const nameAt = (place: number) => names[counts[place]!] ?? outOfRange();
-  const wholeAt = (place: number, offset = 0) => {
-    const value = counts[place]! + offset;
-    return Number.isInteger(value) && value >= 0 && value <= LAST_TIME ? value : outOfRange();
-  };
-  const rows: Counts[] = [];
+function checkRanges({ origin, names, counts, units = [], starts = [] }: format.EncodedCounts): void {
+  const isBelow = (value: number, end: number) => Number.isInteger(value) && value >= 0 && value < end;
+  const isRow = (place: number) => isBelow(place / format.ROW_WIDTH, counts.length / format.ROW_WIDTH);
+  let fits =
+    starts.every((value, at) => at % 2 > 0 || isRow(value)) &&
+    units.every((value, at) => at % 4 > 0 || (isRow(value) && isBelow(units[at + 1]!, names.length)));
   for (let row = 0; row < counts.length; row += format.ROW_WIDTH) {
-    const lastAt = wholeAt(row + format.LAST_AT, origin);
-    rows.push({
-      tenantId: nameAt(row + format.TENANT),
-      consumerApiKeyId: nameAt(row + format.KEY),
-      customerId: nameAt(row + format.CUSTOMER),
-      rateLimitId: nameAt(row + format.PLAN),
-      endpoint: nameAt(row + format.ENDPOINT),
-      rule: nameAt(row + format.RULE),
-      startsAt: lastAt - (lastAt % MINUTE),
-      lastAt,
-      admitted: wholeAt(row + format.ADMITTED),
-      refused: wholeAt(row + format.REFUSED),
-      shadowRefused: wholeAt(row + format.SHADOW_REFUSED),
-      failed: wholeAt(row + format.FAILED),
-      cost: counts[row + format.COST]!,
-      totalMs: counts[row + format.TOTAL_MICROS]! / 1000,
-      maxMs: counts[row + format.MAX_MICROS]! / 1000,
-      units: undefined,
-    });
+    for (let at = format.TENANT; at <= format.RULE; at++) fits &&= isBelow(counts[row + at]!, names.length);
+    fits &&= isBelow(origin + counts[row + format.LAST_AT]!, LAST_TIME);
+    for (let at = format.ADMITTED; at <= format.FAILED; at++) fits &&= isBelow(counts[row + at]!, LAST_TIME);
+    for (let at = format.COST; at < format.ROW_WIDTH; at++) fits &&= Number.isFinite(counts[row + at]);
   }
-  const rowAt = (place: number) => rows[place / format.ROW_WIDTH] ?? outOfRange();
-  for (let at = 0; at < starts.length; at += 2) rowAt(starts[at]!).startsAt = origin + starts[at + 1]!;
-  for (let at = 0; at < units.length; at += 4) {
-    const use = { unit: names[units[at + 1]!] ?? outOfRange(), amount: units[at + 2]!, overage: units[at + 3]! };
-    (rowAt(units[at]!).units ??= []).push(use);
-  }
-  return rows;
-}
-
-function outOfRange(): never {
-  throw new RangeError('A value in a usage batch is out of range');
+  if (!fits) throw new RangeError('A value in a usage batch is out of range');
 }

@@ -6,6 +6,7 @@ import { afterFile, startRedis, until } from '#test/support';
 import { BATCHES_KEY } from './batch-format.js';
 import { SAMPLE_SIZE } from './history-sample.js';
 import { UsageReader, UsageRecorder } from './index.js';
+import { decodeCounts } from './counts.js';
 
 const NOON = Date.UTC(2030, 0, 1, 12);
 const logger = createLogger('test', { WEIR_LOG_LEVEL: 'silent' });
@@ -43,7 +44,11 @@ async function recordAll(calls) {
   calls.forEach((each) => recorder.record(each));
   await recorder.close();
   const batches = await takeBatches();
-  return { batches, counts: batches.flatMap((b) => b.counts), history: batches.flatMap((b) => b.history) };
+  return {
+    batches,
+    counts: [...decodeCounts(...batches.map((b) => b.counts))],
+    history: batches.flatMap((b) => b.history),
+  };
 }
 
 it('gives failures, cost and latency for admitted calls only', async () => {

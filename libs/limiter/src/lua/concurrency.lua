@@ -1,6 +1,6 @@
 -- Stored: a sorted set of slots, scored by when they lapse. A gateway renews its slots while their requests last, so a
 -- dead gateway's lapse by themselves.
-do
+builders['concurrency'] = function()
   -- Nobody knows when a request will end.
   local RETRY_MS = 1000
 
@@ -8,12 +8,28 @@ do
   local LONGEST_LEASE_MS = 3600000
 
   -- A slot that any gateway may free has a name in place of its number.
-  local function slotName(slot) return type(slot) == 'string' and slot or ARGV[3] .. string.format('%.0f', slot) end
+  local function slotName(slot) return type(slot) == 'string' and slot or string.format('%s%d', ARGV[3], slot) end
 
-  algorithms['concurrency'] = {
+  return {
     countsRequests = true,
 
-    load = function(_, key) return { key = key, bannedUntil = 0, used = redis.call('ZCOUNT', key, now + 1, '+inf') } end,
+    -- ZCARD is the cheaper of the two, and most sets are empty between requests.
+    load = function(_, key)
+      local size = redis.call('ZCARD', key)
+      local used = size > 0 and redis.call('ZCOUNT', key, asText(now + 1), '+inf') or 0
+      return { key = key, bannedUntil = 0, used = used, hasLapsed = used < size }
+    end,
+
+    tryQuickly = function(_, rule, _, key)
+      if rule.capacity > 1 and redis.pcall('ZCARD', key) == 0 then return rule.capacity - 1, RETRY_MS end
+    end,
+
+    saveQuickly = function(key, rule, _, _, slot)
+      redis.call('ZADD', key, asText(now + rule.period), slotName(slot))
+      redis.call('PEXPIRE', key, asText(LONGEST_LEASE_MS + ttlMargin))
+    end,
+
+    freeQuickly = function(key, slot) redis.pcall('ZREM', key, slotName(slot)) end,
 
     advance = function() end,
 
@@ -22,21 +38,21 @@ do
     end,
 
     spend = function(state, rule, _, slot)
-      redis.call('ZADD', state.key, now + rule.period, slotName(slot))
+      redis.call('ZADD', state.key, asText(now + rule.period), slotName(slot))
       state.used = state.used + 1
     end,
 
-    renew = function(state, rule, slot) redis.call('ZADD', state.key, 'XX', now + rule.period, slotName(slot)) end,
+    renew = function(state, rule, slot) redis.call('ZADD', state.key, 'XX', asText(now + rule.period), slotName(slot)) end,
 
     giveBack = function(state, _, _, slot)
-      redis.call('ZREM', state.key, slotName(slot))
-      state.used = redis.call('ZCOUNT', state.key, now + 1, '+inf')
+      local removed = redis.call('ZREM', state.key, slotName(slot))
+      state.used = state.hasLapsed and redis.call('ZCOUNT', state.key, asText(now + 1), '+inf') or state.used - removed
       return false
     end,
 
     save = function(state, _, key)
-      redis.call('ZREMRANGEBYSCORE', key, '-inf', now)
-      redis.call('PEXPIRE', key, ttlUntil(now + LONGEST_LEASE_MS, state))
+      if state.hasLapsed then redis.call('ZREMRANGEBYSCORE', key, '-inf', asText(now)) end
+      redis.call('PEXPIRE', key, asText(ttlUntil(now + LONGEST_LEASE_MS, state)))
     end,
   }
 end

@@ -16,7 +16,7 @@
 -- An empty reply says that nothing was done because Redis has lost counters.
 
 -- 1 spends: see Operation in ticket.ts.
-local SPEND_UNLESS_HELD, LOOK, REPAY, CHARGE, UNDO, RENEW = 2, 3, 4, 5, 7, 8
+local SPEND_UNLESS_HELD, LOOK, REPAY, CHARGE, GIVE_BACK, UNDO, RENEW = 2, 3, 4, 5, 6, 7, 8
 local REFUSED, NEVER, NO_PLACE, OUTDATED, UNREADABLE = -1, -1, -1, -2, -3
 local RECEIPT_TTL_MS = 86400000
 
@@ -27,27 +27,19 @@ local rules, anyOutdated = cjson.decode(ARGV[4]), false
 for index = 1, #rules do
   local rule = rules[index]
   if rule.edges and (now < rule.edges[1] or now >= rule.edges[#rule.edges]) then rule.isOutdated, anyOutdated = true, true end
-  rule.algorithm = algorithms[rule.algorithm]
+  rule.algorithm = algorithmNamed(rule.algorithm)
+  rule.isPlain = not (rule.soft or rule.roster or rule.cost or rule.isOutdated)
 end
 
 local tickets = cjson.decode(ARGV[5])
 local stored = redis.call('MGET', unpack(KEYS))
 if ARGV[6] ~= '' and tonumber(stored[#KEYS] or 0) < tonumber(ARGV[6]) then return '' end
-local states, changedBy = {}, {}
+local states, changedBy, savedQuickly = {}, {}, {}
 local reply, replied = { now }, 1
-
-local function stateOf(keyIndex, rule)
-  local state = states[keyIndex]
-  if not state then
-    state = rule.algorithm.load(stored[keyIndex], KEYS[keyIndex], rule)
-    states[keyIndex] = state
-  end
-  return state
-end
 
 -- An edit takes effect with the first decision that meets it, and is saved even if that refuses, so the TTL follows too.
 local function stateUnder(keyIndex, rule, editedAt)
-  local state, algorithm = stateOf(keyIndex, rule), rule.algorithm
+  local state, algorithm = states[keyIndex], rule.algorithm
   if state.bannedUntil > now and followBanEdit(state, rule) then changedBy[keyIndex] = rule end
   if algorithm.followEdit and algorithm.followEdit(state, rule, editedAt) then changedBy[keyIndex] = rule end
   algorithm.advance(state, rule)
@@ -62,7 +54,8 @@ local function waitFor(state, rule, cost, mayHold)
   if cost > rule.capacity then return NEVER end
   local passesAt = algorithm.availableAt(state, rule, cost)
   if algorithm.leavesAt and not mayHold and not rule.shadow then passesAt = algorithm.leavesAt(state, rule) end
-  return max(passesAt, state.bannedUntil, now) - now
+  if state.bannedUntil > passesAt then passesAt = state.bannedUntil end
+  return passesAt > now and passesAt - now or 0
 end
 
 -- Returns how long the request is to be held.
@@ -122,7 +115,8 @@ local function decide(operation, cost, stamp, first, last)
       if charging and rule.soft then
         reply[slot + 3] = spendPastLimit(tickets[at], state, rule, rule.cost or cost)
       elseif charging and reply[slot + 3] == 0 then
-        hold = max(hold, spend(tickets[at], state, rule, rule.cost or cost, stamp))
+        local ownHold = spend(tickets[at], state, rule, rule.cost or cost, stamp)
+        if ownHold > hold then hold = ownHold end
       end
       reply[slot + 1], reply[slot + 2] = standing(state, rule)
     end
@@ -148,7 +142,7 @@ end
 -- Charges one counter what a request turned out to owe, whatever it has left.
 local function charge(_, cost, _, first)
   local keyIndex, rule = tickets[first], rules[tickets[first + 1]]
-  local state = stateOf(keyIndex, rule)
+  local state = states[keyIndex]
   rule.algorithm.advance(state, rule)
   local hasPlace = not (rule.soft and rule.roster) or waitForPlace(state, rule, KEYS[keyIndex]) == 0
   local overage = hasPlace and spendPastLimit(keyIndex, state, rule, cost) or cost
@@ -160,7 +154,7 @@ end
 local function settle(operation, cost, stamp, first, last)
   for at = first, last, 3 do
     local keyIndex, rule = tickets[at], rules[tickets[at + 1]]
-    local state, algorithm = stateOf(keyIndex, rule), rule.algorithm
+    local state, algorithm = states[keyIndex], rule.algorithm
     algorithm.advance(state, rule)
     if operation == RENEW then
       algorithm.renew(state, rule, stamp)
@@ -183,20 +177,61 @@ end
 
 -- Reads a ticket's counters before anything is charged, so that a fault in one leaves the ticket wholly undone.
 local function load(first, last)
-  for at = first, last, 3 do stateOf(tickets[at], rules[tickets[at + 1]]) end
+  for at = first, last, 3 do
+    local keyIndex, rule = tickets[at], rules[tickets[at + 1]]
+    if not states[keyIndex] then
+      if savedQuickly[keyIndex] then stored[keyIndex] = redis.call('MGET', KEYS[keyIndex])[1] end
+      states[keyIndex] = rule.algorithm.load(stored[keyIndex], KEYS[keyIndex], rule)
+    end
+  end
 end
 
-local at, length = 1, #tickets
-while at <= length do
-  local operation, first, last = tickets[at], at + 4, at + 3 + 3 * tickets[at + 3]
+-- The short cut, for the first ticket of a batch that meets a counter. It admits a ticket as `decide` would, or does nothing.
+local toSave = {}
+local function spendQuickly(cost, stamp, first, last)
+  local slot = replied + 2 - first
+  reply[replied + 1] = 0
+  for at = first, last, 3 do
+    local keyIndex, rule = tickets[at], rules[tickets[at + 1]]
+    if not rule.isPlain or states[keyIndex] or savedQuickly[keyIndex] then return false end
+    local remaining, resetIn, one, other = rule.algorithm.tryQuickly(stored[keyIndex], rule, cost, KEYS[keyIndex])
+    if not remaining then return false end
+    toSave[at - first + 1], toSave[at - first + 2] = one, other
+    reply[slot + at], reply[slot + at + 1], reply[slot + at + 2] = remaining, resetIn, 0
+  end
+  for at = first, last, 3 do
+    local keyIndex, rule = tickets[at], rules[tickets[at + 1]]
+    rule.algorithm.saveQuickly(KEYS[keyIndex], rule, toSave[at - first + 1], toSave[at - first + 2], stamp)
+    savedQuickly[keyIndex] = true
+  end
+  replied = slot + last
+  return true
+end
+
+local function freeQuickly(stamp, first, last)
+  local keyIndex, rule = tickets[first], rules[tickets[first + 1]]
+  if last > first + 2 or not rule.isPlain or not rule.algorithm.freeQuickly or states[keyIndex] then return false end
+  rule.algorithm.freeQuickly(KEYS[keyIndex], stamp)
+  return true
+end
+
+local function carryOut(operation, cost, stamp, first, last)
   local fault = (anyOutdated and isOutdated(first, last)) and OUTDATED or (not pcall(load, first, last) and UNREADABLE)
   if not fault then
     local run = operation < REPAY and decide or operation == REPAY and repay or operation == CHARGE and charge or settle
-    run(operation, tickets[at + 1], tickets[at + 2], first, last)
+    run(operation, cost, stamp, first, last)
   elseif operation <= CHARGE then
     replied = replied + 1
     reply[replied] = fault
   end
+end
+
+local at, length = 1, #tickets
+while at <= length do
+  local operation, cost, stamp, first, last = tickets[at], tickets[at + 1], tickets[at + 2], at + 4, at + 3 + 3 * tickets[at + 3]
+  local isDone = operation < LOOK and cost > 0 and spendQuickly(cost, stamp, first, last)
+    or operation == GIVE_BACK and freeQuickly(stamp, first, last)
+  if not isDone then carryOut(operation, cost, stamp, first, last) end
   at = last + 1
 end
 
@@ -205,4 +240,4 @@ for keyIndex = 1, #KEYS do
   local rule = changedBy[keyIndex]
   if rule then rule.algorithm.save(states[keyIndex], rule, KEYS[keyIndex]) end
 end
-return pack('<' .. string.rep('d', replied), unpack(reply))
+return pack('<' .. string.rep('d', replied), unpack(reply, 1, replied))

@@ -1,8 +1,8 @@
 -- Stored: when the ban ends, when this window was first charged, when it ends, and what was used in it. Then the ban's
 -- terms, and when the window would have ended without the ban.
-do
+builders['fixed-window'] = function()
   local FORMAT, SIZE = '>I6I6I6I6I6I6', 36
-  local FIRST_FORMAT = '>I6I6I6I6'
+  local FIRST_FORMAT, USED_OFFSET = '>I6I6I6I6', '18'
 
   -- The start and the end of the rule's window at this moment, and the end of the one after it.
   local function windowAround(rule)
@@ -26,8 +26,17 @@ do
     return (lastEnd > start and ends - lastEnd < rule.period / 2) and following or ends
   end
 
-  algorithms['fixed-window'] = {
+  return {
     keepsOverage = true,
+
+    tryQuickly = function(stored, rule, cost)
+      if not stored or #stored ~= SIZE then return end
+      local bannedUntil, _, endsAt, used = unpackAt(FIRST_FORMAT, stored)
+      used = used + cost
+      if bannedUntil <= now and now < endsAt and used < rule.capacity then return rule.capacity - used, endsAt - now, used end
+    end,
+
+    saveQuickly = function(key, _, used) redis.call('SETRANGE', key, USED_OFFSET, pack('>I6', used)) end,
 
     load = function(stored, _, rule)
       local bannedUntil, since, endsAt, used, banTerms, ownEnd = 0, 0, 0, 0, 0, 0
@@ -59,7 +68,10 @@ do
 
     wholeAt = function(state) return state.endsAt end,
 
-    spend = function(state, _, cost) state.used, state.lastEnd = min(state.used + cost, MAX_USED), false end,
+    spend = function(state, _, cost)
+      local used = state.used + cost
+      state.used, state.lastEnd = used < MAX_USED and used or MAX_USED, false
+    end,
 
     -- 10/s with a 1 s ban, first call at .200 and tenth at .600: the next window can open at 1.600, not at 1.200.
     onBan = function(state, rule)

@@ -1,11 +1,13 @@
 -- A token bucket read the other way round: the missing tokens are the requests that have not drained yet, and a new
 -- request leaves when all of those have. At 2 a minute with 3 ahead of it, it is held for 90 s.
-do
-  local bucket = algorithms['token-bucket']
+builders['leaky-bucket'] = function()
+  local bucket = algorithmNamed('token-bucket')
   local MAX_HOLD_MS = 600000
 
-  algorithms['leaky-bucket'] = {
+  return {
     load = bucket.load,
+    tryQuickly = bucket.tryQuickly,
+    saveQuickly = bucket.saveQuickly,
     followEdit = bucket.followEdit,
     -- Requests that already wait stay ahead, even of a shortened queue, but only until they have really left.
     stillQueued = function(state, rule)

@@ -12,7 +12,7 @@ end
 local stored = redis.call('MGET', unpack(KEYS))
 for index, key in ipairs(KEYS) do
   local at = 4 * index - 2
-  local algorithm, copy, ttl = algorithms[ARGV[at]], ARGV[at + 2], tonumber(ARGV[at + 3]) - now
+  local algorithm, copy, ttl = algorithmNamed(ARGV[at]), ARGV[at + 2], tonumber(ARGV[at + 3]) - now
   local isFurther = true
   if stored[index] then
     -- A bucket that 0.1.0 stored has no rate of its own, and is weighed as it was left.

@@ -2,7 +2,7 @@
 -- the running total up to them. Calls within a thousandth of the period share an entry, so about 1,000 are live at
 -- most. Running totals make every question a binary search, and a call rewrites only the last entry.
 -- A ban's terms stand first in the log, where they read as an entry of no units that freed up before 1974.
-do
+builders['sliding-window'] = function()
   local HEADER, HEADER_SIZE = '>I6', 6
   local ENTRY, ENTRY_SIZE = '>I6d', 14
   local MAX_BAN_TERMS = 2 ^ 36
@@ -38,9 +38,12 @@ do
     state.log, state.count, state.first = log, (#log - HEADER_SIZE) / ENTRY_SIZE, 1
     state.lastFreesAt, state.total = 0, 0
     if state.count > 0 then state.lastFreesAt, state.total = unpackAt(ENTRY, log, offsetOf(state.count) + 1) end
-    if entry(state, min(state.count, 1)) <= now then state.first = search(state, 1, now, 0) end
-    local _, freed = entry(state, state.first - 1)
-    state.used = state.total - freed
+    state.used = state.total
+    if state.count > 0 and entry(state, 1) <= now then
+      state.first = search(state, 1, now, 0)
+      local _, freed = entry(state, state.first - 1)
+      state.used = state.total - freed
+    end
     return state
   end
 
@@ -55,7 +58,7 @@ do
     open(state, table.concat(parts))
   end
 
-  algorithms['sliding-window'] = {
+  return {
     load = function(stored)
       local log = stored or pack(HEADER, 0)
       local bannedUntil = unpackAt(HEADER, log)
@@ -65,6 +68,28 @@ do
         bannedUntil = bannedUntil, banTerms = first < MAX_BAN_TERMS and first or 0, writeWhole = not stored,
         log = log, count = 0, first = 1, lastFreesAt = 0, total = 0, used = 0,
       }, log)
+    end,
+
+    tryQuickly = function(log, rule, cost)
+      if not log or #log % ENTRY_SIZE ~= HEADER_SIZE or #log == HEADER_SIZE or unpackAt(HEADER, log) > now then return end
+      local count = (#log - HEADER_SIZE) / ENTRY_SIZE
+      -- Of the entries that have freed up, the last.
+      local low, high, freed = 0, count, 0
+      while low < high do
+        local middle = low == 0 and 1 or floor((low + high + 1) / 2)
+        local freesAt, total = unpackAt(ENTRY, log, HEADER_SIZE + (middle - 1) * ENTRY_SIZE + 1)
+        if freesAt <= now then low, freed = middle, total else high = middle - 1 end
+      end
+      local lastFreesAt, total = unpackAt(ENTRY, log, #log - ENTRY_SIZE + 1)
+      local remaining, freesAt = rule.capacity - (total + cost - freed), freeingTime(rule, now)
+      if remaining <= 0 or low > count / 2 or freesAt < lastFreesAt then return end
+      return remaining, freesAt - now, pack(ENTRY, freesAt, total + cost), freesAt > lastFreesAt and #log or ENTRY_SIZE - #log
+    end,
+
+    -- A negated offset is that of an entry which was there already.
+    saveQuickly = function(key, rule, last, offset)
+      redis.call('SETRANGE', key, asText(offset > 0 and offset or -offset), last)
+      if offset > 0 then redis.call('PEXPIRE', key, asText(freeingTime(rule, now) - now + ttlMargin)) end
     end,
 
     advance = function() end,
@@ -108,8 +133,9 @@ do
         rewrite(state, 0, 0)
         redis.call('SET', key, state.log, 'PX', ttl)
       else
-        redis.call('SETRANGE', key, offsetOf(state.count), pack(ENTRY, state.lastFreesAt, state.total))
-        if offsetOf(state.count) == #state.log then redis.call('PEXPIRE', key, ttl) end
+        local offset = offsetOf(state.count)
+        redis.call('SETRANGE', key, asText(offset), pack(ENTRY, state.lastFreesAt, state.total))
+        if offset == #state.log then redis.call('PEXPIRE', key, asText(ttl)) end
       end
     end,
   }

@@ -2,7 +2,7 @@
 -- the next one. Progress counts in 1/period of a token, so at 3 a second each millisecond adds 3 of 1000 and no
 -- fraction is ever lost. Then the ban's terms, the limit and capacity that it refills by, and its excess: tokens that
 -- were missing beyond the capacity when that was cut.
-do
+builders['token-bucket'] = function()
   local FORMAT, SIZE = '>I6I6I6I6I6I6I6I6', 48
   local FIRST_FORMAT = '>I6I6I6I6'
   local EXACT = 2 ^ 53
@@ -24,12 +24,13 @@ do
   local function refill(state, period, time)
     local elapsed, missing = time - state.at, state.used + state.excess
     if elapsed <= 0 then return end
-    local gained, progress = missing, 0
-    if elapsed * state.limit / period < missing + 1 then
-      gained, progress = multiplyDivide(elapsed, state.limit, period)
-      progress = progress + state.progress
-      if progress >= period then gained, progress = gained + 1, progress - period end
+    if elapsed * state.limit / period >= missing + 1 then
+      state.at, state.used, state.excess, state.progress = time, 0, 0, 0
+      return
     end
+    local gained, progress = multiplyDivide(elapsed, state.limit, period)
+    progress = progress + state.progress
+    if progress >= period then gained, progress = gained + 1, progress - period end
     state.at, state.used = time, max(0, state.used - gained)
     state.excess = max(0, missing - gained - state.used)
     state.progress = state.used > 0 and progress or 0
@@ -39,6 +40,7 @@ do
     limit = limit or state.limit
     if tokens <= 0 then return now end
     if tokens * rule.period / limit > CENTURY then return now + CENTURY end
+    if tokens * rule.period < EXACT then return state.at + ceil((tokens * rule.period - state.progress) / limit) end
     local whole, remainder = multiplyDivide(tokens, rule.period, limit)
     return state.at + whole + ceil((remainder - state.progress) / limit)
   end
@@ -58,7 +60,7 @@ do
     return true
   end
 
-  algorithms['token-bucket'] = {
+  return {
     load = function(stored, _, rule)
       local bannedUntil, at, used, progress, banTerms, limit, capacity, excess = 0, now, 0, 0, 0, rule.limit, rule.capacity, 0
       if stored and #stored >= SIZE then
@@ -73,6 +75,27 @@ do
       }
     end,
 
+    tryQuickly = function(stored, rule, cost)
+      local limit, capacity, period, used, progress = rule.limit, rule.capacity, rule.period, 0, 0
+      if stored then
+        if #stored ~= SIZE then return end
+        local bannedUntil, at, missing, progressThen, _, limitThen, capacityThen, excess = unpackAt(FORMAT, stored)
+        if bannedUntil > 0 or at > now or limitThen ~= limit or capacityThen ~= capacity or excess > 0 then return end
+        local gain = (now - at) * limit + progressThen
+        if gain < missing * period then
+          local gained = floor(gain / period)
+          used, progress = missing - gained, gain - gained * period
+        end
+        if missing * period >= EXACT or (used > 0 and rule.algorithm.leavesAt) then return end
+      end
+      used = used + cost
+      if used >= capacity or used * period >= EXACT or rule.baseLimit then return end
+      local fullIn = ceil((used * period - progress) / limit)
+      if fullIn < CENTURY then return capacity - used, fullIn, pack(FORMAT, 0, now, used, progress, 0, limit, capacity, 0), fullIn end
+    end,
+
+    saveQuickly = function(key, _, stored, fullIn) redis.call('SET', key, stored, 'PX', asText(fullIn + ttlMargin)) end,
+
     refilledAt = refilledAt,
     followEdit = followEdit,
 
@@ -82,7 +105,9 @@ do
 
     -- A meter's overrun is owed. Otherwise only a call that was admitted without Redis can cost more than there is.
     spend = function(state, rule, cost)
-      state.used = max(state.used, min(state.used + cost, rule.metered and MAX_USED or rule.capacity))
+      local used, most = state.used + cost, rule.metered and MAX_USED or rule.capacity
+      if used > most then used = most end
+      if used > state.used then state.used = used end
     end,
 
     giveBack = function(state, _, cost)
@@ -106,7 +131,7 @@ do
       end
       local stored = pack(FORMAT, state.bannedUntil, state.at, state.used, state.progress, state.banTerms,
         state.limit, state.capacity, state.excess)
-      redis.call('SET', key, stored, 'PX', ttlUntil(fullAt, state))
+      redis.call('SET', key, stored, 'PX', asText(ttlUntil(fullAt, state)))
     end,
   }
 end

@@ -11,7 +11,7 @@ import { SETTINGS } from '../../platform/tokens.js';
 import { sqlTime } from '../../reports/spans.js';
 import { attempt, ATTEMPT_TIMEOUT_MS, nextAttemptAt, type Outcome } from './attempt.js';
 
-const LOOK_EVERY_MS = 500;
+const LOOK_EVERY_MS = 1000;
 const AT_ONCE_PER_WEBHOOK = 8;
 /** When a delivery is taken over, should its process die during the attempt. */
 const LEASE_MS = ATTEMPT_TIMEOUT_MS + 10_000;

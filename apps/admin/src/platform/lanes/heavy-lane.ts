@@ -10,6 +10,7 @@ import type { Settings } from '#libs/settings';
 import type { AdmittedRequest } from '../auth/access.js';
 import { PACKAGE_ROOT } from '../package-root.js';
 import { SETTINGS } from '../tokens.js';
+import { setHeapGrowth } from '../heap-growth.js';
 
 export const LANE_HEADER = 'weir-lane';
 const ENTRY = new URL('dist/apps/admin/src/lane-thread.js', PACKAGE_ROOT);
@@ -76,13 +77,17 @@ export class HeavyLane implements OnModuleDestroy {
 
   private startThread(): Thread {
     const workerData: LaneData = { settings: this.settings, secret: this.secret };
+    setHeapGrowth('tight');
     const worker = new Worker(ENTRY, {
       workerData,
       resourceLimits: { maxOldGenerationSizeMb: HEAP_MB, maxYoungGenerationSizeMb: 16 },
     });
     const thread: Thread = { worker, port: once(worker, 'message').then(([port]) => port as number) };
     worker.on('error', (error) => (thread.fault = error));
-    worker.on('exit', () => this.thread === thread && (this.thread = undefined));
+    worker.on('exit', () => {
+      if (this.thread === thread) this.thread = undefined;
+      if (!this.thread) setHeapGrowth('usual');
+    });
     return thread;
   }
 

@@ -14,7 +14,8 @@ const COMPACTION_LOCK = 0x7061636b;
 const PAUSE_MS = 250;
 /** After a busy round the next waits longer, so that a counter in constant use is copied every few seconds. */
 const PAUSE_PER_COUNTER_MS = 1;
-const MAX_EXTRA_PAUSE_MS = 4000;
+/** For a pause and the rounds before and after it. With a gateway's second, that keeps what a loss gives back under 10 s. */
+const MAX_CYCLE_MS = 7000;
 const COPIES_PER_APPEND = 32_000;
 const COPIES_PER_MERGE = 2000;
 const COMPACT_EVERY_MS = 15_000;
@@ -68,10 +69,11 @@ export class CounterKeeper implements OnModuleDestroy {
   private async keep(stopped: AbortSignal): Promise<void> {
     if (this.guard.redis.status !== 'ready') return;
     try {
+      const startedAt = performance.now();
       const claim = await this.locked((db, recorded) => this.copyChanged(db, recorded));
       if (!claim) return;
       await claim.release();
-      const pauseMs = Math.min(claim.size * PAUSE_PER_COUNTER_MS, MAX_EXTRA_PAUSE_MS);
+      const pauseMs = Math.min(claim.size * PAUSE_PER_COUNTER_MS, MAX_CYCLE_MS - 2 * (performance.now() - startedAt));
       await this.pauseWhileSound(pauseMs, claim.watermark, stopped);
     } catch (error) {
       if (!(error instanceof RedisIsBehind)) throw error;
@@ -80,7 +82,7 @@ export class CounterKeeper implements OnModuleDestroy {
   }
 
   private async pauseWhileSound(pauseMs: number, watermark: number, stopped: AbortSignal): Promise<void> {
-    for (let left = pauseMs; left >= PAUSE_MS && !stopped.aborted; left -= PAUSE_MS) {
+    for (const until = performance.now() + pauseMs; performance.now() + PAUSE_MS < until && !stopped.aborted;) {
       await sleep(PAUSE_MS);
       if ((await this.watermarks.lowest()) < watermark) throw new RedisIsBehind();
     }

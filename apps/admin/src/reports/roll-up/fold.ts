@@ -75,7 +75,7 @@ export class Fold implements OnModuleDestroy {
     const sums = new CountSums(true);
     for (const { counts } of parts) {
       await pace();
-      sums.addAll(decodeCounts(JSON.parse(counts) as EncodedCounts));
+      for (const row of decodeCounts(JSON.parse(counts) as EncodedCounts)) sums.add(row);
     }
     await storeWhatFits(
       db,

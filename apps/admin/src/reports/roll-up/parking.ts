@@ -1,6 +1,5 @@
-import { pace, shardOf } from '#libs/pacing';
-import { groupBy } from '#libs/policy';
-import { type Counts, encodeCounts, minuteOf } from '#libs/usage';
+import { shardOf } from '#libs/pacing';
+import { type Counts, CountsEncoder, minuteOf } from '#libs/usage';
 import { withBlobs } from '../../platform/database/blobs.js';
 import { fromEpochMs, numbers, texts } from '../../platform/database/columns.js';
 import type { Queries } from '../../platform/database/database.js';
@@ -15,76 +14,83 @@ const MAX_KEYS_OF_TENANT = 2000;
 const MAX_KEYS_IN_ALL = 4000;
 const SHARDS = 16;
 /** Longer than the gaps between a gateway's batches. */
-export const QUIET_MS = 2500;
+const QUIET_MS = 2500;
 
 /** By Postgres's clock, which all admin processes share. */
 export const QUIET_SINCE = Prisma.sql`(now() AT TIME ZONE 'UTC' - ${QUIET_MS} * interval '1 ms')`;
 
-function countKeys(rows: Counts[]): number {
-  const keys = new Set<string>();
-  for (const row of rows) if (keys.add(row.consumerApiKeyId).size > MAX_KEYS_OF_TENANT) break;
-  return keys.size;
-}
-
-/** Gives the counts that are to be stored now. The quietest tenants come first, so a busy one delays only itself. */
-export async function parkWhereBusy(db: Queries, counts: Counts[]): Promise<Counts[]> {
-  const recent = await db.$queryRaw<{ tenantId: string; size: number }[]>`
-    SELECT "tenantId", sum(size)::float8 AS size FROM "ParkedUsage" WHERE "parkedAt" > ${QUIET_SINCE} GROUP BY 1`;
-  const justParked = new Map(recent.map(({ tenantId, size }) => [tenantId, size]));
-  const tenants = [...groupBy(counts, (row) => row.tenantId)].map(([tenantId, rows]) => {
-    const keys = countKeys(rows);
-    // A round may catch only the small end of a busy second.
-    return { tenantId, rows, keys, isBusy: keys + (justParked.get(tenantId) ?? 0) / 4 > MAX_KEYS_OF_TENANT };
-  });
-
-  const prompt: Counts[][] = [];
-  const parts: Part[] = [];
-  let room = MAX_KEYS_IN_ALL;
-  for (const { tenantId, rows, keys, isBusy } of tenants.sort((a, b) => a.keys - b.keys)) {
-    if (!isBusy && (room -= keys) >= 0) prompt.push(rows);
-    else parts.push(...(await toParts(tenantId, rows, isBusy ? SHARDS : 1)));
+/** For each tenant, up to one more than it may have. */
+function countKeys(rows: Iterable<Counts>): [tenantId: string, count: number][] {
+  const keys = new Map<string, Set<string>>();
+  for (const { tenantId, consumerApiKeyId } of rows) {
+    const own = keys.get(tenantId);
+    if (!own) keys.set(tenantId, new Set([consumerApiKeyId]));
+    else if (own.size <= MAX_KEYS_OF_TENANT) own.add(consumerApiKeyId);
   }
-  if (parts.length > 0) await park(db, parts);
-  return prompt.flat();
+  return [...keys].map(([tenantId, own]) => [tenantId, own.size]);
 }
 
-interface Part {
-  tenantId: string;
-  minute: number;
-  shard: number;
-  size: number;
-  counts: Buffer;
-}
+/** What one round parks. */
+export class Parking {
+  /** For each tenant that has to wait: for each of its shards, the counts by minute. */
+  private readonly tenants = new Map<string, Map<number, CountsEncoder>[]>();
 
-async function toParts(tenantId: string, all: Counts[], shards: number): Promise<Part[]> {
-  const parts: Part[] = [];
-  for (const [minute, ofMinute] of groupBy(all, minuteOf)) {
-    for (const [shard, rows] of groupBy(ofMinute, (row) => shardOf(row.consumerApiKeyId, shards))) {
-      await pace();
-      parts.push({
+  /** The quietest tenants are the first to be spared, so a busy one delays only itself. */
+  static async for(db: Queries, rows: Iterable<Counts>): Promise<Parking> {
+    const recent = await db.$queryRaw<{ tenantId: string; size: number }[]>`
+      SELECT "tenantId", sum(size)::float8 AS size FROM "ParkedUsage" WHERE "parkedAt" > ${QUIET_SINCE} GROUP BY 1`;
+    const justParked = new Map(recent.map(({ tenantId, size }) => [tenantId, size]));
+    const parking = new Parking();
+    let room = MAX_KEYS_IN_ALL;
+    for (const [tenantId, keys] of countKeys(rows).sort((a, b) => a[1] - b[1])) {
+      // A round may catch only the small end of a busy second.
+      const isBusy = keys + (justParked.get(tenantId) ?? 0) / 4 > MAX_KEYS_OF_TENANT;
+      if (!isBusy && (room -= keys) >= 0) continue;
+      parking.tenants.set(
         tenantId,
-        minute,
-        shard,
-        size: rows.length,
-        counts: Buffer.from(JSON.stringify(encodeCounts(rows, minute))),
-      });
+        Array.from({ length: isBusy ? SHARDS : 1 }, () => new Map<number, CountsEncoder>()),
+      );
     }
+    return parking;
   }
-  return parts;
-}
 
-async function park(db: Queries, parts: Part[]): Promise<void> {
-  const columns = [
-    texts(parts, (part) => part.tenantId),
-    ...(['minute', 'shard', 'size'] as const).map((name) => numbers(parts, (part) => part[name])),
-  ];
-  await withBlobs(
-    parts.map((part) => part.counts),
-    (counts) => db.$executeRaw`
-    INSERT INTO "ParkedUsage" ("tenantId", minute, shard, size, counts, "parkedAt")
-    SELECT tenant, ${fromEpochMs(Prisma.sql`minute`)}, shard, size, counts, clock_timestamp() AT TIME ZONE 'UTC'
-    FROM unnest(${Prisma.join(columns)}, ${counts}) AS part(tenant, minute, shard, size, counts)`,
-  );
+  /** False for counts that are to be stored now. */
+  takes(row: Counts): boolean {
+    const shards = this.tenants.get(row.tenantId);
+    if (!shards) return false;
+    const [minutes, minute] = [shards[shardOf(row.consumerApiKeyId, shards.length)]!, minuteOf(row)];
+    let part = minutes.get(minute);
+    if (!part) minutes.set(minute, (part = new CountsEncoder(minute)));
+    part.add(row);
+    return true;
+  }
+
+  async store(db: Queries): Promise<void> {
+    const parts = [...this.tenants].flatMap(([tenantId, shards]) =>
+      shards.flatMap((minutes, shard) =>
+        [...minutes].map(([minute, part]) => ({
+          tenantId,
+          minute,
+          shard,
+          size: part.size,
+          counts: Buffer.from(JSON.stringify(part)),
+        })),
+      ),
+    );
+    this.tenants.clear();
+    if (parts.length === 0) return;
+    const columns = [
+      texts(parts, (part) => part.tenantId),
+      ...(['minute', 'shard', 'size'] as const).map((name) => numbers(parts, (part) => part[name])),
+    ];
+    await withBlobs(
+      parts.map((part) => part.counts),
+      (counts) => db.$executeRaw`
+        INSERT INTO "ParkedUsage" ("tenantId", minute, shard, size, counts, "parkedAt")
+        SELECT tenant, ${fromEpochMs(Prisma.sql`minute`)}, shard, size, counts, clock_timestamp() AT TIME ZONE 'UTC'
+        FROM unnest(${Prisma.join(columns)}, ${counts}) AS part(tenant, minute, shard, size, counts)`,
+    );
+  }
 }
 
 /** From when on a tenant's counts by key are incomplete, if that is before `to`. */

@@ -1,11 +1,12 @@
-import { type Batch, type Counts, CountSums, type SampledCall } from '#libs/usage';
+import { pace } from '#libs/pacing';
+import { type Batch, CountSums, decodeCounts, type SampledCall } from '#libs/usage';
 import { chunksOf } from '../../platform/database/chunks.js';
 import type { Queries } from '../../platform/database/database.js';
 import { toIso } from '../spans.js';
 import { storeCounts } from './count-rows.js';
 import { ofLiveTenants } from './live-tenants.js';
 import { touchKeys } from './last-use.js';
-import { parkWhereBusy } from './parking.js';
+import { Parking } from './parking.js';
 
 /** Adds the batches that have not been counted yet. Call it in a transaction that holds the roll-up's lock. */
 export async function storeBatches(
@@ -14,15 +15,32 @@ export async function storeBatches(
   { keepHistory }: { keepHistory: boolean },
 ): Promise<{ counted: number; lost: number }> {
   const { fresh, lost } = await advanceRecorders(db, batches);
-  const allCounts = ([] as Counts[]).concat(...fresh.map((batch) => batch.counts));
-  const allHistory = keepHistory ? fresh.flatMap((batch) => batch.history) : [];
-  const counts = await ofLiveTenants(db, allCounts, (row) => row.lastAt);
-
-  const totals = new CountSums(false).addAll(counts);
-  const byKey = new CountSums(true).addAll(await parkWhereBusy(db, counts));
+  const allCounts = () => decodeCounts(...fresh.map((batch) => batch.counts));
+  const isLive = await ofLiveTenants(db, allCounts, (row) => row.lastAt);
+  const [totals, byKey, parking] = [new CountSums(false), new CountSums(true), await Parking.for(db, allCounts())];
+  for (const batch of fresh) {
+    await pace();
+    for (const row of decodeCounts(batch.counts)) {
+      if (!isLive(row)) continue;
+      totals.add(row);
+      if (!parking.takes(row)) byKey.add(row);
+    }
+  }
+  await parking.store(db);
   await storeCounts(db, totals);
   await storeCounts(db, byKey);
-  await storeHistory(db, await ofLiveTenants(db, allHistory, (call) => call.at));
+
+  const history = keepHistory ? fresh.flatMap((batch) => batch.history) : [];
+  await storeHistory(
+    db,
+    history.filter(
+      await ofLiveTenants(
+        db,
+        () => history,
+        (call) => call.at,
+      ),
+    ),
+  );
   await touchKeys(db, byKey.rows);
   return { counted: totals.rows.reduce((sum, row) => sum + row.admitted + row.refused, 0), lost };
 }

@@ -1,0 +1,103 @@
+import { MINUTE } from '#libs/policy';
+import * as format from './batch-format.js';
+import type { UnitUse } from './call.js';
+
+/** The calls of one minute that agree in all six names. A name that does not apply is the empty string. */
+export interface Counts {
+  tenantId: string;
+  consumerApiKeyId: string;
+  customerId: string;
+  rateLimitId: string;
+  endpoint: string;
+  /** The rule that refused these calls, or the shadow rule that would have. */
+  rule: string;
+  /** The start of the minute, or the billing anchor within it. */
+  startsAt: number;
+  /** The latest call, in epoch milliseconds. */
+  lastAt: number;
+  admitted: number;
+  refused: number;
+  shadowRefused: number;
+  failed: number;
+  cost: number;
+  totalMs: number;
+  maxMs: number;
+  units?: UnitUse[];
+}
+
+export const minuteOf = ({ startsAt }: Counts) => Math.floor(startsAt / MINUTE) * MINUTE;
+
+/** A row at a time: thousands of them, kept until Postgres has answered, would cost more to collect than to make. */
+export function* decodeCounts(...all: format.EncodedCounts[]): Generator<Counts> {
+  for (const { origin, names, counts, units = [], starts = [] } of all) {
+    const startsByRow = new Map<number, number>();
+    for (let at = 0; at < starts.length; at += 2) startsByRow.set(starts[at]!, origin + starts[at + 1]!);
+    const unitsByRow = new Map<number, UnitUse[]>();
+    for (let at = 0; at < units.length; at += 4) {
+      const use = { unit: names[units[at + 1]!]!, amount: units[at + 2]!, overage: units[at + 3]! };
+      if (!unitsByRow.get(units[at]!)?.push(use)) unitsByRow.set(units[at]!, [use]);
+    }
+    for (let row = 0; row < counts.length; row += format.ROW_WIDTH) {
+      const lastAt = origin + counts[row + format.LAST_AT]!;
+      yield {
+        tenantId: names[counts[row + format.TENANT]!]!,
+        consumerApiKeyId: names[counts[row + format.KEY]!]!,
+        customerId: names[counts[row + format.CUSTOMER]!]!,
+        rateLimitId: names[counts[row + format.PLAN]!]!,
+        endpoint: names[counts[row + format.ENDPOINT]!]!,
+        rule: names[counts[row + format.RULE]!]!,
+        startsAt: startsByRow.get(row) ?? Math.floor(lastAt / MINUTE) * MINUTE,
+        lastAt,
+        admitted: counts[row + format.ADMITTED]!,
+        refused: counts[row + format.REFUSED]!,
+        shadowRefused: counts[row + format.SHADOW_REFUSED]!,
+        failed: counts[row + format.FAILED]!,
+        cost: counts[row + format.COST]!,
+        totalMs: counts[row + format.TOTAL_MICROS]! / 1000,
+        maxMs: counts[row + format.MAX_MICROS]! / 1000,
+        units: unitsByRow.get(row),
+      };
+    }
+  }
+}
+
+/** The reverse of `decodeCounts`, for rows of the minute that starts at `origin`. */
+export class CountsEncoder {
+  private readonly encoded: Required<format.EncodedCounts>;
+  private readonly indexes = new Map([['', 0]]);
+
+  constructor(origin: number) {
+    this.encoded = { origin, names: [''], counts: [], units: [], starts: [] };
+  }
+
+  get size(): number {
+    return this.encoded.counts.length / format.ROW_WIDTH;
+  }
+
+  add(row: Counts): void {
+    const { origin, names, counts, units, starts } = this.encoded;
+    if (row.startsAt !== origin) starts.push(counts.length, row.startsAt - origin);
+    if (row.units)
+      for (const use of row.units) units.push(counts.length, this.indexOf(use.unit), use.amount, use.overage);
+    // Keys seldom repeat, so they are not looked up.
+    counts.push(this.indexOf(row.tenantId), names.push(row.consumerApiKeyId) - 1, this.indexOf(row.customerId));
+    counts.push(
+      this.indexOf(row.rateLimitId),
+      this.indexOf(row.endpoint),
+      this.indexOf(row.rule),
+      Math.round(row.lastAt - origin),
+    );
+    counts.push(row.admitted, row.refused, row.shadowRefused, row.failed, row.cost);
+    counts.push(Math.round(row.totalMs * 1000), Math.round(row.maxMs * 1000));
+  }
+
+  toJSON(): format.EncodedCounts {
+    return this.encoded;
+  }
+
+  private indexOf(name: string): number {
+    let index = this.indexes.get(name);
+    if (index === undefined) this.indexes.set(name, (index = this.encoded.names.push(name) - 1));
+    return index;
+  }
+}

@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import {
   createServer,
   type IncomingMessage,
@@ -11,6 +10,7 @@ import { Server as NetServer, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { type Settings, SOCKET_OPTIONS } from '#libs/settings';
 import { breakOff, errorReply } from './replies/reply.js';
+import { newRequestId } from './request-id.js';
 
 const MAX_REQUEST_HEAD_BYTES = 32 * 1024;
 const MAX_UPLOAD_MS = 3_600_000;
@@ -29,7 +29,7 @@ export type Answering = { _httpMessage?: ServerResponse | null };
 export function refuseConnection(socket: Duplex & Answering, status: number, message: string): void {
   if (socket.writable && !socket._httpMessage?.headersSent) {
     const { body } = errorReply(status, message);
-    const headers = `Connection: close\r\nx-request-id: ${randomUUID()}\r\nContent-Type: application/json\r\nContent-Length: ${body.length}`;
+    const headers = `Connection: close\r\nx-request-id: ${newRequestId()}\r\nContent-Type: application/json\r\nContent-Length: ${body.length}`;
     socket.write(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${headers}\r\n\r\n${body}`);
   }
   socket.destroy();

@@ -10,7 +10,7 @@ const MAX_LABEL_LENGTH = 128;
 
 interface Reservoir {
   seen: number;
-  kept: Call[];
+  kept: SampledCall[];
 }
 
 /**
@@ -47,19 +47,19 @@ export class HistorySample {
     this.tenants.clear();
     this.size = 0;
     return reservoirs.flatMap(({ seen, kept }) =>
-      kept.map((call) => ({
-        ...call,
-        method: call.method.slice(0, MAX_LABEL_LENGTH),
-        path: safePath(call.path).slice(0, MAX_PATH_LENGTH),
-        requestId: withoutSecrets(call.requestId).slice(0, MAX_LABEL_LENGTH),
-        represents: seen / kept.length,
-      })),
+      kept.map((call) => {
+        call.method = call.method.slice(0, MAX_LABEL_LENGTH);
+        call.path = safePath(call.path).slice(0, MAX_PATH_LENGTH);
+        call.requestId = withoutSecrets(call.requestId).slice(0, MAX_LABEL_LENGTH);
+        call.represents = seen / kept.length;
+        return call;
+      }),
     );
   }
 }
 
 /** Field by field: the caller may reuse its object, or pass one that holds more than history may. */
-function copyOf(call: Call): Call {
+function copyOf(call: Call): SampledCall {
   return {
     at: Math.floor(call.at),
     tenantId: call.tenantId,
@@ -79,5 +79,6 @@ function copyOf(call: Call): Call {
     cost: call.cost,
     durationMs: call.durationMs,
     requestId: call.requestId,
+    represents: 1,
   };
 }

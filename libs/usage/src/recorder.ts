@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
+import { setImmediate } from 'node:timers/promises';
 import { Fallbacks, type Logger } from '#libs/logging';
 import { type RedisClient, whenReady } from '#libs/redis';
 import { Backlog, type BacklogLimits } from './backlog.js';
 import { type EncodedBatch, FORMAT_VERSION } from './batch-format.js';
-import type { Call, CallLabels, SampledCall, UnitUse } from './call.js';
+import type { Call, CallLabels, UnitUse } from './call.js';
 import { HistorySample } from './history-sample.js';
 import { Tally } from './tally.js';
 
@@ -17,6 +18,8 @@ export class UsageRecorder {
   private sequence = 0;
   private tally = new Tally();
   private readonly history = new HistorySample();
+  /** History that goes with the next batch, as JSON. */
+  private readonly sampled: string[] = [];
   private readonly backlog: Backlog;
   private readonly timer = setInterval(() => void this.flush(), FLUSH_INTERVAL_MS).unref();
 
@@ -56,13 +59,17 @@ export class UsageRecorder {
     await this.backlog.send();
     // While Redis takes nothing, calls keep adding up in the open tally, where they take far less room.
     if (this.backlog.fault !== undefined) return;
-    this.seal(this.history.drain());
+    this.encodeHistory();
+    // Each of the two takes a millisecond, and no request should wait for both.
+    await setImmediate();
+    this.seal();
     await this.backlog.send();
   }
 
   async close(): Promise<void> {
     clearInterval(this.timer);
-    this.seal(this.history.drain());
+    this.encodeHistory();
+    this.seal();
     await this.backlog.send();
     if (this.backlog.bytes > 0 && (await whenReady(this.redis, RECONNECT_WAIT_MS))) await this.backlog.send();
     const { calls, fault } = this.backlog;
@@ -72,23 +79,28 @@ export class UsageRecorder {
   /** Sealed before adding, so that the tally is never empty while there is history to send with it. */
   private makeRoom(): void {
     if (!this.tally.isFull) return;
-    this.seal([]);
+    this.seal();
     if (this.backlog.fault === undefined) void this.backlog.send();
   }
 
-  private seal(history: SampledCall[]): void {
+  private encodeHistory(): void {
+    const calls = this.history.drain();
+    if (calls.length > 0) this.sampled.push(JSON.stringify(calls).slice(1, -1));
+  }
+
+  private seal(): void {
     const { calls } = this.tally;
     if (calls === 0) return;
-    const batch: EncodedBatch = {
+    const batch: Omit<EncodedBatch, 'history'> = {
       version: FORMAT_VERSION,
       recorderId: this.recorderId,
       sequence: this.sequence,
       calls,
       ...this.tally.encoded(),
-      history,
     };
     this.tally = new Tally();
     this.sequence += calls;
-    this.backlog.add({ body: Buffer.from(JSON.stringify(batch)), calls });
+    const body = `${JSON.stringify(batch).slice(0, -1)},"history":[${this.sampled.splice(0).join()}]}`;
+    this.backlog.add({ body: Buffer.from(body), calls });
   }
 }

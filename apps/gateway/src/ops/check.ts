@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
@@ -14,6 +13,7 @@ import { jsonReply, type Reply } from '../replies/reply.js';
 import { CallLog, type Recordable } from '../telemetry/call-log.js';
 import { Tickets, TOO_MANY } from '../tickets/tickets.js';
 import { readJson } from './json-request.js';
+import { newRequestId } from '../request-id.js';
 
 const EXAMPLE = '{"key": "…", "method": "GET", "path": "/orders"}';
 const NO_LIMIT = { limit: null, period: null, remaining: null, resetTime: null, retryAfter: null, rule: null };
@@ -78,7 +78,7 @@ export class Check {
       path: pathOf(target),
       address: () => address,
       startedAt,
-      requestId: randomUUID(),
+      requestId: newRequestId(),
     };
     const lease = settle ? this.tickets.newLease() : undefined;
     const verdict = await new Promise<Verdict>((conclude) => {

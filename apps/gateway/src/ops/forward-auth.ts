@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import { Inject, Injectable } from '@nestjs/common';
 import { ClientAddresses } from '#libs/address';
@@ -17,6 +16,7 @@ import { faultReply, refusalOf, STOPPING } from '../replies/refusal.js';
 import { errorReply, type Reply } from '../replies/reply.js';
 import { CallLog } from '../telemetry/call-log.js';
 import { SETTINGS } from '../tokens.js';
+import { newRequestId } from '../request-id.js';
 
 export const FORWARD_AUTH_PATH = '/v1/forward-auth';
 
@@ -78,7 +78,7 @@ export class ForwardAuth {
       );
     }
     const address = () => this.clientOf(request);
-    const call = { ...original, path: pathOf(original.target), address, startedAt, requestId: randomUUID() };
+    const call = { ...original, path: pathOf(original.target), address, startedAt, requestId: newRequestId() };
     const verdict = await new Promise<Verdict>((conclude) => {
       this.gatekeeper.judge({
         ...call,

@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import type { ClientAddresses } from '#libs/address';
 import type { Gatekeeper } from '../admission/gatekeeper.js';
@@ -18,6 +17,7 @@ import type { CallLog } from '../telemetry/call-log.js';
 import type { ClientSide } from './client-side.js';
 import type { Connections } from './connections.js';
 import { Relay } from './relay.js';
+import { newRequestId } from '../request-id.js';
 
 const REQUEST_ID = /^[\x21-\x7e]{1,128}$/;
 const BACKEND_FAULTS = {
@@ -74,7 +74,7 @@ export class Exchange implements Inquiry, ClientSide, OpenWork {
     this.peer = address.startsWith('::ffff:') ? address.slice('::ffff:'.length) : address;
     this.viaTrustedProxy = services.addresses.isTrusted(this.peer);
     const givenId = this.viaTrustedProxy && (headers['x-request-id'] as string | undefined);
-    this.requestId = givenId && REQUEST_ID.test(givenId) ? givenId : randomUUID();
+    this.requestId = givenId && REQUEST_ID.test(givenId) ? givenId : newRequestId();
     Revocations.watch(response, this);
     response.on('close', () => this.onClose());
   }

@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import { type IncomingMessage, type ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { Inject, Injectable } from '@nestjs/common';
@@ -20,6 +19,7 @@ import { Connections } from './connections.js';
 import { Exchange, type ExchangeServices, type Handshake } from './exchange.js';
 import { answerHalfClosed, noteArrival } from './half-close.js';
 import { responseToUpgrade, WebSocketAwareRequest } from './tunnel.js';
+import { newRequestId } from '../request-id.js';
 
 /** RFC 9112, section 3.2. Node keeps the first, and a proxy before it may have gone by another. */
 function repeatsHost({ rawHeaders }: IncomingMessage): boolean {
@@ -67,7 +67,7 @@ export class ProxyServer {
       return sendReply(
         response,
         errorReply(400, 'A request may have only one Host header.', ['Connection', 'close']),
-        randomUUID(),
+        newRequestId(),
       );
     const exchange = new Exchange(this.services, request, response, handshake);
     noteArrival(response, exchange.startedAt);

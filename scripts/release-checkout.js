@@ -7,7 +7,7 @@ import { fileURLToPath } from 'node:url';
 const COMMITS = { '0.1.0': 'ec73d43' };
 const root = fileURLToPath(new URL('..', import.meta.url));
 
-/** The `weir` binary of an earlier release, built once from this repository's history. */
+/** The `weir` binary of an earlier release, built once from this repository's history, without its console. */
 export function releasedWeir(version) {
   const folder = join(homedir(), '.cache/weir-releases', version);
   if (!existsSync(join(folder, '.built'))) {
@@ -15,7 +15,9 @@ export function releasedWeir(version) {
     mkdirSync(folder, { recursive: true });
     const input = execFileSync('git', ['archive', COMMITS[version]], { cwd: root, maxBuffer: 2 ** 28 });
     execFileSync('tar', ['-x'], { cwd: folder, input });
-    execFileSync('npm', ['ci', '--no-audit', '--no-fund'], { cwd: folder, stdio: ['ignore', 2, 2] });
+    const npm = (...args) => execFileSync('npm', args, { cwd: folder, stdio: ['ignore', 2, 2] });
+    npm('ci', '--ignore-scripts', '--prefer-offline', '--no-audit', '--no-fund', '--loglevel=error');
+    for (const part of ['prisma', 'server']) npm('run', '--silent', `build:${part}`);
     writeFileSync(join(folder, '.built'), '');
   }
   return join(folder, 'bin/weir.js');

@@ -1,4 +1,4 @@
-# Dynamic configuration for Traefik 3's file provider. It has not been run against Traefik. See docs/own-proxy.md.
+# Dynamic configuration for Traefik 3's file provider. See docs/own-proxy.md.
 # Change the two addresses and the entry point, and put a checker token in the environment as WEIR_CHECKER_TOKEN.
 http:
   routers:
@@ -17,6 +17,16 @@ http:
           # Removed, or a client behind a trusted load balancer could name what it is charged for.
           X-Forwarded-Method: ''
           X-Forwarded-Uri: ''
+          # Many backends read an underscore as a hyphen.
+          X_Tenant_Id: ''
+          X_Tenant-Id: ''
+          X-Tenant_Id: ''
+          X_Consumer_Id: ''
+          X_Consumer-Id: ''
+          X-Consumer_Id: ''
+          X_Customer_Id: ''
+          X_Customer-Id: ''
+          X-Customer_Id: ''
     weir:
       forwardAuth:
         address: http://127.0.0.1:8081/v1/forward-auth

@@ -79,7 +79,7 @@ test('admin processes fold a busy tenant at the same time, and exactly once alth
   await expectCounted(tenant, 3);
 });
 
-test("a quiet tenant's counts by key do not wait for a busy one's", async () => {
+test("a quiet tenant's counts by key do not wait for a busy one's, nor go with it", async () => {
   const [busy, quiet] = [await createTenant(stack), await createTenant(stack)];
   await callWithEach(busy.tenantId);
   await callWithEach(quiet.tenantId, 5);
@@ -87,6 +87,10 @@ test("a quiet tenant's counts by key do not wait for a busy one's", async () => 
   const byKey = await report(quiet, 'groupBy=key');
   expect([byKey.usage.length, byKey.delayedSince]).toEqual([5, undefined]);
   await expectCounted(busy, 1);
+
+  await stack.api.delete(`/tenant/${busy.tenantId}?confirm=${busy.tenantId}`);
+  const left = await stack.database.query('SELECT DISTINCT "tenantId" FROM "UsageCount"');
+  expect([busy, quiet].map(({ tenantId }) => left.some((row) => row.tenantId === tenantId))).toEqual([false, true]);
 });
 
 test("a busy tenant's key shows its last use to the minute, also after its counts are merged", async () => {

@@ -69,7 +69,7 @@ export async function untilCopied({ gateways, database }, ...clients) {
   await until(async () => {
     const copies = new Map((await readCopies(database)).map(({ name, value }) => [name, value]));
     for (const client of clients) {
-      const names = (await client.keys('weir:1:{*/[kc]/*}*/*')).filter((name) => !/many-|:cc:|well-known/.test(name));
+      const names = (await client.keys('weir:1:{*/[kc]/*}*/*')).filter((name) => !/many-|:cc:|;|well-known/.test(name));
       for (const name of names)
         if ((await client.pttl(name)) > 7_200_000 && !copies.get(name)?.equals(await client.getBuffer(name)))
           return false;

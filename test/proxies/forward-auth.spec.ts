@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process';
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { callGateway, freePort, startStack } from '#test/support';
 import { AUDIENCE, startProvider } from '../support/provider.js';
@@ -19,7 +20,14 @@ beforeAll(async () => {
   given = { opsUrl: stack.gateway.opsUrl, backendUrl: stack.backend.url, token };
 });
 
-describe.each(['nginx', 'Caddy'])('%s on the shipped configuration', (name) => {
+// Debian has no Traefik.
+const hasTraefik = !spawnSync('traefik', ['version']).error;
+if (!hasTraefik) it.todo('Traefik, which is not on the PATH');
+
+describe.each(['nginx', 'Caddy', ...(hasTraefik ? ['Traefik'] : [])])('%s on the shipped configuration', (name) => {
+  // Traefik cannot copy headers from an approval to the client's answer, nor choose by it what to remove.
+  const isTraefik = name === 'Traefik';
+  const unlessTraefik = isTraefik ? () => {} : it;
   let url;
   const newKey = (fields) => api.create('consumer-api-key', { name, ...fields });
   const changeSettings = (settings) => api.patch('/tenant/default', { settings });
@@ -44,7 +52,8 @@ describe.each(['nginx', 'Caddy'])('%s on the shipped configuration', (name) => {
     const identity = { 'x-tenant-id': 'default', 'x-consumer-id': key.consumerApiKeyId, 'x-customer-id': 'shop' };
     expect(seen.headers).toMatchObject(identity);
     expect([seen.headers['weir-token'], seen.headers.authorization]).toEqual([undefined, undefined]);
-    expect(headers).toMatchObject({ 'x-ratelimit-limit': '2', 'x-ratelimit-remaining': '1' });
+    expect((await api.get(`/consumer-api-key/${key.id}/limits`)).body.limits[0].remaining).toBe(1);
+    if (!isTraefik) expect(headers).toMatchObject({ 'x-ratelimit-limit': '2', 'x-ratelimit-remaining': '1' });
     expect(Object.keys(headers).filter((header) => /^(retry-after|cache-control|ratelimit)/.test(header))).toEqual([]);
   });
 
@@ -111,29 +120,32 @@ describe.each(['nginx', 'Caddy'])('%s on the shipped configuration', (name) => {
     expect(answer).toMatchObject({ status: 403, body: 'not yours' });
   });
 
-  it("finds keys where the tenant says, cuts them out of the query, and leaves the backend's Authorization", async () => {
-    await changeSettings({ keySources: ['header:apikey', 'query:key'] });
-    const { secret } = await newKey();
-    const authorization = 'Bearer {env.WEIR_CHECKER_TOKEN}';
-    const answers = [await send(undefined, { headers: { apikey: secret, authorization } })];
-    for (const path of [
-      `/a%20b/c%2Fd?x=%2f+&key=${secret}&y`,
-      `/a?key=${secret}`,
-      `/a?key=${secret}&x={env.WEIR_CHECKER_TOKEN}`,
-    ]) {
-      answers.push(await send(undefined, { path }));
-    }
-    await changeSettings({ keySources: null });
-    expect(answers[0].seen.headers.authorization).toBe(authorization);
-    expect(answers.map(({ seen }) => seen.url)).toEqual([
-      '/',
-      '/a%20b/c%2Fd?x=%2f+&y',
-      '/a',
-      '/a?x={env.WEIR_CHECKER_TOKEN}',
-    ]);
-  });
+  unlessTraefik(
+    "finds keys where the tenant says, cuts them out of the query, and leaves the backend's Authorization",
+    async () => {
+      await changeSettings({ keySources: ['header:apikey', 'query:key'] });
+      const { secret } = await newKey();
+      const authorization = 'Bearer {env.WEIR_CHECKER_TOKEN}';
+      const answers = [await send(undefined, { headers: { apikey: secret, authorization } })];
+      for (const path of [
+        `/a%20b/c%2Fd?x=%2f+&key=${secret}&y`,
+        `/a?key=${secret}`,
+        `/a?key=${secret}&x={env.WEIR_CHECKER_TOKEN}`,
+      ]) {
+        answers.push(await send(undefined, { path }));
+      }
+      await changeSettings({ keySources: null });
+      expect(answers[0].seen.headers.authorization).toBe(authorization);
+      expect(answers.map(({ seen }) => seen.url)).toEqual([
+        '/',
+        '/a%20b/c%2Fd?x=%2f+&y',
+        '/a',
+        '/a?x={env.WEIR_CHECKER_TOKEN}',
+      ]);
+    },
+  );
 
-  it("passes an issuer's token on, however long, and gives a restricted key its 403", async () => {
+  unlessTraefik("passes an issuer's token on, however long, and gives a restricted key its 403", async () => {
     const provider = await startProvider();
     await api.create('issuer', { issuerId: name, issuer: provider.url, audience: AUDIENCE, rateLimitId: 'two' });
     const token = await provider.sign({ sub: 'Zoë', roles: 'x'.repeat(5000) });
@@ -151,7 +163,7 @@ describe.each(['nginx', 'Caddy'])('%s on the shipped configuration', (name) => {
   it('serves nothing while Weir cannot be reached', async () => {
     const base = await startProxy(name, { ...given, opsUrl: `http://127.0.0.1:${await freePort()}` });
     const { status, seen } = await send(await newKey(), { base });
-    expect([status, seen]).toEqual([{ nginx: 503, Caddy: 502 }[name], undefined]);
+    expect([status, seen]).toEqual([{ nginx: 503, Caddy: 502, Traefik: 500 }[name], undefined]);
   });
 
   it("follows the tenant's status and header settings", async () => {
@@ -159,14 +171,28 @@ describe.each(['nginx', 'Caddy'])('%s on the shipped configuration', (name) => {
     const key = await newKey({ rateLimitId: 'orders' });
     const order = { method: 'POST', path: '/orders' };
     const { headers } = await send(key, order);
-    expect([headers['ratelimit-policy'], headers['x-ratelimit-limit']]).toEqual(['"default";q=1;w=86400', undefined]);
+    if (!isTraefik)
+      expect([headers['ratelimit-policy'], headers['x-ratelimit-limit']]).toEqual(['"default";q=1;w=86400', undefined]);
     const { status, body } = await send(key, order);
     expect([status, body.error]).toEqual([403, 'Rate limit exceeded']);
   });
 
   it('limits keyless calls by their real address', async () => {
-    await changeSettings({ anonymous: { limit: 1, period: { nginx: 'day', Caddy: 'week' }[name] }, rejectStatus: 429 });
+    await changeSettings({
+      anonymous: { limit: 1, period: { nginx: 'day', Caddy: 'week', Traefik: '2d' }[name] },
+      rejectStatus: 429,
+    });
     const from = async (address) => (await send(undefined, { headers: { 'x-forwarded-for': address } })).status;
     expect([await from('192.0.2.1'), await from('192.0.2.2')]).toEqual([401, 429]);
   });
+
+  if (isTraefik)
+    it('tells keyless callers apart behind a load balancer, whose clients still cannot name the call', async () => {
+      const gateway = await stack.addGateway({ WEIR_TRUSTED_PROXIES: '127.0.0.1' });
+      const base = await startProxy(name, { ...given, opsUrl: gateway.opsUrl, trustsClient: true });
+      const claims = { 'x-forwarded-method': 'GET', 'x-forwarded-uri': '/status' };
+      const from = async (address) =>
+        (await send(undefined, { base, headers: { ...claims, 'x-forwarded-for': address } })).status;
+      expect([await from('192.0.2.1'), await from('192.0.2.2'), await from('192.0.2.1')]).toEqual([401, 401, 429]);
+    });
 });

@@ -29,13 +29,25 @@ function launchCaddy(folder, given) {
   return { command: 'caddy', args: ['run', '--config', 'Caddyfile'], env };
 }
 
-/** Debian's nginx or Caddy on the shipped configuration. Resolves to its URL. */
-export async function startProxy(name: 'nginx' | 'Caddy', given) {
+function launchTraefik(folder, given) {
+  writeFileSync(join(folder, 'weir.yml'), shipped('traefik/weir.yml', given));
+  const args = [
+    `--entryPoints.web.address=127.0.0.1:${given.port}`,
+    '--providers.file.filename=weir.yml',
+    '--global.checkNewVersion=false',
+  ];
+  if (given.trustsClient) args.push('--entryPoints.web.forwardedHeaders.trustedIPs=127.0.0.1');
+  return { command: 'traefik', args, env: { PATH: process.env.PATH, HOME: folder, WEIR_CHECKER_TOKEN: given.token } };
+}
+
+/** A proxy from the PATH on the shipped configuration. Resolves to its URL. */
+export async function startProxy(name: 'nginx' | 'Caddy' | 'Traefik', given) {
   const [port, cwd] = [await freePort(), scratchFolder(name)];
-  const launch = { nginx: launchNginx, Caddy: launchCaddy }[name](cwd, { ...given, port });
+  const launch = { nginx: launchNginx, Caddy: launchCaddy, Traefik: launchTraefik }[name](cwd, { ...given, port });
   const server = startProcess({ name, cwd, ...launch });
   const url = `http://127.0.0.1:${port}`;
-  await until(() => fetch(url)).catch((cause) => {
+  // Traefik listens before it has read its file.
+  await until(async () => (await fetch(url)).status !== 404).catch((cause) => {
     throw new Error(`${name} did not start. It said:\n${server.lastOutput}`, { cause });
   });
   return url;

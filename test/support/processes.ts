@@ -21,17 +21,17 @@ export function startProcess(launch: Launch) {
 }
 
 /** `weir <args>` as a child process, not waited for. */
-export function spawnWeir(args: string[], env = {}) {
+export function spawnWeir(args: string[], env = {}, bin = weirBin) {
   const name = `weir ${args[0]}`;
-  return startProcess({ name, command: process.execPath, args: [weirBin, ...args], env: cleanEnvironment(env) });
+  return startProcess({ name, command: process.execPath, args: [bin, ...args], env: cleanEnvironment(env) });
 }
 
 /** Starts `weir admin` or `weir gateway` and waits until it listens. A restart keeps its ports. */
-export async function startWeir(command: 'admin' | 'gateway', env = {}) {
+export async function startWeir(command: 'admin' | 'gateway', env = {}, bin = weirBin) {
   const lines = [];
   let child;
   async function launch(settings) {
-    child = spawnWeir([command], settings).on('line', (line) => lines.push(line));
+    child = spawnWeir([command], settings, bin).on('line', (line) => lines.push(line));
     return JSON.parse(await child.waitForLine(/"msg":"listening"/));
   }
   const { url, opsUrl } = await launch({ ...ANY_PORTS, ...env });

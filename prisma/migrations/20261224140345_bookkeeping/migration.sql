@@ -72,3 +72,12 @@ CREATE INDEX "UsageUnit_overage_idx" ON "UsageUnit" ("tenantId", "span", "starts
 -- For announcing what is about to end.
 CREATE INDEX "ApiKey_expiring_idx" ON "ApiKey" ("tenantId", "expiresAt") WHERE "expiresAt" IS NOT NULL;
 CREATE INDEX "ApiKey_overridden_idx" ON "ApiKey" ("tenantId") WHERE strpos("overrides"::text, '"expiresAt"') > 0;
+
+-- Whoever adds counts holds a lock on their tenant already, so checking each row again only costs time.
+ALTER TABLE "UsageCount" DROP CONSTRAINT "UsageCount_tenantId_fkey";
+CREATE FUNCTION "deleteUsageCounts"() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+  EXECUTE format('DELETE FROM %I."UsageCount" WHERE "tenantId" = $1', TG_TABLE_SCHEMA) USING OLD."tenantId";
+  RETURN NULL;
+END $$;
+CREATE TRIGGER "Tenant_deleteUsageCounts" AFTER DELETE ON "Tenant" FOR EACH ROW EXECUTE FUNCTION "deleteUsageCounts"();

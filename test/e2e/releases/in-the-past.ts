@@ -8,6 +8,7 @@ export async function startAdminAt(time: number, { database, redis }) {
     DATABASE_URL: database.url,
     REDIS_URL: redis.url,
     WEIR_ROOT_TOKEN: ROOT_TOKEN,
+    WEIR_ENCRYPTION_KEY: 'the-key-of-every-recorded-release',
     NODE_OPTIONS: `--import=${new URL(`./set-clock.js?time=${time}`, import.meta.url)}`,
   });
   return { admin, api: adminClient(admin.url) };

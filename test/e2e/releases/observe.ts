@@ -10,5 +10,5 @@ export async function observeKeys(gateway, secrets) {
   return seen;
 }
 
-export const usageTotals = async (api) =>
-  (await api.get('/usage?interval=total&from=2015-06-15T00:00:00Z&to=2015-06-16T00:00:00Z')).body.totals;
+export const usageTotals = async (api, filters = '') =>
+  (await api.get(`/usage?interval=total&from=2015-06-15T00:00:00Z&to=2015-06-16T00:00:00Z${filters}`)).body.totals;

@@ -1,27 +1,64 @@
 // npm run release:record. Writes the fixture of the version in package.json, which releases.spec.ts then opens for good.
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from '@jest/globals';
-import { callGateway, createDatabase, projectRoot, ROOT_TOKEN, startBackend, startRedis, until } from '#test/support';
+import { createLogger } from '#libs/logging';
+import { HOUR } from '#libs/policy';
+import { UsageRecorder } from '#libs/usage';
+import {
+  connectTo,
+  withRedis,
+  callGateway,
+  createDatabase,
+  projectRoot,
+  ROOT_TOKEN,
+  startBackend,
+  startRedis,
+  until,
+} from '#test/support';
+import { untilCopied } from '../../faults/calls.js';
 import { startAdminAt, startGatewayAt } from './in-the-past.js';
 import { observeKeys, usageTotals } from './observe.js';
-import { createResources, spendQuota } from './scenario.js';
+import { createNewerResources, createResources, spendQuota } from './scenario.js';
 import { saveKeys } from './stored-keys.js';
 import { saveRows } from './stored-rows.js';
 
 /** Longer ago than usage can be kept, so a test that leans on the real date fails now and not in ten years. */
 const START = Date.parse('2015-06-15T12:00:00Z');
-const LISTS = ['/rate-limit', '/customer', '/upstream', '/tenant', '/admin-token', '/consumer-api-key', '/audit-log'];
+const LISTS = [
+  ...['/rate-limit', '/customer', '/upstream', '/tenant', '/admin-token', '/consumer-api-key', '/audit-log'],
+  ...['/issuer', '/webhook', '/webhook/alerts/deliveries', '/usage/billing?customerId=billed'],
+];
 const EXPORTS = {
   'limits.csv': '/limit-table?format=csv',
   'limits.xlsx': '/limit-table?format=xlsx',
   'config.yaml': '/config?format=yaml',
   'config.json': '/config?format=json',
+  'openapi.json': '/openapi.json',
 };
 
 async function download({ url }, path: string) {
   const response = await fetch(url + path, { headers: { authorization: `Bearer ${ROOT_TOKEN}` } });
   expect(response.status).toBe(200);
   return Buffer.from(await response.arrayBuffer());
+}
+
+/** Leaves one shard of a busy tenant's counts parked, and resolves to how many calls that has. */
+async function parkUsage({ database, redis }, at) {
+  const recorder = new UsageRecorder(
+    await connectTo({ REDIS_URL: redis.url }),
+    createLogger('test', { WEIR_LOG_LEVEL: 'silent' }),
+  );
+  const call = { at, tenantId: 'northwind', customerId: 'busy', method: 'GET', path: '/', requestId: '', status: 200 };
+  for (let n = 0; n < 2500; n++)
+    recorder.record({ ...call, consumerApiKeyId: `k${n}`, outcome: 'admitted', cost: 1, durationMs: 1 });
+  await recorder.close();
+  const [{ size }] = await until(async () => {
+    const kept = await database.query(`
+      WITH others AS (DELETE FROM "ParkedUsage" WHERE shard > 0), calls AS (DELETE FROM "ApiCall" WHERE "tenantId" = 'northwind')
+      UPDATE "ParkedUsage" SET "parkedAt" = '9999-01-01' WHERE shard = 0 RETURNING size`);
+    return kept.length > 0 && kept;
+  });
+  return size;
 }
 
 test('records what this version stores', async () => {
@@ -31,9 +68,21 @@ test('records what this version stores', async () => {
   const [database, redis, backend] = await Promise.all([createDatabase(), startRedis(), startBackend()]);
   const { admin, api } = await startAdminAt(START, { database, redis });
   const { keys, tokens } = await createResources(api);
+  Object.assign(keys, await createNewerResources(api, backend));
   const gateway = await startGatewayAt(START, { redis, backend });
-  const counted = await spendQuota(gateway, keys);
+  const checking = {
+    headers: { 'weir-token': tokens.checker },
+    body: JSON.stringify({ key: keys.checked.secret, settle: true }),
+  };
+  const { ticket } = (await callGateway({ url: gateway.opsUrl }, undefined, 'POST /v1/check', checking)).body;
+  const counted = 1 + (await spendQuota(gateway, keys));
   await until(async () => (await usageTotals(api)).requests === counted);
+  await until(async () => (await api.get('/webhook/alerts/deliveries?state=delivered')).body.deliveries.length === 1);
+  // This gateway names no counters, so the admin API must search for them.
+  await database.query('UPDATE "CounterState" SET "sweptAt" = NULL');
+  await admin.restart();
+  await withRedis(redis, (client) => untilCopied({ gateways: [gateway], database }, client));
+  const parkedCalls = await parkUsage({ database, redis }, START + HOUR);
 
   // A write that is still in the outbox.
   await redis.stop();
@@ -44,6 +93,7 @@ test('records what this version stores', async () => {
   const lists = {};
   for (const path of LISTS) lists[path] = JSON.parse(await download(admin, path));
   await admin.stop();
+  await database.query(`UPDATE "ParkedUsage" SET "parkedAt" = '2015-06-15'`);
   await redis.restart();
 
   // Usage that is still in Redis, and a request in flight.
@@ -64,7 +114,16 @@ test('records what this version stores', async () => {
 
   const secrets = Object.fromEntries(Object.entries(keys).map(([name, { secret }]) => [name, secret]));
   const usage = { requests: counted + 2, admitted: counted + 1, refused: 1, shadowRefused: 1 };
-  const expected = { time: next.time, secrets, tokens, keys: await observeKeys(next, secrets), usage, lists };
+  const expected = {
+    time: next.time,
+    secrets,
+    tokens,
+    keys: await observeKeys(next, secrets),
+    usage,
+    lists,
+    ticket,
+    parkedCalls,
+  };
   const stores = { postgres: await saveRows(database), redis: await saveKeys(redis) };
   response.end();
   await answered;

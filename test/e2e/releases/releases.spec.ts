@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from '@jest/globals';
+import { latestCopies } from '#libs/limiter';
 import { callGateway, createDatabase, projectRoot, startBackend, startRedis, until, withRedis } from '#test/support';
 import { startAdminAt, startGatewayAt } from './in-the-past.js';
 import { observeKeys, usageTotals } from './observe.js';
@@ -54,6 +55,22 @@ describe.each(releases)('what %s stored', (release) => {
     expect(await check('ban')).toMatchObject({ allowed: false, resetTime: '2015-06-15T13:00:00Z' });
   });
 
+  // 0.1.0 had neither tickets, copies nor parking.
+  const since020 = expected.ticket ? test : () => {};
+
+  since020('a ticket can be settled, and the copies of long quotas can be read', async () => {
+    const gateway = await startGatewayAt(time, await restore());
+    const options = { headers: { 'weir-token': tokens.checker }, body: JSON.stringify({ ticket: expected.ticket }) };
+    expect((await callGateway({ url: gateway.opsUrl }, undefined, 'POST /v1/settle', options)).status).toBe(200);
+
+    const segments = postgres.tables.CounterSegment.toSorted((a, b) => a.id - b.id);
+    const log = Buffer.from(segments.map(({ copies }) => copies.slice(2)).join(''), 'hex');
+    const ofBilled = latestCopies(log, 0).filter(({ name }) => name.includes('/c/billed}'));
+    expect(ofBilled).toHaveLength(4);
+    for (const { name, value } of ofBilled)
+      expect(redisKeys).toContainEqual({ key: name, type: 'string', value: value.toString('hex') });
+  });
+
   describe('after the admin API has started on it', () => {
     let stores, api, gateway;
     const keysAfterWaitingWrite = { ...expected.keys, 'about to be disabled': { status: 401 } };
@@ -75,6 +92,11 @@ describe.each(releases)('what %s stored', (release) => {
     test('the usage that waited in Redis is added to the usage in Postgres', async () => {
       expect(await usageTotals(api)).toMatchObject(expected.usage);
       expect((await api.get('/api-calls')).body.apiCalls).toHaveLength(expected.usage.requests);
+    });
+
+    since020('the usage that was parked is added', async () => {
+      const counted = async () => (await usageTotals(api.as({ tenant: 'northwind' }), '&customerId=busy')).requests;
+      await until(async () => (await counted()) === expected.parkedCalls);
     });
 
     test('the write that waited in the outbox arrives, and no quota changes', async () => {

@@ -3,6 +3,8 @@ import { callGateway } from '#test/support';
 
 const LATER = '2016-01-01T00:00:00Z';
 
+const USERS = ['ann', 'bob'];
+
 const PLANS = {
   'fixed-window': { limit: 100, period: 'month', timeZone: 'Europe/Paris', description: 'Für "Händler", monthly' },
   'sliding-window': { algorithm: 'sliding-window', limit: 50, period: 'hour', refundOn: ['5xx'] },
@@ -18,7 +20,7 @@ const PLANS = {
   },
 };
 
-/** One of everything that the admin API stores. Resolves to the keys by name, and the tokens by role. */
+/** One of everything that the admin API of 0.1.0 stores. Resolves to the keys by name, and the tokens by role. */
 export async function createResources(api) {
   const keys = {};
   const addKey = async (name, fields, client = api) =>
@@ -55,6 +57,52 @@ export async function createResources(api) {
   return { keys, tokens };
 }
 
+/** What later releases store besides. Resolves to more keys by name. */
+export async function createNewerResources(api, backend) {
+  const rules = [
+    { name: 'each user', limit: 30, period: 'day', per: ['header:x-user'] },
+    { name: 'bytes', limit: 9000, period: 'month', align: 'anchor', unit: 'bytes' },
+    { name: 'included', limit: 1, period: 'month', mode: 'soft', alertAt: [100], endpoints: ['/*', '!/free/{path+}'] },
+  ];
+  const endpoints = [
+    { route: 'GET /metered/page', meters: { bytes: { from: 'response-bytes', estimate: 5 } } },
+    { route: 'GET /metered/staff', hidden: true },
+  ];
+  await api.create('rate-limit', { rateLimitId: 'shared', limit: 70, period: 'day' });
+  await api.create('upstream', {
+    upstreamId: 'metered',
+    url: backend.url,
+    pathPrefix: '/metered',
+    rateLimitId: 'shared',
+    preserveHost: true,
+    endpoints,
+  });
+  await api.create('rate-limit', { rateLimitId: 'counted', rules });
+  await api.create('customer', {
+    customerId: 'billed',
+    rateLimitId: 'counted',
+    billingAnchor: '2015-01-31T08:00:00Z',
+    metadata: { crm: 7 },
+  });
+  await api.post('/customer/billed/reset');
+  await api.create('issuer', {
+    issuerId: 'login',
+    issuer: 'https://login.invalid',
+    audience: 'api',
+    rateLimitId: 'counted',
+  });
+  await api.create('webhook', { webhookId: 'alerts', url: backend.url, events: ['quota.threshold'] });
+  await api.patch('/tenant/northwind', {
+    quotas: { keys: 50 },
+    settings: { keySources: ['bearer', 'query:key'], selfService: true },
+  });
+  const restricted = { allowedEndpoints: ['/metered/*'], allowedAddresses: ['127.0.0.0/8'], seesCustomer: true };
+  return {
+    metered: await api.create('consumer-api-key', { name: 'metered', customerId: 'billed', ...restricted }),
+    checked: await api.create('consumer-api-key', { name: 'checked', rateLimitId: 'concurrency' }),
+  };
+}
+
 /** Leaves a counter of every kind but concurrency, and the clock five seconds on. Resolves to the number of calls. */
 export async function spendQuota(gateway, keys) {
   const calls = [
@@ -63,8 +111,12 @@ export async function spendQuota(gateway, keys) {
   ];
   const call = async (name) => expect((await callGateway(gateway, keys[name], '/orders/7')).status).toBe(200);
   for (const name of calls) await call(name);
+  for (const user of USERS)
+    expect((await callGateway(gateway, keys.metered, '/metered/page', { headers: { 'x-user': user } })).status).toBe(
+      200,
+    );
   gateway.time += 5000;
   const laterCalls = ['sliding-window', 'token-bucket'];
   for (const name of laterCalls) await call(name);
-  return calls.length + laterCalls.length;
+  return calls.length + USERS.length + laterCalls.length;
 }

@@ -10,6 +10,10 @@ const TYPES = {
     read: (redis, key) => redis.hgetall(key),
     write: (redis, key, fields) => redis.hset(key, fields),
   },
+  set: {
+    read: (redis, key) => redis.smembers(key),
+    write: (redis, key, members) => redis.sadd(key, members),
+  },
   zset: {
     read: async (redis, key) => (await redis.zrange(key, 0, -1, 'WITHSCORES')).flat(),
     write: (redis, key, membersAndScores) => redis.zadd(key, membersAndScores.toReversed()),

@@ -29,7 +29,8 @@ th, td { text-align: left; vertical-align: top; padding: 0.3rem 0.8rem 0.3rem 0;
 tr { break-inside: avoid }
 svg { width: 100%; font-size: 12px }
 .number { text-align: right; white-space: nowrap; font-variant-numeric: tabular-nums }
-.name { min-width: 11em }
+.name { min-width: 7em }
+@media print, (min-width: 40rem) { .name { min-width: 11em } }
 pre { white-space: pre-wrap; overflow-wrap: anywhere; font-size: 0.85em; padding: 0.6rem; border: 1px solid #dee2e6 }
 .dim { color: #5c636a }
 @page { margin: 16mm }

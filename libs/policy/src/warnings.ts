@@ -5,6 +5,7 @@ import { HOUR } from './period.js';
 import { findDeadSpot, parameterNames, samplePath } from './route-pattern.js';
 import type { DeclaredEndpoint } from './router.js';
 import { DEFAULT_TENANT } from './tenant-settings.js';
+import { formatCount } from './rule-sentence.js';
 
 /** Something valid that is probably not meant. The message reads on from the path. */
 export interface Warning {
@@ -43,7 +44,7 @@ export interface Surroundings {
 
 /** A rule is compared with this many of the dearest endpoints. */
 export const MAX_ENDPOINTS_TRIED = 2000;
-const number = (value: number) => Math.floor(value).toLocaleString('en-US');
+const number = (value: number) => formatCount(Math.floor(value));
 
 /** By plan and endpoint: a plan's table is searched once for all of its rules. */
 const listingRules = new WeakMap<CompiledPlan, Map<DeclaredEndpoint, Set<number>>>();

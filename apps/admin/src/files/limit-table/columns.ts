@@ -1,3 +1,4 @@
+import { formatCount } from '#libs/policy';
 /** One rule at one endpoint. Null where a column does not apply. */
 export interface LimitRow {
   appliesTo?: string;
@@ -104,5 +105,5 @@ export function cellText(value: LimitRow[ColumnName]): string {
 /** For people, who read yes and no more easily than true and false. */
 export function readableText(value: LimitRow[ColumnName]): string {
   if (typeof value === 'boolean') return value ? 'yes' : 'no';
-  return typeof value === 'number' ? value.toLocaleString('en-US') : cellText(value);
+  return typeof value === 'number' ? formatCount(value) : cellText(value);
 }

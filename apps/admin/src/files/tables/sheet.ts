@@ -1,3 +1,4 @@
+import { formatCount } from '#libs/policy';
 import { fileTooLarge } from '../uploads/refusals.js';
 
 export type { Cell, Sheet, SheetRow } from '#libs/workbook';
@@ -7,7 +8,7 @@ export const MAX_ROWS = 150_000;
 export const MAX_COLUMNS = 100;
 
 export const tooManyRows = (table = 'The table') =>
-  fileTooLarge(`${table} has more than ${MAX_ROWS.toLocaleString('en-US')} rows. Split it.`);
+  fileTooLarge(`${table} has more than ${formatCount(MAX_ROWS)} rows. Split it.`);
 
 export const tooManyColumns = (row: number, where = '') =>
   fileTooLarge(`Row ${row}${where} has more than ${MAX_COLUMNS} columns. Remove those that the table does not need.`);

@@ -6,7 +6,7 @@ import { numbers, texts } from '../database/columns.js';
 import type { Queries } from '../database/database.js';
 import { Prisma } from '../database/generated/client.js';
 
-// Copies are appended, many to a row, which costs a tenth of what updating a row for each does. A counter's copies are
+// Copies are appended, many to a row, which costs far less than updating a row for each. A counter's copies are
 // always in one bucket, so a bucket can be read or compacted by itself.
 
 /** Stored data. */

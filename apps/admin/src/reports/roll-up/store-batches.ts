@@ -31,16 +31,12 @@ export async function storeBatches(
   await storeCounts(db, byKey);
 
   const history = keepHistory ? fresh.flatMap((batch) => batch.history) : [];
-  await storeHistory(
+  const isKept = await ofLiveTenants(
     db,
-    history.filter(
-      await ofLiveTenants(
-        db,
-        () => history,
-        (call) => call.at,
-      ),
-    ),
+    () => history,
+    (call) => call.at,
   );
+  await storeHistory(db, history.filter(isKept));
   await touchKeys(db, byKey.rows);
   return { counted: totals.rows.reduce((sum, row) => sum + row.admitted + row.refused, 0), lost };
 }

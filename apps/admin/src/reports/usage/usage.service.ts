@@ -78,7 +78,7 @@ export async function readHead(db: Queries, plan: ReportPlan): Promise<ReportHea
 export const readRows = (db: Queries, plan: ReportPlan, maxRows = MAX_ROWS) =>
   plan.groups.length > 0 ? fetchPages(db, plan, maxRows) : withQuietIntervals(db, plan);
 
-async function* fetchPages(db: Queries, plan: ReportPlan, maxRows = MAX_ROWS): AsyncGenerator<UsageRow[]> {
+async function* fetchPages(db: Queries, plan: ReportPlan, maxRows: number): AsyncGenerator<UsageRow[]> {
   await db.$executeRaw`DECLARE report NO SCROLL CURSOR FOR ${rowsSql(plan)}`;
   for (let count = 0; ;) {
     const rows = await db.$queryRaw<(Omit<UsageRow, 'time'> & { time: Date })[]>`FETCH 2000 FROM report`;
@@ -95,7 +95,7 @@ async function* fetchPages(db: Queries, plan: ReportPlan, maxRows = MAX_ROWS): A
 /** A single series has a row for every interval, so that it can be charted as it is. */
 async function* withQuietIntervals(db: Queries, plan: ReportPlan): AsyncGenerator<UsageRow[]> {
   const counted = new Map<string, UsageRow>();
-  for await (const rows of fetchPages(db, plan)) for (const row of rows) counted.set(row.time, row);
+  for await (const rows of fetchPages(db, plan, MAX_ROWS)) for (const row of rows) counted.set(row.time, row);
   const starts = plan.interval === 'total' ? [plan.from] : [...intervalStarts(plan.interval, plan.from, plan.to)];
   yield starts.map(toIso).map((time) => counted.get(time) ?? { time, ...NO_CALLS });
 }

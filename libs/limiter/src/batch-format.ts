@@ -9,9 +9,8 @@ export interface EncodedBatch {
   keys: string[];
   rules: string;
   tickets: string;
-  hasDurable: boolean;
-  /** The durable counters that it may change. */
-  changes: string[];
+  /** The indexes of the durable counters among the keys. */
+  durable: number[];
 }
 
 /** The position of a text in its list, counted from 1 as in Lua. Adds it if it is new. */
@@ -32,34 +31,38 @@ export function encodeBatch(batch: Ticket[], now: number, places: number): Encod
   const keys = new Map<string, number>();
   const rules = new Map<string, number>();
   const tickets: (number | string)[] = [];
-  const changes: string[] = [];
-  let hasDurable = false;
+  const durable: number[] = [];
   for (const ticket of batch) {
     const { operation, cost, stamp, receipt, counters, leaseMs } = ticket;
     tickets.push(operation, cost, receipt ? indexIn(keys, receipt) : stamp, counters.length);
     for (const counter of counters) {
       const { rule, subject } = counter;
       const { keySuffix, json, hasRate, isDurable } = scriptRuleOf(rule, now);
-      const key = counterKey(counter, keySuffix);
       let more = rule.isPlain && !leaseMs ? '' : ownTerms(ticket, counter);
       if (rule.per) more += `,"roster":${indexIn(keys, rosterKey(subject, keySuffix))},"places":${places}`;
+      const keyIndex = indexIn(keys, counterKey(counter, keySuffix));
       tickets.push(
-        indexIn(keys, key),
+        keyIndex,
         indexIn(rules, more ? `${json.slice(0, -1)}${more}}` : json),
         hasRate ? Math.max(rule.editedAt, subject.editedAt ?? 0) : 0,
       );
-      if (!isDurable || subject.kind === 'address') continue;
-      hasDurable = true;
-      if (operation !== Operation.look) changes.push(key);
+      if (isDurable && subject.kind !== 'address') durable.push(keyIndex);
     }
   }
   return {
     keys: [...keys.keys()],
     rules: `[${[...rules.keys()].join()}]`,
     tickets: JSON.stringify(tickets),
-    hasDurable,
-    changes,
+    durable,
   };
+}
+
+/** The durable counters that a batch has changed, from a reply that lists the keys which it has not. */
+export function durableChanges({ keys, durable }: EncodedBatch, reply: Buffer): string[] {
+  const fromEnd = (place: number) => reply.readDoubleLE(reply.length - 8 * place);
+  const isUntouched = new Uint8Array(keys.length + 1);
+  for (let left = fromEnd(1); left > 0; left--) isUntouched[fromEnd(left + 1)] = 1;
+  return durable.filter((index) => !isUntouched[index]).map((index) => keys[index - 1]!);
 }
 
 const OUTDATED = -2;

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { isCrossSlot, mastersOf, type RedisGuard } from '#libs/redis';
-import { deliverReply, encodeBatch } from './batch-format.js';
+import { durableChanges, deliverReply, encodeBatch } from './batch-format.js';
 import { groupPrefix } from './counter-key.js';
 import { isDurable } from './durable/durable-rule.js';
 import type { LossWatch } from './durable/loss-watch.js';
@@ -19,7 +19,7 @@ export interface BatcherOptions {
   clock?: () => number;
   /** Keeps durable counters out of a Redis that has lost them. */
   lossWatch?: LossWatch;
-  /** Gathers the names of the durable counters that may have changed. */
+  /** Gathers the names of the durable counters that have changed. */
   changed?: Set<string>;
   /** How many values a rule with `per` may have in use for one subject. */
   maxValues?: number;
@@ -121,12 +121,15 @@ export class Batcher {
       const sentAt = performance.now();
       const offset = this.clockOffsets.get(node) ?? this.lastOffset;
       const now = clock?.() ?? Math.floor(sentAt + offset);
-      const { keys, rules, tickets, hasDurable, changes } = encodeBatch(batch, now, maxValues);
-      const mark = hasDurable ? lossWatch?.markForScript : undefined;
+      const encoded = encodeBatch(batch, now, maxValues);
+      const { keys, rules, tickets, durable } = encoded;
+      const mark = durable.length > 0 ? lossWatch?.markForScript : undefined;
       if (mark) keys.push(mark.key);
-      const args = [clock ? now : '', mayBeTooLate ? now + this.guard.deadlineMs : 0, this.name, rules, tickets];
-      const reply = await decideScript.runGuarded(this.guard, keys, [...args, mark?.lowest ?? '']);
-      for (const key of changes) changed?.add(key);
+      const giveUpAt = mayBeTooLate ? now + this.guard.deadlineMs : 0;
+      const args = [clock ? now : '', giveUpAt, this.name, rules, tickets, mark?.lowest ?? ''];
+      const gathers = changed && durable.length > 0;
+      if (gathers) args.push('untouched');
+      const reply = await decideScript.runGuarded(this.guard, keys, args);
       if (reply.length === 0) {
         lossWatch!.noticeLoss();
         throw COUNTERS_LOST;
@@ -136,7 +139,9 @@ export class Batcher {
       const time = reply.readDoubleLE(0);
       this.lastOffset = Math.min(Math.max(offset, Math.abs(time) - performance.now()), Math.abs(time) + 1 - sentAt);
       this.clockOffsets.set(node, this.lastOffset);
-      if (time >= 0) return reply;
+      if (time < 0) continue;
+      if (gathers) for (const key of durableChanges(encoded, reply)) changed.add(key);
+      return reply;
     }
     throw CLOCK_UNSTEADY;
   }

@@ -3,7 +3,7 @@ import { RedisGuard } from '#libs/redis';
 import { connectTo, startRedis } from '#test/support';
 import { counterOf } from '../../../test/suites/limiter-rig.js';
 import { describeLimiter } from '../../../test/suites/limiter.js';
-import { Limiter } from './index.js';
+import { counterKey, Limiter } from './index.js';
 
 describeLimiter(async () => ({ REDIS_URL: (await startRedis()).url }));
 
@@ -19,4 +19,26 @@ test('a process that stalls past the deadline with each decision under way takes
     setImmediate(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, deadlineMs + 100));
     expect(await deciding).toMatchObject({ allowed: true, standings: [{ remaining }] });
   }
+});
+
+test('gathers the long counters that a charge, a refund or an edit has changed, and not those that only refused', async () => {
+  const changed = new Set();
+  const limiter = new Limiter(await connectTo({ REDIS_URL: (await startRedis()).url }), { changed });
+  const [spent, fresh] = [1, 9].map((limit) => counterOf({ limit, period: '30d', algorithm: 'token-bucket' }));
+  const short = counterOf({ limit: 9, period: 'minute' });
+  const edited = { ...spent, rule: counterOf({ limit: 1, burst: 2, period: '30d', algorithm: 'token-bucket' }).rule };
+  async function changedBy(operation, ...counters) {
+    changed.clear();
+    await Promise.all(counters.map((counter) => new Promise((resolve) => limiter[operation]([counter], 1, resolve))));
+    return [...changed];
+  }
+
+  expect(await changedBy('spend', short, spent)).toEqual([counterKey(spent)]);
+  expect(await changedBy('spend', spent, fresh, spent)).toEqual([counterKey(fresh)]);
+  expect(await changedBy('look', spent, fresh)).toEqual([]);
+  expect(await changedBy('look', edited)).toEqual([counterKey(spent)]);
+  changed.clear();
+  limiter.giveBack({ at: limiter.now() }, { counter: fresh }, 1);
+  await limiter.close();
+  expect([...changed]).toEqual([counterKey(fresh)]);
 });

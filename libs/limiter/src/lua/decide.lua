@@ -7,11 +7,13 @@
 --   ARGV[5]  JSON: for each ticket its operation, cost, stamp and number of counters, and for each of those a key index,
 --            a rule index and when the rule was last edited
 --   ARGV[6]  the lowest watermark that shows that Redis has lost nothing, or empty
+--   ARGV[7]  optional: `untouched`
 -- Replies with doubles, packed: the time. Then, for each ticket that asks for a decision: how long to hold the request, or -1 to refuse
 -- it, and for each of its counters what remains, the time until its reset, and the wait (0: none, -1: for ever).
 -- A soft rule never waits, and has its overage there. What remains is -1 for a value that finds no place.
 -- A ticket that was not carried out has one number instead, and fails no other: -2 if the time lies outside the calendar
 -- that its rule was sent with, or -3 if one of its counters cannot be read.
+-- If ARGV[7] is given, the reply ends with the indexes of the keys that were left as they were, and their number.
 -- A negated time says that nothing was done, because the script ran too late.
 -- An empty reply says that nothing was done because Redis has lost counters.
 
@@ -239,5 +241,16 @@ end
 for keyIndex = 1, #KEYS do
   local rule = changedBy[keyIndex]
   if rule then rule.algorithm.save(states[keyIndex], rule, KEYS[keyIndex]) end
+end
+if ARGV[7] then
+  local decided = replied
+  for keyIndex = 1, #KEYS do
+    if not (changedBy[keyIndex] or savedQuickly[keyIndex]) then
+      replied = replied + 1
+      reply[replied] = keyIndex
+    end
+  end
+  reply[replied + 1] = replied - decided
+  replied = replied + 1
 end
 return pack('<' .. string.rep('d', replied), unpack(reply, 1, replied))

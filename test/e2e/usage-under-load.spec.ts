@@ -107,6 +107,16 @@ describe('a mixed load over two gateways, with the admin API killed midway', () 
     ]);
   });
 
+  it("ranks one customer's endpoints with the figures of its report, and gives no rows for a stranger", async () => {
+    const query = 'groupBy=key,endpoint&customerId=acme';
+    const { from, usage, totals } = (await api.get(`/usage/top?by=cost&limit=2&${query}`)).body;
+    const whole = await report(`${query}&interval=total`);
+    const dearest = whole.usage.toSorted((a, b) => b.cost - a.cost).slice(0, 2);
+    expect(usage).toEqual(dearest.map((row) => ({ ...row, time: from })));
+    expect([usage.length, totals]).toEqual([2, whole.totals]);
+    expect((await api.get('/usage/top?customerId=nobody')).body).toMatchObject({ totals: { requests: 0 }, usage: [] });
+  });
+
   it('shows who is nearest a limit, leaving out shadow rules and exempt keys', async () => {
     expect((await api.get('/usage/near-limit')).body.limits).toMatchObject([
       { consumerApiKeyId: keys[0].id, remaining: 0, usedShare: 1 },

@@ -148,3 +148,12 @@ export function rowsSql(plan: ReportPlan): Prisma.Sql {
     ORDER BY ${order}
     ${ranking ? sql`LIMIT ${ranking.limit}` : empty}`;
 }
+
+/** A ranking's totals and rows from one reading, for a few holders' rows: those lie a page apart, and finding them is the cost. */
+export function narrowRankingSql(plan: ReportPlan): Prisma.Sql {
+  const once = { ...plan, sources: { counts: sql`found`, units: plan.sources?.units ?? sql`"UsageUnit"` } };
+  return sql`
+    WITH found AS MATERIALIZED (SELECT * ${countsIn(plan, [])})
+    SELECT (SELECT to_json(totals) FROM (${totalsSql(once, [])}) AS totals) AS totals,
+      (SELECT coalesce(json_agg(ranked), '[]') FROM (${rowsSql(once)}) AS ranked) AS rows`;
+}

@@ -6,7 +6,7 @@ import { ReportRunner } from '../report-runner.js';
 import { keptSince, toIso } from '../spans.js';
 import { REPORT_FORMATS } from './report-formats.js';
 import { intervalStarts, resolveRange } from './report-range.js';
-import { needsRowsByKey, type ReportPlan, rowsSql, totalsSql } from './report-sql.js';
+import { narrowRankingSql, needsRowsByKey, type ReportPlan, rowsSql, totalsSql } from './report-sql.js';
 import {
   type Measures,
   readGroups,
@@ -53,10 +53,10 @@ export class UsageService {
   private report(tenantId: string, query: UsageQuery, ranking?: ReportPlan['ranking']): Promise<StreamableFile> {
     const plan = { ...this.plan(tenantId, query), ranking };
     return this.reports.run(tenantId, async (db) => {
-      const head = await readHead(db, plan);
+      const { head, paged } = await read(db, plan);
       const format = REPORT_FORMATS[query.format ?? 'json'](head);
       const pages: Buffer[] = [];
-      for await (const rows of readRows(db, await narrowedToLeaders(db, plan))) {
+      for await (const rows of paged) {
         pages.push(Buffer.from(format.page(rows, pages.length === 0)));
       }
       const body = Buffer.concat([Buffer.from(format.start), ...pages, Buffer.from(format.end)]);
@@ -66,11 +66,20 @@ export class UsageService {
   }
 }
 
-export async function readHead(db: Queries, plan: ReportPlan): Promise<ReportHead> {
+async function read(db: Queries, plan: ReportPlan) {
+  if (!plan.ranking || !needsRowsByKey(plan, []))
+    return { head: await readHead(db, plan), paged: readRows(db, await narrowedToLeaders(db, plan)) };
+  const [{ totals, rows }] = await db.$queryRaw<[{ totals: Measures; rows: UsageRow[] }]>(narrowRankingSql(plan));
+  const head = await readHead(db, plan, totals);
+  return { head, paged: [rows.map((row) => ({ ...row, time: head.from }))] };
+}
+
+export async function readHead(db: Queries, plan: ReportPlan, knownTotals?: Measures): Promise<ReportHead> {
   const { tenantId, groups, interval, ranking } = plan;
   const delayedSince = needsRowsByKey(plan, groups) ? await parkedSince(db, tenantId, plan.to) : null;
   // The tenant's own rows are quicker to read, but are then ahead of those that must add up to the totals.
-  const [totals] = await db.$queryRaw<[Measures]>(totalsSql(plan, delayedSince && !ranking ? groups : []));
+  const totals =
+    knownTotals ?? (await db.$queryRaw<[Measures]>(totalsSql(plan, delayedSince && !ranking ? groups : [])))[0];
   const range = { from: toIso(plan.from), to: toIso(plan.to), interval };
   return { ...range, groupBy: groups, ...(delayedSince && { delayedSince: delayedSince.toISOString() }), totals };
 }

@@ -4,7 +4,6 @@ import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
-import { releasedWeir } from '../../scripts/release-checkout.js';
 import { measureLoad, runWrk, usageRolledUp, WARM_UP_SECONDS } from '../rig/load.js';
 import { cpuRatio, interleave, printTable, withRange } from '../rig/statistics.js';
 import { NEVER_REACHED, seedTenant } from '../rig/tenants.js';
@@ -55,14 +54,6 @@ async function compare(stack, { rounds, seconds }, contenders) {
     ['Request', 'CPU µs', 'Beside the first'],
     cost.map(([name, each]) => [name, withRange(each, 'cpu'), cpuRatio(each, cost[0][1])]),
   );
-}
-
-/** A plain request, beside the same in the first release. */
-export async function release(stack, options) {
-  const callers = await seedTenant(stack, 'release', { keys: CALLERS });
-  const [then, now] = [await stack.startGateway({}, releasedWeir('0.1.0')), await stack.startGateway()];
-  await compare(stack, options, { '0.1.0': [then, callers], Today: [now, callers] });
-  for (const { server } of [then, now]) await server.stop();
 }
 
 /** What each optional feature costs beside a plain request, on one gateway. */

@@ -7,6 +7,7 @@ import { secretOf, seedTenant } from '../rig/tenants.js';
 
 const KEYS = 1000;
 const MODERATE_RATE = 1000;
+const LEAD_IN_SECONDS = 2;
 
 const mapValues = (object, change) =>
   Object.fromEntries(Object.entries(object).map(([name, value]) => [name, change(value)]));
@@ -47,7 +48,7 @@ export async function proxy(stack, { rounds, seconds, chart }) {
   const nextSecret = (index) => secretOf(tenant.tenantId, index % KEYS);
   const targets = { direct: stack.backend, ...contenders };
   const latencyOf = (url) =>
-    measureLatency(url, nextSecret, MODERATE_RATE, seconds).finally(() => usageRolledUp(stack));
+    measureLatency(url, nextSecret, MODERATE_RATE, seconds, LEAD_IN_SECONDS).finally(() => usageRolledUp(stack));
   // The sender needs warming up too.
   await latencyOf(stack.backend.url);
   const { direct, ...latency } = await interleave(

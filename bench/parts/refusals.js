@@ -1,14 +1,14 @@
 import { startNodePeer } from '../rig/contenders.js';
 import { measureLatency, measureLoad, runWrk, usageRolledUp, WARM_UP_SECONDS } from '../rig/load.js';
 import { cpuRatio, figure, interleave, printTable, withRange } from '../rig/statistics.js';
-import { secretOf, seedTenant } from '../rig/tenants.js';
+import { SPENT_PLAN, secretOf, seedTenant } from '../rig/tenants.js';
 
 const BYSTANDER_RATE = 200;
 
 /** What a 429 costs beside a proxied call, and how other keys fare during one key's flood. */
 export async function refusals(stack, { rounds, seconds }) {
   const served = await seedTenant(stack, 'served', { keys: 1000 });
-  const spent = await seedTenant(stack, 'spent', { keys: 1000, plan: { limit: 1, period: '1d', align: 'first-call' } });
+  const spent = await seedTenant(stack, 'spent', { keys: 1000, plan: SPENT_PLAN });
   const flooding = { ...spent, keys: 1 };
   const gateway = await stack.startGateway();
   const floor = await startNodePeer(stack, 'refusing', { status: 429 });

@@ -75,8 +75,11 @@ export async function measureLoad(stack, { url, server, opsUrl }, tenant, second
   };
 }
 
-/** Sends at a fixed rate whatever the answers do, so that a stall counts for every request that it delays. */
-export async function measureLatency(url, nextSecret, perSecond, seconds) {
+/**
+ * Sends at a fixed rate whatever the answers do, so that a stall counts for every request that it delays. A lead-in is not
+ * counted: in it, a contender that has been idle opens its connections again.
+ */
+export async function measureLatency(url, nextSecret, perSecond, seconds, leadInSeconds = 0) {
   const pool = new Pool(url);
   const calls = [];
   async function call() {
@@ -86,10 +89,10 @@ export async function measureLatency(url, nextSecret, perSecond, seconds) {
     await body.text();
     return { statusCode, ms: performance.now() - startedAt };
   }
-  for (const startedAt = performance.now(); calls.length < perSecond * seconds; await sleep(1)) {
+  for (const startedAt = performance.now(); calls.length < perSecond * (leadInSeconds + seconds); await sleep(1)) {
     while (calls.length < ((performance.now() - startedAt) * perSecond) / 1000) calls.push(call());
   }
-  const answers = await Promise.all(calls);
+  const answers = (await Promise.all(calls)).slice(perSecond * leadInSeconds);
   await pool.close();
   const times = answers.map((answer) => answer.ms);
   const served = answers.filter((answer) => answer.statusCode === 200).length / answers.length;

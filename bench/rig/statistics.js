@@ -16,6 +16,20 @@ export async function interleave(roundCount, measurements) {
       results[name].push(await measurements[name]());
     }
   }
+  return summarise(results);
+}
+
+/** The same, with all measurements at once on one core, so that even a swing within a second falls on all alike. */
+export async function sideBySide(roundCount, measurements) {
+  const rounds = [];
+  while (rounds.length < roundCount)
+    rounds.push(await Promise.all(Object.values(measurements).map((measure) => measure())));
+  return summarise(
+    Object.fromEntries(Object.keys(measurements).map((name, at) => [name, rounds.map((round) => round[at])])),
+  );
+}
+
+function summarise(results) {
   const medians = (rounds) =>
     Object.keys(rounds[0]).map((figure) => [
       figure,
@@ -25,7 +39,7 @@ export async function interleave(roundCount, measurements) {
       ),
     ]);
   return Object.fromEntries(
-    names.map((name) => [name, { ...Object.fromEntries(medians(results[name])), rounds: results[name] }]),
+    Object.entries(results).map(([name, rounds]) => [name, { ...Object.fromEntries(medians(rounds)), rounds }]),
   );
 }
 

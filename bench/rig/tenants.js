@@ -2,6 +2,8 @@ import { hashSecret } from '#libs/catalog';
 import { waitUntil } from './processes.js';
 
 export const NEVER_REACHED = 1_000_000_000;
+/** A key's first call uses it up. */
+export const SPENT_PLAN = { limit: 1, period: '1d', align: 'first-call' };
 const ROWS_PER_INSERT = 10_000;
 
 /** As long as a secret that Weir makes. load.lua spells them the same way. */

@@ -52,6 +52,26 @@ test('why says when a call costs more than its rule can hold', async () => {
   expect((await weir('why small')).stdout).toMatch(/^POST \/exports costs 9, .* 5 at most, so it can never pass/);
 });
 
+test("why counts the call that passes at once towards a leaky bucket's capacity", async () => {
+  await stack.api.create('rate-limit', {
+    rateLimitId: 'drip',
+    algorithm: 'leaky-bucket',
+    limit: 100,
+    period: '10s',
+    burst: 8,
+  });
+  const drip = await stack.api.create('consumer-api-key', { name: 'drip', rateLimitId: 'drip' });
+  const refused = await until(async () => {
+    const answers = await Promise.all([1, 2].map(() => callGateway(stack.gateway, drip, 'POST /exports')));
+    return answers.find(({ status }) => status === 429);
+  });
+  const id = refused.headers['x-request-id'];
+  await until(async () => (await stack.api.get(`/api-calls?q=${id}`)).body.apiCalls.length === 1);
+  const { stdout } = await weir(`why ${id}`);
+  expect(stdout).toMatch(/ 429 .* POST /);
+  expect(stdout).not.toContain('never pass');
+});
+
 test('a raise ends with Friday, and a later one keeps its end', async () => {
   await weir(raise);
   const { expiresAt } = await overrideOf();

@@ -56,6 +56,19 @@ function bucketNumbers(algorithm: Algorithm, limit: number, period: Period | und
   return { burst: queue, capacity: queue + 1 };
 }
 
+/** The most that a rule admits at once, from its figures as the admin API gives them. */
+export function capacityOf({
+  algorithm,
+  limit,
+  burst,
+}: {
+  algorithm: string;
+  limit: number;
+  burst?: number | null;
+}): number {
+  return (burst ?? limit) + (algorithm === 'leaky-bucket' ? 1 : 0);
+}
+
 function distinctPatterns(routes: string[] = []): CompiledRule['patterns'] {
   const seen = new Set<string>();
   const parsed = routes.map((route) => ({ route, pattern: parseRoutePattern(withoutMark(route)) }));

@@ -1,9 +1,10 @@
 import { type Command, Option } from 'commander';
+import { formatCount } from '#libs/policy';
 import { Probe, type ProbeResult } from '../probe/probe.js';
 import { parseHttpUrl } from '../remote/connection.js';
 import { CommandError, reportingFailures } from '../terminal/failure.js';
 import { milliseconds, wholeNumber } from '../terminal/option-values.js';
-import { countOf, formatNumber, printJson, printLines } from '../terminal/output.js';
+import { countOf, printJson, printLines } from '../terminal/output.js';
 import { withProgress } from '../terminal/progress.js';
 
 interface ProbeOptions {
@@ -49,25 +50,25 @@ async function probe(url: string, { timeout, wait, json, ...options }: ProbeOpti
 }
 
 function describe({ sent, passed, refused, statuses, burstMs, ...result }: ProbeResult): string[] {
-  const answers = Object.entries(statuses).map(([status, count]) => `${formatNumber(count)} × ${status}`);
+  const answers = Object.entries(statuses).map(([status, count]) => `${formatCount(count)} × ${status}`);
   const burst = [
     `Sent          ${countOf(sent, 'call')} in ${seconds(burstMs)}: ${answers.join(', ')}`,
-    `Passed        ${formatNumber(passed)}`,
-    `Refused       ${formatNumber(refused)}`,
+    `Passed        ${formatCount(passed)}`,
+    `Refused       ${formatCount(refused)}`,
   ];
   const { firstRefusal, remaining, passedAgainAtMs } = result;
   if (!firstRefusal) {
     const advice =
       remaining === null
         ? 'No answer named a limit: is a plan bound to this key, and does it cover this path?'
-        : `${formatNumber(remaining)} remained. Raise --requests or --concurrency to reach the limit.`;
+        : `${formatCount(remaining)} remained. Raise --requests or --concurrency to reach the limit.`;
     return [...burst, `No call was refused. ${advice}`];
   }
   const { status, atMs, rule, limit, period, retryAfter } = firstRefusal;
   const why = [
     rule && `rule "${rule}"`,
-    limit && `limit ${formatNumber(limit)}${period ? ` per ${period}` : ''}`,
-    retryAfter !== null && `retry after ${formatNumber(retryAfter)} s`,
+    limit && `limit ${formatCount(limit)}${period ? ` per ${period}` : ''}`,
+    retryAfter !== null && `retry after ${formatCount(retryAfter)} s`,
   ];
   const recovery =
     passedAgainAtMs === null

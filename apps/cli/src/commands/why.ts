@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { DAY, mayBeSecret, parsePeriod } from '#libs/policy';
+import { capacityOf, DAY, mayBeSecret, parsePeriod } from '#libs/policy';
 import { type AdminApi, type Query, remoteAction } from '../remote/admin-api.js';
 import { describeKey, findKeys, type FoundKey, isUuid, onlyKey } from '../resources/find-key.js';
 import { CommandError, ExitCode } from '../terminal/failure.js';
@@ -122,7 +122,7 @@ async function investigate(api: AdminApi, { key, customer: given, call }: Party)
 function tooDear(call: Fields | undefined, limits: Limit[]): string[] {
   const limit = call?.outcome === 'refused' && limits.find(({ rule, unit }) => rule === call.rule && !unit);
   if (!limit || limit.algorithm === 'concurrency') return [];
-  const [cost, capacity] = [call.cost as number, (limit.burst as number | null) ?? limit.limit];
+  const [cost, capacity] = [call.cost as number, capacityOf(limit)];
   const priced = `${call.method as string} ${call.path as string} costs ${cost}, and rule "${limit.rule as string}"`;
   if (cost > capacity) return [`${priced} allows ${capacity} at most, so it can never pass.`];
   return cost > limit.remaining && limit.remaining > 0 ? [`${priced} has only ${limit.remaining} left.`] : [];

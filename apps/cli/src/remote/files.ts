@@ -1,8 +1,9 @@
 import { createReadStream, createWriteStream } from 'node:fs';
 import { lstat, rename, rm } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
+import { formatCount } from '#libs/policy';
 import { CommandError, ExitCode, reasonOf } from '../terminal/failure.js';
-import { formatNumber, note, printableDocument } from '../terminal/output.js';
+import { note, printableDocument } from '../terminal/output.js';
 import { withProgress } from '../terminal/progress.js';
 
 /** Above what any route of the admin API takes. */
@@ -47,7 +48,7 @@ async function* chunksOf(response: Response, onChunk?: (bytes: number) => void):
 /** Writes an answer to a file, or without one to standard output. */
 export async function deliver(download: () => Promise<Response>, path = '-'): Promise<void> {
   if (path === '-') await print(await withProgress('Waiting for the admin API', download));
-  else note(`Wrote ${path} (${formatNumber(await save(download, path))} bytes).`);
+  else note(`Wrote ${path} (${formatCount(await save(download, path))} bytes).`);
 }
 
 /** The file appears whole or not at all, so a download that breaks off leaves an earlier file as it was. */

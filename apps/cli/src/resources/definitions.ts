@@ -1,7 +1,6 @@
 import { InvalidArgumentError } from 'commander';
-import { ALGORITHMS, EVENT_TYPES, type Rule } from '#libs/policy';
+import { formatCount, ALGORITHMS, EVENT_TYPES, type Rule } from '#libs/policy';
 import { deadline, durationOrSeconds, moment, repeated, wholeNumber } from '../terminal/option-values.js';
-import { formatNumber } from '../terminal/output.js';
 import type { Fields } from '../terminal/table.js';
 import { keyIdOf } from './find-key.js';
 import type { Flag, Resource } from './resource.js';
@@ -58,8 +57,8 @@ const byPlan = flag('rateLimitId', '--plan <id>', 'only those bound to this plan
 function describeRule({ name, limit, period, algorithm, mode, unit, per }: Rule): string {
   const rate =
     algorithm === 'concurrency'
-      ? `${formatNumber(limit)} at once`
-      : `${formatNumber(limit)}${unit ? ` ${unit}` : ''}/${period}`;
+      ? `${formatCount(limit)} at once`
+      : `${formatCount(limit)}${unit ? ` ${unit}` : ''}/${period}`;
   return [name !== 'default' && name, rate, per && `per ${per.join('+')}`, mode && mode !== 'enforce' && `(${mode})`]
     .filter(Boolean)
     .join(' ');

@@ -1,4 +1,5 @@
-import { countOf, formatNumber } from '../terminal/output.js';
+import { formatCount } from '#libs/policy';
+import { countOf } from '../terminal/output.js';
 import type { Simulation } from './simulate.js';
 
 // What the terminal and the HTML report both say.
@@ -19,9 +20,9 @@ export function headlines(
   return [
     `${countOf(requests, 'call')} by ${countOf(callers.length, 'caller')}, from ${shortTime(from)} to ${shortTime(to)} UTC.`,
     hasPlans &&
-      (refused ? `Refused: ${formatNumber(refused)} (${share}%), of ${affected}.` : 'None would have been refused.'),
-    held > 0 && `Held by a leaky bucket: ${formatNumber(held)}.`,
-    shadowRefused > 0 && `Shadow rules would refuse ${formatNumber(shadowRefused)} more.`,
+      (refused ? `Refused: ${formatCount(refused)} (${share}%), of ${affected}.` : 'None would have been refused.'),
+    held > 0 && `Held by a leaky bucket: ${formatCount(held)}.`,
+    shadowRefused > 0 && `Shadow rules would refuse ${formatCount(shadowRefused)} more.`,
   ].filter((line) => line !== false);
 }
 

@@ -1,5 +1,6 @@
 import { html, htmlDocument } from '#libs/markup';
-import { countOf, formatNumber } from '../terminal/output.js';
+import { formatCount } from '#libs/policy';
+import { countOf } from '../terminal/output.js';
 import {
   callerCells,
   type Cells,
@@ -28,7 +29,7 @@ function table<Row>(rows: Row[], cells: Cells<Row>) {
     of,
     kind: typeof of(rows[0]!) === 'number' ? 'number' : '',
   }));
-  const shown = (value: string | number | undefined) => (typeof value === 'number' ? formatNumber(value) : value);
+  const shown = (value: string | number | undefined) => (typeof value === 'number' ? formatCount(value) : value);
   return html`<table>
     <tr>
       ${columns.map(({ title, kind }) => html`<th class="${kind}">${title}</th>`)}
@@ -56,12 +57,12 @@ function chart(title: string, bars: Bar[], labelEvery: number) {
   };
   return html`<h2>${title}</h2>
     <svg viewBox="0 0 ${LEFT + WIDTH} ${TOP + HEIGHT + 22}" role="img" aria-label="${title}">
-      <text x="${LEFT - 8}" y="${TOP + 6}" text-anchor="end">${formatNumber(most)}</text>
+      <text x="${LEFT - 8}" y="${TOP + 6}" text-anchor="end">${formatCount(most)}</text>
       <text x="${LEFT - 8}" y="${TOP + HEIGHT}" text-anchor="end">0</text>
       ${bars.map(
         ({ label, total, refused }, at) =>
           html`<g>
-            <title>${label}: ${formatNumber(total)}, ${formatNumber(refused)} refused</title>
+            <title>${label}: ${formatCount(total)}, ${formatCount(refused)} refused</title>
             ${rectangle(at, total, BLUE)}${rectangle(at, refused, RED)}
             ${at % labelEvery === 0 && html`<text x="${LEFT + at * step}" y="${TOP + HEIGHT + 16}">${label}</text>`}
           </g>`,
@@ -76,7 +77,7 @@ function peakChart(title: string, { callers }: Simulation, peak: 'peakPerSecond'
   for (const caller of callers) {
     let step = 0;
     while (boundOf(step) < caller[peak]) step++;
-    while (bars.length <= step) bars.push({ label: `≤ ${formatNumber(boundOf(bars.length))}`, total: 0, refused: 0 });
+    while (bars.length <= step) bars.push({ label: `≤ ${formatCount(boundOf(bars.length))}`, total: 0, refused: 0 });
     bars[step]!.total++;
     if (caller.refused > 0) bars[step]!.refused++;
   }
@@ -106,7 +107,7 @@ export function htmlReport(result: Simulation, hasPlans: boolean): string {
       ${peakChart('Callers by their peak a second', result, 'peakPerSecond')}
       ${peakChart('Callers by their peak a minute', result, 'peakPerMinute')}
       ${table(percentiles(result), PERCENTILE_CELLS)}
-      <h2>Callers${callers.length > MAX_CALLERS && `: the first ${MAX_CALLERS} of ${formatNumber(callers.length)}`}</h2>
+      <h2>Callers${callers.length > MAX_CALLERS && `: the first ${MAX_CALLERS} of ${formatCount(callers.length)}`}</h2>
       ${table(callers.slice(0, MAX_CALLERS), callerCells(hasPlans))}
       ${list(`${countOf(unreadable, 'line')} could not be read`, unreadableLines.map(describeLine))}`,
   );

@@ -1,4 +1,5 @@
-import { countOf, formatNumber, note, print, printLines } from '../terminal/output.js';
+import { formatCount } from '#libs/policy';
+import { countOf, note, print, printLines } from '../terminal/output.js';
 import { printTable } from '../terminal/table.js';
 import { callerCells, type Cells, headlines, PERCENTILE_CELLS, percentiles, RULE_CELLS } from './findings.js';
 import { describeLine } from './read-logs.js';
@@ -18,7 +19,7 @@ export function printResult(result: Simulation, hasPlans: boolean): void {
   printSection(percentiles(result), PERCENTILE_CELLS);
   printSection(rules, RULE_CELLS);
   printSection(callers.slice(0, MAX_CALLERS), callerCells(hasPlans));
-  if (callers.length > MAX_CALLERS) print(`and ${formatNumber(callers.length - MAX_CALLERS)} more, which --json lists`);
+  if (callers.length > MAX_CALLERS) print(`and ${formatCount(callers.length - MAX_CALLERS)} more, which --json lists`);
 }
 
 export function printCaveats({ notes, unreadable, unreadableLines }: Simulation): void {

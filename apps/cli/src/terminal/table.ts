@@ -1,5 +1,6 @@
 import stringWidth from 'string-width';
-import { formatNumber, printable, printLines } from './output.js';
+import { formatCount } from '#libs/policy';
+import { printable, printLines } from './output.js';
 
 export type Fields = Record<string, unknown>;
 /** Each heading, with the field it shows or a function that gives its value. */
@@ -9,7 +10,7 @@ const MAX_CELL_LENGTH = 140;
 
 function formatValue(value: unknown): string {
   if (value === null || value === undefined || value === '') return '-';
-  if (typeof value === 'number') return formatNumber(value);
+  if (typeof value === 'number') return formatCount(value);
   if (typeof value === 'boolean') return value ? 'yes' : 'no';
   return typeof value === 'string' ? value : JSON.stringify(value);
 }

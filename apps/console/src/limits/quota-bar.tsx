@@ -1,15 +1,10 @@
 import { Box, Group, Progress, Text } from '@mantine/core';
+import { capacityOf } from '#libs/policy';
 import type { Schemas } from '../api/types.js';
 import { formatCount } from '../format/numbers.js';
 import { Time } from '../ui/time.js';
 
 const LOW_SHARE = 0.2;
-
-function capacityOf({ algorithm, limit, burst }: Schemas['Limit']): number {
-  if (algorithm === 'token-bucket') return burst ?? limit;
-  // One call passes at once, and `burst` may wait behind it.
-  return algorithm === 'leaky-bucket' ? (burst ?? limit) + 1 : limit;
-}
 
 export function QuotaBar({ limit }: { limit: Schemas['Limit'] }) {
   const { remaining, resetTime, period } = limit;

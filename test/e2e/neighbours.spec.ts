@@ -1,5 +1,7 @@
 import { setMaxListeners } from 'node:events';
+import { readdirSync } from 'node:fs';
 import { request } from 'node:http';
+import { getPriority } from 'node:os';
 import { beforeAll, expect, test } from '@jest/globals';
 import {
   callGateway,
@@ -68,6 +70,22 @@ test('a large configuration is in force on return, audited with its caller, and 
   expect((await api.get('/audit-log')).body.auditEntries[0]).toEqual(entry);
   expect((await api.as({ token: 'wrong' }).post('/config/apply', exported)).status).toBe(401);
 });
+
+(process.platform === 'linux' ? test : test.skip)(
+  'the thread for large files gives way, and the main one does not',
+  async () => {
+    const { api } = await createTenant(stack);
+    await api.create('upstream', {
+      upstreamId: 'large',
+      pathPrefix: '/large',
+      url: stack.backend.url,
+      endpoints: endpoints.map((each) => ({ ...each, description: 'x'.repeat(500) })),
+    });
+    const { pid } = stack.admin;
+    const threads = readdirSync(`/proc/${pid}/task`).map((id) => getPriority(Number(id)));
+    expect([getPriority(pid), Math.max(...threads)]).toEqual([getPriority(), Math.max(getPriority(), 10)]);
+  },
+);
 
 test("root's quotas hold under concurrent writes and files, and are not the tenant's to change", async () => {
   const { api, tenantId } = await createTenant(stack);

@@ -1,4 +1,5 @@
 // The thread of the heavy lane: the same routes, without the background jobs. See platform/lanes/heavy-lane.ts.
+import './platform/lanes/give-way.js';
 import 'reflect-metadata';
 import type { AddressInfo } from 'node:net';
 import { parentPort, workerData } from 'node:worker_threads';

@@ -1,5 +1,5 @@
-import { chmodSync, readdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { rmSync, symlinkSync, chmodSync, readdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { Redis } from 'ioredis';
 import {
   afterFile,
@@ -47,6 +47,30 @@ it('takes a Redis Cluster for an external Redis, with workers on it', async () =
   expect(readdirSync(folder)).not.toContain('redis');
   expect(descendants(up.pid).filter(({ command }) => command.endsWith('worker.js'))).toHaveLength(2);
   expect(await up.stop()).toBe(0);
+});
+
+it("opens its data folder with the user's own Postgres, and says what is wrong with another", async () => {
+  const folder = dataFolder();
+  const first = await startUp(folder);
+  await first.api.create('rate-limit', { rateLimitId: 'kept', limit: 1, period: 'hour' });
+  const postgresOf = ({ pid }) => descendants(pid).find(({ command }) => command.includes('/postgres -D')).command;
+  const packaged = dirname(postgresOf(first).split(' -D')[0].split(' ').at(-1));
+  await first.stop();
+
+  const own = scratchFolder('programs');
+  chmodSync(own, 0o755);
+  const env = { ...ANY_PORTS, WEIR_DATA_DIR: folder, WEIR_POSTGRES_BIN: own };
+  expect(await runWeir(['up'], env)).toEqual(oneLine('WEIR_POSTGRES_BIN must be a folder .*ENOENT'));
+  writeFileSync(join(own, 'postgres'), '#!/bin/sh\necho "postgres (PostgreSQL) 15.8"', { mode: 0o755 });
+  expect(await runWeir(['up'], env)).toEqual(oneLine('of Postgres 18, but has postgres .PostgreSQL. 15.8'));
+
+  rmSync(join(own, 'postgres'));
+  for (const name of ['postgres', 'initdb'])
+    symlinkSync(join(process.env.WEIR_POSTGRES_BIN ?? packaged, name), join(own, name));
+  const second = await startUp(folder, { env: { WEIR_POSTGRES_BIN: own } });
+  expect(postgresOf(second)).toContain(`${own}/postgres`);
+  expect((await second.api.get('/rate-limit/kept')).status).toBe(200);
+  expect(await second.stop()).toBe(0);
 });
 
 it('prints lines that work when the data folder has spaces and quotes in its name', async () => {

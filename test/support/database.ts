@@ -23,5 +23,7 @@ export async function createDatabase(serverUrl = process.env.WEIR_TEST_POSTGRES_
 
 /** A Postgres of the test's own, to stop or kill. */
 export function startPostgres({ args = [] } = {}) {
-  return controlStore('postgres', startEmbedded, { args: ['-c', 'fsync=off', ...args] });
+  return controlStore('postgres', (options) => startEmbedded(options, process.env.WEIR_POSTGRES_BIN), {
+    args: ['-c', 'fsync=off', ...args],
+  });
 }

@@ -25,11 +25,14 @@ export default async function globalSetup() {
   const { findRedis, startPostgres } = await import('#libs/embedded');
   const folder = createRunFolder();
   const [postgres] = await Promise.all([
-    startPostgres({
-      folder: join(folder, 'postgres'),
-      binaries,
-      args: ['-c', 'fsync=off', '-c', 'max_connections=300'],
-    }),
+    startPostgres(
+      {
+        folder: join(folder, 'postgres'),
+        binaries,
+        args: ['-c', 'fsync=off', '-c', 'max_connections=300'],
+      },
+      process.env.WEIR_POSTGRES_BIN,
+    ),
     findRedis(binaries, console.log),
   ]);
   process.env.WEIR_TEST_FOLDER = folder;

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { chown, mkdir, rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { type Account, letThrough, postgresAccount } from './postgres-account.js';
-import { unpackPostgres } from './postgres-binaries.js';
+import { ownPostgres, unpackPostgres } from './postgres-binaries.js';
 import { keptSecret, writePrivateFile } from './private-file.js';
 import { runProgram } from './run-program.js';
 import { launchStore, stopOrphan, type Store, type StoreOptions } from './store.js';
@@ -31,14 +31,14 @@ async function initialise(programs: string, folder: string, password: string, ac
   await rm(draft, { recursive: true });
 }
 
-/** A real Postgres on loopback, behind a password. */
-export async function startPostgres(options: StoreOptions): Promise<Store> {
+/** A real Postgres on loopback, behind a password. `ownPrograms` is a folder of programs to run in place of the npm package's. */
+export async function startPostgres(options: StoreOptions, ownPrograms?: string): Promise<Store> {
   const { folder, binaries, args = [] } = options;
   const data = join(folder, 'data');
   await mkdir(folder, { recursive: true, mode: 0o700 });
-  const programs = await unpackPostgres(binaries);
   const account = await postgresAccount();
-  if (account) for (const path of [folder, binaries]) await letThrough(account, path);
+  const programs = await (ownPrograms ? ownPostgres(ownPrograms, account) : unpackPostgres(binaries));
+  if (account) for (const path of ownPrograms ? [folder] : [folder, binaries]) await letThrough(account, path);
 
   const password = await keptSecret(join(folder, 'password'));
   if (!existsSync(data)) await initialise(programs, folder, password, account);

@@ -50,6 +50,7 @@ const settingsSchema = z.object({
   WEIR_REDIS_CERT_FILE: z.string().optional(),
   WEIR_REDIS_KEY_FILE: z.string().optional(),
   WEIR_DATA_DIR: z.string().optional(),
+  WEIR_POSTGRES_BIN: z.string().optional(),
   WEIR_HOST: z.string().default('127.0.0.1'),
   WEIR_ADMIN_PORT: port(3000),
   WEIR_GATEWAY_PORT: port(8080),

@@ -33,7 +33,8 @@ async function complete(given: Settings, folder: DataFolder, lifetime: Lifetime)
     WEIR_ADMIN_URL: given.WEIR_ADMIN_URL ?? callable(`http://${host}:${adminPort}`),
     ...(makesKey && { WEIR_ENCRYPTION_KEY: (await keptSecret(folder.at('encryption-key'))).split(/[\s,]+/) }),
     WEIR_ROOT_TOKEN: given.WEIR_ROOT_TOKEN ?? (await keptSecret(folder.at('root-token'))),
-    DATABASE_URL: given.DATABASE_URL ?? (await embed('postgres', startPostgres)),
+    DATABASE_URL:
+      given.DATABASE_URL ?? (await embed('postgres', (options) => startPostgres(options, given.WEIR_POSTGRES_BIN))),
     REDIS_URL: hasRedis(given) ? given.REDIS_URL : await embed('redis', startRedis),
     WEIR_UPSTREAM_URL: given.WEIR_UPSTREAM_URL ?? (await startEchoBackend(lifetime)),
   };

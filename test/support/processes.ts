@@ -20,10 +20,18 @@ export function startProcess(launch: Launch) {
   return child;
 }
 
+/** A test's process ends before optimising its code has paid off, and these save a quarter of its CPU time. */
+const SHORT_LIVED = ['--no-opt', '--liftoff-only', '--min-semi-space-size=16'];
+
 /** `weir <args>` as a child process, not waited for. */
 export function spawnWeir(args: string[], env = {}, bin = weirBin) {
   const name = `weir ${args[0]}`;
-  return startProcess({ name, command: process.execPath, args: [bin, ...args], env: cleanEnvironment(env) });
+  return startProcess({
+    name,
+    command: process.execPath,
+    args: [...SHORT_LIVED, bin, ...args],
+    env: cleanEnvironment(env),
+  });
 }
 
 /** Starts `weir admin` or `weir gateway` and waits until it listens. A restart keeps its ports. */

@@ -111,6 +111,23 @@ test("none of the admin API's filters shows anything else, or anything internal"
   }
 });
 
+test('a key that joins a customer and sees it keeps its own earlier calls', async () => {
+  const { api, createKey } = tenant;
+  await api.create('customer', { customerId: 'joined' });
+  const [joining, member] = [await createKey(), await createKey({ customerId: 'joined', seesCustomer: true })];
+  for (const key of [joining, member]) await callGateway(gateway, key);
+  for (const key of [joining, member]) await until(async () => (await ask(key, '/calls')).body.apiCalls?.length);
+  await api.patch(`/consumer-api-key/${joining.id}`, { customerId: 'joined', seesCustomer: true });
+  for (const [key, seen] of [
+    [joining, [joining, member]],
+    [member, [member]],
+  ]) {
+    const ids = seen.map(({ id }) => id).sort();
+    expect(keysIn((await ask(key, '/usage?groupBy=key')).body.usage)).toEqual(ids);
+    expect(keysIn((await ask(key, '/calls')).body.apiCalls)).toEqual(ids);
+  }
+});
+
 test("a customer that takes a deleted one's id sees nothing of it", async () => {
   const { api, createKey } = tenant;
   await api.create('customer', { customerId: 'reused' });

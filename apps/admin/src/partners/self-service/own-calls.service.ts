@@ -22,10 +22,11 @@ export class OwnCallsService {
 
   async list({ tenantId, consumerApiKeyId, customer }: Consumer, query: OwnCallsQuery) {
     const router = await loadRouter(this.database, tenantId);
-    const own = customer ? { customerId: customer.customerId, at: { gte: customer.createdAt } } : { consumerApiKeyId };
+    const ofCustomer = customer ? [{ customerId: customer.customerId, at: { gte: customer.createdAt } }] : [];
+    const own = { OR: [{ consumerApiKeyId }, ...ofCustomer] };
     const hidden = router.endpoints.filter((endpoint) => endpoint.hidden).map(({ route }) => route);
     const shown = { OR: [{ endpoint: null }, { endpoint: { notIn: hidden.slice(0, MOST_LABELS_IN_QUERY) } }] };
-    const { apiCalls, nextCursor } = await this.calls.list(tenantId, query, { ...own, ...shown });
+    const { apiCalls, nextCursor } = await this.calls.list(tenantId, query, { AND: [own, shown] });
     return {
       // A call has no such label if its key was barred, or its endpoint was declared later.
       apiCalls: apiCalls

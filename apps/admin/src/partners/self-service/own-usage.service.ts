@@ -14,11 +14,13 @@ import type { OwnUsageQuery } from './self-service.schemas.js';
 const MAX_ROWS = 10_000;
 const { sql } = Prisma;
 
-/** A customer's rows. One that took the id of a deleted customer gets none of that one's. */
+/** A key's rows, also from before it joined its customer. A customer that took the id of a deleted one gets none of that one's. */
 function ownRows({ tenantId, consumerApiKeyId, customer }: Consumer): Prisma.Sql {
-  if (!customer) return sql`"consumerApiKeyId" = ${consumerApiKeyId}`;
-  return sql`"customerId" = ${customer.customerId} AND ("startsAt" >= ${sqlTime(customer.createdAt.getTime())} OR "consumerApiKeyId" IN (
-    SELECT "consumerApiKeyId" FROM "ApiKey" WHERE "tenantId" = ${tenantId} AND "customerId" = ${customer.customerId}))`;
+  const ofKey = sql`"consumerApiKeyId" = ${consumerApiKeyId}`;
+  if (!customer) return ofKey;
+  return sql`(${ofKey} OR "customerId" = ${customer.customerId} AND (
+    "startsAt" >= ${sqlTime(customer.createdAt.getTime())} OR "consumerApiKeyId" IN (
+      SELECT "consumerApiKeyId" FROM "ApiKey" WHERE "tenantId" = ${tenantId} AND "customerId" = ${customer.customerId})))`;
 }
 
 async function hiddenLabels(db: Queries, { tenantId, from, to }: ReportPlan, own: Prisma.Sql, router: Router) {

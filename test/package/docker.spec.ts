@@ -1,7 +1,8 @@
-import { cpSync, existsSync, readFileSync, statSync } from 'node:fs';
+import { symlinkSync, cpSync, existsSync, readFileSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { parse } from 'yaml';
 import {
+  projectRoot,
   ANY_PORTS,
   cleanEnvironment,
   createDatabase,
@@ -26,7 +27,10 @@ async function followDockerfile() {
   for (const line of readFileSync(join(source, 'Dockerfile'), 'utf8').split('\n')) {
     const [instruction, ...words] = line.split(' ');
     if (instruction === 'FROM') app = stages[words[2]] = scratchFolder('stage');
-    if (instruction === 'RUN' && words[0] === 'npm') await shell(words.join(' '), app);
+    // install.spec.ts makes a full install, which takes a minute.
+    if (line.startsWith('RUN npm ci') && !words.includes('--omit=dev'))
+      symlinkSync(`${projectRoot}node_modules`, join(app, 'node_modules'));
+    else if (instruction === 'RUN' && words[0] === 'npm') await shell(words.join(' '), app);
     if (instruction !== 'COPY') continue;
     const from = words[0].startsWith('--from=') ? stages[words.shift().slice('--from='.length)] : source;
     const target = join(app, words.pop());

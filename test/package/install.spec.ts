@@ -2,7 +2,6 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import {
   ANY_PORTS,
-  bannerLines,
   dataFolder,
   descendants,
   expectThreeCallsThenRefusal,
@@ -13,33 +12,14 @@ import {
   startUp,
   until,
 } from '#test/support';
-import { copyOfSource, shell, userEnvironment } from './source-copy.js';
+import { expectInstalledWeirWorks, INSTALL_MS } from './installed.js';
+import { committedCopy, shell, userEnvironment } from './source-copy.js';
 
-const INSTALL_MS = 600_000;
 let source;
 
 const settings = (folder) => ({ ...ANY_PORTS, WEIR_DATA_DIR: folder, WEIR_STORE_DEADLINE_MS: '5000' });
 
-/** Runs the `weir` in `bin` from an unrelated folder, and pastes what it prints. */
-async function expectInstalledWeirWorks(bin, folder) {
-  const cwd = scratchFolder();
-  const PATH = `${bin}:${userEnvironment().PATH}`;
-  const up = await startUp(folder, { command: 'weir', args: ['up'], cwd, env: { PATH } });
-  expect(bannerLines(up)).toContain(bin.includes('node_modules') ? '.bin/weir token)' : ' weir token)');
-  await expectThreeCallsThenRefusal(bannerLines(up), { cwd, env: { PATH } });
-  for (const page of ['/docs', '/openapi.json', '/console/']) {
-    expect([page, (await fetch(up.adminUrl + page)).status]).toEqual([page, 200]);
-  }
-  expect(await up.stop()).toBe(0);
-}
-
-beforeAll(async () => {
-  source = await copyOfSource();
-  await shell(
-    'git init -q && git add -A && git -c user.name=test -c user.email= commit -qm copy --no-gpg-sign',
-    source,
-  );
-});
+beforeAll(async () => (source = await committedCopy()));
 
 it(
   'runs from a fresh clone on `npm start` alone, and stops when npm is stopped',
@@ -104,13 +84,3 @@ describe('the tarball', () => {
     expect((await shell(`${compile} && node use.mjs`, project)).stdout).toBe('function RateLimitError\n');
   });
 });
-
-it(
-  'installs into a project from a git URL',
-  async () => {
-    const project = scratchFolder('project');
-    await shell(`npm init --yes && npm install 'git+file://${source}'`, project);
-    await expectInstalledWeirWorks(`${project}/node_modules/.bin`, dataFolder());
-  },
-  INSTALL_MS,
-);

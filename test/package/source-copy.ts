@@ -23,3 +23,10 @@ export async function copyOfSource() {
   }
   return copy;
 }
+
+/** The same, as a repository. */
+export async function committedCopy() {
+  const copy = await copyOfSource();
+  await shell('git init -q && git add -A && git -c user.name=test -c user.email= commit -qm copy --no-gpg-sign', copy);
+  return copy;
+}

@@ -60,7 +60,7 @@ it("opens its data folder with the user's own Postgres, and says what is wrong w
   const own = scratchFolder('programs');
   chmodSync(own, 0o755);
   const env = { ...ANY_PORTS, WEIR_DATA_DIR: folder, WEIR_POSTGRES_BIN: own };
-  expect(await runWeir(['up'], env)).toEqual(oneLine('WEIR_POSTGRES_BIN must be a folder .*ENOENT'));
+  expect(await runWeir(['up'], env)).toEqual(oneLine('WEIR_POSTGRES_BIN must be a folder .* there is no .*/postgres'));
   writeFileSync(join(own, 'postgres'), '#!/bin/sh\necho "postgres (PostgreSQL) 15.8"', { mode: 0o755 });
   expect(await runWeir(['up'], env)).toEqual(oneLine('of Postgres 18, but has postgres .PostgreSQL. 15.8'));
 

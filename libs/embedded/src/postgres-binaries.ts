@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { cp, readFile, rm, symlink } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { dirname, join, relative, resolve } from 'node:path';
@@ -15,6 +16,8 @@ export async function ownPostgres(folder: string, account: Account | undefined):
   const programs = resolve(folder);
   const wanted = `WEIR_POSTGRES_BIN must be a folder with the programs of Postgres ${MAJOR_VERSION}`;
   for (const name of ['postgres', 'initdb']) {
+    if (!existsSync(join(programs, name)))
+      throw new StartupError(`${wanted}, but there is no ${join(programs, name)}.`);
     const said = await runProgram(join(programs, name), ['--version'], { ...account, cwd: '/' }).catch(
       (error: Error) => {
         throw new StartupError(`${wanted}${account ? ' that the user "nobody" can run' : ''}: ${error.message}`);

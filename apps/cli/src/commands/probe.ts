@@ -1,10 +1,10 @@
 import { type Command, Option } from 'commander';
-import { formatCount } from '#libs/policy';
+import { countOf, formatCount } from '#libs/policy';
 import { Probe, type ProbeResult } from '../probe/probe.js';
 import { parseHttpUrl } from '../remote/connection.js';
 import { CommandError, reportingFailures } from '../terminal/failure.js';
 import { milliseconds, wholeNumber } from '../terminal/option-values.js';
-import { countOf, printJson, printLines } from '../terminal/output.js';
+import { printJson, printLines } from '../terminal/output.js';
 import { withProgress } from '../terminal/progress.js';
 
 interface ProbeOptions {

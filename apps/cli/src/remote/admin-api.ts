@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
+import { countOf } from '#libs/policy';
 import { CommandError, ExitCode, reasonOf, reportingFailures } from '../terminal/failure.js';
-import { countOf, note } from '../terminal/output.js';
+import { note } from '../terminal/output.js';
 import { progressBar, withProgress } from '../terminal/progress.js';
 import type { Fields } from '../terminal/table.js';
 import { addConnectionOptions, type Connection, type ConnectionOptions, findConnection } from './connection.js';

@@ -1,5 +1,4 @@
-import { formatCount } from '#libs/policy';
-import { countOf } from '../terminal/output.js';
+import { countOf, formatCount } from '#libs/policy';
 import type { Simulation } from './simulate.js';
 
 // What the terminal and the HTML report both say.

@@ -1,6 +1,5 @@
 import { html, htmlDocument } from '#libs/markup';
-import { formatCount } from '#libs/policy';
-import { countOf } from '../terminal/output.js';
+import { countOf, formatCount } from '#libs/policy';
 import {
   callerCells,
   type Cells,

@@ -1,5 +1,5 @@
-import { formatCount } from '#libs/policy';
-import { countOf, note, print, printLines } from '../terminal/output.js';
+import { countOf, formatCount } from '#libs/policy';
+import { note, print, printLines } from '../terminal/output.js';
 import { printTable } from '../terminal/table.js';
 import { callerCells, type Cells, headlines, PERCENTILE_CELLS, percentiles, RULE_CELLS } from './findings.js';
 import { describeLine } from './read-logs.js';

@@ -1,7 +1,7 @@
 import { stat } from 'node:fs/promises';
+import { countOf } from '#libs/policy';
 import { fileFault } from '../remote/files.js';
 import { CommandError, ExitCode } from '../terminal/failure.js';
-import { countOf } from '../terminal/output.js';
 import { progressBar } from '../terminal/progress.js';
 import { FieldPicker, type Fields } from './log-fields.js';
 import { type LineHandler, readLog } from './log-formats.js';

@@ -1,10 +1,9 @@
 import { setImmediate } from 'node:timers/promises';
 import { readPlansFile } from '#apps/admin/files';
 import { Replay } from '#libs/limiter';
-import { MINUTE } from '#libs/policy';
+import { countOf, MINUTE } from '#libs/policy';
 import { readingAs } from '../local/offline-files.js';
 import { readInput } from '../remote/files.js';
-import { countOf } from '../terminal/output.js';
 import { progressBar } from '../terminal/progress.js';
 import { countersOf } from './counters.js';
 import { Draft } from './draft.js';

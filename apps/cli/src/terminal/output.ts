@@ -1,5 +1,3 @@
-import { formatCount } from '#libs/policy';
-
 /** What a terminal would act on rather than show: control characters, and those that reorder or break a line. */
 const UNPRINTABLE = /[\p{Cc}\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu;
 const LAYOUT = /[\t\n]/;
@@ -30,5 +28,3 @@ export function printJson(value: unknown): void {
 export function note(line: string): void {
   process.stderr.write(`${process.stderr.isTTY ? '\r\x1b[K' : ''}${printable(line)}\n`);
 }
-
-export const countOf = (count: number, noun: string) => `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { buffer } from 'node:stream/consumers';
+import { freePort } from '#libs/embedded';
 import { afterFile } from './scratch.js';
 
 function answerOk(request, response) {
@@ -21,8 +22,8 @@ export async function startBackend(respond = answerOk, { readBody = true } = {})
     backend.respond(request, response, recorded);
   });
   server.keepAliveTimeout = 120_000;
-  await once(server.listen({ port: 0, host: '127.0.0.1', backlog: 4096 }), 'listening');
-  const { port } = server.address();
+  const port = await freePort();
+  await once(server.listen({ port, host: '127.0.0.1', backlog: 4096 }), 'listening');
   const stop = () => new Promise((resolve) => server.close(resolve).closeAllConnections());
   const backend = { url: `http://127.0.0.1:${port}`, port, server, requests: [], respond, stop };
   afterFile(stop);

@@ -1,5 +1,5 @@
 import { fileURLToPath } from 'node:url';
-import { type Launch, ServerProcess } from '#libs/embedded';
+import { freePort, type Launch, ServerProcess } from '#libs/embedded';
 import { afterFile } from './scratch.js';
 
 export const projectRoot = fileURLToPath(new URL('../..', import.meta.url));
@@ -42,9 +42,11 @@ export async function startWeir(command: 'admin' | 'gateway', env = {}, bin = we
     child = spawnWeir([command], settings, bin).on('line', (line) => lines.push(line));
     return JSON.parse(await child.waitForLine(/"msg":"listening"/));
   }
-  const { url, opsUrl } = await launch({ ...ANY_PORTS, ...env });
-  const port = new URL(url).port;
-  const ports = opsUrl ? { WEIR_GATEWAY_PORT: port, WEIR_OPS_PORT: new URL(opsUrl).port } : { WEIR_ADMIN_PORT: port };
+  // Chosen here, so that nothing takes them while the process is down.
+  const ports = {};
+  for (const name of command === 'admin' ? ['WEIR_ADMIN_PORT'] : ['WEIR_GATEWAY_PORT', 'WEIR_OPS_PORT'])
+    ports[name] = String(Number(env[name]) || (await freePort()));
+  const { url, opsUrl } = await launch({ ...env, ...ports });
   return {
     url,
     opsUrl,

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
-import { type AddressInfo, createServer, type Server } from 'node:net';
+import { createServer, type Server } from 'node:net';
+import { freePort } from '#libs/embedded';
 import { listen, type Settings } from '#libs/settings';
 
 type PortSetting = Parameters<typeof listen>[2];
@@ -10,10 +11,10 @@ export async function checkPorts(settings: Settings, names: PortSetting[]): Prom
   const probes: Server[] = [];
   try {
     for (const name of names) {
+      checked[name] ||= await freePort();
       const probe = createServer((socket) => socket.destroy());
-      await listen(probe, settings, name);
+      await listen(probe, checked, name);
       probes.push(probe);
-      checked[name] = (probe.address() as AddressInfo).port;
     }
     return checked;
   } finally {

@@ -1,4 +1,4 @@
-import { freePort, keptSecret, startPostgres, startRedis } from '#libs/embedded';
+import { keptSecret, startPostgres, startRedis } from '#libs/embedded';
 import { createLogger } from '#libs/logging';
 import { hasRedis } from '#libs/redis';
 import { type Settings, StartupError } from '#libs/settings';
@@ -24,13 +24,10 @@ async function complete(given: Settings, folder: DataFolder, lifetime: Lifetime)
   };
   // A key that is kept apart from stores of the user's own could be lost without them, or be missing on their other gateways.
   const makesKey = given.WEIR_ENCRYPTION_KEY.length === 0 && !given.DATABASE_URL && !hasRedis(given);
-  // Gateways start first, and must know where the admin API will be.
-  const adminPort = given.WEIR_ADMIN_PORT || (await freePort());
   const host = given.WEIR_HOST.includes(':') ? `[${given.WEIR_HOST}]` : given.WEIR_HOST;
   return {
     ...given,
-    WEIR_ADMIN_PORT: adminPort,
-    WEIR_ADMIN_URL: given.WEIR_ADMIN_URL ?? callable(`http://${host}:${adminPort}`),
+    WEIR_ADMIN_URL: given.WEIR_ADMIN_URL ?? callable(`http://${host}:${given.WEIR_ADMIN_PORT}`),
     ...(makesKey && { WEIR_ENCRYPTION_KEY: (await keptSecret(folder.at('encryption-key'))).split(/[\s,]+/) }),
     WEIR_ROOT_TOKEN: given.WEIR_ROOT_TOKEN ?? (await keptSecret(folder.at('root-token'))),
     DATABASE_URL:
@@ -46,8 +43,9 @@ export async function up(given: Settings, lifetime: Lifetime): Promise<void> {
   await folder.create().catch(folder.explain);
   const claim = await claimFolder(folder).catch(folder.explain);
   lifetime.onStop(claim.release);
-  await checkPorts(given, ['WEIR_ADMIN_PORT', 'WEIR_GATEWAY_PORT', 'WEIR_OPS_PORT']);
-  const settings = await complete(given, folder, lifetime).catch(folder.explain);
+  // Gateways start first, and must know where the admin API will be.
+  const withPorts = await checkPorts(given, ['WEIR_ADMIN_PORT', 'WEIR_GATEWAY_PORT', 'WEIR_OPS_PORT']);
+  const settings = await complete(withPorts, folder, lifetime).catch(folder.explain);
   lifetime.stopping.throwIfAborted();
 
   // Even one gateway gets a process of its own, so that heavy admin work never delays a request. It listens before the

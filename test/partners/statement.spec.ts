@@ -119,6 +119,18 @@ test("keys' own limits say which keys have them, and an upstream's that all call
   expect(await sharers(`consumerApiKeyId=${keys[2].id}`)).toEqual(['a: This key alone', 'b: This key alone', shared]);
 });
 
+test('rules of two plans that share a name are told apart, in the notes too', async () => {
+  const { api, createKey } = await acmeWith([{ limit: 500, period: 'hour' }], [{ route: 'POST /exports', cost: 100 }]);
+  await api.create('rate-limit', { rateLimitId: 'small', limit: 20, period: 'minute' });
+  const { id } = await createKey({ customerId: 'acme', rateLimitId: 'small' });
+  const { limits, endpoints } = await read(api, `consumerApiKeyId=${id}`);
+  expect(limits.map(([name, , who]) => `${name}: ${who}`)).toEqual([
+    'default (1): This key alone',
+    'default (2): All your keys together',
+  ]);
+  expect(endpoints).toEqual([['POST /exports', '100', 'Can never pass: default (1) allows 20 at most.']]);
+});
+
 test('a name stays text in the page and in the workbook', async () => {
   const name = '=1+1 <script>alert(1)</script>';
   const { api, tenantId } = await acmeWith([{ limit: 5, period: 'hour' }], [], { name });

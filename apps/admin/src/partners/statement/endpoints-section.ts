@@ -15,6 +15,7 @@ import {
 } from '#libs/policy';
 import { chunksOf } from '../../platform/database/chunks.js';
 import type { Limit } from './limits-section.js';
+import type { LabelOf } from './rule-labels.js';
 import type { Section, Table } from './statement.js';
 
 /** More endpoints of one method than this that are alike become one row. */
@@ -32,9 +33,10 @@ interface Entry {
 }
 
 const termsOf = ({ cost, note }: Entry) => `${cost} ${note}`;
-const named = (rules: CompiledRule[]) => listOf([...new Set(rules.map(({ name }) => name))]);
+const named = (rules: CompiledRule[], labelOf: LabelOf) => listOf([...new Set(rules.map(labelOf))]);
 
-const countsTowards = (rules: CompiledRule[]) => `Counts towards ${named(rules)}, beside any general limit.`;
+const countsTowards = (rules: CompiledRule[], labelOf: LabelOf) =>
+  `Counts towards ${named(rules, labelOf)}, beside any general limit.`;
 
 /** A rule by itself, so that the gateway's own coverage can say what it covers. Keys' overrides make many of one rule. */
 function alone({ rule, binding }: Limit, plans: Map<object, Binding['plan']>): Binding {
@@ -60,7 +62,7 @@ function coveringRules(endpoint: DeclaredEndpoint, mount: Mount, bindings: Bindi
   return rules.filter(({ unit }) => !unit || endpoint.meters?.[unit]);
 }
 
-function declaredEntry(endpoint: DeclaredEndpoint, mount: Mount, bindings: Binding[]): Entry {
+function declaredEntry(endpoint: DeclaredEndpoint, mount: Mount, bindings: Binding[], labelOf: LabelOf): Entry {
   const { route, pattern, cost, estimates } = endpoint;
   const rules = coveringRules(endpoint, mount, bindings);
   const own = rules.filter(({ patterns, unit }) => patterns.length > 0 || unit);
@@ -69,10 +71,10 @@ function declaredEntry(endpoint: DeclaredEndpoint, mount: Mount, bindings: Bindi
   });
   const notes = [
     endpoint.public && 'Needs no key.',
-    own.length > 0 && countsTowards(own),
+    own.length > 0 && countsTowards(own, labelOf),
     ...tooSmall
       .slice(0, 3)
-      .map(({ name, capacity }) => `Can never pass: ${name} allows ${formatCount(capacity)} at most.`),
+      .map((rule) => `Can never pass: ${labelOf(rule)} allows ${formatCount(rule.capacity)} at most.`),
   ];
   const [, wider] = mount.table.match(pattern.method ?? 'GET', samplePath(pattern)).filter(({ hidden }) => !hidden);
   const isSpecial = (wider !== undefined && wider.cost !== cost) || tooSmall.length > 0 || own.some(({ unit }) => unit);
@@ -94,24 +96,25 @@ function listedPatterns(limits: Limit[]) {
   return listed;
 }
 
-async function entriesOf(router: Router, limits: Limit[]): Promise<Entry[]> {
+async function entriesOf(router: Router, limits: Limit[], labelOf: LabelOf): Promise<Entry[]> {
   const plans = new Map<object, Binding['plan']>();
   const bindings = limits.map((limit) => alone(limit, plans));
   const listed = listedPatterns(limits);
   const distinct = new Set(router.shown.distinctEndpoints);
-  const excepted = (rules: CompiledRule[] = []) => (rules.length > 0 ? `Does not count towards ${named(rules)}.` : '');
+  const excepted = (rules: CompiledRule[] = []) =>
+    rules.length > 0 ? `Does not count towards ${named(rules, labelOf)}.` : '';
   const entries: Entry[] = [];
   for (const mount of router.mounts) {
     for (const endpoint of mount.endpoints.filter((each) => distinct.has(each))) {
       await pace();
       const { canonical } = endpoint.pattern;
-      const entry = declaredEntry(endpoint, mount, bindings);
+      const entry = declaredEntry(endpoint, mount, bindings, labelOf);
       const note = `${entry.note} ${excepted(listed.get(canonical)?.exceptions)}`.trim();
       entries.push({ ...entry, note, isSpecial: listed.delete(canonical) || entry.isSpecial });
     }
   }
   for (const { route, patterns, exceptions } of listed.values()) {
-    const note = `${patterns.length > 0 ? countsTowards(patterns) : ''} ${excepted(exceptions)}`.trim();
+    const note = `${patterns.length > 0 ? countsTowards(patterns, labelOf) : ''} ${excepted(exceptions)}`.trim();
     entries.push({ route, cost: '', note, isSpecial: true });
   }
   return entries;
@@ -140,8 +143,12 @@ function toRows(entries: Entry[]): Table['rows'] {
 }
 
 /** Undefined when no endpoint differs from the rest. */
-export async function endpointsSection(router: Router, limits: Limit[]): Promise<Section | undefined> {
-  const rows = limits.length > 0 ? toRows(summarise(await entriesOf(router, limits))) : [];
+export async function endpointsSection(
+  router: Router,
+  limits: Limit[],
+  labelOf: LabelOf,
+): Promise<Section | undefined> {
+  const rows = limits.length > 0 ? toRows(summarise(await entriesOf(router, limits, labelOf))) : [];
   if (rows.length === 0) return undefined;
   return {
     heading: 'Endpoints that differ',

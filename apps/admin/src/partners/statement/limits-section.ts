@@ -1,5 +1,6 @@
 import { BadRequestException } from '@nestjs/common';
 import { type Binding, type CompiledRule, formatCount, listOf, ruleSentence, spellRate, spellTime } from '#libs/policy';
+import type { LabelOf } from './rule-labels.js';
 import type { Section } from './statement.js';
 
 const MAX_LIMITS = 1000;
@@ -40,9 +41,9 @@ export class LimitList {
     }
   }
 
-  section(workingKeys: number): Section {
+  section(workingKeys: number, labelOf: LabelOf): Section {
     const rows = this.limits.map((limit): [string, string, string] => [
-      limit.rule.name,
+      labelOf(limit.rule),
       describe(limit.rule),
       this.sharers(limit, workingKeys),
     ]);

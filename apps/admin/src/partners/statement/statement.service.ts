@@ -17,6 +17,7 @@ import { loadRouter } from '../../resources/upstreams/load-router.js';
 import { endpointsSection } from './endpoints-section.js';
 import { LimitList } from './limits-section.js';
 import { refusalSection } from './refusal-section.js';
+import { ruleLabels } from './rule-labels.js';
 import type { Statement } from './statement.js';
 
 interface Scope {
@@ -61,6 +62,7 @@ export class StatementService {
     }
 
     const { limits } = list;
+    const labelOf = ruleLabels(limits);
     const ofCustomer = holder && !holder.key && { tenantId, customerId: id, ...isWorkingAt(now) };
     const workingKeys = ofCustomer ? await this.database.apiKey.count({ where: ofCustomer }) : 0;
     const settings = withDefaultSettings(await readSettings(this.database, tenantId));
@@ -73,7 +75,7 @@ export class StatementService {
       id,
       title: `Rate limits for ${holder ? nameOf(holder) : `plan ${scope.rateLimitId}`}`,
       subtitle: `As of ${spellTime(now.getTime())}`,
-      sections: [list.section(workingKeys), await endpointsSection(router, limits), refusal].filter(
+      sections: [list.section(workingKeys, labelOf), await endpointsSection(router, limits, labelOf), refusal].filter(
         (part) => part !== undefined,
       ),
     };

@@ -2,13 +2,14 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { memoryMb } from '../rig/processes.js';
+import { forgetPeakMemory, memoryMb } from '../rig/processes.js';
 import { figure, percentile, printTable, times } from '../rig/statistics.js';
 import { secretOf, seedTenant } from '../rig/tenants.js';
 
 const many = (length, make) => Array.from({ length }, (_, index) => make(index));
 const endpointsOf = (prefix) => many(5000, (index) => ({ route: `GET /${prefix}/things-${index}/{id}` }));
-const EVERY_MS = 10;
+/** At the gateway's rate, calls to the admin API would fill its core by themselves. */
+const [GATEWAY_EVERY_MS, ADMIN_EVERY_MS] = [10, 50];
 /** More than the gateway is given room for. */
 const OCCUPIED = 2000;
 
@@ -19,13 +20,13 @@ async function callWithKey(url, tenantId) {
 }
 
 /** Calls at a fixed rate, which a stall does not slow, for as long as `abuse` runs. */
-async function watch(call, abuse) {
+async function watch({ call, everyMs }, abuse) {
   const calls = [];
   const timer = setInterval(() => {
     const startedAt = performance.now();
     const outcome = call().catch(() => false);
     calls.push(outcome.then((isServed) => ({ isServed, ms: performance.now() - startedAt })));
-  }, EVERY_MS);
+  }, everyMs);
   await abuse.finally(() => clearInterval(timer));
   const answers = await Promise.all(calls);
   const waits = answers.map(({ ms }) => ms);
@@ -118,8 +119,11 @@ export async function neighbours(stack) {
   await seedTenant(stack, 'quiet', { keys: 1 });
   const abuses = await prepareAbuses(stack, gateway);
   const quietCalls = [
-    async () => (await callWithKey(gateway.url, 'quiet')) === 200,
-    async () => Boolean(await stack.api('GET', '/rate-limit/plan', undefined, 'quiet')),
+    { everyMs: GATEWAY_EVERY_MS, call: async () => (await callWithKey(gateway.url, 'quiet')) === 200 },
+    {
+      everyMs: ADMIN_EVERY_MS,
+      call: async () => Boolean(await stack.api('GET', '/rate-limit/plan', undefined, 'quiet')),
+    },
   ];
   const during = (abuse) => Promise.all(quietCalls.map((call) => watch(call, abuse)));
   // Each scrape gives the longest since the one before.
@@ -135,6 +139,7 @@ export async function neighbours(stack) {
   const rows = [];
   let alone;
   for (const [name, abuse] of Object.entries(abuses)) {
+    forgetPeakMemory(stack.admin.server.pid);
     const seen = await during(Promise.all([abuse(), sleep(2000)]));
     alone ??= seen;
     const waits = seen.map(

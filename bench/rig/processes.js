@@ -65,3 +65,6 @@ export async function waitUntil(condition, timeoutMs = 300_000, pauseMs = 20) {
   }
   throw new Error(`Still not true after ${timeoutMs} ms: ${condition}`);
 }
+
+/** Starts `VmHWM` afresh. */
+export const forgetPeakMemory = (pid) => writeFileSync(`/proc/${pid}/clear_refs`, '5');

@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
 import { RedisGuard } from '#libs/redis';
-import { connectTo, startRedis } from '#test/support';
+import { connectTo, startRedis, until } from '#test/support';
 import { counterOf } from '../../../test/suites/limiter-rig.js';
 import { describeLimiter } from '../../../test/suites/limiter.js';
 import { counterKey, Limiter } from './index.js';
@@ -41,4 +41,23 @@ test('gathers the long counters that a charge, a refund or an edit has changed, 
   limiter.giveBack({ at: limiter.now() }, { counter: fresh }, 1);
   await limiter.close();
   expect([...changed]).toEqual([counterKey(fresh)]);
+});
+
+test('renews a held slot by itself on real time, and never on a supplied clock', async () => {
+  const redis = await connectTo({ REDIS_URL: (await startRedis()).url });
+  async function holdSlot(options) {
+    const [limiter, counter] = [new Limiter(redis, options), counterOf({ algorithm: 'concurrency', limit: 1 })];
+    await new Promise((resolve) => limiter.spend([counter], 1, resolve));
+    const lapsesAt = async () => Number((await redis.zrange(counterKey(counter), 0, 0, 'WITHSCORES')).flat()[1]);
+    return { limiter, lapsesAt, first: await lapsesAt() };
+  }
+  let time = Date.now();
+  // First, so that its timer would be the first to fire.
+  const clocked = await holdSlot({ clock: () => time });
+  time += 1000;
+  const real = await holdSlot();
+
+  await until(async () => (await real.lapsesAt()) > real.first);
+  await Promise.all([clocked.limiter.close(), real.limiter.close()]);
+  expect([clocked.first, await clocked.lapsesAt()]).toEqual([time + 9000, time + 9000]);
 });

@@ -20,6 +20,7 @@ export class Limiter {
   private readonly guard: RedisGuard;
   private readonly batcher: Batcher;
   private readonly heldSlots = new Map<Decision['slot'], Counter[]>();
+  private readonly isOnRealTime: boolean;
   private lastSlot = 0;
   private renewal: NodeJS.Timeout | undefined;
 
@@ -28,6 +29,7 @@ export class Limiter {
     { guard, ...options }: LimiterOptions = {},
   ) {
     this.guard = guard ?? new RedisGuard(redis, DEFAULT_DEADLINE_MS);
+    this.isOnRealTime = !options.clock;
     this.batcher = new Batcher(this.guard, options);
     this.copies = new CounterCopies(this.guard, options.clock);
   }
@@ -140,7 +142,7 @@ export class Limiter {
     await this.batcher.drain();
   }
 
-  /** Runs by itself while slots are held. */
+  /** Runs by itself while slots are held, unless a clock is supplied: a timer would fire at no known time of that clock. */
   renewSlots(): void {
     for (const [stamp, counters] of this.heldSlots) {
       this.batcher.submit({ operation: Operation.renew, counters, cost: 1, stamp, done: undefined });
@@ -149,6 +151,6 @@ export class Limiter {
 
   private hold(slot: Decision['slot'], counters: Counter[]): void {
     this.heldSlots.set(slot, counters);
-    this.renewal ??= setInterval(() => this.renewSlots(), SLOT_LEASE_MS / 4).unref();
+    if (this.isOnRealTime) this.renewal ??= setInterval(() => this.renewSlots(), SLOT_LEASE_MS / 4).unref();
   }
 }

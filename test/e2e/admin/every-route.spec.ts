@@ -2,7 +2,9 @@
 import { beforeAll, expect, test } from '@jest/globals';
 import { z } from 'zod';
 import { hashSecret } from '#libs/catalog';
+import { tenantOfCounter } from '#libs/limiter';
 import { ROOT_TOKEN, startStack, statusesInTurn, until, withRedis } from '#test/support';
+import { readCopies } from '../../faults/calls.js';
 import { daily, dumpPostgres, dumpRedis } from './helpers.js';
 import { oddRequests } from './odd-requests.js';
 import { listOperations } from './operations.js';
@@ -150,10 +152,17 @@ test('every route serves its example to its least role, in the documented shape'
 
 test("no route shows or changes another tenant's things", async () => {
   const [owner, { as }] = await Promise.all([furnish('owner'), furnish('neighbour')]);
-  // Once the call is on record, nothing else is on its way to Postgres.
+  // The call reaches Postgres twice, in either order: as usage, and as copies of the key's and the customer's quotas.
   await until(async () => (await owner.as.root.get(`/consumer-api-key/${owner.key.id}`)).body.lastUsedAt);
-  const ownersRows = () => dumpPostgres(stack.database, `row->>'tenantId' = 'owner'`);
-  const before = await ownersRows();
+  const ownersCopies = async () =>
+    (await readCopies(stack.database)).filter(({ name }) => tenantOfCounter(name) === 'owner');
+  await until(async () => (await ownersCopies()).length === 2);
+  // A sweep may append the same copies again, so they are compared by what they hold.
+  const ownersData = async () => ({
+    rows: await dumpPostgres(stack.database, `row->>'tenantId' = 'owner' AND name <> 'CounterSegment'`),
+    copies: new Map((await ownersCopies()).map(({ name, value }) => [name, value])),
+  });
+  const before = await ownersData();
 
   // Routes with an id go first: later ones create things of the same ids in the neighbour's own tenant.
   const open = operations.filter(({ role }) => role === 'viewer' || role === 'admin');
@@ -171,7 +180,7 @@ test("no route shows or changes another tenant's things", async () => {
     }
     expect([name, (await send(as.admin.as({ tenant: 'owner' }), operation, paths[0])).status]).toEqual([name, 403]);
   }
-  expect(await ownersRows()).toBe(before);
+  expect(await ownersData()).toEqual(before);
   expect((await owner.as.viewer.get('/customer/owner-customer/limits')).body.limits[0].remaining).toBe(4);
 });
 

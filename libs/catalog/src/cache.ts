@@ -86,6 +86,13 @@ export class CatalogCache<C extends Compilers> {
     this.misses.clear();
   }
 
+  /** Resolves when Redis has answered the reads that were waiting to be sent, or has failed to. Compiling may go on. */
+  async sendReads(): Promise<void> {
+    const sent = [];
+    while (this.unsent.length > 0) sent.push(this.send(this.unsent.splice(0, MAX_NAMES_PER_READ)));
+    await Promise.all(sent);
+  }
+
   private startRead(name: EntryName): PendingRead {
     const read = { name, overtaken: false } as PendingRead;
     read.promise = new Promise((resolve, reject) => Object.assign(read, { resolve, reject }));
@@ -95,10 +102,7 @@ export class CatalogCache<C extends Compilers> {
   }
 
   private enqueue(read: PendingRead): void {
-    if (this.unsent.push(read) > 1) return;
-    setImmediate(() => {
-      while (this.unsent.length > 0) void this.send(this.unsent.splice(0, MAX_NAMES_PER_READ));
-    });
+    if (this.unsent.push(read) === 1) setImmediate(() => void this.sendReads());
   }
 
   private async send(reads: PendingRead[]): Promise<void> {

@@ -18,10 +18,10 @@ async function* batchesOf(...batches) {
 const publish = async (name, value) => (version = await writer.publish(version, [[name, value]]));
 
 /** A gateway's end. It moves only when told to catch up, unless its follower is started. */
-async function newGateway() {
+async function newGateway(compile = (entry) => entry.rateLimitId) {
   const relay = await startRelay(server.url);
   const guard = new RedisGuard(await connect(relay.url), 30_000);
-  const cache = new CatalogCache(guard, { key: (entry) => entry.rateLimitId });
+  const cache = new CatalogCache(guard, { key: compile });
   const follower = new CatalogFollower(guard, await connect(server.url), cache);
   followers.push(follower);
   await follower.catchUp();
@@ -63,6 +63,33 @@ describe('a cache', () => {
     await follower.catchUp();
     expect([kept.stale, miss.value, miss.stale]).toEqual([false, null, true]);
     expect(await read('key/b')).toBe('new');
+  });
+
+  it('has a changed entry in hand before it reports the change, in case Redis fails next', async () => {
+    const { relay, follower, read } = await newGateway();
+    await read('key/a');
+    await publish('key/a', keyEntry('new'));
+    await follower.catchUp();
+    relay.holdReplies();
+    const reported = follower.catchUp();
+    await until(() => relay.held().includes('new'));
+    const confirmedEarly = await writer.confirmed(version, 100);
+    relay.release();
+    await reported;
+    relay.refuse();
+    expect([confirmedEarly, await writer.confirmed(version, 30_000), await read('key/a')]).toEqual([
+      false,
+      true,
+      'new',
+    ]);
+  });
+
+  it('reports a change while its entry is still being compiled', async () => {
+    const { follower, read } = await newGateway(({ rateLimitId }) => rateLimitId === 'old' || new Promise(() => {}));
+    await read('key/a');
+    await follower.start();
+    await publish('key/a', keyEntry('huge'));
+    expect(await writer.confirmed(version, 30_000)).toBe(true);
   });
 
   it('follows more changes than one report carries', async () => {

@@ -12,7 +12,7 @@ const RETRY_PAUSE_MS = 100;
 const reportScript = catalogScript('report');
 
 type ReportReply = [version: string, changes: [id: string, fields: [string, string]][]];
-type Followed = Pick<CatalogCache<Compilers>, 'version' | 'applyChange' | 'startOver'>;
+type Followed = Pick<CatalogCache<Compilers>, 'version' | 'applyChange' | 'sendReads' | 'startOver'>;
 
 /** Keeps a gateway's cache in step with the change stream, and reports how far it is. Writes wait for that report. */
 export class CatalogFollower {
@@ -30,6 +30,7 @@ export class CatalogFollower {
   private currentAt = -Infinity;
   private inStepAt = -Infinity;
   private catchingUp: Promise<boolean> | undefined;
+  private rereading = Promise.resolve();
   private stopped = false;
 
   /** `listener` is a connection of its own, because waiting for changes blocks it. */
@@ -113,6 +114,8 @@ export class CatalogFollower {
 
   private async reportUntilCurrent(): Promise<void> {
     for (;;) {
+      // The report lets a write return. If Redis failed next, a key whose entry was not yet read again would get 503.
+      await this.rereading;
       const sentAt = performance.now();
       const { version: applied } = this.cache;
       const args = [this.gatewayId, applied, applied + 1, this.describe(), SILENT_MS];
@@ -147,5 +150,6 @@ export class CatalogFollower {
   private apply(latest: number, changes: ReportReply[1]): void {
     if (parseInt(changes[0]?.[0] ?? '') !== this.cache.version + 1) return this.cache.startOver(latest);
     for (const [id, [, names]] of changes) this.cache.applyChange(parseInt(id), JSON.parse(names) as EntryName[]);
+    this.rereading = this.cache.sendReads();
   }
 }

@@ -185,3 +185,53 @@ export function modelPlan(rules) {
     },
   };
 }
+
+/** Credits, one unit at a time: each unit that a call pays remembers the grant that it came from. The allowance never returns. */
+export function modelCredits(allowance) {
+  const grants = [];
+  let [included, debt, debtAt] = [allowance, 0, 0];
+  const isLive = (grant, now) => now < grant.endsAt;
+  const next = (now) =>
+    grants.filter((grant) => isLive(grant, now) && grant.left > 0).sort((a, b) => a.endsAt - b.endsAt)[0];
+  const balance = (now) => grants.reduce((sum, grant) => sum + (isLive(grant, now) ? grant.left : 0), 0) - debt;
+  function payUnit(now) {
+    if (included > 0) return (included--, 'allowance');
+    const grant = next(now);
+    return grant ? (grant.left--, grant) : (debt++, (debtAt = now), 'debt');
+  }
+  function payOff(grant) {
+    const paid = Math.min(debt, grant.left);
+    [debt, grant.left] = [debt - paid, grant.left - paid];
+  }
+  return {
+    balance,
+    grant: (amount, endsAt) => payOff(grants[grants.push({ left: amount, endsAt }) - 1]),
+    revoke: (number, now) => (grants[number - 1].endsAt = Math.min(now, grants[number - 1].endsAt)),
+    call(now, cost) {
+      const remaining = () => included + Math.max(0, balance(now));
+      if (Math.max(cost, 1) > remaining()) return { allowed: false, remaining: remaining(), paid: 0 };
+      const units = Array.from({ length: cost }, () => payUnit(now));
+      const paid = () => units.filter((source) => source !== 'allowance').length;
+      function giveBackLast() {
+        const source = units.pop();
+        if (source === 'allowance') return included++;
+        source.left++;
+        // The overrun would have been paid from this grant, had this call not held it.
+        if (isLive(source, debtAt)) payOff(source);
+      }
+      function settle(real, endedAt) {
+        const mayMove = units.every((source) => source === 'allowance' || isLive(source, endedAt));
+        while (units.length > real) giveBackLast();
+        const more = Array.from({ length: Math.min(real - units.length, included) }, () => payUnit(endedAt));
+        while (mayMove && paid() > 0 && included > 0) {
+          giveBackLast();
+          more.push(payUnit(endedAt));
+        }
+        units.push(...more);
+        while (units.length < real) units.push(payUnit(endedAt));
+        return paid();
+      }
+      return { allowed: true, remaining: remaining(), paid: paid(), settle };
+    },
+  };
+}

@@ -1,5 +1,6 @@
 import { describeCopies } from './limiter-copies.js';
 import { describeCounting } from './limiter-counting.js';
+import { describeCredits } from './limiter-credits.js';
 import { describeEdits } from './limiter-edits.js';
 import { describeGuarantees } from './limiter-guarantees.js';
 import { describeProperties } from './limiter-properties.js';
@@ -15,6 +16,7 @@ export function describeLimiter(environment) {
   describeEdits(rig);
   describeCopies(rig);
   describeCounting(rig);
+  describeCredits(rig);
   describeProperties(rig);
   describeShortCut(rig);
 }

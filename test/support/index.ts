@@ -15,3 +15,4 @@ export { callGateway, countStatuses, readMetric, statusesInTurn } from './consum
 export { createTenant } from './tenant.js';
 export { openGuide } from './guides.js';
 export { eventually, opsClient, scriptedAnswers, tokenMeter } from './charging.js';
+export * from './credits.js';

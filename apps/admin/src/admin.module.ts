@@ -11,6 +11,7 @@ import { AccessGuard } from './platform/auth/access.guard.js';
 import { Authenticator } from './platform/auth/authenticator.js';
 import { IdentityController } from './platform/auth/identity.controller.js';
 import { ConfigModule } from './files/config/config.module.js';
+import { CreditsModule } from './resources/credits/credits.module.js';
 import { CustomersModule } from './resources/customers/customers.module.js';
 import { BodyInterceptor } from './platform/http/body.interceptor.js';
 import { ErrorFilter } from './platform/http/error.filter.js';
@@ -36,6 +37,7 @@ import { UndoModule } from './undo/undo.module.js';
     PlansModule,
     KeysModule,
     CustomersModule,
+    CreditsModule,
     UpstreamsModule,
     IssuersModule,
     TenantsModule,

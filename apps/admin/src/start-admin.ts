@@ -22,6 +22,7 @@ import { resealSecrets } from './platform/sync/reseal.js';
 import { REDIS } from './platform/tokens.js';
 import { StoreChecks } from './reports/operations/store-checks.js';
 import { Closer } from './reports/billing/closer.js';
+import { Bookkeeper } from './reports/credits/bookkeeper.js';
 import { Fold } from './reports/roll-up/fold.js';
 import { Retention } from './reports/roll-up/retention.js';
 import { RollUp } from './reports/roll-up/roll-up.js';
@@ -65,7 +66,7 @@ export async function startAdmin(settings: Settings): Promise<RunningAdmin> {
     await app.get(StoreChecks).start();
     await resealSecrets(app.get(Database), settings, logger);
     await app.get(Publisher).start();
-    for (const job of [CounterKeeper, RollUp, Fold, Retention, TicketKeeper, Closer, Announcer, Dispatcher])
+    for (const job of [CounterKeeper, RollUp, Fold, Retention, TicketKeeper, Closer, Bookkeeper, Announcer, Dispatcher])
       app.get<{ start(): void }>(job).start();
 
     const server = app.getHttpServer();

@@ -1,5 +1,14 @@
 import { hash } from 'node:crypto';
-import type { Issuer, KeyState, Overrides, Rule, TenantQuotas, TenantSettings, Upstream } from '#libs/policy';
+import {
+  type Issuer,
+  type KeyState,
+  type Overrides,
+  type Rule,
+  type TenantQuotas,
+  type TenantSettings,
+  type Upstream,
+  WalletSnapshot,
+} from '#libs/policy';
 
 interface Edited {
   /** Epoch milliseconds. May be absent until the first edit. */
@@ -44,6 +53,8 @@ export interface CustomerEntry extends Counted {
   enabled: boolean;
   rateLimitId?: string | null;
   overrides?: Overrides | null;
+  /** By unit. */
+  wallets?: Record<string, WalletSnapshot> | null;
 }
 
 /** One for each secret that works: a key in its grace period has two. A `former` secret has one that is disabled. */

@@ -28,8 +28,8 @@ export function readRetryTime(headers: Headers, now: number, clock: ServerClock)
 }
 
 export function readLimit(headers: Headers, now: number, clock: ServerClock): Reading | undefined {
-  // A soft limit refuses nothing, so there is nothing to wait for.
-  if (headers.get('x-ratelimit-mode') === 'soft') return undefined;
+  // A soft limit refuses nothing, and credits do not come back by waiting.
+  if (['soft', 'prepaid'].includes(headers.get('x-ratelimit-mode') ?? '')) return undefined;
   const reading = readXRateLimit(headers, now, clock) ?? readIetf(headers, now) ?? readRemainingAlone(headers);
   // Half a dollar may pay for many calls, so only nothing at all is a reason to wait.
   return reading && { ...reading, remaining: Math.ceil(reading.remaining) };

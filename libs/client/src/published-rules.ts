@@ -40,7 +40,7 @@ export async function fetchPublishedRules(send: typeof fetch, request: Request):
     });
     const { limits } = (await response.json()) as { limits: Row[] };
     return limits
-      .filter((row) => row.mode !== 'shadow' && row.mode !== 'soft' && !row.unit)
+      .filter((row) => (row.mode ?? 'enforce') === 'enforce' && !row.unit)
       .map(({ algorithm, limit, burst, period, periodTimeSpan }) => ({
         algorithm,
         limit,

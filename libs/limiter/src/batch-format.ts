@@ -1,7 +1,7 @@
 import type { Counter } from '#libs/policy';
 import { counterKey, reservationsKey, rosterKey } from './counter-key.js';
 import { scriptRuleOf } from './script-rule.js';
-import { NEVER, Action, type Standing, type Command } from './command.js';
+import { NEVER, Action, type Standing, type Command, type Payment } from './command.js';
 
 // The other end of this format is lua/decide.lua.
 
@@ -9,7 +9,7 @@ export interface EncodedBatch {
   keys: string[];
   rules: string;
   commands: string;
-  /** The indexes of the durable counters among the keys. */
+  /** The indexes of the durable counters and the wallets among the keys. */
   durable: number[];
 }
 
@@ -21,7 +21,8 @@ function indexIn(list: Map<string, number>, text: string): number {
 }
 
 /** What one request adds to a rule. Of two fields with one name, the script takes the later. */
-function ownTerms({ action, leaseMs }: Command, { rule, amount, isDeferred }: Counter): string {
+function ownTerms({ action, leaseMs, paid }: Command, { rule, amount, isDeferred }: Counter): string {
+  if (paid?.length) return `,"paid":[${paid.join()}]`;
   const cost = amount === undefined || action > Action.look ? '' : `,"cost":${isDeferred ? 0 : amount}`;
   return leaseMs && !rule.period ? `${cost},"period":${leaseMs}` : cost;
 }
@@ -37,9 +38,13 @@ export function encodeBatch(batch: Command[], now: number, places: number): Enco
     commands.push(action, cost, receipt ? indexIn(keys, receipt) : stamp, counters.length);
     for (const counter of counters) {
       const { rule, subject, reservation } = counter;
-      const { keySuffix, json, hasRate, isDurable } = scriptRuleOf(rule, now);
+      const { keySuffix, json, hasRate, isDurable, walletKey } = scriptRuleOf(rule, now);
       let more = rule.isPlain && !leaseMs ? '' : ownTerms(command, counter);
       if (rule.per) more += `,"roster":${indexIn(keys, rosterKey(subject, keySuffix))},"places":${places}`;
+      if (walletKey) {
+        durable.push(indexIn(keys, walletKey));
+        more += `,"wallet":${durable.at(-1)}`;
+      }
       const key = counterKey(counter, keySuffix);
       if (reservation !== undefined)
         more += `,"reservations":${indexIn(keys, reservationsKey(counter, key))},"reservation":"${reservation}"`;
@@ -80,6 +85,12 @@ function interpret(given: Standing, wasCharged: boolean): Standing {
   return rule.soft ? { ...standing, waitMs: 0, overage: given.waitMs } : standing;
 }
 
+function readPayment(next: () => number): Payment {
+  const payment: Payment = { balance: next(), at: next(), draws: [] };
+  for (let left = next(); left > 0; left--) payment.draws.push(next(), next());
+  return payment;
+}
+
 /** Answers the commands that were decided, and returns the others. */
 export function deliverReply(batch: Command[], reply: Buffer): { outdated: Command[]; unreadable: Command[] } {
   const skipped = { outdated: [] as Command[], unreadable: [] as Command[] };
@@ -99,8 +110,15 @@ export function deliverReply(batch: Command[], reply: Buffer): { outdated: Comma
       const standing: Standing = { counter, remaining: next(), resetAt: at + next(), waitMs: next() };
       if (standing.remaining === BANNED) Object.assign(standing, { remaining: 0, isBanned: true });
       if (standing.waitMs < 0 && !counter.rule.soft) standing.waitMs = NEVER;
-      return counter.rule.isPlain ? standing : interpret(standing, hold >= 0 && command.action < Action.look);
+      return counter.rule.isPlain || counter.rule.prepaid
+        ? standing
+        : interpret(standing, hold >= 0 && command.action < Action.look);
     });
+    for (const standing of standings) {
+      if (!standing.counter.rule.prepaid) continue;
+      standing.payment = readPayment(next);
+      standing.remaining += Math.max(0, standing.payment.balance);
+    }
     done({ allowed: hold >= 0, at, holdMs: Math.max(hold, 0), cost, slot: stamp, standings });
   }
   return skipped;

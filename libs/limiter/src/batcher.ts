@@ -27,7 +27,14 @@ export interface BatcherOptions {
 
 const groupOf = (command: Command) => groupPrefix(command.counters[0]!.subject);
 const isDurableCommand = ({ counters }: Command) =>
-  counters.some(({ rule, subject }) => isDurable(rule) && subject.kind !== 'address');
+  counters.some(({ rule, subject }) => rule.wallet ?? (isDurable(rule) && subject.kind !== 'address'));
+
+/** Four grants take the script about as long as a counter. */
+function weightOf({ counters }: Command): number {
+  let weight = counters.length;
+  for (const { rule } of counters) weight += (rule.wallet?.snapshot?.grants.length ?? 0) / 4;
+  return weight;
+}
 
 /** Sends the commands of one event-loop turn as one script call, or where slots are enforced as one for each hash tag. */
 export class Batcher {
@@ -84,7 +91,7 @@ export class Batcher {
   private sendInChunks(commands: Command[]): void {
     for (let start = 0, end = 0; start < commands.length; start = end) {
       let counters = 0;
-      while (end < commands.length && counters < MAX_COUNTERS_PER_SCRIPT) counters += commands[end++]!.counters.length;
+      while (end < commands.length && counters < MAX_COUNTERS_PER_SCRIPT) counters += weightOf(commands[end++]!);
       const sending = this.send(commands.slice(start, end)).finally(() => this.inFlight.delete(sending));
       this.inFlight.add(sending);
     }

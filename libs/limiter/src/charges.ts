@@ -1,5 +1,12 @@
 import { costUnder, type Counter } from '#libs/policy';
-import { Action, type Command, type Correction, type DecisionCallback, type Standing } from './command.js';
+import {
+  Action,
+  type Command,
+  type Correction,
+  type DecisionCallback,
+  type Payment,
+  type Standing,
+} from './command.js';
 import { receiptKey } from './counter-key.js';
 
 export const takesSlot = (counter: Counter) => counter.rule.algorithm === 'concurrency';
@@ -12,8 +19,13 @@ export function chargeOf({ counter, waitMs, overage = 0, hasNoPlace }: Standing,
   return costUnder(counter, cost) - (algorithm === 'fixed-window' ? 0 : overage);
 }
 
+export const amountDrawn = (draws: Payment['draws']) => draws.reduce((sum, value, at) => sum + (at % 2) * value, 0);
+
+/** What is left of a prepaid rule's allowance. */
+export const allowanceLeft = ({ remaining, payment }: Standing) => remaining - Math.max(0, payment?.balance ?? 0);
+
 export function toCommand(correction: Correction, done: DecisionCallback = () => {}): Command {
-  const { action, counter, cost, chargedAt, receipt } = correction;
+  const { action, counter, cost, chargedAt, paid, receipt } = correction;
   const key = receipt && receiptKey(counter, receipt);
-  return { action: Action[action], counters: [counter], cost, stamp: 0, chargedAt, receipt: key, done };
+  return { action: Action[action], counters: [counter], cost, stamp: 0, chargedAt, paid, receipt: key, done };
 }

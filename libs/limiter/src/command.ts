@@ -18,9 +18,20 @@ export type Action = (typeof Action)[keyof typeof Action];
 /** The wait of a request that costs more than a rule's capacity. */
 export const NEVER = Infinity;
 
+/** What one command did to a prepaid rule's wallet. */
+export interface Payment {
+  /** Afterwards. Negative after an overrun. */
+  balance: number;
+  /** The time of its draws. */
+  at: number;
+  /** Each draw's grant, then its amount. */
+  draws: number[];
+}
+
 /** Where one counter stands after a decision. */
 export interface Standing {
   counter: Counter;
+  /** Under a prepaid rule: of the allowance and the credits together. */
   remaining: number;
   /** Epoch milliseconds: when the whole quota is back or, once nothing remains, when the next call passes. */
   resetAt: number;
@@ -28,6 +39,7 @@ export interface Standing {
   waitMs: number;
   /** How much of the charge lay past a soft rule's limit. Negative for what was given back. */
   overage?: number;
+  payment?: Payment;
   /** Told only by `describe`. */
   isBanned?: true;
   /** Its rule has as many values in use as it may, and this is a new one. */
@@ -74,6 +86,8 @@ export interface Correction {
   cost: number;
   /** When the call was charged. What an earlier window holds is not given back to a later one. */
   chargedAt?: number;
+  /** The draws that paid for the call then. */
+  paid?: Payment['draws'];
   /** Redis applies a correction only once, however often it gets the same receipt within a day. */
   receipt?: string;
 }
@@ -88,6 +102,7 @@ export interface Command {
   /** How long its slots last, if they have a name. */
   leaseMs?: number;
   chargedAt?: number;
+  paid?: Payment['draws'];
   /** The key of a correction's receipt. */
   receipt?: string;
   /** Only actions before `release` have an answer. */

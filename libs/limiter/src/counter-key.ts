@@ -1,15 +1,23 @@
 import { hash } from 'node:crypto';
-import { type Algorithm, type CompiledRule, type Counter, parsePeriod, type Subject } from '#libs/policy';
+import {
+  type Algorithm,
+  type CompiledRule,
+  type Counter,
+  parsePeriod,
+  type Subject,
+  type WalletName,
+} from '#libs/policy';
 import { KEY_PREFIX } from '#libs/redis';
 
 // These names are stored data: a change to them loses every live counter.
 const KINDS = { key: 'k', customer: 'c', address: 'a', upstream: 'u' } as const;
-const ALGORITHM_CODES: Record<Algorithm, string> = {
+const ALGORITHM_CODES: Record<Algorithm | 'credits', string> = {
   'fixed-window': 'fw',
   'sliding-window': 'sw',
   'token-bucket': 'tb',
   'leaky-bucket': 'lb',
   concurrency: 'cc',
+  credits: 'cr',
 };
 
 /** Ids hold neither braces nor slashes, so no tenant's prefix starts another's. */
@@ -50,6 +58,10 @@ export function counterKey(counter: Counter, suffix = ruleSuffix(counter.rule)):
   return endpoint ? `${key}:${endpoint.canonical}` : key;
 }
 
+/** It has the form of a counter's name, so that it is copied and restored as one. No reset changes it. */
+export const walletKey = ({ tenantId, customerId: id, since, unit }: WalletName) =>
+  `${groupPrefix({ tenantId, kind: 'customer', id })}$${since.toString(36)}/${unit}:${ALGORITHM_CODES.credits}:0`;
+
 /** Lists the values that a rule with `per` has in use. Without colons it is not taken for a counter. */
 export const rosterKey = (subject: Subject, suffix: string) => subjectPrefix(subject) + suffix.replaceAll(':', ';');
 
@@ -59,7 +71,7 @@ export const reservationsKey = ({ subject }: Counter, name: string) =>
 
 export const receiptKey = ({ subject }: Counter, receipt: string) => `${groupPrefix(subject)}!${receipt}`;
 
-const ALGORITHMS_BY_CODE = new Map(Object.entries(ALGORITHM_CODES).map(([name, code]) => [code, name as Algorithm]));
+const ALGORITHMS_BY_CODE = new Map(Object.entries(ALGORITHM_CODES).map(([name, code]) => [code, name]));
 const COUNTER_KEY = /^[^{]+\{([^/}]+)\/([kcau])\/[^}]+\}[^/]*\/[^:]+:(\w\w):(\w+)/;
 
 /** What a counter's name tells. Undefined for any other key. */

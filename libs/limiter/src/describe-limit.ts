@@ -2,7 +2,7 @@ import { formatResetTime, overrideOf, shownNumbers } from '#libs/policy';
 import type { Standing } from './command.js';
 
 /** A row of `…/limits` and of `/.well-known/rate-limits`. Fields that do not apply to the rule are null, or absent from `banned` on. */
-export function describeLimit({ counter, remaining, resetAt, isBanned, overage }: Standing) {
+export function describeLimit({ counter, remaining, resetAt, isBanned, overage, payment }: Standing) {
   const { rule, subject, rateLimitId, endpoint, values } = counter;
   const { limit, burst } = shownNumbers(rule);
   return {
@@ -21,6 +21,7 @@ export function describeLimit({ counter, remaining, resetAt, isBanned, overage }
     resetTime: formatResetTime(resetAt),
     ...(isBanned && { banned: true }),
     ...(overage ? { overage: overage / rule.scale } : {}),
+    ...(payment && { credits: payment.balance / rule.scale }),
     ...(rule.override && { override: overrideOf(rule) }),
     ...(rule.unit && { unit: rule.unit }),
     ...(rule.per && {

@@ -1,6 +1,6 @@
 export { clockWindowEnd, hasSetWindows } from './calendar.js';
-export { chargeOf } from './charges.js';
-export { counterKey, hashValues, parseCounterKey, tenantOfCounter } from './counter-key.js';
+export { allowanceLeft, amountDrawn, chargeOf } from './charges.js';
+export { counterKey, hashValues, parseCounterKey, tenantOfCounter, walletKey } from './counter-key.js';
 export { describeLimit, type LimitDescription } from './describe-limit.js';
 export { ChangedCounters } from './durable/changed-counters.js';
 export { type CounterCopy, encodeCopies, latestCopies } from './durable/copy-format.js';
@@ -18,6 +18,8 @@ export {
   type Failure,
   type Lease,
   NEVER,
+  type Payment,
   type Standing,
 } from './command.js';
+export { Wallets } from './wallets.js';
 export { LOWEST_WHOLE_MARK, ticketName, Unsettled } from './unsettled.js';

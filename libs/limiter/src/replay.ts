@@ -12,7 +12,7 @@ const NUMBER_BYTES = 8;
 
 export interface PastRequest {
   at: number;
-  /** At least one, and none of a soft rule. */
+  /** At least one, and none of a soft or prepaid rule. */
   counters: Counter[];
   cost: number;
   durationMs: number;

@@ -1,6 +1,6 @@
-import { type CompiledRule, MINUTE } from '#libs/policy';
+import { type CompiledRule, MINUTE, type WalletSnapshot } from '#libs/policy';
 import { calendarAround, gridAround, hasSetWindows, needsCalendar, originOf } from './calendar.js';
-import { ruleSuffix } from './counter-key.js';
+import { ruleSuffix, walletKey } from './counter-key.js';
 import { isDurable } from './durable/durable-rule.js';
 
 /** A concurrency slot that is not renewed frees itself after this long. */
@@ -13,11 +13,17 @@ export interface ScriptRule {
   /** Whether the script needs to know when the rule was edited. */
   hasRate: boolean;
   isDurable: boolean;
+  walletKey: string | undefined;
   validFrom: number;
   validUntil: number;
 }
 
 const scriptRules = new WeakMap<CompiledRule, ScriptRule>();
+
+function snapshotTerms({ version, cutOff, debt, debtAt, grants }: WalletSnapshot) {
+  const numbers = grants.flatMap((grant) => [grant.number, grant.amount, grant.startsAt, grant.endsAt, grant.used]);
+  return { version, cutOff, snapshot: JSON.stringify([debt, debtAt, ...numbers]) };
+}
 
 function build(rule: CompiledRule, now: number): ScriptRule {
   const calendar = needsCalendar(rule)
@@ -31,9 +37,11 @@ function build(rule: CompiledRule, now: number): ScriptRule {
     period: rule.period?.ms ?? SLOT_LEASE_MS,
     ban: rule.banMs,
     origin: hasSetWindows(rule) ? originOf(rule) : undefined,
-    firstCall: rule.align === 'first-call' || undefined,
+    firstCall: rule.align === 'first-call' || rule.capacity === 0 || undefined,
     shadow: rule.shadow || undefined,
     soft: rule.soft || undefined,
+    prepaid: rule.prepaid || undefined,
+    ...(rule.wallet?.snapshot && snapshotTerms(rule.wallet.snapshot)),
     metered: rule.unit !== undefined || undefined,
     ...(hasRate && rule.base && { baseLimit: rule.base.limit, baseCapacity: rule.base.capacity }),
     ...calendar,
@@ -44,6 +52,7 @@ function build(rule: CompiledRule, now: number): ScriptRule {
     json,
     hasRate,
     isDurable: isDurable(rule),
+    walletKey: rule.wallet && walletKey(rule.wallet),
     validFrom: edges[0],
     validUntil: edges.at(-2)!,
   };

@@ -1,15 +1,24 @@
 import { Script } from '#libs/redis';
 
 const FOLDER = new URL('./lua/', import.meta.url);
-const ALGORITHMS = ['prelude', 'bans', 'fixed-window', 'sliding-window', 'token-bucket', 'leaky-bucket', 'concurrency'];
+const ALGORITHMS = [
+  'prelude',
+  'bans',
+  'fixed-window',
+  'sliding-window',
+  'token-bucket',
+  'leaky-bucket',
+  'concurrency',
+  'credits',
+];
+const RULE_PARTS = ['places', 'reservations', 'prepaid'];
 
-export const decideScript = Script.fromFiles(FOLDER, ...ALGORITHMS, 'places', 'reservations', 'decide');
+export const decideScript = Script.fromFiles(FOLDER, ...ALGORITHMS, ...RULE_PARTS, 'decide');
 export const replayScript = Script.fromFiles(
   FOLDER,
   'replay-start',
   ...ALGORITHMS,
-  'places',
-  'reservations',
+  ...RULE_PARTS,
   'replay-step',
   'decide',
   'replay',

@@ -1,6 +1,6 @@
 import type { Counter } from '#libs/policy';
-import { chargeOf, takesSlot, toCommand } from './charges.js';
-import { type Decision, Action, type Command } from './command.js';
+import { amountDrawn, chargeOf, takesSlot, toCommand } from './charges.js';
+import { Action, type Command, type Decision, type Payment } from './command.js';
 
 const isUpstreams = ({ subject }: Counter) => subject.kind === 'upstream';
 
@@ -11,12 +11,19 @@ const joined = (first: Decision, second: Decision): Decision => ({
   standings: [...first.standings.map((standing) => ({ ...standing, at: first.at })), ...second.standings],
 });
 
+const withoutDraws = ({ balance, at, draws }: Payment): Payment => ({
+  balance: balance + amountDrawn(draws),
+  at,
+  draws: [],
+});
+
 const uncharged = ({ standings, ...decision }: Decision): Decision => ({
   ...decision,
   standings: standings.map((standing) => ({
     ...standing,
     remaining: standing.remaining + (takesSlot(standing.counter) ? 1 : chargeOf(standing, decision.cost)),
     overage: 0,
+    payment: standing.payment && withoutDraws(standing.payment),
   })),
 });
 
@@ -37,7 +44,8 @@ export function inTwoSteps(command: Command, submit: (command: Command) => void)
     if (slots.length > 0) submit({ ...own, action: Action.release, counters: slots, done: undefined });
     for (const standing of first.standings) {
       const cost = -chargeOf(standing, first.cost);
-      if (cost < 0) submit(toCommand({ action: 'cancel', counter: standing.counter, cost, chargedAt: first.at }));
+      const { counter, payment } = standing;
+      if (cost < 0) submit(toCommand({ action: 'cancel', counter, cost, chargedAt: first.at, paid: payment?.draws }));
     }
   };
   own.done = (first, failure) => {

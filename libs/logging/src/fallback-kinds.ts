@@ -43,6 +43,10 @@ export const FALLBACK_MESSAGES = {
   'tickets-keep': 'watching over open tickets failed, and will be tried again',
   'billing-close': 'closing billing periods failed, and will be tried again',
   'announce-bills': 'announcing complete periods failed, and will be tried again',
+  'credits-ledger': 'adding draws to the ledger of credits failed, and will be tried again',
+  'credits-refresh': 'bringing the wallets in Redis up to the ledger failed, and will be tried again',
+  'credits-read': 'Redis gave no answer, so credits were shown without their latest use',
+  'announce-credits': 'announcing low or spent credits failed, and will be tried again',
   'usage-retention': 'clearing old usage failed, and will be tried again',
 } as const;
 

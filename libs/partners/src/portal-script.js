@@ -58,13 +58,23 @@ async function get(route, query = {}) {
 }
 
 const capacity = (limit) => (limit.algorithm === 'leaky-bucket' ? limit.burst + 1 : (limit.burst ?? limit.limit));
-const used = (limit) => 1 - limit.remaining / capacity(limit);
+const used = (limit) => (limit.remaining > 0 ? Math.max(0, 1 - limit.remaining / capacity(limit)) : 1);
+/** Without a prepaid rule's credits. */
+const ownLeft = ({ remaining, credits = 0 }) => remaining - Math.max(0, credits);
 
 function leftOf(limit) {
-  const { remaining, overage, mode, banned, unit = '' } = limit;
+  const { remaining, overage, credits, mode, banned, unit = '' } = limit;
   if (limit.per) return '';
   if (banned) return element('span', { className: 'refused' }, 'None: banned for using it all up');
-  const left = `${number(remaining)} of ${number(capacity(limit))} ${unit}`.trim();
+  const left = `${number(ownLeft(limit))} of ${number(capacity(limit))} ${unit}`.trim();
+  if (mode === 'prepaid') {
+    const balance = `${`${number(credits)} ${unit}`.trim()} in credits`;
+    return element(
+      'span',
+      { className: remaining > 0 ? '' : 'refused' },
+      limit.period ? `${left} included, and ${balance}` : balance,
+    );
+  }
   if (mode !== 'soft' || remaining > 0) return left;
   return `${overage ? `${number(overage)} over the ${number(capacity(limit))} ${unit}`.trim() + ' included' : left}. Calls still pass, as overage.`;
 }
@@ -81,10 +91,12 @@ function quota() {
         .join(', ')
         .concat(endpoints.length > 3 ? ', …' : '') ??
       (pathPrefix && `${pathPrefix.replace(/\/$/, '')}/*`),
-    'Counted for': ({ scope, per }) => SCOPES[scope] + (per ? `, apart for each ${per.join(' and ')}` : ''),
+    'Counted for': ({ scope, per, limit }) =>
+      SCOPES[limit > 0 ? scope : 'customer'] + (per ? `, apart for each ${per.join(' and ')}` : ''),
     Left: leftOf,
     Used: (limit) =>
       !limit.per &&
+      limit.mode !== 'prepaid' &&
       element('meter', {
         value: used(limit),
         low: 0.8,
@@ -92,7 +104,7 @@ function quota() {
         optimum: 0,
         ariaLabel: `Used of ${limit.rule}`,
       }),
-    Resets: (limit) => used(limit) > 0 && limit.period && time(limit.resetTime),
+    Resets: (limit) => ownLeft(limit) < capacity(limit) && limit.period && time(limit.resetTime),
   };
   const fullest = terms.limits.toSorted((a, b) => used(b) - used(a));
   return [
@@ -135,7 +147,8 @@ async function usage() {
 }
 
 /** A call is refused while some is left, if it needs more than that. */
-function overTheLimit({ rule, endpoint, cost }) {
+function overTheLimit({ rule, endpoint, cost, status }) {
+  if (status === 402) return 'out of credits';
   const { unit, algorithm } = terms.limits.find((limit) => limit.rule === rule) ?? {};
   const needed = unit ? terms.endpoints.find(({ route }) => route === endpoint)?.estimates?.[unit] : cost;
   if (!needed || needed === 1 || algorithm === 'concurrency') return `over the limit "${rule}"`;

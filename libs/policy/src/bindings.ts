@@ -1,7 +1,9 @@
 import type { CompiledPlan } from './compiled-plan.js';
 import { type CompiledRule, overrideRule } from './compiled-rule.js';
+import { REQUEST_UNIT } from './meters.js';
 import type { Overrides } from './overrides.js';
 import type { DeclaredEndpoint, Mount } from './router.js';
+import { toWallet, type WalletSnapshot } from './wallet.js';
 
 /** Whose usage a counter holds. */
 export interface Subject {
@@ -41,13 +43,21 @@ interface Bound extends Pick<Subject, 'generation' | 'editedAt'> {
   billingTimeZone?: string | null;
 }
 
+interface Payer {
+  customerId: string;
+  /** Epoch milliseconds. */
+  createdAt?: number;
+  /** By unit. */
+  wallets?: Record<string, WalletSnapshot> | null;
+}
+
 export interface Holder {
   tenantId: string;
   defaultRateLimitId?: string | null;
   /** When the tenant was last edited, and so perhaps given another default plan. */
   editedAt?: number | null;
   key?: Bound & { consumerApiKeyId: string; exempt?: boolean };
-  customer?: (Bound & { customerId: string }) | null;
+  customer?: (Bound & Payer) | null;
 }
 
 export interface PlanChoice {
@@ -56,6 +66,8 @@ export interface PlanChoice {
   overrides: Overrides | null | undefined;
   anchor?: number | null;
   anchorZone?: string | null;
+  /** The customer whose credits pay. */
+  payer?: Payer | null;
 }
 
 export function keySubject(
@@ -82,6 +94,7 @@ export function choosePlans(holder: Holder): PlanChoice[] {
       overrides: key.overrides,
       anchor: (customer ?? key).anchor,
       anchorZone,
+      payer: customer,
     });
   }
   if (customer?.rateLimitId) {
@@ -93,21 +106,24 @@ export function choosePlans(holder: Holder): PlanChoice[] {
       overrides: customer.overrides,
       anchor: customer.anchor,
       anchorZone,
+      payer: customer,
     });
   }
   return choices;
 }
 
-export function bindPlan(
-  { subject, overrides, anchor, anchorZone }: Omit<PlanChoice, 'rateLimitId'>,
-  plan: CompiledPlan,
-  now: number,
-): Binding {
-  const own = plan.isAnchored
-    ? plan.rules.map((rule) =>
-        rule.align === 'anchor' ? { ...rule, anchor: anchor ?? 0, anchorZone: anchorZone ?? undefined } : rule,
-      )
-    : plan.rules;
+/** Gives a rule what it needs to know of its subject. */
+function bindRule(rule: CompiledRule, { subject, anchor, anchorZone, payer }: Omit<PlanChoice, 'rateLimitId'>) {
+  const bound = rule.align === 'anchor' ? { ...rule, anchor: anchor ?? 0, anchorZone: anchorZone ?? undefined } : rule;
+  if (!rule.prepaid || !payer) return bound;
+  const unit = rule.unit ?? REQUEST_UNIT;
+  const name = { tenantId: subject.tenantId, customerId: payer.customerId, since: payer.createdAt ?? 0, unit };
+  return { ...bound, wallet: toWallet(name, payer.wallets?.[unit]) };
+}
+
+export function bindPlan(choice: Omit<PlanChoice, 'rateLimitId'>, plan: CompiledPlan, now: number): Binding {
+  const { subject, overrides } = choice;
+  const own = plan.isAnchored || plan.isPrepaid ? plan.rules.map((rule) => bindRule(rule, choice)) : plan.rules;
   if (!overrides || Object.keys(overrides).length === 0) return { subject, plan, rules: own, validUntil: Infinity };
   let validUntil = Infinity;
   const rules = own.map((rule) => {

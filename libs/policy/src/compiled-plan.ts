@@ -17,6 +17,7 @@ export interface CompiledPlan {
   rules: CompiledRule[];
   /** Some rule's windows start from its subject's anchor. */
   isAnchored: boolean;
+  isPrepaid: boolean;
   /** The patterns of all its rules. Undefined when no rule lists any. */
   patterns: RouteTable<PatternMatch> | undefined;
 }
@@ -38,7 +39,8 @@ export function* compilingPlan(rateLimitId: string, sources: Rule[], editedAt = 
       if (at % PATTERNS_PER_STEP === 0) yield;
     }
   }
-  return { rateLimitId, rules, patterns, isAnchored: rules.some((rule) => rule.align === 'anchor') };
+  const [isAnchored, isPrepaid] = [rules.some((rule) => rule.align === 'anchor'), rules.some((rule) => rule.prepaid)];
+  return { rateLimitId, rules, patterns, isAnchored, isPrepaid };
 }
 
 export const compilePlan = (...given: Parameters<typeof compilingPlan>) => atOnce(compilingPlan(...given));

@@ -3,7 +3,17 @@ import type { Override } from './overrides.js';
 import { canonicalPer } from './per.js';
 import { durationMs, parsePeriod, type Period } from './period.js';
 import { isException, parseRoutePattern, type RoutePattern, withoutMark } from './route-pattern.js';
-import { type Algorithm, algorithmOf, alignOf, DEFAULT_RULE_NAME, longestQueue, meterOf, type Rule } from './rule.js';
+import {
+  type Algorithm,
+  algorithmOf,
+  alignOf,
+  DEFAULT_RULE_NAME,
+  longestQueue,
+  meterOf,
+  paysAllFromCredits,
+  type Rule,
+} from './rule.js';
+import type { Wallet } from './wallet.js';
 
 export interface ListedRoute {
   route: string;
@@ -17,8 +27,9 @@ export interface CompiledRule {
   source: Rule;
   name: string;
   algorithm: Algorithm;
+  /** 0 for a prepaid rule without an allowance. */
   limit: number;
-  /** Undefined for concurrency. */
+  /** Undefined for that, and for concurrency. */
   period: Period | undefined;
   /** For fixed windows. */
   align: Rule['align'];
@@ -47,7 +58,11 @@ export interface CompiledRule {
   scale: number;
   shadow: boolean;
   soft: boolean;
-  /** It has neither `per` nor a meter, and is not soft: a request's route says all that it needs to know. */
+  prepaid: boolean;
+  /** What a prepaid rule pays from, once it is bound to a caller that has a customer. */
+  wallet: Wallet | undefined;
+  alertBelow: number | undefined;
+  /** It has neither `per` nor a meter, and is neither soft nor prepaid: a request's route says all that it needs to know. */
   isPlain: boolean;
   /** Lower case, such as `503` or `5xx`. */
   refundOn: string[];
@@ -62,7 +77,7 @@ export interface CompiledRule {
 
 function numbersOf(source: Rule, period: Period | undefined, override: Override = {}) {
   const algorithm = algorithmOf(source);
-  const written = override.limit ?? source.limit;
+  const written = override.limit ?? source.limit ?? 0;
   const limit = toCounted(written, source.unit);
   const burst = toCounted(override.burst ?? source.burst ?? written, source.unit);
   if (algorithm === 'token-bucket') return { limit, burst: Math.max(burst, 1), capacity: Math.max(burst, 1) };
@@ -100,7 +115,7 @@ function distinctPatterns(routes: string[] = []): CompiledRule['patterns'] {
 export function compileRule(source: Rule): CompiledRule {
   const algorithm = algorithmOf(source);
   const period = source.period === undefined ? undefined : parsePeriod(source.period);
-  const align = algorithm === 'fixed-window' ? alignOf(source) : undefined;
+  const align = algorithm === 'fixed-window' && period ? alignOf(source) : undefined;
   return {
     source,
     name: source.name ?? DEFAULT_RULE_NAME,
@@ -119,7 +134,10 @@ export function compileRule(source: Rule): CompiledRule {
     scale: scaleOf(source.unit),
     shadow: source.mode === 'shadow',
     soft: source.mode === 'soft',
-    isPlain: !source.per && !meterOf(source) && source.mode !== 'soft',
+    prepaid: source.mode === 'prepaid',
+    wallet: undefined,
+    alertBelow: source.alertBelow && toCounted(source.alertBelow, source.unit),
+    isPlain: !source.per && !meterOf(source) && source.mode !== 'soft' && source.mode !== 'prepaid',
     refundOn: (source.refundOn ?? []).map((status) => String(status).toLowerCase()),
     alertAt: source.alertAt?.toSorted((a, b) => a - b),
     override: undefined,
@@ -129,6 +147,7 @@ export function compileRule(source: Rule): CompiledRule {
 }
 
 export function overrideRule(rule: CompiledRule, override: Override): CompiledRule {
+  if (paysAllFromCredits(rule.source)) return rule;
   return { ...rule, ...numbersOf(rule.source, rule.period, override), override, base: rule };
 }
 

@@ -15,12 +15,20 @@ export interface LimitRow {
   resetTime: string;
   banned?: boolean;
   overage?: number;
+  credits?: number;
   override?: { expiresAt: string | null; planLimit: number; planBurst: number | null };
 }
 
-/** "2 of 5 left", "Banned", or "3 over the 5 included". */
+/** From 0 to 1. Credits have no capacity, so they count as far as they would fill an allowance, or else as all or nothing. */
+export const shareLeft = (row: LimitRow) => (row.remaining > 0 ? Math.min(1, row.remaining / capacityOf(row)) : 0);
+
+/** "2 of 5 left", "Banned", "3 over the 5 included", or "2 of 5 included left, and 100 in credits". */
 export function spellRemaining(row: LimitRow): string {
   const capacity = formatCount(capacityOf(row));
+  if (row.credits !== undefined) {
+    const [credits, included] = [`${formatCount(row.credits)} in credits`, row.remaining - Math.max(0, row.credits)];
+    return row.limit > 0 ? `${formatCount(included)} of ${capacity} included left, and ${credits}` : credits;
+  }
   if (row.banned) return row.mode === 'shadow' ? 'Would be banned' : 'Banned';
   return row.overage
     ? `${formatCount(row.overage)} over the ${capacity} included`
@@ -43,8 +51,8 @@ export function spellOverride(
 
 /** The limit that is nearest to refusing a call. */
 export function fullestLimit<Row extends LimitRow>(rows: Row[]): Row | undefined {
-  const share = (row: Row) => row.remaining / capacityOf(row);
-  return rows.filter(({ mode }) => mode === 'enforce').sort((a, b) => share(a) - share(b))[0];
+  const refusing = rows.filter(({ mode }) => mode === 'enforce' || mode === 'prepaid');
+  return refusing.sort((a, b) => shareLeft(a) - shareLeft(b))[0];
 }
 
 /** When the calls began that count against a limit now, in epoch milliseconds, near enough for a report. */

@@ -27,7 +27,7 @@ export function* restarts(plan: CompiledPlan, before: CompiledPlan | undefined):
   for (const rule of plan.rules) {
     const namesake = earlier.get(rule.name);
     const field = namesake ? restartedBy(namesake, rule) : hasLostRule && 'name';
-    if (field) yield [rule, field];
+    if (field && rule.capacity > 0) yield [rule, field];
   }
 }
 

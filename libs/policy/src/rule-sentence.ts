@@ -1,6 +1,6 @@
 import { DateTime } from 'luxon';
 import { isException, withoutMark } from './route-pattern.js';
-import { algorithmOf, alignOf, meterOf, type Rule } from './rule.js';
+import { algorithmOf, alignOf, meterOf, paysAllFromCredits, type Rule } from './rule.js';
 
 const countFormat = new Intl.NumberFormat('en-US', { maximumFractionDigits: 6 });
 export const formatCount = (count: number) => countFormat.format(count);
@@ -24,16 +24,24 @@ export function spellDuration(duration: string | number): string {
 
 const spellPeriod = (period: string) => spellDuration(period).replace(/^1 /, '');
 
+/** "5 calls", "12.5 USD" or "500 tokens". */
+export function spellAmount(amount: number, unit: string | undefined): string {
+  return meterOf({ unit }) ? `${formatCount(amount)} ${unit}` : countOf(amount, 'call');
+}
+
 /** "1,000 per hour", "500 tokens per day", or "5 at a time" for a rule without a period. */
-export function spellRate({ limit, period, unit }: { limit: number; period?: string | null; unit?: string | null }) {
+export function spellRate({ limit, period, unit }: { limit?: number; period?: string | null; unit?: string | null }) {
+  if (!limit) return `${meterOf({ unit: unit ?? undefined }) ?? 'calls'} from credits`;
   const amount = [formatCount(limit), meterOf({ unit: unit ?? undefined })].filter(Boolean).join(' ');
   return `${amount} ${period ? `per ${spellPeriod(period)}` : 'at a time'}`;
 }
 
 function describeAlgorithm(rule: Rule): string {
-  const calls = meterOf(rule) ? `${formatCount(rule.limit)} ${rule.unit}` : countOf(rule.limit, 'call');
+  if (paysAllFromCredits(rule)) return `Each call is paid from credits${meterOf(rule) ? `, in ${rule.unit}` : ''}.`;
+  const { limit = 0 } = rule;
+  const calls = spellAmount(limit, rule.unit);
   const period = spellPeriod(rule.period ?? '');
-  const burst = formatCount(rule.burst ?? rule.limit);
+  const burst = formatCount(rule.burst ?? limit);
   switch (algorithmOf(rule)) {
     case 'fixed-window':
       if (alignOf(rule) === 'clock')
@@ -89,6 +97,7 @@ export function ruleSentence(rule: Rule): string {
     periodTimeSpan !== undefined && `Using it all up starts a ban of ${spellDuration(periodTimeSpan)}.`,
     refundOn?.length && `Calls that end in ${refundOn.join(' or ')} are refunded.`,
     mode === 'soft' && 'Going past it is allowed, and counted as overage.',
+    mode === 'prepaid' && !paysAllFromCredits(rule) && 'Credits pay for what goes past it.',
     mode === 'shadow' && 'It only reports, and refuses nothing.',
   ]
     .filter(Boolean)

@@ -12,7 +12,7 @@ export const ALGORITHMS = ['fixed-window', 'sliding-window', 'token-bucket', 'le
 export type Algorithm = (typeof ALGORITHMS)[number];
 
 export const ALIGNMENTS = ['clock', 'first-call', 'anchor'] as const;
-export const MODES = ['enforce', 'shadow', 'soft'] as const;
+export const MODES = ['enforce', 'shadow', 'soft', 'prepaid'] as const;
 
 export const DEFAULT_RULE_NAME = 'default';
 export const MAX_ENDPOINTS_PER_RULE = 1000;
@@ -52,8 +52,8 @@ const percentagesSchema = z
 /** A rule's fields, each checked alone. `ruleSchema` also checks that they make sense together. */
 export const ruleFields = {
   name: since(1, ruleNameSchema.optional(), { description: 'Unique in its plan. Default: `default`.' }),
-  limit: since(1, amountSchema(1).meta({ example: 1000 }), {
-    description: 'A whole number or, for money, a decimal with up to six places.',
+  limit: since(1, amountSchema(1).meta({ example: 1000 }).optional(), {
+    description: 'A whole number or, for money, a decimal with up to six places. Only a prepaid rule may have none.',
     kind: 'amount',
     flag: ['--limit <count>', 'how much a period allows'],
     column: { label: 'Limit', meaning: 'Units allowed in a period or, for concurrency, calls in flight at once.' },
@@ -134,13 +134,17 @@ export const ruleFields = {
   }),
   mode: since(1, choiceSchema(MODES).optional(), {
     description:
-      'A shadow rule reports what it would refuse. A soft rule shows in headers, and counts what goes past it as overage. Neither refuses.',
+      "A shadow rule reports what it would refuse. A soft rule shows in headers, and counts what goes past it as overage. Neither refuses. A prepaid rule pays from the customer's credits, once its limit is used up.",
     default: 'enforce',
-    laterValues: [{ name: 'mode soft', revision: 2, matches: (mode) => mode === 'soft' }],
-    flag: ['--mode <mode>', 'enforce, shadow, or soft to count overage'],
+    laterValues: [
+      { name: 'mode soft', revision: 2, matches: (mode) => mode === 'soft' },
+      { name: 'mode prepaid', revision: 3, matches: (mode) => mode === 'prepaid' },
+    ],
+    flag: ['--mode <mode>', 'enforce, shadow, soft to count overage, or prepaid to pay from credits'],
     column: {
       label: 'Mode',
-      meaning: 'An enforced rule refuses calls. A shadow rule only reports them. A soft one counts overage.',
+      meaning:
+        'An enforced rule refuses calls. A shadow rule only reports them. A soft one counts overage. A prepaid one pays from credits.',
     },
     titles: 'Modus',
   }),
@@ -157,6 +161,16 @@ export const ruleFields = {
     default: [],
     flag: ['--alert-at <percent>', 'a share of the limit at which webhooks are told; may be repeated'],
     column: { label: 'Alert at', meaning: 'Percentages of use at which webhooks are told.', isInternal: true },
+  }),
+  alertBelow: since(3, amountSchema(1).optional(), {
+    description: 'For a prepaid rule: webhooks get `credits.low` when the balance falls below this.',
+    kind: 'amount',
+    flag: ['--alert-below <amount>', 'for a prepaid rule, the balance below which webhooks are told'],
+    column: {
+      label: 'Alert below',
+      meaning: 'The balance of credits below which webhooks are told.',
+      isInternal: true,
+    },
   }),
 };
 
@@ -183,6 +197,9 @@ export const algorithmOf = (rule: Rule): Algorithm => rule.algorithm ?? 'fixed-w
 export const alignOf = (rule: Rule) => rule.align ?? (rule.periodTimeSpan === undefined ? 'clock' : 'first-call');
 export const meterOf = ({ unit }: Pick<Rule, 'unit'>) => (unit === REQUEST_UNIT ? undefined : unit);
 export const maySoften = (algorithm: Algorithm) => algorithm !== 'concurrency' && algorithm !== 'leaky-bucket';
+/** A prepaid rule without an allowance. */
+export const paysAllFromCredits = ({ mode, limit, period }: Pick<Rule, 'mode' | 'limit' | 'period'>) =>
+  mode === 'prepaid' && limit === undefined && period === undefined;
 export const longestQueue = (limit: number, periodMs: number) => Math.floor((MAX_HOLD_MS * limit) / periodMs);
 
 /** For a rule's own numbers, or an override's. */
@@ -192,10 +209,47 @@ export function* findAmountFaults({ limit, burst }: Partial<Rule>, unit: string 
   if (burstFault) yield { field: 'burst' as const, message: burstFault };
 }
 
+/** What only an allowance has. */
+const ALLOWANCE_FIELDS = ['algorithm', 'align', 'timeZone', 'burst', 'perEndpoint'] as const;
+const NOT_WHEN_PREPAID = {
+  periodTimeSpan: 'put the ban on another rule',
+  per: 'a caller could invent values to get more of the allowance',
+  alertAt: 'use alertBelow',
+} satisfies Partial<Record<keyof Rule, string>>;
+
+/** Whether a rule of this algorithm and mode, and with or without an allowance, can have the field. */
+export function takesField(rule: Rule, field: keyof Rule): boolean {
+  if (rule.mode !== 'prepaid') return field !== 'alertBelow' && hasField(algorithmOf(rule), field);
+  if (field in NOT_WHEN_PREPAID) return false;
+  return paysAllFromCredits(rule)
+    ? !ALLOWANCE_FIELDS.some((name) => name === field)
+    : hasField(algorithmOf(rule), field);
+}
+
+type RuleFaults = Generator<{ field: keyof Rule; message: string }>;
+
+function* findPrepaidFaults(rule: Rule): RuleFaults {
+  const isSet = (field: keyof Rule) => !isDefault(rule[field], ruleFields[field].default);
+  const alertFault = rule.alertBelow && amountFault(rule.alertBelow, rule.unit, 1);
+  if (alertFault) yield { field: 'alertBelow', message: alertFault };
+  for (const [field, advice] of Object.entries(NOT_WHEN_PREPAID) as [keyof Rule, string][])
+    if (isSet(field)) yield { field, message: `does not apply to a prepaid rule: ${advice}` };
+  for (const field of paysAllFromCredits(rule) ? ALLOWANCE_FIELDS.filter(isSet) : [])
+    yield { field, message: 'applies only to an allowance: remove it, or set limit and period' };
+}
+
 /** What is wrong with a rule whose fields are each valid alone. */
-export function* findRuleFaults(rule: Rule): Generator<{ field: keyof Rule; message: string }> {
+export function* findRuleFaults(rule: Rule): RuleFaults {
   const algorithm = algorithmOf(rule);
   yield* findAmountFaults(rule, rule.unit);
+  if (rule.mode === 'prepaid') yield* findPrepaidFaults(rule);
+  else if (rule.alertBelow) yield { field: 'alertBelow', message: 'applies only to a rule with mode prepaid' };
+  if (paysAllFromCredits(rule)) return;
+  if (rule.limit === undefined) {
+    const advice = rule.mode === 'prepaid' ? ' with a period: give both for an allowance, or neither' : '';
+    yield { field: 'limit', message: `is required${advice}` };
+    return;
+  }
   for (const [field, algorithms] of Object.entries(ALGORITHMS_BY_FIELD) as [keyof Rule, Algorithm[]][]) {
     if (!isDefault(rule[field], ruleFields[field].default) && !algorithms.includes(algorithm)) {
       yield {
@@ -204,8 +258,12 @@ export function* findRuleFaults(rule: Rule): Generator<{ field: keyof Rule; mess
       };
     }
   }
-  if (rule.mode === 'soft' && !maySoften(algorithm)) {
-    yield { field: 'mode', message: `cannot be soft for ${algorithm}, which has no quota to go past: use shadow` };
+  if ((rule.mode === 'soft' || rule.mode === 'prepaid') && !maySoften(algorithm)) {
+    const advice = rule.mode === 'soft' ? 'use shadow' : 'add a prepaid rule beside it';
+    yield {
+      field: 'mode',
+      message: `cannot be ${rule.mode} for ${algorithm}, which has no quota to go past: ${advice}`,
+    };
   }
   if (rule.mode === 'soft' && rule.periodTimeSpan !== undefined) {
     yield { field: 'periodTimeSpan', message: 'does not apply to a soft rule, which refuses nothing: remove it' };

@@ -46,6 +46,7 @@ export type Written =
   | { kind: 'routes'; routes: [path: string, route: string][] }
   | Billed
   | Anchored
+  | { kind: 'prepaid-upstream'; path: string; rateLimitId: string; upstreamId: string }
   | { kind: 'namesake'; rateLimitId: string; otherId: string }
   | { kind: 'moved-prefix'; from: string; to: string; endpoints: Endpoint[] }
   | { kind: 'found-by-host'; path: string; tenantId: string; hosts: string[] }
@@ -88,7 +89,7 @@ function covers(plan: CompiledPlan, ruleIndex: number, endpoint: DeclaredEndpoin
 
 /** An endpoint that the rule covers and can never admit. */
 function tooDear(plan: CompiledPlan, ruleIndex: number, rule: CompiledRule, among: Omit<Surroundings, 'now'>) {
-  if (rule.algorithm === 'concurrency' || rule.soft) return undefined;
+  if (rule.algorithm === 'concurrency' || rule.soft || rule.prepaid) return undefined;
   for (const [tried, endpoint] of (rule.unit ? among.meteredEndpoints : among.dearEndpoints).entries()) {
     const fits = priceUnder(rule, endpoint) <= rule.capacity;
     if ((fits && !rule.unit) || tried === MAX_ENDPOINTS_TRIED) break;
@@ -108,6 +109,9 @@ const strayParameter = ({ per, patterns }: CompiledRule) =>
       patterns.length > 0 &&
       !patterns.some(({ route }) => parameterNames(route).flat().includes(source.slice('param:'.length))),
   );
+
+const paysFirst = (earlier: CompiledRule, rule: CompiledRule) =>
+  earlier.prepaid && earlier.unit === rule.unit && earlier.patterns.length === 0;
 
 function* planWarnings({ plan, before, overridden, earlier }: Written & { kind: 'plan' }, surroundings: Surroundings) {
   const pathOf = (rule: CompiledRule, field: string) => `rules.${plan.rules.indexOf(rule)}.${field}`;
@@ -134,6 +138,11 @@ function* planWarnings({ plan, before, overridden, earlier }: Written & { kind: 
     ) {
       const message = `is "${unit}", and no endpoint has ${rule.scale > 1 ? 'a price or ' : ''}a meter of that name yet: the rule covers only checks that give such units`;
       yield { path: pathOf(rule, 'unit'), message };
+    }
+    const payer = rule.prepaid && plan.rules.slice(0, index).find((other) => paysFirst(other, rule));
+    if (payer) {
+      const message = `is prepaid, and so is the earlier rule "${payer.name}", which covers every call in that unit. A call pays only under the first, so this one does nothing: put it first`;
+      yield { path: pathOf(rule, 'mode'), message };
     }
     const stray = strayParameter(rule);
     if (stray) {
@@ -177,6 +186,11 @@ function* holderWarnings(
       yield {
         path,
         message: `does nothing: ${plan ? `the plan "${plan.rateLimitId}" has no such rule` : 'there is no plan for it to change'}`,
+      };
+    } else if (plan.rules[index]!.capacity === 0) {
+      yield {
+        path,
+        message: `does nothing: in the plan "${plan.rateLimitId}" that rule has no limit, and pays from credits`,
       };
     } else {
       const rule = overrideRule(plan.rules[index]!, override);
@@ -234,6 +248,11 @@ const namesakeWarning = ({ rateLimitId, otherId }: Written & { kind: 'namesake' 
   message: `differs from the plan "${otherId}" only in ${otherId.toLowerCase() === rateLimitId.toLowerCase() ? 'letter case' : 'punctuation or spaces'}, and they are two plans`,
 });
 
+const prepaidUpstreamWarning = ({ path, rateLimitId, upstreamId }: Written & { kind: 'prepaid-upstream' }) => ({
+  path,
+  message: `gives the upstream "${upstreamId}" a prepaid rule, in the plan "${rateLimitId}". An upstream has no credits, so past any allowance its calls get 402: put the rule in the plans of customers or keys`,
+});
+
 function* prefixWarnings({ from, to, endpoints }: Written & { kind: 'moved-prefix' }) {
   const stranded = strandedEndpoints(endpoints, from, to);
   if (stranded.length === 0) return;
@@ -248,6 +267,7 @@ export function findWarnings(written: Written, surroundings: Surroundings): Iter
   if (written.kind === 'anchored') return anchoredWarnings(written);
   if (written.kind === 'routes') return routeWarnings(written);
   if (written.kind === 'namesake') return [namesakeWarning(written)];
+  if (written.kind === 'prepaid-upstream') return [prepaidUpstreamWarning(written)];
   if (written.kind === 'moved-prefix') return prefixWarnings(written);
   if (written.kind === 'found-by-host') return hostWarnings(written);
   return written.kind === 'holder' ? holderWarnings(written, surroundings) : endpointWarnings(written);

@@ -2,7 +2,14 @@ import { z } from 'zod';
 import { choiceSchema, idSchema } from './fields.js';
 import { isHttpUrl } from './upstream.js';
 
-export const EVENT_TYPES = ['quota.threshold', 'key.expiring', 'override.expiring', 'billing.closed'] as const;
+export const EVENT_TYPES = [
+  'quota.threshold',
+  'key.expiring',
+  'override.expiring',
+  'billing.closed',
+  'credits.low',
+  'credits.spent',
+] as const;
 export type EventType = (typeof EVENT_TYPES)[number];
 
 export const webhookFields = {

@@ -1,5 +1,6 @@
 import { KEY_PREFIX } from '#libs/redis';
 import type { SampledCall } from './call.js';
+import type { WalletDraw } from './draws.js';
 import type { EndedCall, Loss, OpenedCall } from './open-calls.js';
 
 const PREFIX = `${KEY_PREFIX}{usage}:`;
@@ -66,6 +67,7 @@ export interface EncodedBatch extends EncodedCounts {
   opened?: OpenedCall[];
   ended?: EndedCall[];
   losses?: Loss[];
+  draws?: WalletDraw[];
   /** The time of which Redis has forgotten what the recorder told it. */
   rollback?: { from: number; to: number };
 }

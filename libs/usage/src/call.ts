@@ -1,3 +1,5 @@
+import type { WalletDraw } from './draws.js';
+
 /** One request, as a gateway saw it. */
 export interface Call {
   /** Epoch milliseconds. */
@@ -65,6 +67,7 @@ export interface Bill {
   /** The part of its cost that was refunded, or all of it if the call was never let through. */
   unbilled: number;
   uses: UnitUse[];
+  draws?: WalletDraw[];
 }
 
 export interface SampledCall extends Call {

@@ -1,4 +1,5 @@
 import { type Counts, minuteOf } from './counts.js';
+import { PAID_MARK } from './draws.js';
 
 /** Adds up counts that belong in one row: with their key and customer or, for the whole tenant, without. */
 export class CountSums {
@@ -21,7 +22,8 @@ export class CountSums {
       if (hasSameHolder && row.startsAt === startsAt && row.rateLimitId === rateLimitId && row.rule === rule)
         return addTo(row, counts);
     }
-    const row = { ...counts, startsAt, consumerApiKeyId, customerId, units: counts.units?.map((use) => ({ ...use })) };
+    const row = { ...counts, startsAt, consumerApiKeyId, customerId, units: undefined };
+    addUnits(row, counts);
     list.push(row);
     this.rows.push(row);
   }
@@ -45,8 +47,14 @@ function addTo(row: Counts, counts: Counts): void {
   row.totalMs += counts.totalMs;
   row.maxMs = Math.max(row.maxMs, counts.maxMs);
   row.lastAt = Math.max(row.lastAt, counts.lastAt);
+  addUnits(row, counts);
+}
+
+/** What credits paid is for bills alone. */
+function addUnits(row: Counts, counts: Counts): void {
   if (!counts.units) return;
   for (const { unit, amount, estimated, overage } of counts.units) {
+    if (unit.startsWith(PAID_MARK)) continue;
     let use = row.units?.find((each) => each.unit === unit);
     if (!use) (row.units ??= []).push((use = { unit, amount: 0, estimated: 0, overage: 0 }));
     use.amount += amount;

@@ -5,7 +5,7 @@ import type { SampledCall } from './call.js';
 export interface Batch
   extends
     Pick<format.EncodedBatch, 'recorderId' | 'sequence' | 'calls' | 'rollback'>,
-    Required<Pick<format.EncodedBatch, 'opened' | 'ended' | 'losses'>> {
+    Required<Pick<format.EncodedBatch, 'opened' | 'ended' | 'losses' | 'draws'>> {
   counts: format.EncodedCounts;
   history: SampledCall[];
 }
@@ -55,12 +55,20 @@ const countsSchema = z.object({
   ...{ cost: amount, unbilled: amount, totalMs: amount, maxMs: amount },
   units: z.array(z.object({ unit: text, amount, estimated: amount, overage: amount })).optional(),
 });
+const drawsSchema = z.array(
+  z.object({
+    ...{ walletId: text.refine((id) => /^[^/]+\/[^/]+\/\d{1,15}\/[^/]+$/.test(id)), at: time },
+    ...{ grant: z.int32().min(0), amount: z.int() },
+    ...{ held: z.int().optional(), wanted: z.int().optional(), alertBelow: z.int().optional() },
+  }),
+);
 const longCallSchema = z.object({
   id: text,
   tenantId: text,
   consumerApiKeyId: name,
   at: time,
   lapsesAt: time.optional(),
+  draws: drawsSchema.optional(),
 });
 
 const batchSchema = z.object({
@@ -79,6 +87,7 @@ const batchSchema = z.object({
   opened: z.array(longCallSchema.extend({ stub: text.optional(), rows: z.array(countsSchema).optional() })).default([]),
   ended: z.array(longCallSchema.extend({ rows: z.array(countsSchema) })).default([]),
   losses: z.array(z.object({ tenantId: text, since: time })).default([]),
+  draws: drawsSchema.default([]),
   rollback: z.object({ from: time, to: time }).optional(),
   // One odd call in the history is no reason to lose the counts.
   history: z.array(sampledCallSchema.nullable().catch(null)),
@@ -87,9 +96,8 @@ const batchSchema = z.object({
 /** Null for anything that a recorder did not write. */
 export function decodeBatch(body: string): Batch | null {
   try {
-    const { recorderId, sequence, calls, history, opened, ended, losses, rollback, ...encoded } = batchSchema.parse(
-      JSON.parse(body),
-    );
+    const { recorderId, sequence, calls, history, opened, ended, losses, draws, rollback, ...encoded } =
+      batchSchema.parse(JSON.parse(body));
     // JSON has both as escapes.
     if (body.includes('\\u')) encoded.names = encoded.names.map(storable);
     checkRanges(encoded);
@@ -100,6 +108,7 @@ export function decodeBatch(body: string): Batch | null {
       opened,
       ended,
       losses,
+      draws,
       rollback,
       counts: encoded,
       history: history.filter((call) => !!call),

@@ -12,6 +12,7 @@ export { type BillSum, BillSums, CALLS_UNIT } from './bill-sums.js';
 export { CountSums } from './count-sums.js';
 export { type Counts, CountsEncoder, decodeCounts, minuteOf, negated } from './counts.js';
 export type { Batch } from './decode-batch.js';
+export { DrawSums, PAID_MARK, type WalletDraw } from './draws.js';
 export { type EndedCall, LONG_CALL_MS, type OpenedCall } from './open-calls.js';
 export { type Heartbeat, type Survey, UsageReader } from './reader.js';
 export { UsageRecorder } from './recorder.js';

@@ -1,4 +1,5 @@
 import type { Counts } from './counts.js';
+import type { WalletDraw } from './draws.js';
 
 export const LONG_CALL_MS = 2000;
 
@@ -15,12 +16,14 @@ interface LongCall {
   at: number;
   /** For a ticket. */
   lapsesAt?: number;
+  /** All that it has drawn from credits so far. Those of its end take the place of those of its opening. */
+  draws?: WalletDraw[];
 }
 
 export interface OpenedCall extends LongCall {
   /** For a ticket: what to put back into a Redis that has lost it. */
   stub?: string;
-  /** For any other call: what it counts for if its gateway dies. */
+  /** For any other call: what it counts for if its gateway dies. Empty for one that waits in a queue. */
   rows?: Counts[];
 }
 

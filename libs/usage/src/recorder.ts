@@ -6,6 +6,7 @@ import { type RedisClient, whenReady } from '#libs/redis';
 import { Backlog, type BacklogLimits } from './backlog.js';
 import { type EncodedBatch, FORMAT_VERSION } from './batch-format.js';
 import type { Bill, Call, CallLabels } from './call.js';
+import { DrawSums, type WalletDraw } from './draws.js';
 import { HistorySample } from './history-sample.js';
 import type { EndedCall, Loss, OpenedCall } from './open-calls.js';
 import { rowsOfCall, Tally } from './tally.js';
@@ -13,6 +14,7 @@ import { rowsOfCall, Tally } from './tally.js';
 const FLUSH_INTERVAL_MS = 1000;
 const RECONNECT_WAIT_MS = 1000;
 const MAX_LONG_CALLS_A_BATCH = 500;
+const MAX_DRAWS_A_BATCH = 2000;
 const DEFAULT_LIMITS: BacklogLimits = { maxBytes: 64 * 2 ** 20, maxBatches: 100_000 };
 
 type LongCallId = Pick<OpenedCall, 'id' | 'lapsesAt'>;
@@ -31,6 +33,7 @@ export class UsageRecorder {
   private readonly opened: OpenedCall[] = [];
   private readonly ended: EndedCall[] = [];
   private readonly losses = new Map<string, Loss>();
+  private draws = new DrawSums();
   private rollback: TimeSpan | undefined;
   /** For each thing that is still to be recorded, Redis's time when it began. The oldest is first. */
   private readonly expected = new Map<object, number>();
@@ -57,35 +60,45 @@ export class UsageRecorder {
     return this.backlog.bytes;
   }
 
-  /** `counted` is what the totals get in place of the history's call: another, or with null nothing. */
-  record(call: Call, counted: Call | null = call): void {
+  /**
+   * `counted` is what the totals get in place of the history's call: another, or with null nothing. A call and its bill are
+   * in one batch, so that neither is lost alone.
+   */
+  record(call: Call, counted: Call | null = call, bill?: Bill): void {
     this.makeRoom();
     this.tally.add(counted);
     this.history.offer(call);
+    if (bill) this.addBill(call, bill);
   }
 
   /** For a call that has been recorded. What it used is often known only later. */
   recordBill(call: CallLabels, bill: Bill): void {
-    if (bill.unbilled === 0 && bill.uses.length === 0) return;
     this.makeRoom();
-    this.tally.addBill(call, bill);
+    this.addBill(call, bill);
   }
 
-  recordOpenTicket(ticket: LongCallId, call: CallLabels, stub: string): void {
+  /** For one that belongs to no bill. */
+  recordDraw(draw: WalletDraw): void {
     this.takePlace();
-    this.opened.push({ ...ticket, ...whose(call), stub });
+    this.draws.add(draw);
   }
 
-  /** `bill` stands if this gateway dies before it has recorded the call's end. */
-  recordOpenCall(id: string, call: Call, bill: Bill): void {
+  recordOpenTicket(ticket: LongCallId, call: CallLabels, stub: string, draws?: WalletDraw[]): void {
     this.takePlace();
-    this.opened.push({ id, ...whose(call), rows: rowsOfCall(call, call, bill, call.at) });
+    this.opened.push({ ...ticket, ...whose(call), stub, draws });
+  }
+
+  /** `bill` stands if this gateway dies before it has recorded the call's end. A `queued` call then costs nothing. */
+  recordOpenCall(id: string, call: Call, bill: Bill, { queued = false } = {}): void {
+    this.takePlace();
+    const rows = queued ? [] : rowsOfCall(call, call, bill, call.at);
+    this.opened.push({ id, ...whose(call), rows, draws: bill.draws });
   }
 
   /** For a ticket or an open call, which counts once however often this is called. Give `call` unless it has been recorded. */
   recordEnd(name: LongCallId, labels: CallLabels, bill: Bill, endedAt: number, call: Call | null = null): void {
     this.takePlace();
-    this.ended.push({ ...name, ...whose(labels), rows: rowsOfCall(labels, call, bill, endedAt) });
+    this.ended.push({ ...name, ...whose(labels), rows: rowsOfCall(labels, call, bill, endedAt), draws: bill.draws });
     if (call) this.history.offer(call);
   }
 
@@ -136,9 +149,17 @@ export class UsageRecorder {
 
   /** Sealed before adding, so that the tally is never empty while there is history to send with it. */
   private makeRoom(): void {
-    if (!this.tally.isFull && this.opened.length + this.ended.length < MAX_LONG_CALLS_A_BATCH) return;
+    const hasRoom =
+      this.opened.length + this.ended.length < MAX_LONG_CALLS_A_BATCH && this.draws.size < MAX_DRAWS_A_BATCH;
+    if (hasRoom && !this.tally.isFull) return;
     this.seal();
     if (this.backlog.fault === undefined) void this.backlog.send();
+  }
+
+  private addBill(call: CallLabels, bill: Bill): void {
+    if (bill.unbilled === 0 && bill.uses.length === 0 && !bill.draws) return;
+    this.tally.addBill(call, bill);
+    if (bill.draws) for (const draw of bill.draws) this.draws.add(draw);
   }
 
   private takePlace(): void {
@@ -163,11 +184,13 @@ export class UsageRecorder {
       ...(this.opened.length > 0 && { opened: this.opened.splice(0) }),
       ...(this.ended.length > 0 && { ended: this.ended.splice(0) }),
       ...(this.losses.size > 0 && { losses: [...this.losses.values()] }),
+      ...(this.draws.size > 0 && { draws: this.draws.rows }),
       rollback: this.rollback,
     };
     this.rollback = undefined;
     this.tally = new Tally();
     this.losses.clear();
+    this.draws = new DrawSums();
     this.sequence += calls;
     const body = `${JSON.stringify(batch).slice(0, -1)},"history":[${this.sampled.splice(0).join()}]}`;
     this.backlog.add({ body: Buffer.from(body), calls, next: this.sequence });

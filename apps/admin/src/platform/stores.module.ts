@@ -1,6 +1,6 @@
 import { type DynamicModule, Inject, Module, type OnApplicationShutdown } from '@nestjs/common';
 import { CatalogWriter } from '#libs/catalog';
-import { Limiter } from '#libs/limiter';
+import { Limiter, Wallets } from '#libs/limiter';
 import { Fallbacks, type Logger } from '#libs/logging';
 import { closeRedis, connectRedis, type RedisClient, RedisGuard } from '#libs/redis';
 import type { Settings } from '#libs/settings';
@@ -37,6 +37,7 @@ export class StoresModule implements OnApplicationShutdown {
         useFactory: (guard: RedisGuard) => new Limiter(guard.redis, { guard }),
         inject: [RedisGuard],
       },
+      { provide: Wallets, useFactory: (limiter: Limiter) => new Wallets(limiter), inject: [Limiter] },
       { provide: SCHEMA, useFactory: () => withConnection(databaseUrl, (client) => findSchema(client, databaseUrl)) },
       Database,
       CounterKeeper,

@@ -1,9 +1,12 @@
 import { Module } from '@nestjs/common';
+import { CreditsModule } from '../resources/credits/credits.module.js';
 import { KeysModule } from '../resources/keys/keys.module.js';
 import { QuotaModule } from '../resources/quota/quota.module.js';
 import { BillingService } from './billing/billing.service.js';
 import { Closer } from './billing/closer.js';
 import { CallsService } from './calls/calls.service.js';
+import { Bookkeeper } from './credits/bookkeeper.js';
+import { CreditHistoryController } from './credits/history.controller.js';
 import { KeyUsageController } from './keys/key-usage.controller.js';
 import { KeyUsageService } from './keys/key-usage.service.js';
 import { NearLimitService } from './keys/near-limit.service.js';
@@ -16,14 +19,15 @@ import { UsageController } from './usage.controller.js';
 import { Fold } from './roll-up/fold.js';
 
 @Module({
-  imports: [KeysModule, QuotaModule],
-  controllers: [KeyUsageController, UsageController],
+  imports: [CreditsModule, KeysModule, QuotaModule],
+  controllers: [KeyUsageController, UsageController, CreditHistoryController],
   providers: [
     RollUp,
     Fold,
     Retention,
     TicketKeeper,
     Closer,
+    Bookkeeper,
     ReportRunner,
     UsageService,
     BillingService,

@@ -62,3 +62,19 @@ export async function* reviewBilling(write: Write, holders: Change[], plans: Cha
       yield [change, { kind: 'billed', ...monthsOf(customer), plan: compiled.get(change.resourceId) }];
   }
 }
+
+/** `changes` are of plans and upstreams. */
+export async function* reviewPrepaidUpstreams({ db, tenantId }: Write, changes: Change[]): AsyncGenerator<Reviewed> {
+  if (changes.length === 0) return;
+  const found = await db.$queryRaw<{ rateLimitId: string; upstreamId: string }[]>`
+    SELECT "rateLimitId", "upstreamId" FROM "Upstream" JOIN "Plan" USING ("tenantId", "rateLimitId")
+    WHERE "tenantId" = ${tenantId} AND rules::jsonb @> '[{"mode": "prepaid"}]'`;
+  for (const change of changes) {
+    const [id, path] =
+      change.resourceType === 'upstream'
+        ? (['upstreamId', 'rateLimitId'] as const)
+        : (['rateLimitId', 'rules'] as const);
+    const use = found.find((row) => row[id] === change.resourceId);
+    if (use) yield [change, { kind: 'prepaid-upstream', path, ...use }];
+  }
+}

@@ -19,7 +19,7 @@ import { type EarlierEntry, earlierEntries } from '../platform/writes/earlier-en
 import type { Change, Write } from '../platform/writes/write.js';
 import { compileStored, findPlans } from './plans/find-plans.js';
 import { rulesOf } from './plans/plans.schemas.js';
-import { BILLING_FIELDS, reviewBilling } from './review-billing.js';
+import { BILLING_FIELDS, reviewBilling, reviewPrepaidUpstreams } from './review-billing.js';
 import { type Reviewed, reviewNamesakes, reviewPrefixes, reviewRoutes } from './review-spelling.js';
 import { readSettings } from './tenants/stored-settings.js';
 import { loadDearEndpoints, loadMeteredEndpoints } from './upstreams/load-router.js';
@@ -208,6 +208,7 @@ export async function review(write: Write): Promise<(Warning & { change: Change 
     reviewHolders(write, holders, defaultId),
     reviewBilling(write, changed(['customer', 'consumer-api-key'], ...BILLING_FIELDS), plans),
     reviewPlanSwaps(write, changed(['issuer', 'upstream'], 'rateLimitId'), (shown: Holder) => shown.rateLimitId),
+    reviewPrepaidUpstreams(write, [...plans, ...changed(['upstream'], 'rateLimitId')]),
     reviewUpstreams(write, changed(['upstream'], 'endpoints', 'pathPrefix')),
     reviewPlanSwaps(
       write,

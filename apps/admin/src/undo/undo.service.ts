@@ -96,6 +96,8 @@ const BY_ACTION: Record<string, typeof undoUpdate> = {
   delete: undoDeletion,
   rotate: () => Promise.reject(cannotUndo('a replaced secret never comes back')),
   reset: () => Promise.reject(cannotUndo('counters that were cleared are gone')),
+  grant: () => Promise.reject(cannotUndo('a grant stays in the ledger. Revoke what is left of it')),
+  revoke: () => Promise.reject(cannotUndo('a revoked grant stays revoked. Add a new one')),
 };
 
 @Injectable()

@@ -1,10 +1,11 @@
 import { type Command, Option } from 'commander';
+import { REQUEST_UNIT } from '#libs/policy';
 import { type AdminApi, type Query, remoteAction } from '../remote/admin-api.js';
 import { type NotedRow, printNotes, rowsWithNotes } from '../remote/billing-notes.js';
 import { deliver, deliverAndKeep } from '../remote/files.js';
 import { moment } from '../terminal/option-values.js';
 import { note, printJson } from '../terminal/output.js';
-import { type Fields, printTable } from '../terminal/table.js';
+import { type Columns, type Fields, printTable } from '../terminal/table.js';
 import { formatOf, unitColumnsFor } from './usage.js';
 
 interface BillingOptions {
@@ -45,10 +46,21 @@ async function download(api: AdminApi, path: string, query: Query, format: strin
   return rowsWithNotes(file, format);
 }
 
+function creditColumnsFor(rows: Row[]): Columns {
+  const amountsIn = (row: Fields, field: string) => (row[field] ?? {}) as Record<string, number>;
+  const columns: Columns = {};
+  for (const unit of new Set(rows.flatMap((row) => Object.keys(amountsIn(row, 'paidFromCredits'))))) {
+    const name = unit === REQUEST_UNIT ? 'CALLS' : unit.toUpperCase();
+    columns[`${name} FROM CREDITS`] = (row) => amountsIn(row, 'paidFromCredits')[unit] ?? 0;
+    columns[`${name} OWED`] = (row) => amountsIn(row, 'owed')[unit] ?? 0;
+  }
+  return columns;
+}
+
 function printRows(rows: Row[], whenEmpty: string): void {
   if (rows.length === 0) return note(whenEmpty);
   const deleted = rows.some((row) => row.deleted) && { DELETED: 'deleted' };
-  printTable<Fields>(rows, { ...COLUMNS, ...unitColumnsFor(rows), ...deleted });
+  printTable<Fields>(rows, { ...COLUMNS, ...unitColumnsFor(rows), ...creditColumnsFor(rows), ...deleted });
 }
 
 async function showEachCustomer(api: AdminApi, options: BillingOptions): Promise<NotedRow[]> {

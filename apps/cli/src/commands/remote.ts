@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { addAuditCommand, addUndoCommand } from './audit.js';
 import { addBillingCommand } from './billing.js';
+import { addCreditsCommand } from './credits.js';
 import { addExportCommand } from './export.js';
 import { addProbeCommand } from './probe.js';
 import { addResources } from './resources.js';
@@ -13,6 +14,7 @@ import { addWhyCommand } from './why.js';
 export function addRemoteCommands(program: Command): void {
   program.commandsGroup('Manage:');
   addResources(program);
+  addCreditsCommand(program);
   addUndoCommand(program);
   program.commandsGroup('Files:');
   addExportCommand(program);

@@ -24,10 +24,10 @@ import { addDeliveryCommands } from './webhooks.js';
 
 const LIMIT_COLUMNS: Columns = {
   RULE: ({ rule, mode }) => `${rule as string}${mode === 'enforce' ? '' : ` (${mode as string})`}`,
-  ...{ PLAN: 'rateLimitId', 'COUNTED FOR': 'scope', LIMIT: 'limit', PERIOD: 'period' },
+  ...{ PLAN: 'rateLimitId', 'COUNTED FOR': 'scope', LIMIT: ({ limit }) => limit || null, PERIOD: 'period' },
   REMAINING: ({ remaining, banned, overage }) =>
     banned ? 'banned' : overage ? `${overage as number} over` : remaining,
-  RESETS: 'resetTime',
+  RESETS: ({ limit, resetTime }) => (limit ? resetTime : null),
   ENDPOINTS: ({ endpoints }) => (endpoints as string[] | null)?.join(', '),
 };
 
@@ -37,6 +37,7 @@ export const limitColumnsFor = (limits: Fields[]): Columns => ({
   ...(limits.some(({ override }) => override) && {
     OVERRIDE: (row) => spellOverride(row as unknown as LimitRow, String),
   }),
+  ...(limits.some(({ mode }) => mode === 'prepaid') && { CREDITS: 'credits' }),
   ...(limits.some(({ unit }) => unit) && { UNIT: 'unit' }),
   ...(limits.some(({ values }) => values) && {
     VALUE: ({ values }) =>

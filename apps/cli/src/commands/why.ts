@@ -8,6 +8,7 @@ import {
   isMoney,
   type LimitRow,
   listOf,
+  spellAmount,
   spellOverride,
 } from '#libs/policy';
 import { type AdminApi, type Query, remoteAction } from '../remote/admin-api.js';
@@ -74,9 +75,13 @@ function limitFindings(limits: Limit[], fullest: Limit | undefined, customerId: 
   const overrides = limits
     .filter(({ override }) => override)
     .map((limit) => `${named(limit)} allows ${spellOverride(limit, String)}.`);
+  const outOfCredits = (limit: Limit) =>
+    `${named(limit)} is prepaid, and ${customerId ? `the customer has ${spellAmount(limit.credits!, limit.unit)} in credits` : 'a key without a customer has no credits'}.${limit.period ? ` Its allowance returns at ${limit.resetTime}.` : ''}`;
   const state = fullest?.banned ? 'was used up, so the caller is banned' : 'is used up';
   return [
-    ...(fullest?.remaining === 0 ? [`${named(fullest)} ${state} until ${fullest.resetTime}.`] : []),
+    ...(fullest?.remaining === 0
+      ? [fullest.mode === 'prepaid' ? outOfCredits(fullest) : `${named(fullest)} ${state} until ${fullest.resetTime}.`]
+      : []),
     ...new Set(overrides),
   ];
 }
@@ -94,7 +99,8 @@ function tooDear(call: Fields | undefined, limits: Limit[]): string[] {
   }
   const [cost, capacity] = [call.cost as number, capacityOf(limit)];
   const priced = `${request} costs ${cost}, and ${rule}`;
-  if (cost > capacity) return [`${priced} allows ${capacity} at most, so it can never pass.`];
+  if (cost > capacity && limit.mode !== 'prepaid')
+    return [`${priced} allows ${capacity} at most, so it can never pass.`];
   return cost > limit.remaining && limit.remaining > 0 ? [`${priced} has only ${limit.remaining} left.`] : [];
 }
 

@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from 'commander';
 import { customerFields, keyFields } from '#libs/consumers';
-import { EVENT_TYPES, formatCount, issuerFields, type Rule, ruleFields, upstreamFields } from '#libs/policy';
+import { EVENT_TYPES, formatCount, issuerFields, type Rule, ruleFields, spellRate, upstreamFields } from '#libs/policy';
 import { amount, deadline, moment, repeated } from '../terminal/option-values.js';
 import type { Fields } from '../terminal/table.js';
 import { flagsOf } from './field-flags.js';
@@ -47,9 +47,11 @@ const byPlan = flag('rateLimitId', '--plan <id>', 'only those bound to this plan
 
 function describeRule({ name, limit, period, algorithm, mode, unit, per }: Rule): string {
   const rate =
-    algorithm === 'concurrency'
-      ? `${formatCount(limit)} at once`
-      : `${formatCount(limit)}${unit ? ` ${unit}` : ''}/${period}`;
+    limit === undefined
+      ? spellRate({ unit })
+      : algorithm === 'concurrency'
+        ? `${formatCount(limit)} at once`
+        : `${formatCount(limit)}${unit ? ` ${unit}` : ''}/${period}`;
   return [name !== 'default' && name, rate, per && `per ${per.join('+')}`, mode && mode !== 'enforce' && `(${mode})`]
     .filter(Boolean)
     .join(' ');

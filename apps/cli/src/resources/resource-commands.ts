@@ -21,7 +21,7 @@ export function showResource(resource: Fields, { json }: RemoteOptions): void {
   if (json) return printJson(resource);
   // `id` repeats a key's own id, and a plan of one rule shows that rule twice.
   const { id, rules, warnings, ...fields } = resource;
-  printFields('limit' in fields ? fields : { ...fields, ...(rules !== undefined && { rules }) });
+  printFields('limit' in fields || 'mode' in fields ? fields : { ...fields, ...(rules !== undefined && { rules }) });
   if ('secret' in resource) note('Store the secret now: it is not shown again.');
 }
 

@@ -37,8 +37,12 @@ function valueOf(source: string, { subject, rule }: Counter, { call, route, bind
 /** Gives a counter what the log tells of the call. Undefined if its rule cannot be replayed for it. */
 function refine(counter: Counter, context: Context): Counter | undefined {
   const { call, route, notes } = context;
-  const { name, per, unit, soft, algorithm, patterns } = counter.rule;
+  const { name, per, unit, soft, prepaid, algorithm, patterns } = counter.rule;
   if (soft) return void notes.add(`The rule "${name}" is soft, and refuses nothing.`);
+  if (prepaid)
+    return void notes.add(
+      `The rule "${name}" is prepaid, and was skipped: a log does not say what credits there were.`,
+    );
   if (algorithm === 'concurrency' && call.durationMs === undefined)
     return void notes.add(
       `The rule "${name}" counts open calls, and was skipped for lines without durationMs or request_time.`,

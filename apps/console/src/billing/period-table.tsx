@@ -5,7 +5,7 @@ import type { Schemas } from '../api/types.js';
 import { formatCount } from '../format/numbers.js';
 import { Muted, ResourceLink, WithNote } from '../ui/cells.js';
 import { type Column, DataTable } from '../ui/data-table.js';
-import { describeAmounts, describeUsage, inUtc } from './period-texts.js';
+import { describeAmounts, describeUsage, inUtc, owedBesideCredits } from './period-texts.js';
 import { hasRemarks, Remarks } from './remarks.js';
 
 type Row = Schemas['BillingRow'];
@@ -74,9 +74,14 @@ const COLUMNS: Column<Row>[] = [
   { title: 'Units', align: 'right', cell: (row) => <Amounts amounts={row.units} estimated={row.estimatedUnits} /> },
   { title: 'Overage', align: 'right', cell: (row) => <Amounts amounts={row.overageByUnit} /> },
 ];
+const CREDITS: Column<Row>[] = [
+  { title: 'From credits', align: 'right', cell: (row) => <Amounts amounts={row.paidFromCredits} /> },
+  { title: 'Owed after credits', align: 'right', cell: (row) => <Amounts amounts={owedBesideCredits(row)} /> },
+];
 const REMARKS: Column<Row> = { title: 'Notes', cell: (row) => hasRemarks(row) && <Remarks row={row} /> };
 
 export function PeriodTable({ label, rows, empty }: { label: string; rows: Row[]; empty: ReactNode }) {
-  const columns = [...COLUMNS, rows.some(hasRemarks) && REMARKS];
+  const hasCredits = rows.some((row) => Object.keys(row.paidFromCredits).length > 0);
+  const columns = [...COLUMNS, ...(hasCredits ? CREDITS : []), rows.some(hasRemarks) && REMARKS];
   return <DataTable label={label} rows={rows} rowKey={(row) => row.periodId} columns={columns} empty={empty} />;
 }

@@ -22,3 +22,7 @@ export function describeLate({ late }: Schemas['BillingRow']): string | undefine
   const figures = [late.billable, ...Object.values(late.units), ...Object.values(late.overageByUnit)];
   return figures.some(Boolean) ? `Includes late usage from earlier periods: ${describeUsage(late)}.` : undefined;
 }
+
+/** Only in the units in which credits have paid. In any other, what was used is what is owed. */
+export const owedBesideCredits = ({ paidFromCredits, owed }: Schemas['BillingRow']) =>
+  Object.fromEntries(Object.keys(paidFromCredits).map((unit) => [unit, owed[unit] ?? 0]));

@@ -1,6 +1,7 @@
 import { Anchor } from '@mantine/core';
 import { Link } from 'react-router';
 import { api, useApi } from '../api/client.js';
+import { owedBesideCredits } from '../billing/period-texts.js';
 import { hasRemarks, Remarks } from '../billing/remarks.js';
 import { formatCount } from '../format/numbers.js';
 import { Facts } from '../ui/facts.js';
@@ -25,6 +26,8 @@ export function BillingMenu() {
 const counts = (byUnit: Record<string, number>, label: (unit: string) => string) =>
   Object.fromEntries(Object.entries(byUnit).map(([unit, amount]) => [label(unit), formatCount(amount)]));
 
+const nameOf = (unit: string) => (unit === 'request' ? 'calls' : unit);
+
 export function BillingPanel({ customerId }: { customerId: string }) {
   const query = useApi('get', '/usage/billing', { params: { query: { customerId } } }, { refetchInterval: 15_000 });
   const allPeriods = (
@@ -45,6 +48,8 @@ export function BillingPanel({ customerId }: { customerId: string }) {
                 Billable: formatCount(row.billable),
                 ...counts(row.units, (unit) => `Used, ${unit}`),
                 ...counts(row.overageByUnit, (unit) => (unit === 'request' ? 'Overage' : `Overage, ${unit}`)),
+                ...counts(row.paidFromCredits, (unit) => `From credits, ${nameOf(unit)}`),
+                ...counts(owedBesideCredits(row), (unit) => `Owed, ${nameOf(unit)}`),
                 Notes: hasRemarks(row) && <Remarks row={row} />,
               }}
             />

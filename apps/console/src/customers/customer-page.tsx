@@ -1,6 +1,7 @@
 import { byId, useApi } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { HistoryPanel } from '../audit/audit-list.js';
+import { CreditsPanels, useCredits } from '../credits/credits-panel.js';
 import { newKey } from '../keys/key-form.js';
 import { KeyList } from '../keys/key-list.js';
 import { Columns } from '../layout/columns.js';
@@ -39,6 +40,7 @@ function CustomerDetails({ customer }: { customer: Schemas['Customer'] }) {
   const { customerId } = customer;
   const holder = { customerId };
   const subject = { kind: 'customer', id: customerId, resource: customer } as const;
+  const credits = useCredits(customerId);
   const facts = {
     Id: <Mono>{customerId}</Mono>,
     Plan: <ResourceLink to="plans" id={customer.rateLimitId} none="None" />,
@@ -52,7 +54,7 @@ function CustomerDetails({ customer }: { customer: Schemas['Customer'] }) {
     <>
       <DownloadMenu holder={holder} />
       <ActionButton action={editCustomer(customer)} />
-      <ActionMenu actions={customerActions(customer)} />
+      <ActionMenu actions={[credits.add, ...customerActions(customer)]} />
     </>
   );
   const aside = (
@@ -76,6 +78,7 @@ function CustomerDetails({ customer }: { customer: Schemas['Customer'] }) {
           subject={subject}
           whyNone="Its keys may each have a plan of their own, or the default one: open a key below to see its quota."
         />
+        <CreditsPanels customerId={customerId} credits={credits} />
         <TrafficPanel holder={holder} />
         <SpendingPanel subject={subject} customerId={customerId} />
       </Columns>

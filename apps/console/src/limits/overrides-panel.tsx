@@ -73,7 +73,9 @@ export function OverridesPanel({ subject, customerId }: { subject: Subject; cust
       .filter(({ scope, override }) => override && scope !== subject.kind)
       .map((limit) => [limit.rule, limit]),
   );
-  const others = new Map(own.filter(({ rule }) => !overridden.includes(rule)).map((limit) => [limit.rule, limit]));
+  const others = new Map(
+    own.filter(({ rule, limit }) => limit > 0 && !overridden.includes(rule)).map((limit) => [limit.rule, limit]),
+  );
   const add = {
     label: 'Add',
     icon: Plus,

@@ -6,9 +6,10 @@ import { Time } from '../ui/time.js';
 const LOW_SHARE = 0.2;
 
 export function QuotaBar({ limit }: { limit: Schemas['Limit'] }) {
-  const { remaining, resetTime, period } = limit;
+  const { resetTime, period, credits = 0 } = limit;
+  const remaining = limit.remaining - Math.max(0, credits);
   const capacity = capacityOf(limit);
-  const canRefuse = limit.mode === 'enforce';
+  const canRefuse = limit.mode === 'enforce' || (limit.mode === 'prepaid' && credits <= 0);
   const isShut = canRefuse && remaining === 0;
   const color = !canRefuse ? 'gray' : isShut ? 'red' : remaining <= capacity * LOW_SHARE ? 'orange' : undefined;
   return (
@@ -23,7 +24,14 @@ export function QuotaBar({ limit }: { limit: Schemas['Limit'] }) {
           </Text>
         )}
       </Group>
-      <Progress size={6} value={100 * (1 - remaining / capacity)} color={color} aria-label={`Used of ${limit.rule}`} />
+      {capacity > 0 && (
+        <Progress
+          size={6}
+          value={100 * (1 - remaining / capacity)}
+          color={color}
+          aria-label={`Used of ${limit.rule}`}
+        />
+      )}
     </Box>
   );
 }

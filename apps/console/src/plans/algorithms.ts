@@ -12,4 +12,5 @@ export const MODE_TEXTS = {
   enforce: { label: 'Enforced', color: 'teal', hint: 'Refuses calls past the limit.' },
   shadow: { label: 'Shadow', color: 'yellow', hint: 'Reports, but refuses nothing.' },
   soft: { label: 'Soft', color: 'blue', hint: 'Lets callers go over, and counts the overage.' },
+  prepaid: { label: 'Prepaid', color: 'grape', hint: "The customer's credits pay, past any limit." },
 };

@@ -1,11 +1,11 @@
 import { Alert, Autocomplete, Button, Select, SimpleGrid, Stack, Switch, TagsInput, TextInput } from '@mantine/core';
 import type { UseFormReturnType } from '@mantine/form';
-import { ALGORITHMS, alignOf, hasField, MODES, PERIOD_NAMES, ruleSchema, ruleSentence } from '#libs/policy';
+import { ALGORITHMS, alignOf, MODES, PERIOD_NAMES, ruleSchema, ruleSentence } from '#libs/policy';
 import { MoreFields } from '../forms/more-fields.js';
 import { Panel } from '../ui/panel.js';
 import { TimeZoneInput } from '../forms/time-zone-input.js';
 import { ALGORITHM_TEXTS, MODE_TEXTS } from './algorithms.js';
-import { type RuleDraft, toRule } from './rule-draft.js';
+import { hasInput, type RuleDraft, toRule } from './rule-draft.js';
 import { CountInput } from '../forms/count-input.js';
 import { spellIssue } from '../format/field-words.js';
 
@@ -29,7 +29,7 @@ function Restatement({ draft }: { draft: RuleDraft }) {
   const { data: rule, error } = ruleSchema.safeParse(fields);
   const fault = error?.issues[0];
   const hint =
-    draft.limit === ''
+    draft.limit === '' && draft.mode !== 'prepaid'
       ? 'Enter a limit to see this rule in words.'
       : `Not valid yet: ${spellIssue({ path: String(fault?.path[0]), message: fault?.message ?? '' })}`;
   return (
@@ -43,6 +43,7 @@ export function RuleEditor({ form, index }: { form: UseFormReturnType<PlanDraft>
   const { rules } = form.getValues();
   const draft = rules[index]!;
   const { algorithm } = draft;
+  const isPrepaid = draft.mode === 'prepaid';
   const align = alignOf(toRule(draft));
   const input = (field: keyof RuleDraft) => form.getInputProps(`rules.${index}.${field}`);
   const toggle = (field: keyof RuleDraft) => form.getInputProps(`rules.${index}.${field}`, { type: 'checkbox' });
@@ -63,10 +64,18 @@ export function RuleEditor({ form, index }: { form: UseFormReturnType<PlanDraft>
             description={ALGORITHM_TEXTS[algorithm].hint}
             data={ALGORITHM_OPTIONS}
             allowDeselect={false}
+            disabled={!hasInput(draft, 'algorithm')}
             {...input('algorithm')}
           />
-          <CountInput label="Limit" unit={draft.unit.trim()} required {...input('limit')} />
-          {hasField(algorithm, 'period') && (
+          <CountInput
+            label="Limit"
+            description={isPrepaid ? 'What is included before credits pay.' : undefined}
+            placeholder={isPrepaid ? 'Credits pay for all' : undefined}
+            unit={draft.unit.trim()}
+            required={!isPrepaid}
+            {...input('limit')}
+          />
+          {hasInput(draft, 'period') && (
             <Autocomplete
               label="Period"
               description="Or a duration, such as 10s or 15m."
@@ -76,7 +85,7 @@ export function RuleEditor({ form, index }: { form: UseFormReturnType<PlanDraft>
               {...input('period')}
             />
           )}
-          {hasField(algorithm, 'burst') && (
+          {hasInput(draft, 'burst') && (
             <CountInput
               label={algorithm === 'token-bucket' ? 'Burst' : 'Queue length'}
               description={algorithm === 'token-bucket' ? 'Calls that may come at once.' : 'Calls that may wait.'}
@@ -85,7 +94,7 @@ export function RuleEditor({ form, index }: { form: UseFormReturnType<PlanDraft>
               {...input('burst')}
             />
           )}
-          {hasField(algorithm, 'align') && (
+          {hasInput(draft, 'align') && (
             <Select
               label="Window starts"
               data={ALIGN_OPTIONS}
@@ -94,10 +103,10 @@ export function RuleEditor({ form, index }: { form: UseFormReturnType<PlanDraft>
               value={align}
             />
           )}
-          {hasField(algorithm, 'timeZone') && align === 'clock' && (
+          {hasInput(draft, 'timeZone') && align === 'clock' && (
             <TimeZoneInput label="Time zone" {...input('timeZone')} />
           )}
-          {hasField(algorithm, 'periodTimeSpan') && (
+          {hasInput(draft, 'periodTimeSpan') && (
             <TextInput
               label="Ban"
               description="Starts when nothing remains: 30s, 5m."
@@ -105,7 +114,7 @@ export function RuleEditor({ form, index }: { form: UseFormReturnType<PlanDraft>
               {...input('periodTimeSpan')}
             />
           )}
-          {hasField(algorithm, 'refundOn') && (
+          {hasInput(draft, 'refundOn') && (
             <TagsInput
               label="Refund on"
               description="Backend statuses that cost nothing."
@@ -114,7 +123,7 @@ export function RuleEditor({ form, index }: { form: UseFormReturnType<PlanDraft>
               {...input('refundOn')}
             />
           )}
-          {hasField(algorithm, 'alertAt') && (
+          {hasInput(draft, 'alertAt') && (
             <TagsInput
               label="Alert at"
               description="Percentages used at which webhooks are told."
@@ -130,6 +139,15 @@ export function RuleEditor({ form, index }: { form: UseFormReturnType<PlanDraft>
             allowDeselect={false}
             {...input('mode')}
           />
+          {hasInput(draft, 'alertBelow') && (
+            <CountInput
+              label="Alert below"
+              description="The balance below which webhooks are told."
+              placeholder="Never"
+              unit={draft.unit.trim()}
+              {...input('alertBelow')}
+            />
+          )}
           <TextInput label="Rule name" description="Shown in refusals and reports." {...input('name')} />
         </SimpleGrid>
         <TagsInput
@@ -138,16 +156,18 @@ export function RuleEditor({ form, index }: { form: UseFormReturnType<PlanDraft>
           placeholder={draft.endpoints.length ? '' : 'All endpoints'}
           {...input('endpoints')}
         />
-        <Switch label="Count each endpoint separately" {...toggle('perEndpoint')} />
+        {hasInput(draft, 'perEndpoint') && <Switch label="Count each endpoint separately" {...toggle('perEndpoint')} />}
         <MoreFields label="Count for each end user, or count tokens" inUse={draft.per.length > 0 || draft.unit !== ''}>
           <SimpleGrid cols={{ base: 1, sm: 2 }}>
-            <TagsInput
-              label="Count per"
-              description="address, header:x-user-id, query:…, param:… or claim:…"
-              placeholder={draft.per.length ? '' : 'One counter'}
-              {...input('per')}
-            />
-            {hasField(algorithm, 'unit') && (
+            {hasInput(draft, 'per') && (
+              <TagsInput
+                label="Count per"
+                description="address, header:x-user-id, query:…, param:… or claim:…"
+                placeholder={draft.per.length ? '' : 'One counter'}
+                {...input('per')}
+              />
+            )}
+            {hasInput(draft, 'unit') && (
               <TextInput
                 label="Unit"
                 description="The name of an endpoint's meter, such as tokens, or money, such as USD."

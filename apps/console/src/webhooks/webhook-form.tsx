@@ -13,6 +13,8 @@ import { type Part } from '../forms/save-edit.js';
 const EVENT_TEXTS: Record<EventType, string> = {
   'quota.threshold': 'A limit reaches one of the percentages in its "Alert at".',
   'billing.closed': "A customer's billing period is complete.",
+  'credits.low': "A customer's credits fall below a prepaid rule's alert.",
+  'credits.spent': "A customer's credits run out.",
   'key.expiring': 'A key expires within three days.',
   'override.expiring': 'A temporary raise ends within three days.',
 };

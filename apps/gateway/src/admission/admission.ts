@@ -3,9 +3,10 @@ import { hashSecret, type KeyEntry } from '#libs/catalog';
 import type { Decision, Limiter } from '#libs/limiter';
 import type { Route } from '#libs/policy';
 import { type Call, LONG_CALL_MS, type UsageRecorder } from '#libs/usage';
-import { billOf, finalAmounts, isFixed, UNOBSERVED } from '../charging/amounts.js';
+import { billOf, finalAmounts, isFixed, UNOBSERVED, withTab } from '../charging/amounts.js';
 import type { Charge } from '../charging/charge.js';
 import { MeterReading } from '../charging/meters/meter-reading.js';
+import { asHeld, isBilledWithCheck, paidAtAdmission } from '../charging/payments.js';
 import { followIntoNextMonth, type Settlements } from '../charging/settlements.js';
 import type { Caller } from '../directory/caller.js';
 import type { Directory } from '../directory/directory.js';
@@ -48,6 +49,8 @@ export class Admission implements Ruling {
   private hold: Hold | undefined = undefined;
   /** Set once the admin API has been told that it is open. */
   private openId: string | undefined = undefined;
+  /** That was while it waited in a queue. */
+  private isOpenAsQueued = false;
   private backendStatus = 0;
   private hasBegun = false;
   private hasEnded = false;
@@ -102,14 +105,23 @@ export class Admission implements Ruling {
     if (!this.coverage.counters.every(isFixed)) this.charge.refund(backendStatus, this.currentKey());
   }
 
-  /** Call now and then. A call that stays open is put on record at its estimates, which stand if this gateway dies. */
+  /**
+   * Call now and then. A call that stays open is put on record at its estimates, which stand if this gateway dies. One that waits
+   * in a queue is only if credits have paid for it, since its wallet would otherwise forget that.
+   */
   noteStillOpen(): void {
-    if (this.openId || !this.hasBegun || this.hasEnded || performance.now() - this.inquiry.startedAt < LONG_CALL_MS)
-      return;
-    const amounts = finalAmounts(this.coverage, { ...UNOBSERVED, status: this.backendStatus });
-    this.openId = randomUUID();
+    const isOnRecord = this.openId !== undefined && this.isOpenAsQueued !== this.hasBegun;
+    if (isOnRecord || this.hasEnded || performance.now() - this.inquiry.startedAt < LONG_CALL_MS) return;
+    const { coverage, services } = this;
+    const [paid, queued] = [paidAtAdmission(this.decision), !this.hasBegun];
+    if (queued && !paid) return;
     const call = this.describe(this.backendStatus || 200);
-    this.services.usage.recordOpenCall(this.openId, call, billOf(this.coverage, this.coverage.counters, amounts));
+    if (this.openId) services.usage.recordEnd({ id: this.openId }, call, { unbilled: 0, uses: [] }, 0);
+    [this.openId, this.isOpenAsQueued] = [randomUUID(), queued];
+    if (paid && (queued || !coverage.counters.every(isFixed))) paid.draws = paid.draws.map(asHeld);
+    const amounts = finalAmounts(coverage, { ...UNOBSERVED, status: this.backendStatus });
+    const bill = withTab(billOf(coverage, coverage.counters, amounts), paid);
+    services.usage.recordOpenCall(this.openId, call, bill, { queued });
   }
 
   /** Releases, settles, records and alerts, the first time that it is called. `status` is the client's, or 0 if it left first. */
@@ -118,9 +130,10 @@ export class Admission implements Ruling {
     const { callLog, settlements } = this.services;
     const call = this.describe(status);
     const { estimates, counters } = this.coverage;
-    if (this.hasBegun && !this.openId && !estimates && counters.every(isFixed))
-      callLog.record(this.inquiry, this, call);
-    else settlements.track(this.settle(call, this));
+    const isKnown = this.hasBegun && !this.openId && !estimates && this.charge.isInRedis && counters.every(isFixed);
+    if (!isKnown) return settlements.track(this.settle(call, this));
+    const bill = paidAtAdmission(this.decision);
+    callLog.record(this.inquiry, this, call, bill && { bill });
   }
 
   /** Lets a call through whose end Weir will never hear of, so that its estimates stand. */
@@ -159,6 +172,7 @@ export class Admission implements Ruling {
     this.services.callLog.record(this.inquiry, this, this.describe(200), {
       units: this.coverage.estimates,
       hasTicket: true,
+      bill: paidAtAdmission(this.decision, isBilledWithCheck),
     });
   }
 

@@ -50,10 +50,15 @@ function withReservation(counter: Counter, { inquiry, cost }: Context, mayBeHeld
   return { ...counter, reservation: `${RESERVATION_PREFIX}${(reservations++).toString(36)}:${amount}` };
 }
 
+/** A call pays once in each unit, under the first prepaid rule that covers it. */
+const isPaidEarlier = ({ rule }: Counter, at: number, all: Counter[]) =>
+  rule.prepaid && all.findIndex((other) => other.rule.prepaid && other.rule.unit === rule.unit) < at;
+
 /** Gives counters what only the request can tell: its estimates and its values. */
 export function refine(counters: Counter[], context: Context): Counter[] {
   const mayBeHeld = context.inquiry.canWait && counters.some(queues);
-  return counters.flatMap((covering) => {
+  return counters.flatMap((covering, at) => {
+    if (isPaidEarlier(covering, at, counters)) return [];
     const measured = withAmount(covering, context);
     const counter = measured && withReservation(measured, context, mayBeHeld);
     return counter?.rule.per ? withValues(counter, context) : (counter ?? []);

@@ -27,17 +27,23 @@ export interface Refusal extends Ruling {
 /** A refusal's own part. */
 export type Objection = Omit<Refusal, keyof Identity>;
 
-export const statusOf = ({ outcome, tenant }: Refusal) =>
-  outcome === 'limited' ? tenant.settings.rejectStatus : FAULT_STATUSES[outcome];
+export const lacksCredits = ({ counter, waitMs }: Standing) => counter.rule.prepaid && waitMs > 0;
+export const isOutOfCredits = ({ decision }: Ruling) => decision?.standings.some(lacksCredits) === true;
+
+export function statusOf(refusal: Refusal): number {
+  if (refusal.outcome !== 'limited') return FAULT_STATUSES[refusal.outcome];
+  return isOutOfCredits(refusal) ? 402 : refusal.tenant.settings.rejectStatus;
+}
 
 function isTighter(a: Standing, b: Standing, allowed: boolean): boolean {
+  if (!allowed && lacksCredits(a) !== lacksCredits(b)) return lacksCredits(a);
   if (!allowed && a.waitMs !== b.waitMs) return a.waitMs > b.waitMs;
   const more = a.remaining / a.counter.rule.scale - b.remaining / b.counter.rule.scale;
   if (more !== 0) return more < 0;
   return a.counter.rule.soft === b.counter.rule.soft ? a.resetAt > b.resetAt : b.counter.rule.soft;
 }
 
-/** The enforced rule with the least remaining or, on a refusal, with the longest wait. */
+/** The enforced rule with the least remaining or, on a refusal, the one that lacks credits or has the longest wait. */
 export function tightest({ standings, allowed }: Decision): Standing | undefined {
   let found: Standing | undefined;
   for (const standing of standings) {

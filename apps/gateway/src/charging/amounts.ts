@@ -49,7 +49,7 @@ export function owedTo({ rule }: Counter, { status, cost, units }: Amounts): num
 
 /**
  * Whether a bill leaves out a unit or, without one, the call's cost. The caller's own rules decide, and an upstream's only if it has
- * none. What a soft rule charges is always billed, since its overage is.
+ * none. What a soft or prepaid rule charges is always billed, since its overage or its payment is.
  */
 function isRefunded(counters: Counter[], status: number, unit?: string): boolean {
   const covering = counters.filter(
@@ -59,11 +59,11 @@ function isRefunded(counters: Counter[], status: number, unit?: string): boolean
   const rules = (own.length > 0 ? own : covering).map(({ rule }) => rule);
   return (
     rules.some((rule) => refundsStatus(rule, status)) &&
-    rules.every((rule) => !rule.soft || refundsStatus(rule, status))
+    rules.every((rule) => !(rule.soft || rule.prepaid) || refundsStatus(rule, status))
   );
 }
 
-/** Without overage, which only the counters can tell. */
+/** Without what goes on its tab. */
 export function billOf(quote: Quote, counters: Counter[], { status, cost, units, unreported }: Amounts): Bill {
   const uses = Object.entries(units).flatMap(([unit, amount]) => {
     const isEstimate = unreported.includes(unit);
@@ -76,3 +76,9 @@ export function billOf(quote: Quote, counters: Counter[], { status, cost, units,
 /** Whether a call that is let through costs this counter the same, however it ends. */
 export const isFixed = ({ rule, reservation }: Counter) =>
   !rule.unit && !rule.soft && rule.refundOn.length === 0 && reservation === undefined;
+
+export const withTab = ({ unbilled, uses }: Bill, tab: Bill | undefined): Bill => ({
+  unbilled,
+  uses: tab ? [...uses, ...tab.uses] : uses,
+  draws: tab?.draws,
+});

@@ -2,7 +2,7 @@ import type { KeyEntry } from '#libs/catalog';
 import type { Decision } from '#libs/limiter';
 import type { Counter } from '#libs/policy';
 import type { Amounts } from './amounts.js';
-import type { Overages } from './overages.js';
+import type { Tab } from './tab.js';
 
 /** What one call holds of its counters, whether Redis decided it or this process did. */
 export interface Charge {
@@ -17,7 +17,7 @@ export interface Charge {
   /** The backend has answered. `key` is the caller's as it is now, which may have moved to another customer. */
   refund(status: number, key?: KeyEntry): void;
   /** Brings every counter to the final amounts. What Redis does not take now is kept for it. Call once. */
-  settle(amounts: Amounts, overages: Overages, key?: KeyEntry): Promise<unknown>;
+  settle(amounts: Amounts, tab: Tab, key?: KeyEntry): Promise<unknown>;
   /** Frees its concurrency slots. Call once. */
   release(): void;
 }

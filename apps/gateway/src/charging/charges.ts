@@ -9,6 +9,7 @@ import { type Charge, NO_CHARGE } from './charge.js';
 import { Debts } from './debts.js';
 import { LocalCharge, type Undecided } from './outage/local-charge.js';
 import { LocalLimiter } from './outage/local-limiter.js';
+import { creditsWanted, emptyDraw } from './payments.js';
 import { RedisCharge } from './redis-charge.js';
 
 export interface Order extends Undecided {
@@ -29,10 +30,10 @@ export class Charges {
     readonly alerts: Alerts,
     private readonly metrics: Metrics,
     private readonly fallbacks: Fallbacks,
-    usage: UsageRecorder,
+    private readonly usage: UsageRecorder,
   ) {
     this.debts = new Debts(limiter, fallbacks, usage, (reply) => {
-      this.local.spent.observe(reply);
+      this.local.observe(reply);
       alerts.observe(reply);
     });
   }
@@ -48,6 +49,9 @@ export class Charges {
       }
       const charge = new LocalCharge(this, order, order.tenant.settings.onStoreFailure, failure!, this.limiter.now());
       this.fallbacks.note('decision', failure!.cause);
+      // Redis may have drawn credits of which the ledger will never hear. Its next snapshot puts them back.
+      for (const counter of failure!.wasNeverRun ? [] : counters)
+        if (counter.rule.wallet) this.usage.recordDraw(emptyDraw(counter, this.limiter.now()));
       if (charge.decision && !looksOnly) this.metrics.localDecisions.inc();
       done(charge);
     };
@@ -61,9 +65,12 @@ export class Charges {
   }
 
   private observe(decision: Decision, looksOnly: boolean | undefined): void {
-    this.local.spent.observe(decision);
+    this.local.observe(decision);
     if (!decision.allowed && !looksOnly) this.alerts.observe(decision);
-    for (const { counter, hasNoPlace } of decision.standings) {
+    for (const standing of decision.standings) {
+      const { counter, hasNoPlace, waitMs } = standing;
+      if (waitMs > 0 && counter.rule.wallet && !looksOnly)
+        this.usage.recordDraw(emptyDraw(counter, decision.at, creditsWanted(standing, decision.cost)));
       if (hasNoPlace)
         this.fallbacks.note('no-place', `${counter.subject.tenantId}/${counter.rateLimitId}: ${counter.rule.name}`);
     }

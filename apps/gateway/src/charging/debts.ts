@@ -12,8 +12,7 @@ import {
 import type { Fallbacks } from '#libs/logging';
 import { type Counter, HOUR } from '#libs/policy';
 import type { UsageRecorder } from '#libs/usage';
-import { billsOverage, type Overages } from './overages.js';
-import { overageIn } from './redis-charge.js';
+import { goesOnTab, type Tab } from './tab.js';
 
 const MAX_DEBTS = 200_000;
 /** Callers can invent values, so those leave room for the rest. */
@@ -34,16 +33,16 @@ interface Debt {
   /** Set once it may have reached Redis. From then on it is only ever sent again as it is. */
   firstSentAt?: number;
   isUnderWay?: boolean;
-  /** Where the overage of a repayment goes. Unsent ones that agree in this are added up. */
-  overages?: Overages;
+  /** Where the overage or the payment of a repayment goes. Unsent ones that agree in this are added up. */
+  tab?: Tab;
 }
 
 /** The changes to counters that Redis has not confirmed yet. Each is sent until it has, and is applied once. */
 export class Debts {
   size = 0;
-  /** By the name of the counter, then by the debt itself or, for one that may still grow, by its `overages`. */
-  private readonly byCounter = new Map<string, Map<Debt | Overages | undefined, Debt>>();
-  private readonly shared = new Map<string, Overages>();
+  /** By the name of the counter, then by the debt itself or, for one that may still grow, by its `tab`. */
+  private readonly byCounter = new Map<string, Map<Debt | Tab | undefined, Debt>>();
+  private readonly shared = new Map<string, Tab>();
   private readonly confirmed: [at: number, correction: Correction][] = [];
   private readonly receiptPrefix = randomBytes(12).toString('base64url');
   private receipts = 0;
@@ -66,26 +65,26 @@ export class Debts {
     const failure = await this.send(debt);
     if (!failure) return;
     this.fallbacks.note('settlement', failure.cause);
-    debt.lapsesAt = lapseOf(correction.counter, this.now());
+    if (!correction.counter.rule.wallet) debt.lapsesAt = lapseOf(correction.counter, this.now());
     this.keep(debt, debt);
   }
 
   /** For a call that was admitted without Redis. */
-  add(counter: Counter, cost: number, at: number, given?: Overages): void {
+  add(counter: Counter, cost: number, at: number, given?: Tab): void {
     if (cost <= 0) return;
-    const overages = billsOverage(counter) ? given : undefined;
-    const applied = (reply: Decision) => overages?.add(counter, overageIn(reply));
+    const tab = goesOnTab(counter) ? given : undefined;
+    const applied = (reply: Decision) => tab?.add(counter, reply.standings[0]!);
     const correction = { action: 'repay', counter, cost } as const;
-    this.addUp({ correction, applied, overages, since: at, lapsesAt: lapseOf(counter, at) });
+    this.addUp({ correction, applied, tab, since: at, lapsesAt: lapseOf(counter, at) });
   }
 
-  /** Calls that are billed alike and spend the same soft rules are repaid together, however many an outage admits. */
-  shareOverages(overages: Overages, counters: Counter[]): Overages {
-    const names = counters.filter(billsOverage).map((counter) => counterKey(counter));
-    const { consumerApiKeyId, issuerId, rateLimitId, endpoint, shadowRule, billedAt } = overages.call;
+  /** Calls that are billed alike and spend the same soft and prepaid rules are repaid together, however many an outage admits. */
+  shareTab(tab: Tab, counters: Counter[]): Tab {
+    const names = counters.filter(goesOnTab).map((counter) => counterKey(counter));
+    const { consumerApiKeyId, issuerId, rateLimitId, endpoint, shadowRule, billedAt } = tab.call;
     const id = JSON.stringify([consumerApiKeyId, issuerId, rateLimitId, endpoint, shadowRule, billedAt, names]);
-    if (names.length > 0 && !this.shared.has(id) && this.shared.size < MAX_DEBTS) this.shared.set(id, overages);
-    return this.shared.get(id) ?? overages;
+    if (names.length > 0 && !this.shared.has(id) && this.shared.size < MAX_DEBTS) this.shared.set(id, tab);
+    return this.shared.get(id) ?? tab;
   }
 
   /** Sends what these counters are owed ahead of their next decision, so that the first after an outage is exact. */
@@ -120,8 +119,8 @@ export class Debts {
       for (const debt of debts.values()) this.drop(debt, 'the gateway stopped before Redis was back');
   }
 
-  noteUnknownOverage(counter: Counter, since: number): void {
-    if (billsOverage(counter)) this.usage.recordLoss(counter.subject.tenantId, since);
+  noteUnknownTab(counter: Counter, since: number): void {
+    if (goesOnTab(counter)) this.usage.recordLoss(counter.subject.tenantId, since);
   }
 
   /** Its receipt is no longer needed. */
@@ -139,22 +138,22 @@ export class Debts {
 
   /** False if the debt is not kept as itself. */
   private addUp(debt: Debt): boolean {
-    const earlier = this.byCounter.get(counterKey(debt.correction.counter))?.get(debt.overages);
+    const earlier = this.byCounter.get(counterKey(debt.correction.counter))?.get(debt.tab);
     if (!earlier || this.now() >= Math.min(earlier.lapsesAt, debt.lapsesAt))
-      return this.keep(earlier ? debt : debt.overages, debt);
+      return this.keep(earlier ? debt : debt.tab, debt);
     // The two take the place of whichever has waited longer.
     if (debt.since < earlier.since) {
       debt.correction.cost += earlier.correction.cost;
-      this.byCounter.get(counterKey(debt.correction.counter))!.set(debt.overages, debt);
+      this.byCounter.get(counterKey(debt.correction.counter))!.set(debt.tab, debt);
       this.usage.arrived(earlier);
-      if (debt.overages) this.usage.expect(debt);
+      if (debt.tab) this.usage.expect(debt);
       return true;
     }
     earlier.correction.cost += debt.correction.cost;
     return false;
   }
 
-  private keep(id: Debt | Overages | undefined, debt: Debt): boolean {
+  private keep(id: Debt | Tab | undefined, debt: Debt): boolean {
     const { counter } = debt.correction;
     if (this.size >= (counter.rule.per ? MAX_DEBTS_OF_VALUES : MAX_DEBTS)) {
       this.drop(debt, 'too many counters are owed to');
@@ -163,7 +162,7 @@ export class Debts {
     const name = counterKey(counter);
     this.byCounter.set(name, (this.byCounter.get(name) ?? new Map<typeof id, Debt>()).set(id, debt));
     this.size++;
-    if (billsOverage(counter)) this.usage.expect(debt);
+    if (goesOnTab(counter)) this.usage.expect(debt);
     return true;
   }
 
@@ -186,7 +185,8 @@ export class Debts {
     if (now - (debt.firstSentAt ?? now) >= REPEATABLE_MS)
       this.drop(debt, 'Redis has not said for a day whether it has them');
     else if (now < debt.lapsesAt) failure = await this.send(debt);
-    else if (billsOverage(debt.correction.counter)) this.drop(debt, "a soft rule's window ended before Redis was back");
+    else if (goesOnTab(debt.correction.counter))
+      this.drop(debt, 'the window of a soft or prepaid rule ended before Redis was back');
     const mayGrow = debt.correction.action === 'repay' && debt.firstSentAt === undefined;
     if (failure && !mayGrow) return false;
     debts.delete(debt);
@@ -208,10 +208,11 @@ export class Debts {
 
   private drop({ correction, since }: Debt, cause: string): void {
     this.fallbacks.note('charges-dropped', cause);
-    this.noteUnknownOverage(correction.counter, since);
+    this.noteUnknownTab(correction.counter, since);
   }
 }
 
 function lapseOf({ rule }: Counter, at: number): number {
+  if (rule.wallet && !rule.period) return Infinity;
   return hasSetWindows(rule) ? clockWindowEnd(rule, at) : at + memoryMs(rule);
 }

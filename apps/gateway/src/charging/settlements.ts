@@ -3,10 +3,10 @@ import type { KeyEntry } from '#libs/catalog';
 import { Fallbacks } from '#libs/logging';
 import { type Bill, type CallLabels, SPILL_MS, UsageRecorder } from '#libs/usage';
 import { Metrics } from '../platform/metrics/metrics.js';
-import { type Amounts, billOf, type Ending, type Quote } from './amounts.js';
+import { type Amounts, billOf, type Ending, type Quote, withTab } from './amounts.js';
 import type { Charge } from './charge.js';
 import type { MeterReading } from './meters/meter-reading.js';
-import { billsOverage, Overages } from './overages.js';
+import { billsOverage, Tab } from './tab.js';
 
 /**
  * A soft rule that is charged at a call's end spends the quota of that moment. So if the billing month has turned meanwhile, the
@@ -50,10 +50,9 @@ export class Settlements {
   }
 
   async settle(call: CallLabels, quote: Quote, charge: Charge, amounts: Amounts, key?: KeyEntry): Promise<Bill> {
-    const overages = new Overages(call, this.usage);
-    await charge.settle(amounts, overages, key);
-    const { unbilled, uses } = billOf(quote, charge.counters, amounts);
-    return { unbilled, uses: [...uses, ...overages.take()] };
+    const tab = new Tab(call, this.usage);
+    await charge.settle(amounts, tab, key);
+    return withTab(billOf(quote, charge.counters, amounts), tab.take());
   }
 
   /** A gateway that stops waits for it, and so does a billing period that ends. It must not reject. */

@@ -1,10 +1,10 @@
 -- Runs a batch of commands, in order.
---   KEYS     each counter and receipt of the batch, once, then the watermark if ARGV[6] is given
+--   KEYS     each counter, wallet and receipt of the batch, once, then the watermark if ARGV[6] is given
 --   ARGV[1]  a supplied clock, or empty
 --   ARGV[2]  the time after which the caller has stopped waiting, or 0
 --   ARGV[3]  the caller's name, which makes its slot numbers unique
---   ARGV[4]  JSON: the rules of the batch. One may have a `cost` in place of its command's, and the key indexes of a `roster`
---            and of `reservations`
+--   ARGV[4]  JSON: the rules of the batch. One may have a `cost` in place of its command's, and the key indexes of a `roster`,
+--            of `reservations` and of a `wallet`
 --   ARGV[5]  JSON: for each command its action, cost, stamp and number of counters, and for each of those a key index,
 --            a rule index and when the rule was last edited or, in a correction, when the call was charged
 --   ARGV[6]  the lowest watermark that shows that Redis has lost nothing, or empty
@@ -12,6 +12,7 @@
 -- Replies with doubles, packed: the time. Then, for each command that asks for a decision: how long to hold the request, or -1 to refuse
 -- it, and for each of its counters what remains, the time until its reset, and the wait (0: none, -1: for ever).
 -- A soft rule never waits, and has its overage there. What remains is -1 for a value that finds no place.
+-- After a command's counters, each prepaid one has its balance, the time of its draws, their number, and each one's grant and amount.
 -- A look with the stamp 1 also tells a ban, as -2 for what remains, and all the overage that a soft rule has counted.
 -- A command that was not carried out has one number instead, and fails no other: -2 if the time lies outside the calendar
 -- that its rule was sent with, or -3 if one of its counters cannot be read.
@@ -33,14 +34,21 @@ for index = 1, #rules do
   local rule = rules[index]
   if rule.edges and (now < rule.edges[1] or now >= rule.edges[#rule.edges]) then rule.isOutdated, anyOutdated = true, true end
   rule.algorithm = algorithmNamed(rule.algorithm)
-  rule.isPlain = not (rule.soft or rule.roster or rule.cost or rule.reservations or rule.isOutdated)
+  rule.isPlain = not (rule.soft or rule.prepaid or rule.roster or rule.cost or rule.reservations or rule.isOutdated)
 end
 
 local commands = cjson.decode(ARGV[5])
 local stored = redis.call('MGET', unpack(KEYS))
 if ARGV[6] ~= '' and tonumber(stored[#KEYS] or 0) < tonumber(ARGV[6]) then return '' end
 local states, changedBy, savedQuickly = {}, {}, {}
-local reply, replied = { now }, 1
+local reply, replied, packed = { now }, 1, ''
+local prepaid
+
+local function tellPayment(rule, payment)
+  reply[replied + 1], reply[replied + 2], reply[replied + 3] = prepaid.balanceOf(rule), payment[1], (#payment - 1) / 2
+  for at = 2, #payment do reply[replied + 2 + at] = payment[at] end
+  replied = replied + 2 + #payment
+end
 
 -- An edit takes effect with the first decision that meets it, and is saved even if that refuses, so the TTL follows too.
 local function stateUnder(keyIndex, rule, editedAt)
@@ -84,6 +92,7 @@ end
 
 -- The reset is when the whole quota is back or, once nothing remains, when the next call passes.
 local function standing(state, rule)
+  if rule.capacity == 0 then return 0, 0 end
   local algorithm, bannedUntil = rule.algorithm, state.bannedUntil
   if bannedUntil > now or state.used >= rule.capacity then
     return 0, max(algorithm.availableAt(state, rule, 1), bannedUntil) - now
@@ -100,7 +109,8 @@ local function decide(action, cost, stamp, first, last)
   for at = first, last, 3 do
     local rule = rules[commands[at + 1]]
     local state = stateUnder(commands[at], rule, commands[at + 2])
-    local wait, place = waitFor(state, rule, rule.cost or cost, action ~= SPEND_UNLESS_HELD), 0
+    local wait = (rule.prepaid and prepaid.waitFor or waitFor)(state, rule, rule.cost or cost, action ~= SPEND_UNLESS_HELD)
+    local place = 0
     if rule.roster and wait == 0 and ((rule.cost or cost) > 0 or rule.metered or rule.algorithm.countsRequests) then
       wait = waitForPlace(state, rule, KEYS[commands[at]])
       if wait > 0 then place = NO_PLACE end
@@ -116,6 +126,9 @@ local function decide(action, cost, stamp, first, last)
     local state, rule = states[commands[at]], rules[commands[at + 1]]
     if reply[slot + 1] == NO_PLACE then
       if charging and rule.soft then reply[slot + 3] = rule.cost or cost end
+    elseif rule.prepaid then
+      tellPayment(rule, charging and prepaid.spend(commands[at], state, rule, rule.cost or cost) or { now })
+      reply[slot + 1], reply[slot + 2] = standing(state, rule)
     else
       if charging and rule.soft then
         reply[slot + 3] = spendPastLimit(commands[at], state, rule, rule.cost or cost)
@@ -152,24 +165,39 @@ local function giveBack(keyIndex, state, rule, cost, chargedAt, liftsBan)
   return 0 - overage
 end
 
--- Changes one counter, whatever it has left. The stamp is 0, or the key index of a receipt, which keeps the overage: a repeat
--- changes nothing and gets the same reply. Only a repayment fits the state to its rule, since the others come with the
+local function keepReceipt(receipt, text)
+  if receipt == 0 then return end
+  stored[receipt] = text
+  redis.call('SET', KEYS[receipt], text, 'PX', RECEIPT_TTL_MS)
+end
+
+-- A cancelled call's refund is dated with its charge, so that no cut-off falls between the two.
+local function correctPrepaid(action, cost, receipt, keyIndex, state, rule, time)
+  local payment = stored[receipt] and { unpackAt(doubles(#stored[receipt] / 8), stored[receipt]) }
+  if payment then return table.remove(payment) and payment end
+  local isSameWindow = stored[keyIndex] and time >= (state.since or 0)
+  payment = prepaid.correct(keyIndex, state, rule, cost, time, isSameWindow, action == CANCEL and time or now)
+  keepReceipt(receipt, pack(doubles(#payment), unpack(payment)))
+  return payment
+end
+
+-- Changes one counter, whatever it has left. The stamp is 0, or the key index of a receipt, which keeps the overage or the payment: a
+-- repeat changes nothing and gets the same reply. Only a repayment fits the state to its rule, since the others come with the
 -- rule that admitted the call, perhaps long ago.
 local function correct(action, cost, receipt, first)
   local keyIndex, rule, time = commands[first], rules[commands[first + 1]], commands[first + 2]
-  local state, overage = states[keyIndex], tonumber(stored[receipt] or '')
+  local state, overage = states[keyIndex], rule.prepaid and 0 or tonumber(stored[receipt] or '')
   if action == REPAY then stateUnder(keyIndex, rule, time) else rule.algorithm.advance(state, rule) end
+  local payment = rule.prepaid and correctPrepaid(action, cost, receipt, keyIndex, state, rule, time)
   if not overage then
     overage = cost > 0 and chargeMore(keyIndex, state, rule, cost) or giveBack(keyIndex, state, rule, -cost, time, action == CANCEL)
-    if receipt > 0 then
-      stored[receipt] = overage
-      redis.call('SET', KEYS[receipt], asText(overage), 'PX', RECEIPT_TTL_MS)
-    end
+    keepReceipt(receipt, asText(overage))
     if rule.reservations then endReservation(rule) end
   end
   reply[replied + 1], reply[replied + 4] = 0, overage
   reply[replied + 2], reply[replied + 3] = standing(state, rule)
   replied = replied + 4
+  if payment then tellPayment(rule, payment) end
 end
 
 -- Frees or renews concurrency slots.
@@ -201,6 +229,10 @@ local function load(first, last)
     if not states[keyIndex] then
       if savedQuickly[keyIndex] then stored[keyIndex] = redis.call('MGET', KEYS[keyIndex])[1] end
       states[keyIndex] = rule.algorithm.load(stored[keyIndex], KEYS[keyIndex], rule)
+    end
+    if rule.prepaid then
+      prepaid = prepaid or builders.prepaid(states, changedBy, waitFor, spend, giveBack)
+      if rule.wallet then prepaid.load(rule, stored[rule.wallet]) end
     end
   end
 end
@@ -243,6 +275,8 @@ local function carryOut(action, cost, stamp, first, last)
     replied = replied + 1
     reply[replied] = fault
   end
+  -- Lua can unpack only so many values at once, and payments from many small grants could be more.
+  if replied > 2000 then packed, replied = packed .. pack(doubles(replied), unpack(reply, 1, replied)), 0 end
 end
 
 local at, length = 1, #commands
@@ -270,4 +304,4 @@ if ARGV[7] then
   reply[replied + 1] = replied - decided
   replied = replied + 1
 end
-return pack('<' .. string.rep('d', replied), unpack(reply, 1, replied))
+return packed .. pack(doubles(replied), unpack(reply, 1, replied))

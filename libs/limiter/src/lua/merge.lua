@@ -6,7 +6,8 @@
 
 local function weigh(algorithm, stored, rule)
   local state = algorithm.load(stored, nil, rule)
-  return state.bannedUntil > now and state.bannedUntil or 0, algorithm.weigh(state, rule)
+  local rank = algorithm.rank and algorithm.rank(state) or state.bannedUntil > now and state.bannedUntil or 0
+  return rank, algorithm.weigh(state, rule)
 end
 
 local stored = redis.call('MGET', unpack(KEYS))
@@ -17,10 +18,14 @@ for index, key in ipairs(KEYS) do
   if stored[index] then
     -- A bucket that 0.1.0 stored has no rate of its own, and is weighed as it was left.
     local rule = { period = tonumber(ARGV[at + 1]), limit = 0, capacity = 0 }
-    local copyBan, copyUsed = weigh(algorithm, copy, rule)
-    local ban, used = weigh(algorithm, stored[index], rule)
-    isFurther = copyBan > ban or (copyBan == ban and copyUsed > used)
+    local copyRank, copyUsed = weigh(algorithm, copy, rule)
+    local rank, used = weigh(algorithm, stored[index], rule)
+    isFurther = copyRank > rank or (copyRank == rank and copyUsed > used)
   end
-  if isFurther and ttl > 0 then redis.call('SET', key, copy, 'PX', ttl) end
+  if isFurther and ttl + now == FOR_EVER then
+    redis.call('SET', key, copy)
+  elseif isFurther and ttl > 0 then
+    redis.call('SET', key, copy, 'PX', ttl)
+  end
 end
 return 1

@@ -8,7 +8,7 @@
 --   availableAt(state, rule, amount)   when that amount can be spent, if nothing else is
 --   spend(state, rule, cost, stamp)    the stamp is a concurrency slot's number or, in a refund, the time of the charge
 --   giveBack(state, rule, cost, stamp) true if that changed the state
---   weigh(state, rule)                 how far it is spent, for merge.lua
+--   weigh(state, rule)                 how far it is spent, for merge.lua. An optional rank(state) comes before that
 --   save(state, rule, key)
 -- Most calls are admitted with room to spare, under a rule that has not changed. For those, two more save building a state:
 --   tryQuickly(stored, rule, cost, key)           what would remain, the time until the reset, and two values; or nothing
@@ -20,6 +20,10 @@ local floor, ceil, max, min = math.floor, math.ceil, math.max, math.min
 local pack, unpackAt = struct.pack, struct.unpack
 -- What six bytes can hold, with room to spare.
 local MAX_USED = 2 ^ 47
+-- When a key without a TTL expires.
+local FOR_EVER = 2 ^ 47
+
+local function doubles(count) return '<' .. string.rep('d', count) end
 
 local now = tonumber(ARGV[1])
 -- A counter outlives its meaning a little. A supplied clock may stand still while Redis's runs, so it gets longer.

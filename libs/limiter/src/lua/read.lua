@@ -4,6 +4,6 @@ local values = redis.call('MGET', unpack(KEYS))
 for index = 1, #KEYS do
   local value = values[index] or ''
   local ttl = value ~= '' and redis.call('PTTL', KEYS[index]) or 0
-  values[index] = pack('>I6I4c0', ttl > 0 and now + ttl or 0, #value, value)
+  values[index] = pack('>I6I4c0', ttl > 0 and now + ttl or ttl == -1 and FOR_EVER or 0, #value, value)
 end
 return table.concat(values)

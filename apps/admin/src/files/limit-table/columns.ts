@@ -70,6 +70,8 @@ export const RULE_COLUMNS = COLUMN_NAMES.filter(isRuleColumn);
 
 function ruleColumn(name: RuleColumn): Column {
   const field: Field = ruleFields[name];
+  if (name === 'limit')
+    return { ...field.column!, schema: z.number().meta({ description: '0 for a prepaid rule without an allowance.' }) };
   const schema = USUAL_COLUMNS.includes(name) ? shownSchema(field) : shownSchema(field).optional();
   return { ...field.column!, schema };
 }

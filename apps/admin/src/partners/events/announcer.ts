@@ -8,6 +8,7 @@ import { Database, type Queries, tryLock } from '../../platform/database/databas
 import type { Webhook } from '../../platform/database/generated/client.js';
 import { enqueueDeliveries, roomFor, toDelivery } from '../webhooks/queue.js';
 import { announcePeriods, listenersBehind } from './closed-periods.js';
+import { creditNews } from './credits.js';
 import { EXPIRIES_PER_ROUND, EXPIRY_TYPES, expiryNews } from './expiries.js';
 import { keepNew, type News } from './news.js';
 import { thresholdNews } from './thresholds.js';
@@ -23,7 +24,7 @@ type Listener = Pick<Webhook, 'tenantId' | 'webhookId' | 'events'>;
 
 const wants = ({ events }: Listener, type: EventType) => events.length === 0 || events.includes(type);
 
-/** Turns thresholds, expiries and complete periods into deliveries. Every admin process runs one, and a lock lets one work at a time. */
+/** Turns thresholds, expiries, low credits and complete periods into deliveries. Every admin process runs one, and a lock lets one work at a time. */
 @Injectable()
 export class Announcer implements OnModuleDestroy {
   private readonly alerts: AlertQueue;
@@ -39,6 +40,7 @@ export class Announcer implements OnModuleDestroy {
       new RepeatingJob('announce-alerts', ALERTS_EVERY_MS, (stopped) => this.announceAlerts(stopped), fallbacks),
       new RepeatingJob('announce-expiries', EXPIRIES_EVERY_MS, (stopped) => this.announceExpiries(stopped), fallbacks),
       new RepeatingJob('announce-bills', BILLS_EVERY_MS, (stopped) => this.announceBills(stopped), fallbacks),
+      new RepeatingJob('announce-credits', ALERTS_EVERY_MS, () => this.announceCredits(), fallbacks),
       new RepeatingJob('webhook-retention', HOUR, () => this.clearOld(), fallbacks),
     ];
   }
@@ -72,6 +74,11 @@ export class Announcer implements OnModuleDestroy {
         }
       }
     }
+  }
+
+  private async announceCredits(): Promise<void> {
+    const { found, news, done } = await creditNews(this.database);
+    if (found > 0 && (await this.announce(news))) await done();
   }
 
   private async announceBills(stopped: AbortSignal): Promise<void> {

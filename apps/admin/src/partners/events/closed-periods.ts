@@ -1,4 +1,4 @@
-import { formatCount, spellTime } from '#libs/policy';
+import { formatCount, spellAmount, spellTime } from '#libs/policy';
 import type { Queries } from '../../platform/database/database.js';
 import type { BillingRow } from '../../reports/billing/billing.schemas.js';
 import { enqueueDeliveries, roomFor, toDelivery, type WebhookEvent } from '../webhooks/queue.js';
@@ -22,6 +22,7 @@ function eventOf(tenantId: string, row: BillingRow, at: Date): WebhookEvent {
     `${formatCount(row.billable)} billable`,
     ...Object.entries(row.units).map(([unit, amount]) => `${formatCount(amount)} ${unit}`),
     ...Object.entries(row.overageByUnit).map(([unit, amount]) => `${unit} overage ${formatCount(amount)}`),
+    ...Object.entries(row.paidFromCredits).map(([unit, amount]) => `${spellAmount(amount, unit)} paid from credits`),
   ];
   const text = `The billing period of ${row.customerName || row.customerId} from ${from} to ${to} is complete: ${figures.join(', ')}.`;
   return { type: TYPE, at, data: { tenantId, ...row }, text };

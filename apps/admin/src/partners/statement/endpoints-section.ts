@@ -83,7 +83,8 @@ function declaredEntry(request: Route, limits: Alone[], neighbours: OverlapIndex
   const covering = coveringLimits(request, limits);
   const own = covering.filter(({ rule }) => rule.patterns.length > 0 || rule.unit);
   const tooSmall = covering.filter(
-    ({ rule }) => !rule.soft && rule.algorithm !== 'concurrency' && priceUnder(rule, endpoint) > rule.capacity,
+    ({ rule }) =>
+      !rule.soft && !rule.prepaid && rule.algorithm !== 'concurrency' && priceUnder(rule, endpoint) > rule.capacity,
   );
   // Those that hold for every key come first, in case not all are named.
   const telling = tooSmall.toSorted((a, b) => Number(Boolean(a.onlyFor)) - Number(Boolean(b.onlyFor)));

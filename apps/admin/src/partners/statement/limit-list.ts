@@ -94,7 +94,12 @@ export class LimitList {
     return labels;
   }
 
-  private sharersOf({ binding: { subject }, keyCount, isOfEitherKind }: Gathered, onlyFor: string | undefined): string {
+  private sharersOf(
+    { rule, binding: { subject }, keyCount, isOfEitherKind }: Gathered,
+    onlyFor: string | undefined,
+  ): string {
+    if (rule.capacity === 0)
+      return `All your keys share your credits${onlyFor ? `. This limit is for ${onlyFor}` : ''}`;
     if (subject.kind === 'upstream') return `All callers of ${this.reachOf(subject.pathPrefix)} together, not only you`;
     if (isOfEitherKind)
       return "All your keys together if this is your account's plan, and a key by itself if it is that key's";

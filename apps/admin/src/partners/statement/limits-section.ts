@@ -3,6 +3,9 @@ import { formatCount, overrideOf, ruleSentence, shownNumbers, spellRate, spellTi
 import type { Limit } from './limit-list.js';
 import type { Section } from './statement.js';
 
+const PAYS_ONCE =
+  "Of the limits that pay from credits in one unit, only one applies to a call: a key's own comes before that of all your keys, and otherwise the first here.";
+
 function overrideSentence({ rule }: Limit): string | undefined {
   const { expiresAt, planBurst } = overrideOf(rule) ?? {};
   if (!expiresAt) return undefined;
@@ -21,7 +24,7 @@ function describe(limit: Limit, now: Date): string {
   const numbers = shownNumbers(limit.rule);
   const sentence = ruleSentence({
     ...source,
-    limit: numbers.limit,
+    limit: numbers.limit || undefined,
     ...(override?.burst !== undefined && { burst: numbers.burst ?? undefined }),
   });
   const resetsAt = align === 'anchor' && hasKnownWindows(limit) && clockWindowEnd(limit.rule, now.getTime());
@@ -32,10 +35,14 @@ function describe(limit: Limit, now: Date): string {
 
 export function limitsSection(limits: Limit[], now: Date): Section {
   const rows = limits.map((limit): [string, string, string] => [limit.label, describe(limit, now), limit.countedFor]);
+  const prepaid = limits.filter(({ rule }) => rule.prepaid);
   if (rows.length === 0) return { heading: 'Your limits', paragraphs: ['No limits apply.'] };
   return {
     heading: 'Your limits',
-    paragraphs: rows.length > 1 ? ['A call must pass every limit that covers it.'] : [],
+    paragraphs: [
+      ...(rows.length > 1 ? ['A call must pass every limit that covers it.'] : []),
+      ...(prepaid.length > new Set(prepaid.map(({ rule }) => rule.unit)).size ? [PAYS_ONCE] : []),
+    ],
     table: { columns: ['Name', 'Limit', 'Counted for'], rows },
   };
 }

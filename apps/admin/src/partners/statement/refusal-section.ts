@@ -15,7 +15,7 @@ function reopensAt(limit: Limit, now: number): number {
 
 /** Undefined when none of the rules can refuse. */
 export function refusalSection(limits: Limit[], { rejectStatus }: EffectiveSettings, now: Date): Section | undefined {
-  const limit = limits.find(({ rule }) => !rule.soft);
+  const limit = limits.find(({ rule }) => !rule.soft && !rule.prepaid);
   if (!limit) return undefined;
   const { rule } = limit;
   const resetAt = reopensAt(limit, now.getTime());

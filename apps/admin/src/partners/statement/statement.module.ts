@@ -1,5 +1,6 @@
 import { Module } from '@nestjs/common';
+import { CreditsModule } from '../../resources/credits/credits.module.js';
 import { StatementService } from './statement.service.js';
 
-@Module({ providers: [StatementService], exports: [StatementService] })
+@Module({ imports: [CreditsModule], providers: [StatementService], exports: [StatementService] })
 export class StatementModule {}

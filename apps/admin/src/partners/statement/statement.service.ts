@@ -3,6 +3,7 @@ import { pace } from '#libs/pacing';
 import { type Binding, bindPlan, callerTerms, type CompiledPlan, spellTime, withDefaultSettings } from '#libs/policy';
 import { Database } from '../../platform/database/database.js';
 import { invalidField, notFound } from '../../platform/http/errors.js';
+import { CreditReader } from '../../resources/credits/credit-reader.js';
 import { compileStored, findPlans } from '../../resources/plans/find-plans.js';
 import { isWorkingAt, findHolder, type Holder } from '../../resources/quota/held-plans.js';
 import { stateOf } from '../../resources/quota/party.js';
@@ -10,6 +11,7 @@ import { upstreamBindings } from '../../resources/quota/upstream-bindings.js';
 import { readSettings } from '../../resources/tenants/stored-settings.js';
 import { loadRouter } from '../../resources/upstreams/load-router.js';
 import { accessSection } from './access-section.js';
+import { creditsSection } from './credits-section.js';
 import { endpointsSection } from './endpoints-section.js';
 import { LimitList } from './limit-list.js';
 import { limitsSection } from './limits-section.js';
@@ -31,7 +33,10 @@ function nameOf({ key, customer }: Holder): string {
 /** The limits of a customer, a key or a plan, as a page to send to a partner. */
 @Injectable()
 export class StatementService {
-  constructor(private readonly database: Database) {}
+  constructor(
+    private readonly database: Database,
+    private readonly credits: CreditReader,
+  ) {}
 
   async write(tenantId: string, scope: Scope): Promise<Statement> {
     const id = scope.consumerApiKeyId ?? scope.customerId ?? scope.rateLimitId;
@@ -70,9 +75,11 @@ export class StatementService {
     list.add(shared);
 
     const limits = list.finish();
+    const payer = limits.some(({ rule }) => rule.prepaid) ? holder?.customer : undefined;
     const sections = [
       accessSection({ inactiveBecause, key: holder?.key, exemptKeys: keys.exempt }, router),
       limitsSection(limits, now),
+      creditsSection(limits, payer ? await this.credits.read(payer) : undefined),
       await endpointsSection(router, limits, holder?.key?.allowedEndpoints),
       refusalSection(limits, settings, now),
     ];

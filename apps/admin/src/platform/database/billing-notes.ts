@@ -12,7 +12,7 @@ const NOTES = {
     `${REDIS_LOST} after ${from}. Overage may be too low, and the calls of a gateway that stopped at that time may be missing.`,
   'ticket-lost': (from: string) => `A ticket that was open until ${from} was lost, and is billed at its estimates.`,
   'overage-lost': (from: string) =>
-    `Some calls after ${from} could not be charged in Redis, so overage may be too low.`,
+    `Some calls after ${from} could not be charged in Redis, so overage, and what was paid from credits, may be too low.`,
 };
 
 /** Every open billing period that overlaps the time will carry the note. Without a tenant, that holds for all of them. */

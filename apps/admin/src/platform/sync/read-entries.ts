@@ -13,6 +13,7 @@ import {
 } from '#libs/catalog';
 import type { Queries } from '../database/database.js';
 import { Prisma } from '../database/generated/client.js';
+import { SNAPSHOTS_OF_CUSTOMER } from './wallet-snapshots.js';
 
 /** A page goes to Redis in one call, and tenants and plans can be megabytes each. */
 const PAGE_SIZES: Record<EntryKind, number> = {
@@ -110,7 +111,8 @@ const SOURCES: Record<EntryKind, Source> = {
       enabled: 'enabled',
       rateLimitId: '"rateLimitId"',
       overrides: `nullif(overrides::text, '{}')::json`,
-    })} AS entry FROM "Customer"`,
+      wallets: SNAPSHOTS_OF_CUSTOMER,
+    })} AS entry FROM "Customer" AS customer`,
   },
   key: {
     nameColumns: ['secretHash'],

@@ -22,7 +22,7 @@ export async function earlierEntries({ db, tenantId }: Write, changes: Change[])
     SELECT position::int, action, before, after, "createdAt", via, coalesce("actorName", "actorTokenId", "actorRole") AS author
     FROM unnest(${types}::text[], ${ids}::text[]) WITH ORDINALITY AS wanted(type, name, position), LATERAL (
       SELECT * FROM "AuditEntry"
-      WHERE "tenantId" = ${tenantId} AND "resourceId" = name AND "resourceType" = type AND action <> 'reset'
+      WHERE "tenantId" = ${tenantId} AND "resourceId" = name AND "resourceType" = type AND action NOT IN ('reset', 'grant', 'revoke')
       ORDER BY id DESC LIMIT ${ENTRIES_PER_RESOURCE}) entry
     ORDER BY position, id DESC`;
   for (const row of rows) found.get(changes[row.position - 1]!)!.push(row);

@@ -4,7 +4,7 @@ import type { Actor } from '../auth/access.js';
 import type { Queries } from '../database/database.js';
 import type { ResourceType } from '../resource-types.js';
 
-export const ACTIONS = ['create', 'update', 'delete', 'rotate', 'reset'] as const;
+export const ACTIONS = ['create', 'update', 'delete', 'rotate', 'reset', 'grant', 'revoke'] as const;
 
 /** `before` and `after` are the resource as the API shows it, so they hold no secret. */
 export interface Change {

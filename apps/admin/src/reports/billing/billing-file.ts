@@ -9,6 +9,17 @@ const FIRST_FIELDS = [
   ...['requests', 'admitted', 'refused', 'failed', 'cost', 'overage'],
 ];
 
+/** Only for the units in which credits have paid. In any other, what was used is what is owed. */
+function creditColumns(rows: BillingRow[]): Column<BillingRow>[] {
+  const units = [...new Set(rows.flatMap((row) => Object.keys(row.paidFromCredits)))].sort();
+  return units.flatMap((unit) =>
+    (['paidFromCredits', 'owed'] as const).map((field): Column<BillingRow> => [
+      `${field}.${unit}`,
+      (row) => row[field][unit] ?? 0,
+    ]),
+  );
+}
+
 function columnsFor(rows: BillingRow[]): Column<BillingRow>[] {
   const late = rows.map((row) => row.late);
   const lateColumns = [
@@ -23,6 +34,7 @@ function columnsFor(rows: BillingRow[]): Column<BillingRow>[] {
     ['plans', ({ lines }) => lines.map(({ rateLimitId }) => rateLimitId ?? '-').join(' ')],
     ...lateColumns.map(([title, read]): Column<BillingRow> => [`late.${title}`, (row) => read(row.late)]),
     ['notes', ({ notes }) => notes.join(' ')],
+    ...creditColumns(rows),
   ];
 }
 

@@ -1,5 +1,5 @@
 import { REQUEST_UNIT, shownUnits, type TimeSpan, toSixPlaces } from '#libs/policy';
-import { type BillSum, CALLS_UNIT, SPILL_MS } from '#libs/usage';
+import { type BillSum, CALLS_UNIT, PAID_MARK, SPILL_MS } from '#libs/usage';
 import { toIso } from '../spans.js';
 import type { BillingRow, BillingTotals } from './billing.schemas.js';
 import { type Account, firstOpenPeriod, type OpenPeriod, plansDuring } from './periods.js';
@@ -20,6 +20,7 @@ function totalsOf(usage: BillSum[]): BillingTotals {
     units: new Map<string, number>(),
     estimated: new Map<string, number>(),
     overage: new Map<string, number>(),
+    paid: new Map<string, number>(),
   };
   const add = (sums: Map<string, number>, unit: string, amount: number) =>
     sums.set(unit, (sums.get(unit) ?? 0) + amount);
@@ -30,6 +31,10 @@ function totalsOf(usage: BillSum[]): BillingTotals {
       totals.failed += failed;
       totals.cost += amount;
       totals.billable += amount - unbilled;
+      continue;
+    }
+    if (unit.startsWith(PAID_MARK)) {
+      add(byUnit.paid, unit.slice(PAID_MARK.length), amount);
       continue;
     }
     if (unit !== REQUEST_UNIT) add(byUnit.units, unit, amount);
@@ -43,6 +48,8 @@ function totalsOf(usage: BillSum[]): BillingTotals {
       ),
     );
   const overageByUnit = inOrder(byUnit.overage);
+  const owed = new Map([...byUnit.units, [REQUEST_UNIT, totals.billable]]);
+  for (const [unit, amount] of byUnit.paid) add(owed, unit, -amount);
   return {
     requests: totals.admitted + totals.refused,
     ...totals,
@@ -50,6 +57,8 @@ function totalsOf(usage: BillSum[]): BillingTotals {
     units: inOrder(byUnit.units, true),
     estimatedUnits: inOrder(byUnit.estimated),
     overageByUnit,
+    paidFromCredits: inOrder(byUnit.paid),
+    owed: inOrder(owed, true),
   };
 }
 
@@ -88,8 +97,8 @@ export function billingRow(
     deleted: account.deletedAt !== null,
     ...totalsOf(usage),
     lines: plans.map(({ rateLimitId, from, to }, at) => {
-      const { billable, units, overageByUnit } = totalsOf(usageByLine[at]!);
-      return { rateLimitId, from: toIso(from), to: toIso(to), billable, units, overageByUnit };
+      const { billable, units, overageByUnit, paidFromCredits, owed } = totalsOf(usageByLine[at]!);
+      return { rateLimitId, from: toIso(from), to: toIso(to), billable, units, overageByUnit, paidFromCredits, owed };
     }),
     late: totalsOf(usage.filter(({ billedAt }) => billedAt < period.from && period.from > account.createdAt)),
     notes: notesOn(account, period, notes),

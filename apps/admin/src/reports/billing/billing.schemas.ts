@@ -30,6 +30,14 @@ export const periodsQuerySchema = z.strictObject({
 
 const totalsSchema = measuresSchema
   .omit({ shadowRefused: true, averageResponseTimeMs: true, maxResponseTimeMs: true })
+  .extend({
+    paidFromCredits: z.record(z.string(), z.number()).meta({
+      description: "By unit: what the customer's credits paid. `request` is for the calls themselves.",
+    }),
+    owed: z.record(z.string(), z.number()).meta({
+      description: 'By unit: what was used, less what credits paid. `request` starts from `billable`.',
+    }),
+  })
   .meta({ id: 'BillingTotals' });
 
 const spanFields = { from: timeSchema, to: timeSchema.meta({ description: 'Not included.' }) };
@@ -38,7 +46,7 @@ const lineSchema = z
   .object({
     rateLimitId: z.string().nullable(),
     ...spanFields,
-    ...totalsSchema.pick({ billable: true, units: true, overageByUnit: true }).shape,
+    ...totalsSchema.pick({ billable: true, units: true, overageByUnit: true, paidFromCredits: true, owed: true }).shape,
   })
   .meta({ id: 'BillingLine' });
 

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { describeLimit, Limiter, type Standing } from '#libs/limiter';
-import { type Counter, enforcedOnly, HOUR } from '#libs/policy';
+import { type Counter, enforcedOnly, HOUR, shareLeft } from '#libs/policy';
 import type { Queries } from '../../platform/database/database.js';
 import { redisIsAway } from '../../platform/http/errors.js';
 import { TenantPolicy } from '../../resources/quota/tenant-policy.js';
@@ -15,7 +15,7 @@ const MAX_COUNTERS = 5000;
 const MAX_ROWS = 200_000;
 
 const nameOf = ({ subject }: Pick<Counter, 'subject'>) => `${subject.kind} ${subject.id}`;
-const usedShare = ({ counter, remaining }: Standing) => Math.max(0, 1 - remaining / counter.rule.capacity);
+const usedShare = (standing: Standing) => 1 - shareLeft(describeLimit(standing));
 
 @Injectable()
 export class NearLimitService {
@@ -33,8 +33,9 @@ export class NearLimitService {
     const standings = await this.limiter.inspect(counters).catch(redisIsAway);
 
     const fullest = new Map<string, Standing>();
-    for (const standing of standings.sort((a, b) => usedShare(b) - usedShare(a))) {
-      if (fullest.size === limit || usedShare(standing) === 0) break;
+    const shares = new Map(standings.map((standing) => [standing, usedShare(standing)]));
+    for (const [standing, share] of [...shares].sort((a, b) => b[1] - a[1])) {
+      if (fullest.size === limit || share === 0) break;
       if (!fullest.has(nameOf(standing.counter))) fullest.set(nameOf(standing.counter), standing);
     }
     const limits = [...fullest.values()].map((standing) => {
@@ -68,7 +69,7 @@ async function findActive(db: Queries, tenantId: string, since: number) {
   });
   keys.sort((a, b) => ranks.get(a.consumerApiKeyId)! - ranks.get(b.consumerApiKeyId)!);
   const parties = keys.map((key) => ({ key, customer: key.customer }));
-  const policy = await TenantPolicy.load(db, tenantId, parties);
+  const policy = await TenantPolicy.loadWithWallets(db, tenantId, parties);
 
   const counters: Counter[] = [];
   const seen = new Set<string>();

@@ -7,6 +7,7 @@ import { type Batch, UsageReader } from '#libs/usage';
 import { addBillingNote, noteRedisLoss } from '../../platform/database/billing-notes.js';
 import { Database, type Queries, tryLock } from '../../platform/database/database.js';
 import { REDIS, SETTINGS } from '../../platform/tokens.js';
+import { keepPending } from '../credits/pending-draws.js';
 import { declareKeepsBills } from './count-rows.js';
 import { estimateOpenCalls } from './open-calls.js';
 import { advanceProgress, listeningSince } from './progress.js';
@@ -73,7 +74,8 @@ export class RollUp implements OnModuleDestroy {
     // If Redis has just lost batches that the heartbeats speak of, the gateways are about to send them again.
     const isUnsure = stored.hasMore || hasLostData || (await this.reader.survey(now)).hasLostData;
     const progress = isUnsure ? waiting : await advanceProgress(db, state, survey, silenceMs);
-    const estimates = await estimateOpenCalls(db, progress.gone, now);
+    const { counts: estimates, draws } = await estimateOpenCalls(db, progress.gone, now);
+    await keepPending(db, draws, before);
     const counted = stored.counted + (estimates.length > 0 ? await storeRows(db, [() => estimates]) : 0);
     const lost = stored.lost + progress.lost;
     if (lost > 0 || stored.hasSkipped) await addBillingNote(db, 'usage-lost', before || now, now);

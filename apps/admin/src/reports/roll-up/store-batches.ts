@@ -3,6 +3,7 @@ import { type Batch, BillSums, type Counts, CountSums, decodeCounts, type Sample
 import { addBillingNote, noteRedisLoss } from '../../platform/database/billing-notes.js';
 import { chunksOf } from '../../platform/database/chunks.js';
 import type { Queries } from '../../platform/database/database.js';
+import { keepPending } from '../credits/pending-draws.js';
 import { toIso } from '../spans.js';
 import { storeBills, storeCounts } from './count-rows.js';
 import { ofLiveTenants } from './live-tenants.js';
@@ -51,8 +52,9 @@ export async function storeBatches(
 ): Promise<{ counted: number; lost: number }> {
   const { keepHistory, now, countedUntil } = round;
   const { fresh, lost, forgotten } = await advanceRecorders(db, batches);
-  const endings = await followLongCalls(db, fresh, countedUntil, now);
-  const counted = await storeRows(db, [...fresh.map((batch) => () => decodeCounts(batch.counts)), () => endings]);
+  const long = await followLongCalls(db, fresh, countedUntil, now);
+  const counted = await storeRows(db, [...fresh.map((batch) => () => decodeCounts(batch.counts)), () => long.counts]);
+  await keepPending(db, [...fresh.flatMap((batch) => batch.draws), ...long.draws], countedUntil);
   for (const { tenantId, since } of fresh.flatMap((batch) => batch.losses))
     await addBillingNote(db, 'overage-lost', since, now, tenantId);
   for (const { recorderId, rollback } of fresh)

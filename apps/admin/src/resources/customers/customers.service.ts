@@ -7,6 +7,7 @@ import { Database, type Queries } from '../../platform/database/database.js';
 import type { Customer } from '../../platform/database/generated/client.js';
 import { idTaken, notFound, type PathOf, refuseFaults } from '../../platform/http/errors.js';
 import { type Listing, listRows } from '../../platform/http/list-rows.js';
+import { closeWallets } from '../credits/live-grants.js';
 import { toColumns } from '../field-forms.js';
 import { findBindingFaults } from '../quota/binding-faults.js';
 import { firstGenerations } from '../quota/generations.js';
@@ -105,7 +106,7 @@ export class CustomersService {
     );
   }
 
-  /** Deletes any number of customers. One that has keys, or children that stay, is a 409. */
+  /** Deletes any number of customers. One that has keys, credits, or children that stay, is a 409. */
   async remove(write: Write, customers: Customer[]): Promise<void> {
     const { db, tenantId } = write;
     const ids = customers.map((customer) => customer.customerId);
@@ -120,7 +121,7 @@ export class CustomersService {
       throw new ConflictException(`The customer "${used.id}" still has ${used.by}: ${advice}.`);
     }
     const parties = customers.map((customer) => ({ customer }));
-    await this.quota.forget(write, parties);
+    await this.quota.forget(write, parties, await closeWallets(write, customers));
     await deleteRows(write, CUSTOMERS, customers);
   }
 }

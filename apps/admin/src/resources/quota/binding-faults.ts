@@ -22,6 +22,11 @@ function* overrideFaults(
   } else if (!rule) {
     const names = plan.rules.map((candidate) => candidate.name).join(', ');
     yield { path, message: `is not a rule of the plan "${plan.rateLimitId}": use ${names}` };
+  } else if (rule.capacity === 0) {
+    yield {
+      path,
+      message: 'is a prepaid rule without an allowance, so it has no limit to change: add credits instead',
+    };
   } else if (burst !== undefined && rule.burst === undefined) {
     yield { path: `${path}.burst`, message: `does not apply to a ${rule.algorithm} rule: override limit instead` };
   } else {

@@ -1,4 +1,11 @@
-import { choosePlans, type Holder, type KeyState, type Overrides, type PlanChoice } from '#libs/policy';
+import {
+  choosePlans,
+  type Holder,
+  type KeyState,
+  type Overrides,
+  type PlanChoice,
+  type WalletSnapshot,
+} from '#libs/policy';
 import type { Queries } from '../../platform/database/database.js';
 import type { ApiKey, Customer } from '../../platform/database/generated/client.js';
 import { notFound } from '../../platform/http/errors.js';
@@ -39,14 +46,19 @@ export async function findParty(
 }
 
 /** The plans that the gateway holds a party to. */
-export function plansOf(tenant: TenantDefaults, { key, customer }: Party): PlanChoice[] {
+export function plansOf(
+  tenant: TenantDefaults,
+  { key, customer }: Party,
+  wallets?: Record<string, WalletSnapshot>,
+): PlanChoice[] {
   const typed = <Row extends Bound>(row: Row) => ({
     ...row,
     overrides: row.overrides as Overrides,
     editedAt: row.lastUpdated?.getTime(),
     anchor: (row.billingAnchor ?? row.createdAt)?.getTime(),
   });
-  return choosePlans({ ...tenant, key: key && typed(key), customer: customer && typed(customer) });
+  const payer = customer && { ...typed(customer), createdAt: customer.createdAt?.getTime(), wallets };
+  return choosePlans({ ...tenant, key: key && typed(key), customer: payer });
 }
 
 export const stateOf = ({ enabled = true, exempt, expiresAt }: NonNullable<Party['key']>): KeyState => ({

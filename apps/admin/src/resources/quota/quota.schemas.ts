@@ -10,7 +10,9 @@ const limitSchema = z
     rateLimitId: z.string().meta({ example: 'basic' }),
     scope: z.enum(['key', 'customer', 'upstream']).meta({ description: 'Whose counter it is.' }),
     algorithm: z.enum(ALGORITHMS),
-    limit: z.number().meta({ example: 1000, description: 'With any override.' }),
+    limit: z
+      .number()
+      .meta({ example: 1000, description: 'With any override. 0 for a prepaid rule without an allowance.' }),
     period: z.string().nullable().meta({ example: 'hour' }),
     burst: z.number().nullable(),
     periodTimeSpan: z.union([z.string(), z.number()]).nullable(),
@@ -20,6 +22,9 @@ const limitSchema = z
     resetTime: z.string().meta({ format: 'date-time', example: '2030-01-31T13:00:00Z' }),
     banned: z.boolean().optional().meta({ description: 'True while a ban is in force.' }),
     overage: z.number().optional().meta({ description: "How far a soft rule's fixed window is past its limit." }),
+    credits: z.number().optional().meta({
+      description: "Under a prepaid rule: the customer's balance. `remaining` includes it, unless it is negative.",
+    }),
     override: z
       .object({ expiresAt: timeSchema.nullable(), planLimit: z.number(), planBurst: z.number().nullable() })
       .optional()

@@ -51,7 +51,7 @@ export class QuotaService {
 
   /** `claims` are the values that are known without being asked for, as those of a JWT's subject. */
   async inspectParty(tenantId: string, party: Party, query: LimitsQuery, claims?: Map<string, string>) {
-    const policy = await TenantPolicy.load(this.database, tenantId, [party]);
+    const policy = await TenantPolicy.loadWithWallets(this.database, tenantId, [party]);
     const { inactiveBecause, bindings } = callerTerms({
       key: party.key && stateOf(party.key),
       customer: party.customer,
@@ -106,7 +106,7 @@ export class QuotaService {
   /** A key's enforced limits. Of too many to read, those for the routes that it has called are read, and those for the rest. */
   async inspectInUse(tenantId: string, id: string, calledRoutes: (string | null)[]) {
     const party = await findParty(this.database, tenantId, 'consumer-api-key', id);
-    const policy = await TenantPolicy.load(this.database, tenantId, [party]);
+    const policy = await TenantPolicy.loadWithWallets(this.database, tenantId, [party]);
     const bindings = enforcedOnly(policy.bindings(party));
     let counters = await policy.counters(bindings);
     if (counters.length > MAX_LIMIT_ROWS) {
@@ -149,16 +149,16 @@ export class QuotaService {
   }
 
   /** For parties that the write deletes. No later party gets their names, so counters that are left over only wait to expire. */
-  async forget(write: Write, parties: Party[]): Promise<void> {
+  async forget(write: Write, parties: Party[], wallets: string[] = []): Promise<void> {
     const policy = await TenantPolicy.load(write.db, write.tenantId, parties);
     const names: string[] = [];
     for (const party of parties.slice(0, MAX_NAMED)) {
       const counters = await policy.counters(policy.ownBindings(party));
-      // A call that is still open needs its soft counters, to tell its overage.
-      const unneeded = counters.first(MAX_NAMED - names.length).filter(({ rule }) => !rule.soft);
+      // A call that is still open needs its soft and prepaid counters, to tell its overage and what credits pay.
+      const unneeded = counters.first(MAX_NAMED - names.length).filter(({ rule }) => !rule.soft && !rule.prepaid);
       names.push(...unneeded.map((counter) => counterKey(counter)));
     }
-    write.afterSync(() => this.remove(names));
+    write.afterSync(() => this.remove([...names, ...wallets]));
   }
 
   /**

@@ -5,8 +5,11 @@ import {
   CounterList,
   type DeclaredEndpoint,
   type Router,
+  type WalletSnapshot,
 } from '#libs/policy';
 import type { Queries } from '../../platform/database/database.js';
+import { Prisma } from '../../platform/database/generated/client.js';
+import { readWallets } from '../../platform/sync/wallet-snapshots.js';
 import { compileStored, findPlans } from '../plans/find-plans.js';
 import { readTenant } from '../tenants/stored-settings.js';
 import { loadRouter } from '../upstreams/load-router.js';
@@ -15,6 +18,8 @@ import { type Party, plansOf, type TenantDefaults } from './party.js';
 /** As much of a tenant as it takes to tell which plans and counters some parties have. */
 export class TenantPolicy {
   private router: Promise<Router> | undefined;
+  /** By customer and unit. */
+  private readonly wallets = new Map<string | undefined, Record<string, WalletSnapshot>>();
 
   private constructor(
     private readonly db: Queries,
@@ -31,9 +36,20 @@ export class TenantPolicy {
     return new TenantPolicy(db, { tenantId, defaultRateLimitId, editedAt: lastUpdated.getTime() }, plans);
   }
 
+  /** For a caller that will look at counters, since a prepaid one includes its customer's credits. */
+  static async loadWithWallets(db: Queries, tenantId: string, parties: Party[]): Promise<TenantPolicy> {
+    const policy = await TenantPolicy.load(db, tenantId, parties);
+    if (![...policy.plans.values()].some(({ isPrepaid }) => isPrepaid)) return policy;
+    const ids = parties.flatMap(({ customer }) => customer?.customerId ?? []);
+    const own = Prisma.sql`WHERE wallet."tenantId" = ${tenantId} AND wallet."customerId" = ANY(${ids})`;
+    for (const { customerId, unit, snapshot } of await readWallets(db, own))
+      policy.wallets.set(customerId, { ...policy.wallets.get(customerId), [unit]: snapshot! });
+    return policy;
+  }
+
   /** Everything that limits the party: for a key, its customer's plan too. */
   bindings(party: Party): Binding[] {
-    return plansOf(this.tenant, party).flatMap((choice) => {
+    return plansOf(this.tenant, party, this.wallets.get(party.customer?.customerId)).flatMap((choice) => {
       const plan = this.plans.get(choice.rateLimitId);
       return plan ? bindPlan(choice, plan, Date.now()) : [];
     });

@@ -55,10 +55,10 @@ export class CallLog {
     this.metrics.countRequest(outcome, ruling.decision, call.durationMs);
     if (barred) this.recordBarred(call, barred, isUsage);
     else if (result?.ended) this.usage.recordEnd({ id: result.ended.id }, call, result.bill!, result.ended.at, call);
+    else if (isUsage) this.usage.record(call, call, result?.bill);
     else {
-      if (isUsage) this.usage.record(call);
-      else if (ruling.caller) this.usage.record({ ...call, reason: outcome }, null);
-      if (result?.bill) this.usage.recordBill(call, isUsage ? result.bill : { ...result.bill, unbilled: 0 });
+      if (ruling.caller) this.usage.record({ ...call, reason: outcome }, null);
+      if (result?.bill) this.usage.recordBill(call, { ...result.bill, unbilled: 0 });
     }
     if (this.accessLog.isOn) this.accessLog.write(call, ruling, inquiry.address(), result);
   }

@@ -1,5 +1,5 @@
 import { type Decision, hashValues, type Standing } from '#libs/limiter';
-import { compileRule, type Counter, type PerValues, type Rule, shownNumbers } from '#libs/policy';
+import { compileRule, type Counter, type PerValues, type Rule, shownNumbers, type Wallet } from '#libs/policy';
 import { Sealer } from '#libs/sealing';
 import type { CallLabels } from '#libs/usage';
 import { type Ending, isFixed, type Quote } from '../../charging/amounts.js';
@@ -20,6 +20,7 @@ type StoredCounter = Omit<Counter, 'rule'> & {
   rule: Rule;
   anchor?: number;
   anchorZone?: string;
+  wallet?: Wallet;
   sealedValues?: string;
 };
 type Stored = Omit<Stub, 'decision' | 'cost'> & {
@@ -32,15 +33,16 @@ const mayChange = ({ counter }: Standing) => !isFixed(counter) || counter.rule.a
 
 /** A rule is kept as it was, with any override. Values are kept as their hash and, for an alert, encrypted under the ticket. */
 function storeCounter(counter: Counter, ticket: string): StoredCounter {
-  const { source, anchor, anchorZone, per, alertAt } = counter.rule;
+  const { source, anchor, anchorZone, wallet, per, alertAt } = counter.rule;
   const { limit, burst } = shownNumbers(counter.rule);
-  const rule = { ...source, limit, burst: burst ?? undefined, endpoints: undefined };
+  const rule = { ...source, limit: limit || undefined, burst: burst ?? undefined, endpoints: undefined };
   const sealedValues = per && alertAt && new Sealer([ticket]).seal(JSON.stringify(counter.values), OWNER);
   return {
     ...counter,
     rule,
     anchor,
     anchorZone,
+    wallet: wallet && { ...wallet, snapshot: undefined },
     values: undefined,
     valuesHash: per && hashValues(counter),
     sealedValues,
@@ -48,12 +50,12 @@ function storeCounter(counter: Counter, ticket: string): StoredCounter {
 }
 
 function readCounter(
-  { rule, anchor, anchorZone, sealedValues, ...counter }: StoredCounter,
+  { rule, anchor, anchorZone, wallet, sealedValues, ...counter }: StoredCounter,
   ticket: string | undefined,
 ): Counter {
   const values =
     sealedValues && ticket ? (JSON.parse(new Sealer([ticket]).open(sealedValues, OWNER)) as PerValues) : undefined;
-  return { ...counter, values, rule: { ...compileRule(rule), anchor, anchorZone } };
+  return { ...counter, values, rule: { ...compileRule(rule), anchor, anchorZone, wallet } };
 }
 
 export function writeStub({ call, decision, estimates = {}, ...rest }: Stub, ticket: string): string {

@@ -10,6 +10,7 @@ import { type Ending, finalAmounts, UNOBSERVED } from '../../charging/amounts.js
 import { NO_CHARGE } from '../../charging/charge.js';
 import { Charges } from '../../charging/charges.js';
 import { RECEIPT_KEPT_MS } from '../../charging/debts.js';
+import { asHeld, isBilledWithCheck, paidAtAdmission } from '../../charging/payments.js';
 import { RedisCharge } from '../../charging/redis-charge.js';
 import { followIntoNextMonth, Settlements } from '../../charging/settlements.js';
 import { Directory } from '../../directory/directory.js';
@@ -107,7 +108,8 @@ export class Tickets {
     const text = writeStub({ ...stub, lapsesAt }, ticket);
     try {
       const isAdded = await this.unsettled.add(id, text, lapsesAt, this.most);
-      if (isAdded) this.usage.recordOpenTicket({ id, lapsesAt }, stub.call, text);
+      const held = paidAtAdmission(stub.decision, (counter) => !isBilledWithCheck(counter))?.draws.map(asHeld);
+      if (isAdded) this.usage.recordOpenTicket({ id, lapsesAt }, stub.call, text, held);
       return isAdded;
     } catch (error) {
       this.fallbacks.note('settlement', error);
@@ -151,7 +153,7 @@ export class Tickets {
       if (failure) throw failure.cause;
     };
     const counters = decision.standings.map(({ counter }) => counter);
-    return new RedisCharge({ limiter, alerts, correct }, counters, decision);
+    return new RedisCharge({ limiter, alerts, correct }, counters, decision, isBilledWithCheck);
   }
 
   private async settleLapsed(): Promise<void> {

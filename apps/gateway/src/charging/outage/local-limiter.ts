@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import { clockWindowEnd, counterKey, type Decision, hasSetWindows, NEVER } from '#libs/limiter';
+import { clockWindowEnd, counterKey, type Decision, hasSetWindows, NEVER, type Standing } from '#libs/limiter';
 import { type CompiledRule, costUnder, type Counter } from '#libs/policy';
+import { SeenCredits } from './seen-credits.js';
 import { SpentCounters } from './spent-counters.js';
 
 const MAX_COUNTERS = 200_000;
@@ -13,6 +14,8 @@ interface Window {
 
 const countsRequests = (rule: CompiledRule) => rule.algorithm === 'concurrency';
 
+const amountOf = (counter: Counter, cost: number) => (countsRequests(counter.rule) ? 1 : costUnder(counter, cost));
+
 function windowEnd(rule: CompiledRule, now: number): number {
   if (countsRequests(rule)) return Infinity;
   if (hasSetWindows(rule)) return clockWindowEnd(rule, now);
@@ -22,30 +25,31 @@ function windowEnd(rule: CompiledRule, now: number): number {
 
 /**
  * Stands in while Redis gives no answer. Each process counts alone and from zero, in plain windows: no bans, queues or
- * refunds. Only a counter that it last saw spent or banned does not start from zero.
+ * refunds. Only a counter that it last saw spent or banned does not start from zero, and credits are what it last saw left.
  */
 export class LocalLimiter {
   private windows: LRUCache<string, Window> | undefined;
   /** Apart, so that invented values push out no other counter. */
   private windowsOfValues: LRUCache<string, Window> | undefined;
-  readonly spent = new SpentCounters();
+  private readonly spent = new SpentCounters();
+  readonly credits = new SeenCredits();
+
+  /** Takes each reply of Redis. */
+  observe(reply: Decision): void {
+    this.spent.observe(reply);
+    this.credits.observe(reply);
+  }
 
   decide(counters: Counter[], cost: number, now: number, charge: boolean): Decision {
-    const entries = counters.map((counter) => {
-      const { rule } = counter;
-      const spentUntil = this.spent.until(counter, now);
-      const window = spentUntil ? { used: rule.capacity, endsAt: spentUntil } : this.windowOf(counter, now);
-      const amount = countsRequests(rule) ? 1 : costUnder(counter, cost);
-      const needed = rule.soft ? 0 : rule.unit ? Math.max(amount, 1) : amount;
-      const resetAt = countsRequests(rule) ? now + CONCURRENCY_RETRY_MS : window.endsAt;
-      const fits = needed === 0 || window.used + needed <= rule.capacity;
-      return { counter, window, amount, resetAt, waitMs: fits ? 0 : needed > rule.capacity ? NEVER : resetAt - now };
-    });
-    const allowed = entries.every(({ counter, waitMs }) => waitMs === 0 || counter.rule.shadow);
-    const standings = entries.map(({ counter, window, amount, resetAt, waitMs }) => {
-      if (allowed && charge && waitMs === 0) window.used += amount;
-      return { counter, remaining: Math.max(0, counter.rule.capacity - window.used), resetAt, waitMs };
-    });
+    const standings = counters.map((counter) =>
+      counter.rule.prepaid ? this.credits.standing(counter, cost, now) : this.standing(counter, cost, now),
+    );
+    const allowed = standings.every(({ counter, waitMs }) => waitMs === 0 || counter.rule.shadow);
+    for (const standing of allowed && charge ? standings.filter(({ waitMs }) => waitMs === 0) : []) {
+      const amount = amountOf(standing.counter, cost);
+      this.spend(standing.counter, amount, now);
+      standing.remaining = Math.max(0, standing.remaining - amount);
+    }
     return { allowed, at: now, holdMs: 0, cost, slot: 0, standings };
   }
 
@@ -58,14 +62,30 @@ export class LocalLimiter {
   }
 
   /** Brings an admitted request's meters to what it has used. What an earlier window held is not given back to this one. */
-  correct({ standings, cost }: Decision, amountOf: (counter: Counter) => number, now: number): void {
+  correct({ standings, cost }: Decision, owedTo: (counter: Counter) => number, now: number): void {
     for (const { counter, waitMs, resetAt } of standings) {
-      const more = counter.amount === undefined || waitMs > 0 ? 0 : amountOf(counter) - costUnder(counter, cost);
-      if (more > 0 || (more < 0 && now < resetAt)) {
-        const window = this.windowOf(counter, now);
-        window.used = Math.max(0, window.used + more);
-      }
+      const { prepaid } = counter.rule;
+      const isOpen = (counter.amount !== undefined || prepaid) && waitMs === 0;
+      const more = isOpen ? owedTo(counter) - costUnder(counter, cost) : 0;
+      if (more > 0 || (more < 0 && (prepaid || now < resetAt))) this.spend(counter, more, now);
     }
+  }
+
+  private standing(counter: Counter, cost: number, now: number): Standing {
+    const { rule } = counter;
+    const spentUntil = this.spent.until(counter, now);
+    const { used, endsAt } = spentUntil ? { used: rule.capacity, endsAt: spentUntil } : this.windowOf(counter, now);
+    const needed = rule.soft ? 0 : Math.max(amountOf(counter, cost), rule.unit ? 1 : 0);
+    const resetAt = countsRequests(rule) ? now + CONCURRENCY_RETRY_MS : endsAt;
+    const fits = needed === 0 || used + needed <= rule.capacity;
+    const waitMs = fits ? 0 : needed > rule.capacity ? NEVER : resetAt - now;
+    return { counter, remaining: Math.max(0, rule.capacity - used), resetAt, waitMs };
+  }
+
+  private spend(counter: Counter, amount: number, now: number): void {
+    if (counter.rule.prepaid) return this.credits.spend(counter, amount);
+    const window = this.windowOf(counter, now);
+    window.used = Math.max(0, window.used + amount);
   }
 
   private windowsFor({ rule }: Counter): LRUCache<string, Window> {

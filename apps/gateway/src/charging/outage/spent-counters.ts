@@ -22,6 +22,7 @@ export class SpentCounters {
   observe({ standings, at }: Decision): void {
     for (const { counter, remaining, resetAt, hasNoPlace } of standings) {
       const { rule, subject } = counter;
+      if (rule.prepaid) continue;
       const spent = rule.per ? this.ofValues : this.plain;
       if (remaining > 0) {
         if (rule.refundOn.length > 0 || rule.unit) spent.delete(counterKey(counter));

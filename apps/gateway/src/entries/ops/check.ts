@@ -6,7 +6,7 @@ import { countedUnits, unitsSchema, wholeNumberSchema } from '#libs/policy';
 import { Gatekeeper } from '../../admission/gatekeeper.js';
 import { pathOf } from '../../platform/request-target.js';
 import type { Admission } from '../../admission/admission.js';
-import type { Refusal } from '../../admission/ruling.js';
+import { isOutOfCredits, type Refusal } from '../../admission/ruling.js';
 import type { Tenant } from '../../directory/tenant.js';
 import { FAULTS, limitFigures, refusalOf } from '../replies/refusal.js';
 import { jsonReply, type Reply } from '../../platform/reply.js';
@@ -53,7 +53,8 @@ function answerOf(ruling: Admission | Refusal, ticket?: string | null): Reply {
   const { outcome } = ruling;
   if (outcome === 'unavailable' || outcome === 'crowded') return refusalOf(ruling);
   const explanation = outcome === 'limited' ? undefined : { message: ruling.explanation ?? FAULTS[outcome] };
-  return jsonReply(200, { allowed: false, ...figures, reason: outcome, ...explanation });
+  const reason = isOutOfCredits(ruling) ? 'out-of-credits' : outcome;
+  return jsonReply(200, { allowed: false, ...figures, reason, ...explanation });
 }
 
 /** `POST /v1/check`, for code that limits its own work. */

@@ -22,15 +22,18 @@ export function retryAfterOf({ waitMs }: Standing): number | null {
   return waitMs > 0 && waitMs !== NEVER ? seconds(waitMs) : null;
 }
 
+/** Credits do not come back by themselves, and a request that can never pass would be refused at any time. */
+export const hasReset = ({ counter: { rule }, waitMs }: Standing) => waitMs !== NEVER && rule.capacity > 0;
+
 /** On a refusal: when this very request would pass. */
 export function resetAtOf(standing: Standing, { at }: Decision): number {
   return retryAfterOf(standing) === null ? standing.resetAt : at + standing.waitMs;
 }
 
 /** The draft has only whole numbers, so money stays in millionths. */
-function ietfPolicy({ name, limit, period, unit, scale }: CompiledRule): string {
-  if (!period) return `"${name}";q=${limit};qu="concurrent-requests"`;
-  const hasWindow = !period.calendarUnit && period.ms % 1000 === 0;
+function ietfPolicy({ name, limit, period, unit, scale, prepaid }: CompiledRule): string {
+  if (!period && !prepaid) return `"${name}";q=${limit};qu="concurrent-requests"`;
+  const hasWindow = period && !period.calendarUnit && period.ms % 1000 === 0;
   return `"${name}";q=${limit}${unit ? `;qu="${unit}${scale > 1 ? '-millionths' : ''}"` : ''}${hasWindow ? `;w=${period.ms / 1000}` : ''}`;
 }
 
@@ -40,7 +43,7 @@ function addIetfHeaders(headers: string[], decision: Decision, tight: Standing):
   for (const { counter } of decision.standings) {
     if (!counter.rule.shadow && !policies.has(counter.rule.name)) policies.set(counter.rule.name, counter.rule);
   }
-  const untilReset = tight.waitMs === NEVER ? '' : `;t=${seconds(resetAtOf(tight, decision) - decision.at)}`;
+  const untilReset = !hasReset(tight) ? '' : `;t=${seconds(resetAtOf(tight, decision) - decision.at)}`;
   headers.push('RateLimit-Policy', [...policies.values()].map(ietfPolicy).join(', '));
   headers.push('RateLimit', `"${tight.counter.rule.name}";r=${tight.remaining}${untilReset}`);
 }
@@ -50,16 +53,15 @@ export function addLimitHeaders(headers: string[], { decision, tenant }: Ruling)
   const tight = decision && tightest(decision);
   if (!tight) return false;
   const families = tenant.settings.headers;
-  const { limit, scale, unit, soft } = tight.counter.rule;
+  const { limit, scale, unit, soft, prepaid } = tight.counter.rule;
   const remaining = String(tight.remaining / scale);
   const retryAfter = retryAfterOf(tight);
 
   if (retryAfter !== null) headers.push('Retry-After', String(retryAfter));
   if (families.includes('x-ratelimit')) {
-    headers.push('X-RateLimit-Limit', String(limit / scale));
+    if (limit > 0) headers.push('X-RateLimit-Limit', String(limit / scale));
     headers.push('X-RateLimit-Remaining', remaining);
-    // Clients wait for any time that they are given, and this request would be refused then too.
-    if (tight.waitMs !== NEVER) headers.push('X-RateLimit-Reset', String(seconds(resetAtOf(tight, decision))));
+    if (hasReset(tight)) headers.push('X-RateLimit-Reset', String(seconds(resetAtOf(tight, decision))));
   }
   if (families.includes('x-rate-limit')) {
     headers.push('x-rate-limit-remaining', remaining);
@@ -68,6 +70,6 @@ export function addLimitHeaders(headers: string[], { decision, tenant }: Ruling)
   if (families.includes('ietf')) addIetfHeaders(headers, decision, tight);
   if (families.length === 0) return false;
   if (unit) headers.push('X-RateLimit-Unit', unit);
-  if (soft) headers.push('X-RateLimit-Mode', 'soft');
+  if (soft || prepaid) headers.push('X-RateLimit-Mode', soft ? 'soft' : 'prepaid');
   return true;
 }

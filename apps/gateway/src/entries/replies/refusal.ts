@@ -1,10 +1,10 @@
 import { type Decision, NEVER, type Standing } from '#libs/limiter';
-import { formatResetTime } from '#libs/policy';
-import { type Refusal, statusOf, tightest } from '../../admission/ruling.js';
+import { costUnder, formatCount, formatResetTime, REQUEST_UNIT } from '#libs/policy';
+import { isOutOfCredits, lacksCredits, type Refusal, statusOf, tightest } from '../../admission/ruling.js';
 import type { Revocation } from '../../admission/revocations.js';
 import { type Fault, FAULT_STATUSES, isKeyFault } from '../../platform/outcomes.js';
 import { KeySources } from '../../directory/key-sources.js';
-import { addLimitHeaders, resetAtOf, retryAfterOf } from './limit-headers.js';
+import { addLimitHeaders, hasReset, resetAtOf, retryAfterOf } from './limit-headers.js';
 import { errorReply, type Reply } from '../../platform/reply.js';
 
 export const FAULTS: Record<Fault, string> = {
@@ -21,7 +21,19 @@ export const FAULTS: Record<Fault, string> = {
 };
 const STOPPING = 'The gateway stopped while this request was queued. Try again.';
 
-function explain({ counter: { rule, amount }, waitMs, hasNoPlace }: Standing, { cost }: Decision): string | undefined {
+function explainCredits({ counter, remaining, payment }: Standing, cost: number): string {
+  const { unit, scale, wallet } = counter.rule;
+  const spell = (amount: number) => `${formatCount(amount / scale)} ${unit ?? (amount === 1 ? 'credit' : 'credits')}`;
+  const needs = `This request needs ${spell(Math.max(1, costUnder(counter, cost)))}`;
+  if (!wallet) return `${needs}, and this caller has no customer whose credits could pay.`;
+  const debt = payment!.balance < 0 ? ` Earlier calls have overrun the credits by ${spell(-payment!.balance)}.` : '';
+  return `${needs}, and what is left is ${spell(remaining)}.${debt}`;
+}
+
+function explain(standing: Standing, { cost }: Decision): string | undefined {
+  if (lacksCredits(standing)) return explainCredits(standing, cost);
+  const { counter, waitMs, hasNoPlace } = standing;
+  const { rule, amount } = counter;
   if (hasNoPlace && waitMs > 0)
     return `Rule "${rule.name}" has as many values of ${rule.per!.join(' and ')} in use as it may, and this is a new one.`;
   if (waitMs !== NEVER) return undefined;
@@ -34,15 +46,14 @@ export function limitFigures(decision: Decision) {
   const tight = tightest(decision);
   if (!tight) return undefined;
   const { rule, subject } = tight.counter;
-  const never = tight.waitMs === NEVER;
   return {
-    limit: rule.limit / rule.scale,
+    limit: rule.limit / rule.scale || null,
     period: rule.source.period ?? null,
     remaining: tight.remaining / rule.scale,
-    resetTime: never ? null : formatResetTime(resetAtOf(tight, decision)),
+    resetTime: hasReset(tight) ? formatResetTime(resetAtOf(tight, decision)) : null,
     retryAfter: retryAfterOf(tight),
     rule: rule.name,
-    unit: rule.unit,
+    unit: rule.unit ?? (rule.prepaid ? REQUEST_UNIT : undefined),
     scope: subject.kind === 'upstream' ? subject.kind : undefined,
     message: explain(tight, decision),
   };
@@ -55,7 +66,7 @@ export function refusalOf(refusal: Refusal): Reply {
   if (outcome === 'limited') {
     const figures = limitFigures(decision!);
     const body = JSON.stringify({
-      error: 'Rate limit exceeded',
+      error: isOutOfCredits(refusal) ? 'Out of credits' : 'Rate limit exceeded',
       ...figures,
       reason: keyFault,
       message: figures?.message ?? refusal.explanation ?? (keyFault && FAULTS[keyFault]),

@@ -19,7 +19,7 @@ const SIGNS: [meant: ImportColumn, cell: (text: string) => boolean, title?: RegE
   ['endpoint', Boolean, /\b(?:endpoints?|routes?|paths?|operations?)$/],
   ['method', (text) => METHODS.test(text)],
   ['algorithm', (text) => (ALGORITHMS as readonly unknown[]).includes(readChoice(ALGORITHMS)(text))],
-  ['mode', (text) => /^(?:shadow|enforce|soft)$/i.test(text)],
+  ['mode', (text) => /^(?:shadow|enforce|soft|prepaid)$/i.test(text)],
   ['per', (text) => /^(?:header|query|param|claim):\S+$/i.test(text)],
   ['timeZone', (text) => /^(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)\/\w/.test(text)],
   ['burst', (text) => STARTS_WITH_NUMBER.test(text), /\b(?:burst|queue)/],

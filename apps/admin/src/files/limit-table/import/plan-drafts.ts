@@ -28,7 +28,9 @@ export interface PlanDraft {
 function nameFor({ endpoints, rule }: TableRow): string {
   const scope = endpoints.filter((route) => route !== ANY_ENDPOINT).join(' ');
   const traits = [rule.unit, ...(rule.per ?? []), rule.mode !== 'enforce' && rule.mode].filter(Boolean);
-  const full = [scope, rule.period ? `per ${rule.period}` : 'at once', ...traits].join(' ');
+  const full = [scope, rule.period ? `per ${rule.period}` : rule.limit && 'at once', ...traits]
+    .filter((part) => part !== undefined)
+    .join(' ');
   const spelled = full.trim().replace(/^\//, 'any /').replaceAll('{', ':').replaceAll('}', '');
   const name = spelled.replaceAll('*', '...').replace(/[^\w .:@+/-]/g, '-');
   const fits = name.length <= 64 && /^[A-Za-z0-9]/.test(name) && !/[^\w .:@+/*-]/.test(spelled);

@@ -57,7 +57,11 @@ export function readRuleCells([limit, period, ...others]: Cell[], mayHaveDecimal
   const unit = unitIn(cells);
   const fields: Record<string, unknown> = unit ? { unit } : {};
   const faults: [RuleColumn, string][] = [];
+  // An export has a limit of 0 for a prepaid rule without an allowance.
+  const isPrepaid = readField('mode', cells[RULE_COLUMNS.indexOf('mode')]!).value === 'prepaid';
   RULE_COLUMNS.forEach((column, at) => {
+    if (column === 'limit' && isPrepaid && (NOTHING.test(String(cells[at])) || /^0([.,]0+)?$/.test(String(cells[at]))))
+      return;
     const { value, fault } = readField(column, cells[at]!, { unit, mayHaveDecimalCommas });
     if (fault) faults.push([column, fault]);
     else if (value !== undefined) fields[column] = value;

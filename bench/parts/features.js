@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import { measureLoad, runWrk, usageRolledUp, WARM_UP_SECONDS } from '../rig/load.js';
 import { cpuRatio, interleave, printTable, withRange } from '../rig/statistics.js';
-import { NEVER_REACHED, seedTenant } from '../rig/tenants.js';
+import { NEVER_REACHED, seedPrepaidTenant, seedTenant } from '../rig/tenants.js';
 
 const CALLERS = 1000;
 
@@ -67,6 +67,7 @@ export async function features(stack, options) {
   const gateway = await stack.startGateway();
   await compare(stack, options, {
     'A key and one rule': [gateway, plain],
+    'A prepaid rule': [gateway, await seedPrepaidTenant(stack, 'prepaid', { keys: CALLERS })],
     'A repeated JWT': [gateway, withTokens],
     'A rule with `per`': [gateway, await seed('per', { per: ['address'] })],
     'A meter in a JSON answer': [gateway, await seed('meter', { unit: 'items' }, [{ route: '/*', meters }])],

@@ -36,3 +36,16 @@ export async function seedTenant(
   await waitUntil(async () => (await stack.database.query('SELECT FROM "Outbox" LIMIT 1')).rowCount === 0);
   return { tenantId, keys, endpoints: endpoints?.length ?? 1 };
 }
+
+/** A tenant whose keys each have a customer of their own, on a prepaid plan and with a grant. */
+export async function seedPrepaidTenant(stack, tenantId, { keys }) {
+  await seedTenant(stack, tenantId, { keys: 0, plan: { mode: 'prepaid' } });
+  for (let index = 0; index < keys; index++) {
+    const customerId = `customer-${index}`;
+    const post = (path, body) => stack.api('POST', path, body, tenantId);
+    await post('/customer/create', { customerId, rateLimitId: 'plan' });
+    await post('/consumer-api-key/create', { customerId, secret: secretOf(tenantId, index) });
+    await post(`/customer/${customerId}/credits`, { grantId: 'first', unit: 'request', amount: NEVER_REACHED });
+  }
+  return { tenantId, keys, endpoints: 1 };
+}

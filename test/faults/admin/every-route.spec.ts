@@ -34,6 +34,7 @@ async function furnish(tenantId) {
   });
   await root.create('customer', { customerId, name, rateLimitId });
   await root.create('upstream', { upstreamId, url: stack.backend.url, pathPrefix: `/${name}` });
+  await root.post(`/customer/${customerId}/credits`, { grantId: 'first', unit: 'request', amount: 5, note: name });
   const issuerId = `${tenantId}-issuer`;
   await root.create('issuer', { issuerId, issuer: stack.backend.url, audience: name });
   const key = await root.create('consumer-api-key', {
@@ -88,7 +89,7 @@ async function send(client, operation, path, body = operation.example) {
 /** Deletions come last, and dependants go first, so that each route finds something to work on. */
 function inWorkingOrder() {
   const rank = ({ method, path }) =>
-    method === 'DELETE' ? 2 + ['customer', 'rate-limit', 'tenant'].indexOf(path.split('/')[1]) : 0;
+    method === 'DELETE' ? 2 + ['/customer/{id}', '/rate-limit/{id}', '/tenant/{id}'].indexOf(path) : 0;
   return operations.toSorted((one, other) => rank(one) - rank(other));
 }
 
@@ -139,9 +140,12 @@ test('every route serves its example to its least role, in the documented shape'
     const own = { consumerApiKeyId: fields.consumerApiKeyId, url: stack.backend.url, issuer: stack.backend.url };
     const replaced = Object.entries(own).filter(([field]) => example?.[field]);
     const body = replaced.length ? { ...example, ...Object.fromEntries(replaced) } : example;
+    const innerId = name.endsWith('{grantId}') ? 'first' : deliveryId;
     const path =
-      operation.pathWith(idFor(operation), deliveryId) + (name === 'DELETE /tenant/{id}' ? '?confirm=examples' : '');
+      operation.pathWith(idFor(operation), innerId) + (name === 'DELETE /tenant/{id}' ? '?confirm=examples' : '');
     const answer = await send(as[operation.role] ?? as.root, operation, path, body);
+    // A customer with credits left cannot be deleted.
+    if (body?.grantId) await as.root.delete(`${path}/${body.grantId}`);
 
     expect([name, answer.status < 300 || answer.body]).toEqual([name, true]);
     for (const header of ['Weir-Sync', 'ETag'].filter((each) => responses[answer.status].headers?.[each]))

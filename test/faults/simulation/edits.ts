@@ -2,7 +2,9 @@ import { until } from '#test/support';
 import { FIGURES } from './traffic.js';
 
 const ZONES = ['UTC', 'Europe/Paris', 'America/Santiago'];
-export const PLANS = ['small', 'large'];
+const PLANS = ['small', 'large'];
+const PREPAID_PLANS = ['small-prepaid', 'large-prepaid'];
+export const ALLOWANCE = 50;
 export const INCLUDED_TOKENS = 1000;
 
 /** Sends a write until some admin process says that it is done. */
@@ -21,11 +23,20 @@ export async function createPlans(api) {
     { name: 'calls', limit: 1_000_000, ...window },
     { name: 'tokens', limit: INCLUDED_TOKENS, unit: 'tokens', mode: 'soft', ...window },
   ];
+  const prepaid = [
+    { name: 'paid calls', mode: 'prepaid', refundOn: ['5xx'] },
+    { name: 'paid tokens', mode: 'prepaid', unit: 'tokens', limit: ALLOWANCE, ...window },
+  ];
   for (const rateLimitId of PLANS) await api.create('rate-limit', { rateLimitId, rules });
+  for (const rateLimitId of PREPAID_PLANS)
+    await api.create('rate-limit', { rateLimitId, rules: [...rules, ...prepaid] });
 }
 
-export const newCustomer = (customerId) => ({
+export const newCustomer = (customerId, isPrepaid) => ({
   customerId,
+  isPrepaid,
+  planIds: isPrepaid ? PREPAID_PLANS : PLANS,
+  grants: [],
   figures: [...FIGURES],
   calls: [],
   plans: [],
@@ -33,12 +44,37 @@ export const newCustomer = (customerId) => ({
   lives: 0,
 });
 
+/** As a payment provider would, it sends some grants twice at once. */
+async function grant(run, customer, unit, lastsMs = undefined) {
+  const { random } = run;
+  const amount = unit === 'request' ? random.between(3, 30) : 3 ** random.between(2, 12);
+  const expiresAt = lastsMs && new Date(Date.now() + lastsMs).toISOString();
+  const terms = { grantId: `grant-${customer.grants.length}`, unit, amount, expiresAt };
+  const path = `/customer/${customer.customerId}/credits`;
+  // One that expires before any admin process takes it is a 400.
+  const sends = Array.from({ length: random.between(1, 2) }, () => write(run, 'post', path, terms, [200, 201, 400]));
+  const statuses = (await Promise.all(sends)).map(({ status }) => status);
+  customer.grants.push({ ...terms, statuses });
+}
+
+const revoke = (run, { customerId }, { grantId }) =>
+  write(run, 'delete', `/customer/${customerId}/credits/${grantId}`, undefined, [200, 404]);
+
+const CREDIT_EDITS = [
+  (run, customer) => grant(run, customer, run.random.pick(['request', 'tokens'])),
+  (run, customer) => grant(run, customer, run.random.pick(['request', 'tokens']), run.random.between(500, 8000)),
+  (run, customer) => revoke(run, customer, run.random.pick(customer.grants)),
+];
+
 export async function signUp(run, customer) {
   const { customerId } = customer;
   const billingAnchor = new Date(Date.now() + run.random.between(2000, 15_000)).toISOString();
-  customer.plans.push(PLANS[0]);
-  await write(run, 'post', '/customer/create', { customerId, rateLimitId: PLANS[0], billingAnchor }, [201, 409]);
+  const [rateLimitId] = customer.planIds;
+  customer.plans.push(rateLimitId);
+  await write(run, 'post', '/customer/create', { customerId, rateLimitId, billingAnchor }, [201, 409]);
   customer.secret = (await write(run, 'post', '/consumer-api-key/create', { name: 'key', customerId })).body.secret;
+  customer.grants = [];
+  for (const unit of customer.isPrepaid ? ['request', 'tokens'] : []) await grant(run, customer, unit);
   customer.lives++;
   customer.exists = true;
 }
@@ -57,7 +93,7 @@ const EDITS = [
   (run, customer) => moveAnchor(run, customer, run.random.between(-5000, 5000)),
   (run, customer) => patch(run, customer, { billingTimeZone: run.random.pick(ZONES) }),
   (run, customer) => {
-    const rateLimitId = PLANS.find((plan) => plan !== customer.plans.at(-1));
+    const rateLimitId = customer.planIds.find((plan) => plan !== customer.plans.at(-1));
     customer.plans.push(rateLimitId);
     return patch(run, customer, { rateLimitId });
   },
@@ -68,6 +104,7 @@ async function remove(run, customer) {
   const { apiKeys } = (await write(run, 'get', `/consumer-api-key?customerId=${customerId}`)).body;
   for (const key of apiKeys)
     await write(run, 'delete', `/consumer-api-key/${key.consumerApiKeyId}`, undefined, [200, 204, 404]);
+  for (const each of customer.grants) await revoke(run, customer, each);
   await write(run, 'delete', `/customer/${customerId}`, undefined, [200, 204, 404]);
   customer.exists = false;
 }
@@ -76,7 +113,12 @@ export async function keepEditing(run, customers) {
   const { random, ledger, isOver } = run;
   for (; !isOver(); await random.pause(0, 300)) {
     const customer = random.pick(customers);
-    const edit = !customer.exists ? signUp : random.chance(0.1) ? remove : random.pick(EDITS);
+    const edits = customer.isPrepaid ? [...EDITS, ...CREDIT_EDITS] : EDITS;
+    const edit = !customer.exists
+      ? signUp
+      : random.chance(customer.isPrepaid ? 0.03 : 0.1)
+        ? remove
+        : random.pick(edits);
     await edit(run, customer);
     ledger.edits++;
   }

@@ -13,6 +13,7 @@ import {
   withRedis,
 } from '#test/support';
 import { untilInSync } from '../calls.js';
+import { checkCredits, unbalanced } from './audit-credits.js';
 import { audit } from './audit.js';
 import { dice } from './dice.js';
 import { createPlans, keepEditing, moveAnchor, newCustomer, signUp } from './edits.js';
@@ -47,13 +48,13 @@ async function setUp(seed) {
     upstream: { endpoints: [{ route: '/metered', meters }, { route: '/plain' }] },
   });
   await createPlans(tenant.api);
-  const customers = Array.from({ length: CUSTOMERS }, (_, at) => newCustomer(`customer-${at}`));
+  const customers = Array.from({ length: CUSTOMERS }, (_, at) => newCustomer(`customer-${at}`, at % 2 === 1));
   const run = {
     tenant,
     gateways: stack.gateways,
     apis: admins.map(({ url }) => adminClient(url, { token: ROOT_TOKEN }).as({ tenant: tenant.tenantId })),
     ops: await opsClient(tenant),
-    ledger: { customers, faults: [], edits: 0, seenRows: new Set() },
+    ledger: { customers, faults: [], edits: 0, seenRows: new Set(), unbalanced: [] },
     random: dice(seed),
   };
   for (const customer of customers) await signUp(run, customer);
@@ -67,7 +68,7 @@ async function keepCalling(run, seed) {
   await Promise.all(calls);
 }
 
-/** Notes every row that claims to be complete. */
+/** Notes every row that claims to be complete, and every balance that does not add up. */
 async function keepReading({ apis, random, ledger, isOver }) {
   for (; !isOver(); await sleep(300)) {
     const answer = await random
@@ -75,6 +76,12 @@ async function keepReading({ apis, random, ledger, isOver }) {
       .get('/usage/billing?period=previous')
       .catch(() => undefined);
     for (const row of answer?.body.customers ?? []) if (row.complete) ledger.seenRows.add(JSON.stringify(row));
+    const { customerId } = random.pick(ledger.customers.filter(({ isPrepaid }) => isPrepaid));
+    const credits = await random
+      .pick(apis)
+      .get(`/customer/${customerId}/credits`)
+      .catch(() => undefined);
+    ledger.unbalanced.push(...unbalanced(credits?.body ?? {}));
   }
 }
 
@@ -122,6 +129,24 @@ async function closeTheBooks(run) {
   );
 }
 
+/** Wallets follow the ledger by themselves, but not at once, and a grant may expire between two readings. */
+async function auditCredits(run, periods) {
+  let found;
+  async function agrees() {
+    found = {
+      problems: run.ledger.unbalanced.map((totals) => `does not add up: ${JSON.stringify(totals)}`),
+      wallets: 0,
+      grants: 0,
+    };
+    for (const customer of run.ledger.customers.filter(({ isPrepaid, exists }) => isPrepaid && exists))
+      for await (const problem of checkCredits(run, customer, periods, found))
+        found.problems.push(`${customer.customerId} ${problem}`);
+    return found.problems.length === 0;
+  }
+  await until(agrees, { timeoutMs: 20_000, intervalMs: 500 }).catch(agrees);
+  return found;
+}
+
 test.each(SEEDS)('bills agree with a ledger, whatever fails: seed %i', async (seed) => {
   const run = await setUp(seed);
   const overAt = Date.now() + TROUBLE_MS;
@@ -143,6 +168,9 @@ test.each(SEEDS)('bills agree with a ledger, whatever fails: seed %i', async (se
 
   const periods = await readPeriods(run.tenant.api);
   const { problems, tally } = audit(run.ledger, periods);
+  const credits = await auditCredits(run, periods);
+  problems.push(...credits.problems);
+  Object.assign(tally, { wallets: credits.wallets, grants: credits.grants });
   const faults = run.ledger.faults.map(
     ({ name, at, until }) => `${new Date(at).toISOString()} ${name}, ${until - at} ms`,
   );
@@ -150,5 +178,5 @@ test.each(SEEDS)('bills agree with a ledger, whatever fails: seed %i', async (se
   if (log)
     appendFileSync(log, `${JSON.stringify({ seed, ...tally, faults, problems, rows: problems[0] && periods })}\n`);
   expect(problems.length > 0 ? [...problems, ...faults] : []).toEqual([]);
-  expect(Math.min(tally.calls, tally.edits, run.ledger.seenRows.size)).toBeGreaterThan(0);
+  expect(Math.min(tally.calls, tally.edits, tally.wallets, run.ledger.seenRows.size)).toBeGreaterThan(0);
 });

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { afterEach, beforeAll, expect, jest, test } from '@jest/globals';
 import { parse } from 'csv-parse/sync';
-import { callGateway, createTenant, eventually, statusesInTurn, until } from '#test/support';
+import { callGateway, createTenant, eventually, prepaidTenant, statusesInTurn, until } from '#test/support';
 import { addNote, billedCustomer, inMs, MONTHLY, startBillingStack } from '../../stores/billing/helpers.js';
 import { launchBrowser, openConsole } from './browser.js';
 
@@ -193,4 +193,44 @@ test("the API's warning about a customer is shown", async () => {
   const { edit } = await openCustomer({ billingAnchor: '2024-01-15' });
   expect(await edit(['Billing time zone', 'Europe/Paris'])).toEqual(['2024-01-15T00:00:00.000Z', 'Europe/Paris']);
   await tab.see('billing months run from day 15 at 01:00');
+});
+
+test('a prepaid plan is written, and credits are added, spent, shown to the partner and revoked', async () => {
+  const tenant = await prepaidTenant(stack, { unit: 'USD' }, { settings: { selfService: true } });
+  await open('plans/new', { tenant, role: 'admin' });
+  await fill('Plan id', 'top-up');
+  await tab.choose('Mode', 'Prepaid');
+  await fill('Alert below', '20');
+  await tab.press('Create plan');
+  const rules = async () => (await tenant.api.get('/rate-limit/top-up')).body.rules;
+  await eventually(rules, [{ name: 'default', mode: 'prepaid', alertBelow: 20 }]);
+
+  await tab.visit('customers/acme');
+  await tab.see('No credits yet');
+  await tab.press('Add credits');
+  await fill('Amount', '12.5');
+  await fill('Grant id', 'order-7');
+  await tab.expectAccessible();
+  await tab.confirm('Add credits');
+  expect((await tenant.call('/priced')).status).toBe(200);
+  await tab.visit('customers/acme');
+  await tab.see('12.43 USD', tab.region('Credits'));
+  await tab.see('order-7', tab.region('History of credits'));
+  await tab.expectAccessible();
+  await tab.page.screenshot({ path: '/tmp/c1.png', fullPage: true }); //SHOT
+
+  const gateway = await stack.addGateway({ WEIR_ADMIN_URL: stack.admin.url });
+  await stack.api.patch('/tenant/default', { settings: { selfService: true } });
+  const portal = await browser.newPage();
+  await portal.goto(`${gateway.url}/.well-known/rate-limits/portal`);
+  await portal.getByLabel('Your API key').fill(tenant.key.secret);
+  await portal.keyboard.press('Enter');
+  await portal.getByText('12.43').first().waitFor();
+  await portal.waitForTimeout(2000);
+  await portal.screenshot({ path: '/tmp/c2.png', fullPage: true }); //SHOT
+  expect(await portal.content()).not.toContain('order-7');
+
+  await tab.fromMenu('Actions for order-7', 'Revoke');
+  await tab.confirm('Revoke');
+  expect(await tenant.totals()).toMatchObject({ granted: 12.5, used: 0.07, revoked: 12.43, balance: 0 });
 });

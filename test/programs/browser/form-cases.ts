@@ -237,6 +237,7 @@ export const CONFIRMATIONS = [
 export const OTHER_FORMS = {
   'audit/undo-action.tsx': 'the API refuses it if a field has changed since',
   'changes/upload-form.tsx': 'it is held to its preview',
+  'credits/grant-form.tsx': 'it only creates',
   'session/sign-in.tsx': 'it saves nothing',
   'settings/token-form.tsx': 'it only creates',
 };

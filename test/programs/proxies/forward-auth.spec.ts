@@ -15,6 +15,7 @@ beforeAll(async () => {
   await api.create('upstream', { upstreamId: 'api', url: stack.backend.url, endpoints });
   await api.create('rate-limit', { rateLimitId: 'two', limit: 2, ...DAILY });
   await api.create('rate-limit', { rateLimitId: 'orders', limit: 1, ...DAILY, endpoints: ['POST /orders'] });
+  await api.create('rate-limit', { rateLimitId: 'prepaid', mode: 'prepaid' });
   await api.create('customer', { customerId: 'shop' });
   const { secret: token } = await api.create('admin-token', { name: 'proxy', role: 'checker' });
   given = { opsUrl: stack.gateway.opsUrl, backendUrl: stack.backend.url, token };
@@ -73,6 +74,11 @@ describe.each(['nginx', 'Caddy', ...(hasTraefik ? ['Traefik'] : [])])('%s on the
       'x-ratelimit-remaining': '0',
     });
     expect((await send(key, { path: '/?rejectStatus=403' })).status).toBe(429);
+  });
+
+  it('gives a JSON 402 without credits', async () => {
+    const { status, body, seen } = await send(await newKey({ rateLimitId: 'prepaid', customerId: 'shop' }));
+    expect([status, body.error, seen]).toEqual([402, 'Out of credits', undefined]);
   });
 
   it('gives a JSON 401 without a valid key', async () => {

@@ -18,6 +18,9 @@ function alternatives(document, schema) {
 // These stay whole numbers until someone gives a rule or a meter a unit of money.
 const AMOUNT = /\.(limit|burst|remaining|overage|planLimit|planBurst|estimate|cost)$/;
 
+// Only a prepaid rule may have none.
+const RULE_LIMIT = /\.rules\[\]\.limit$/;
+
 const holds = (wider, narrower) =>
   !wider.type || wider.type === narrower.type || (wider.type === 'number' && narrower.type === 'integer');
 
@@ -50,7 +53,8 @@ export function findBreaks(released, current) {
     if (isInput) yield* narrowings(old, now, at);
     else
       for (const name of old.required ?? [])
-        if (!now.required?.includes(name)) yield `${at}.${name}: may now be absent`;
+        if (!now.required?.includes(name) && !RULE_LIMIT.test(`${at}.${name}`))
+          yield `${at}.${name}: may now be absent`;
     for (const [name, schema] of Object.entries(old.properties ?? {})) {
       if (now.properties?.[name]) yield* compare(schema, now.properties[name], `${at}.${name}`, isInput);
       else yield `${at}.${name}: is gone`;

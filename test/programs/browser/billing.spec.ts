@@ -197,7 +197,8 @@ test("the API's warning about a customer is shown", async () => {
 
 test('a prepaid plan is written, and credits are added, spent, shown to the partner and revoked', async () => {
   const tenant = await prepaidTenant(stack, { unit: 'USD' }, { settings: { selfService: true } });
-  await open('plans/new', { tenant, role: 'admin' });
+  await open('plans', { tenant, role: 'admin' });
+  await tab.follow('New plan');
   await fill('Plan id', 'top-up');
   await tab.choose('Mode', 'Prepaid');
   await fill('Alert below', '20');

@@ -16,3 +16,4 @@ export { createTenant } from './tenant.js';
 export { openGuide } from './guides.js';
 export { eventually, opsClient, scriptedAnswers, tokenMeter } from './charging.js';
 export * from './credits.js';
+export * from './models.js';

@@ -30,7 +30,7 @@ export interface TenantEntry extends Edited {
   issuers?: IssuerEntry[] | null;
   /** Those that its upstreams name. */
   upstreamPlans?: PlanEntry[] | null;
-  upstreams: Upstream[];
+  upstreams: UpstreamEntry[];
 }
 
 export interface IssuerEntry extends Issuer, Edited {
@@ -67,6 +67,7 @@ export interface KeyEntry extends Counted, Pick<KeyState, 'graceEndsAt' | 'forme
   overrides?: Overrides | null;
   exempt?: boolean;
   allowedEndpoints?: string[] | null;
+  allowedOperations?: string[] | null;
   allowedAddresses?: string[] | null;
   /** Epoch milliseconds: the key's expiry or the end of this secret's grace period, whichever comes first. */
   expiresAt?: number | null;
@@ -142,3 +143,6 @@ export function subjectId(
 ): string {
   return `s.${hash('sha256', `${issuerId}/${createdAt}/${subject}`, 'base64url').slice(0, 22)}`;
 }
+
+/** Its `headers` are a JSON object, encrypted as its `apiKey` is. */
+export type UpstreamEntry = Upstream & { headers?: string | null };

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { isAddressRange } from '#libs/address';
-import { idSchema, routePatternSchema, since, timestampSchema } from '#libs/policy';
+import { idSchema, operationListSchema, routePatternSchema, since, timestampSchema } from '#libs/policy';
 import { billingAnchor, metadata, name, overrides } from './common-fields.js';
 
 const MAX_ALLOWED = 200;
@@ -51,6 +51,13 @@ export const keyFields = {
     kind: 'routes',
     storedDefault: [],
     flag: ['--allow-endpoint <route>', 'a route that it may call, in place of its earlier ones; may be repeated'],
+  }),
+  allowedOperations: since(3, operationListSchema('use null for no restriction').nullish(), {
+    description:
+      'The models, methods or tools that it may call, as patterns. Any other gets a 403. Null for no restriction.',
+    storedDefault: [],
+    flag: ['--allow-operation <pattern>', 'a model, method or tool that it may call, likewise'],
+    titles: 'allowed models, models',
   }),
   allowedAddresses: since(2, allowList(addressRangeSchema, 'Where it may call from.'), {
     storedDefault: [],

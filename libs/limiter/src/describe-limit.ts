@@ -23,6 +23,7 @@ export function describeLimit({ counter, remaining, resetAt, isBanned, overage, 
     ...(overage ? { overage: overage / rule.scale } : {}),
     ...(payment && { credits: payment.balance / rule.scale }),
     ...(rule.override && { override: overrideOf(rule) }),
+    ...(rule.operations && { operations: rule.source.operations }),
     ...(rule.unit && { unit: rule.unit }),
     ...(rule.per && {
       per: rule.source.per,

@@ -85,12 +85,11 @@ function quota() {
       override?.expiresAt
         ? `${rule} (changed until ${time(override.expiresAt)}, then ${number(override.planLimit)})`
         : rule,
-    For: ({ endpoints, pathPrefix }) =>
-      endpoints
-        ?.slice(0, 3)
-        .join(', ')
-        .concat(endpoints.length > 3 ? ', …' : '') ??
-      (pathPrefix && `${pathPrefix.replace(/\/$/, '')}/*`),
+    For: ({ endpoints, operations, pathPrefix }) => {
+      const covered = [...(operations ?? []), ...(endpoints ?? [])];
+      if (covered.length === 0) return pathPrefix && `${pathPrefix.replace(/\/$/, '')}/*`;
+      return covered.slice(0, 3).join(', ') + (covered.length > 3 ? ', …' : '');
+    },
     'Counted for': ({ scope, per, limit }) =>
       SCOPES[limit > 0 ? scope : 'customer'] + (per ? `, apart for each ${per.join(' and ')}` : ''),
     Left: leftOf,
@@ -122,11 +121,11 @@ const keyColumn =
 
 async function usage() {
   const from = new Date(Date.now() - byId('range').value * 3_600_000).toISOString();
-  const report = await (await get('/usage', { from, interval: 'total', groupBy: 'key,endpoint' })).json();
+  const report = await (await get('/usage', { from, interval: 'total', groupBy: 'key,endpoint,operation' })).json();
   const mayShare = !report.asker?.seesCustomer && terms.limits.some(({ scope }) => scope === 'customer');
   const columns = {
     Key: keyColumn(report),
-    Endpoint: ({ endpoint }) => endpoint ?? 'Other',
+    Endpoint: ({ endpoint, operation }) => [endpoint, operation].filter(Boolean).join(' · ') || 'Other',
     Admitted: ({ admitted }) => number(admitted),
     'Counted as': ({ cost }) => number(cost),
     'Also used': ({ units }) =>
@@ -147,11 +146,11 @@ async function usage() {
 }
 
 /** A call is refused while some is left, if it needs more than that. */
-function overTheLimit({ rule, endpoint, cost, status }) {
+function overTheLimit({ rule, endpoint, operation, cost, status }) {
   if (status === 402) return 'out of credits';
   const { unit, algorithm } = terms.limits.find((limit) => limit.rule === rule) ?? {};
   const needed = unit ? terms.endpoints.find(({ route }) => route === endpoint)?.estimates?.[unit] : cost;
-  if (!needed || needed === 1 || algorithm === 'concurrency') return `over the limit "${rule}"`;
+  if (!needed || operation || needed === 1 || algorithm === 'concurrency') return `over the limit "${rule}"`;
   return `this call needs ${number(needed)} ${unit ? `${unit} ` : ''}free under the limit "${rule}"`;
 }
 
@@ -172,7 +171,7 @@ async function calls() {
   const columns = {
     Time: (call) => time(call.time),
     Key: keyColumn(report),
-    Call: ({ method, path }) => `${method} ${path}`,
+    Call: ({ method, path, operation }) => `${method} ${path}${operation ? ` · ${operation}` : ''}`,
     Result: resultOf,
     'Request id': ({ requestId }) => element('small', {}, requestId),
   };

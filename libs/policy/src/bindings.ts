@@ -2,7 +2,8 @@ import type { CompiledPlan } from './compiled-plan.js';
 import { type CompiledRule, overrideRule } from './compiled-rule.js';
 import { REQUEST_UNIT } from './meters.js';
 import type { Overrides } from './overrides.js';
-import type { DeclaredEndpoint, Mount } from './router.js';
+import type { DeclaredEndpoint } from './declared-endpoint.js';
+import type { Mount } from './router.js';
 import { toWallet, type WalletSnapshot } from './wallet.js';
 
 /** Whose usage a counter holds. */

@@ -1,4 +1,4 @@
-import { isSameValue } from './merge-edits.js';
+import { isSameValue, itemName } from './merge-edits.js';
 
 type Snapshot = Record<string, unknown> | null;
 
@@ -8,10 +8,10 @@ const DEEPEST = 4;
 /** Rules and endpoints go by name, so that removing one does not show all after it as changed. */
 function namedParts(value: object): [string, unknown][] {
   if (!Array.isArray(value)) return Object.entries(value).map(([key, part]) => [`.${key}`, part]);
-  return (value as Record<string, string | undefined>[]).map(({ name, route, ...part }) => [
-    `[${name ?? route ?? 'default'}]`,
-    part,
-  ]);
+  return (value as Record<string, unknown>[]).map((item) => {
+    const { name, route, operation, ...part } = item;
+    return [`[${itemName(item)}]`, part];
+  });
 }
 
 function* leaves(value: unknown, path: string, depth: number): Generator<[string, unknown]> {
@@ -39,5 +39,10 @@ export function changedFields(entry: { before: Snapshot; after: Snapshot }) {
     .filter((field) => !isSameValue(field.before, field.after));
 }
 
-/** The log holds no backend's key, so these fields tell that one was set, replaced or removed. */
-export const isSignOfNewKey = ({ path }: { path: string }) => path === 'hasApiKey' || path === 'apiKeyReplaced';
+const SIGNS_OF_SECRETS: Partial<Record<string, string>> = {
+  ...{ hasApiKey: 'apiKey', apiKeyReplaced: 'apiKey' },
+  ...{ headerNames: 'headers', headersReplaced: 'headers' },
+};
+
+/** The log holds none of an upstream's secrets. For a field that tells that one was set, replaced or removed, this names it. */
+export const secretBehind = ({ path }: { path: string }) => SIGNS_OF_SECRETS[path];

@@ -1,4 +1,5 @@
 import { scaleOf, toCounted } from './money.js';
+import { OperationList } from './operation-patterns.js';
 import type { Override } from './overrides.js';
 import { canonicalPer } from './per.js';
 import { durationMs, parsePeriod, type Period } from './period.js';
@@ -49,6 +50,8 @@ export interface CompiledRule {
   patterns: ListedRoute[];
   /** What those do not cover after all, where one of these is the closest. */
   exceptions: CompiledRule['patterns'];
+  /** Undefined when it covers calls with any operation, or with none. */
+  operations: OperationList | undefined;
   perEndpoint: boolean;
   /** Canonical and sorted. Undefined for one counter. */
   per: string[] | undefined;
@@ -62,7 +65,7 @@ export interface CompiledRule {
   /** What a prepaid rule pays from, once it is bound to a caller that has a customer. */
   wallet: Wallet | undefined;
   alertBelow: number | undefined;
-  /** It has neither `per` nor a meter, and is neither soft nor prepaid: a request's route says all that it needs to know. */
+  /** It has no `per`, `operations` or meter, and is neither soft nor prepaid: a request's route says all that it needs to know. */
   isPlain: boolean;
   /** Lower case, such as `503` or `5xx`. */
   refundOn: string[];
@@ -128,6 +131,7 @@ export function compileRule(source: Rule): CompiledRule {
     banMs: durationMs(source.periodTimeSpan ?? 0),
     patterns: distinctPatterns(source.endpoints?.filter((route) => !isException(route))),
     exceptions: distinctPatterns(source.endpoints?.filter(isException)),
+    operations: source.operations && new OperationList(source.operations),
     perEndpoint: source.perEndpoint ?? false,
     per: source.per?.map(canonicalPer).sort(),
     unit: meterOf(source),
@@ -137,7 +141,8 @@ export function compileRule(source: Rule): CompiledRule {
     prepaid: source.mode === 'prepaid',
     wallet: undefined,
     alertBelow: source.alertBelow && toCounted(source.alertBelow, source.unit),
-    isPlain: !source.per && !meterOf(source) && source.mode !== 'soft' && source.mode !== 'prepaid',
+    isPlain:
+      !source.per && !source.operations && !meterOf(source) && source.mode !== 'soft' && source.mode !== 'prepaid',
     refundOn: (source.refundOn ?? []).map((status) => String(status).toLowerCase()),
     alertAt: source.alertAt?.toSorted((a, b) => a - b),
     override: undefined,

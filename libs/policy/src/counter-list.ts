@@ -1,6 +1,6 @@
 import type { Binding } from './bindings.js';
 import { type Counter, counterEndpoint } from './coverage.js';
-import type { DeclaredEndpoint } from './router.js';
+import type { DeclaredEndpoint } from './declared-endpoint.js';
 
 type Routed = Pick<DeclaredEndpoint, 'route' | 'pattern'>;
 

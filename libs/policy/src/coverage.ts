@@ -3,7 +3,8 @@ import type { PatternMatch } from './compiled-plan.js';
 import type { CompiledRule, ListedRoute } from './compiled-rule.js';
 import type { PerValues } from './per.js';
 import type { RoutePattern } from './route-pattern.js';
-import type { DeclaredEndpoint, Route } from './router.js';
+import type { DeclaredEndpoint } from './declared-endpoint.js';
+import type { Route } from './router.js';
 
 /** One thing that is counted: a rule for a subject and, under `perEndpoint`, for one endpoint. */
 export interface Counter {
@@ -18,6 +19,8 @@ export interface Counter {
   valuesHash?: string;
   /** What the request is expected to spend here, if that is settled when it ends. Otherwise it spends its cost. */
   amount?: number;
+  /** That amount is what the call owes here if it is served, because the rule covers only some of its messages. */
+  isPart?: boolean;
   /** It is charged only then. A soft rule admits anyway, and so its overage is of real figures alone. */
   isDeferred?: boolean;
   /**

@@ -48,13 +48,19 @@ const meterSchema = z
   .strictObject({
     from: z
       .string({ error: 'must say where the figure is, such as llm or header:x-credits' })
-      .regex(/^(?:llm|response-bytes|header:[\w-]{1,64}|json:[\w$@:-]{1,64}(?:\.[\w$@:-]{1,64}){0,15})$/, {
-        error: 'must be llm, response-bytes, header:<name> or json:<dotted.path>',
-      })
+      .regex(
+        /^(?:llm(?:-input|-output)?|response-bytes|header:[\w-]{1,64}|json:[\w$@:-]{1,64}(?:\.[\w$@:-]{1,64}){0,15})$/,
+        {
+          error: 'must be llm, llm-input, llm-output, response-bytes, header:<name> or json:<dotted.path>',
+        },
+      )
       .refine((from) => !FRAMING_HEADER.test(from), {
         error: 'names a header that the client needs: for the size of an answer, use response-bytes',
       })
-      .meta({ description: '`llm`, `response-bytes`, `header:<name>` or `json:<dotted.path>`.', example: 'llm' }),
+      .meta({
+        description: '`llm`, `llm-input`, `llm-output`, `response-bytes`, `header:<name>` or `json:<dotted.path>`.',
+        example: 'llm',
+      }),
     estimate: amountSchema(0, MAX_FIGURE).optional().meta({
       description: 'What a call is admitted on, and costs if it gives no figure. Default: 1, or for money 0.000001.',
     }),

@@ -62,9 +62,9 @@ test.each([
   ['1,125', 'EUR', /could be 1.125 or 1125/],
   ['1.125 €', 'EUR', /could be 1.125 or 1125/],
   ['1,200 $', 'USD', /could be 1.2 or 1200/],
-  ['50 €', 'USD', /not in the rule's unit/],
-  ['$50', 'EUR', /not in the rule's unit/],
-  ['CHF 50', 'EUR', /not in the rule's unit/],
+  ['50 €', 'USD', /not in the unit/],
+  ['$50', 'EUR', /not in the unit/],
+  ['CHF 50', 'EUR', /not in the unit/],
 ])('%j is refused as an amount of %s', (text, unit, message) =>
   expect(() => readMoney(text, { unit })).toThrow(message),
 );

@@ -1,7 +1,8 @@
 import { readPath } from './request-path.js';
 import { parseRoutePattern, type RoutePattern, type SegmentPattern, SPANNING, splitRoute } from './route-pattern.js';
 import { RouteTable } from './route-table.js';
-import type { DeclaredEndpoint, Mount, Route, Router } from './router.js';
+import type { DeclaredEndpoint } from './declared-endpoint.js';
+import type { Mount, Route, Router } from './router.js';
 
 /** A set of requests: a rule's pattern, a declared endpoint or, with `mount`, all that an upstream does not declare. */
 export interface Area {

@@ -1,32 +1,20 @@
-import { estimatesOf, type Meters, type Units } from './meters.js';
-import { DEFAULT_CURRENCY, toCounted } from './money.js';
+import { type DeclaredEndpoint, declaring, DEFAULT_COST } from './declared-endpoint.js';
+import { OperationTable } from './operation-patterns.js';
+import type { Operation } from './operations.js';
 import { type EncodedSlashes, type PathReading, readPath } from './request-path.js';
-import { parseRoutePattern, type RoutePattern } from './route-pattern.js';
+import { parseRoutePattern } from './route-pattern.js';
 import { RouteTable, spellsExactly } from './route-table.js';
 import { atOnce, PATTERNS_PER_STEP, type Steps } from './steps.js';
-import { canonicalPrefix, type Endpoint, fullRoute, type Upstream } from './upstream.js';
-
-export interface DeclaredEndpoint {
-  /** As consumers call it, prefix included. */
-  route: string;
-  pattern: RoutePattern;
-  cost: number;
-  public: boolean;
-  description: string | undefined;
-  hidden: boolean;
-  /** These three are undefined for none. */
-  meters: Meters | undefined;
-  /** What a call is admitted on: the meters' estimates, and the price. */
-  estimates: Units | undefined;
-  /** The unit of its price. */
-  pricedIn: string | undefined;
-}
+import { canonicalPrefix, protocolDefaults, type Upstream } from './upstream.js';
 
 export interface Mount<U extends Upstream = Upstream> {
   upstream: U;
   prefixLength: number;
   endpoints: DeclaredEndpoint[];
   table: RouteTable<DeclaredEndpoint>;
+  /** Undefined for none. */
+  operations: OperationTable<Operation> | undefined;
+  refusesUndeclared: boolean;
 }
 
 /** Where a request goes and what it costs, whichever way the backend reads its path. */
@@ -35,43 +23,29 @@ export interface Route<U extends Upstream = Upstream> {
   readings: PathReading[];
   mount: Mount<U> | undefined;
   endpoint: DeclaredEndpoint | undefined;
+  /** Every reading leads to that endpoint. */
+  isDeclared: boolean;
   cost: number;
   public: boolean;
-}
-
-const DEFAULT_COST = 1;
-
-export function declare(
-  { cost = DEFAULT_COST, description, price, ...given }: Endpoint,
-  { pathPrefix, currency }: Pick<Upstream, 'pathPrefix' | 'currency'>,
-): DeclaredEndpoint {
-  const route = fullRoute(pathPrefix, given.route);
-  const meters = given.meters && Object.keys(given.meters).length > 0 ? given.meters : undefined;
-  const estimates = meters && estimatesOf(meters);
-  const pricedIn = price ? (currency ?? DEFAULT_CURRENCY) : undefined;
-  return {
-    route,
-    pattern: parseRoutePattern(route),
-    cost,
-    public: given.public ?? false,
-    description,
-    hidden: given.hidden ?? false,
-    meters,
-    estimates: pricedIn ? { ...estimates, [pricedIn]: toCounted(price!, pricedIn) } : estimates,
-    pricedIn,
-  };
 }
 
 /** A mount depends on its upstream alone, so one router can take it over from another. */
 export function* mounting<U extends Upstream>(upstream: U): Steps<Mount<U>> {
   const table = new RouteTable<DeclaredEndpoint>();
   const endpoints: DeclaredEndpoint[] = [];
-  for (const given of upstream.endpoints ?? []) {
-    const endpoint = declare(given, upstream);
+  for (const endpoint of declaring(upstream)) {
     table.add(endpoint.pattern, endpoint);
     if (endpoints.push(endpoint) % PATTERNS_PER_STEP === 0) yield;
   }
-  return { upstream, prefixLength: prefixSegments(upstream).length, endpoints, table };
+  const listed = upstream.operations?.map((each): [string, Operation] => [each.operation, each]);
+  return {
+    upstream,
+    prefixLength: prefixSegments(upstream).length,
+    endpoints,
+    table,
+    operations: listed?.length ? new OperationTable(listed) : undefined,
+    refusesUndeclared: (upstream.undeclared ?? protocolDefaults(upstream.protocol).undeclared) === 'refuse',
+  };
 }
 
 const prefixSegments = ({ pathPrefix }: Upstream) => canonicalPrefix(pathPrefix).split('/').filter(Boolean);
@@ -144,6 +118,7 @@ export class Router<U extends Upstream = Upstream> {
       readings,
       mount,
       endpoint,
+      isDeclared: agreed && endpoint !== undefined,
       cost: agreed ? declaredCost : Math.max(declaredCost, DEFAULT_COST),
       public: agreed && endpoint !== undefined && endpoint.public && spellsExactly(endpoint.pattern, path),
     };

@@ -72,18 +72,29 @@ function describeCoverage({ endpoints, perEndpoint }: Rule): string | undefined 
   return `Covers ${named(covered)}${counting}${excepted.length > 0 ? `, but not ${named(excepted)}` : ''}.`;
 }
 
+/** "gpt-4o* and o3, but not gpt-4o-mini". */
+export function spellOperations(patterns: string[]): string {
+  const [covered, excepted] = [
+    patterns.filter((one) => !isException(one)),
+    patterns.filter(isException).map(withoutMark),
+  ];
+  const all = covered.length === 0 || covered.includes('*') ? 'every operation' : listOf(covered);
+  return excepted.length > 0 ? `${all}, but not ${listOf(excepted)}` : all;
+}
+
 const SOURCE_NOUNS: Record<string, string> = {
   header: 'header',
   query: 'query parameter',
   param: 'path parameter',
   claim: 'claim',
+  body: 'field of the body',
 };
 
 /** "address", or "value of the x-user-id header". */
 export function spellSources(per: string[]): string {
   const spelled = per.map((source) => {
     const [, kind = '', name] = /^(\w+):(.+)$/.exec(source) ?? [];
-    return name ? `value of the ${name} ${SOURCE_NOUNS[kind]}` : 'client address';
+    return name ? `value of the ${name} ${SOURCE_NOUNS[kind]}` : source.replace('address', 'client address');
   });
   return listOf(spelled);
 }
@@ -93,6 +104,7 @@ export function ruleSentence(rule: Rule): string {
   return [
     describeAlgorithm(rule),
     describeCoverage(rule),
+    rule.operations && `Applies to ${spellOperations(rule.operations)}.`,
     rule.per && `Each ${spellSources(rule.per)} counts separately.`,
     periodTimeSpan !== undefined && `Using it all up starts a ban of ${spellDuration(periodTimeSpan)}.`,
     refundOn?.length && `Calls that end in ${refundOn.join(' or ')} are refunded.`,

@@ -4,7 +4,8 @@ import { isDefault, shapeOf, since } from './declared-field.js';
 import { amountFault, amountSchema, choiceSchema, wholeNumberSchema } from './fields.js';
 import { REQUEST_UNIT, unitSchema } from './meters.js';
 import { isMoney } from './money.js';
-import { perSchema } from './per.js';
+import { operationListSchema } from './operation-patterns.js';
+import { BODY_SOURCE, OPERATION_SOURCE, perSchema } from './per.js';
 import { durationSchema, HOUR, MINUTE, parsePeriod, PERIOD_NAMES, periodSchema } from './period.js';
 import { isException, rulePatternSchema, SPANNING_PATTERNS } from './route-pattern.js';
 
@@ -109,6 +110,16 @@ export const ruleFields = {
     laterValues: [SPANNING_PATTERNS, { name: 'exceptions among endpoints', revision: 2, matches: isException }],
     flag: ['--endpoint <route>', 'a route that the rule covers; may be repeated'],
   }),
+  operations: since(3, operationListSchema('leave it out to cover every call').optional(), {
+    description:
+      'The models, methods or tools that the rule covers. A pattern may end in `*`, and one that starts with `!` is an exception. Default: all calls.',
+    flag: ['--operation <pattern>', 'a model, method or tool that the rule covers; may be repeated'],
+    column: {
+      label: 'Operations',
+      meaning:
+        'The only models, methods or tools that the rule covers. * stands for any ending, and one after ! is not counted.',
+    },
+  }),
   perEndpoint: since(1, z.boolean().optional(), {
     description: 'One counter for each pattern or declared endpoint.',
     default: false,
@@ -118,7 +129,14 @@ export const ruleFields = {
   per: since(2, perSchema.optional(), {
     kind: 'sources',
     default: [],
-    flag: ['--per <source>', 'a counter for each address, header:<name>, query:<name>, param:<name> or claim:<name>'],
+    laterValues: [
+      { name: 'per operation', revision: 3, matches: (source) => source === OPERATION_SOURCE },
+      { name: 'per body', revision: 3, matches: (source: string) => source.startsWith(BODY_SOURCE) },
+    ],
+    flag: [
+      '--per <source>',
+      'a counter for each address, operation, or header:, query:, param:, claim: or body:<name>',
+    ],
     column: { label: 'Counted per', meaning: 'Each value of these has a counter of its own.' },
   }),
   unit: since(2, unitSchema.optional(), {

@@ -3,7 +3,8 @@ import { type CompiledRule, compileRule, type ListedRoute } from './compiled-rul
 import { covers, indexOfAreas, overlaps, routeSamples } from './route-overlap.js';
 import { isException, parseRoutePattern, splitRoute, withoutMark } from './route-pattern.js';
 import { RouteTable } from './route-table.js';
-import type { DeclaredEndpoint, Route, Router } from './router.js';
+import type { DeclaredEndpoint } from './declared-endpoint.js';
+import type { Route, Router } from './router.js';
 
 function remembered<Key extends object, Value>(known: WeakMap<Key, Value>, key: Key, make: () => Value): Value {
   if (!known.has(key)) known.set(key, make());
@@ -11,7 +12,7 @@ function remembered<Key extends object, Value>(known: WeakMap<Key, Value>, key: 
 }
 
 const unitsOf = (endpoints: DeclaredEndpoint[]) =>
-  new Set(endpoints.flatMap(({ estimates = {} }) => Object.keys(estimates)));
+  new Set(endpoints.flatMap(({ estimates = {}, operationUnits }) => [...Object.keys(estimates), ...operationUnits]));
 const coversPath = (wider: string, route: string) =>
   covers(splitRoute(withoutMark(wider)).path, splitRoute(withoutMark(route)).path);
 

@@ -73,7 +73,7 @@ export interface AmountContext {
 export function readMoney(cell: Cell, { unit, mayHaveDecimalCommas }: AmountContext): Cell {
   if (typeof cell === 'number') return readWholeNumber(cell);
   const [amount, mark] = splitCurrency(cell);
-  if (mark && unit && !markFits(mark, unit)) throw new AmbiguousCell(`is not in the rule's unit, ${unit}`);
+  if (mark && unit && !markFits(mark, unit)) throw new AmbiguousCell(`is not in the unit ${unit}`);
   const text = plainText(amount).trim();
   const [, separator, last] = /^[1-9]\d{0,2}([.,])(\d{3})$/.exec(text) ?? [];
   const isEnglish = !mayHaveDecimalCommas && mark !== '€';

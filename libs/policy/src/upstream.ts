@@ -2,11 +2,14 @@ import { z } from 'zod';
 import type { UpstreamCounting } from './bindings.js';
 import { type Given, shapeOf, since } from './declared-field.js';
 import { choiceSchema, idSchema, moneySchema, textSchema, wholeNumberSchema } from './fields.js';
-import { metersSchema } from './meters.js';
+import { type Meters, metersSchema } from './meters.js';
 import { DEFAULT_CURRENCY, isMoney, MONEY_UNIT } from './money.js';
+import { operationsSchema, TOKEN_FIELDS } from './operations.js';
 import { durationSchema } from './period.js';
+import { isModelProtocol, PROTOCOLS } from './protocols.js';
 import { ENCODED_SLASHES } from './request-path.js';
 import { parseRoutePattern, routePatternSchema, SPANNING_PATTERNS, splitRoute } from './route-pattern.js';
+import { headersSchema, secretSchema } from './upstream-secrets.js';
 
 const MAX_ENDPOINTS_PER_UPSTREAM = 5000;
 export const DEFAULT_UPSTREAM_TIMEOUT = '30s';
@@ -33,7 +36,14 @@ export const endpointFields = {
     kind: 'amount',
   }),
   meters: since(2, metersSchema.optional(), {
-    laterValues: [{ name: 'money', revision: 3, matches: (meters: object) => Object.keys(meters).some(isMoney) }],
+    laterValues: [
+      { name: 'money', revision: 3, matches: (meters: Meters) => Object.keys(meters).some(isMoney) },
+      {
+        name: 'llm-input and llm-output',
+        revision: 3,
+        matches: (meters: Meters) => Object.values(meters).some(({ from }) => from.startsWith('llm-')),
+      },
+    ],
   }),
   hidden: since(2, z.boolean().optional(), {
     description: 'Left out of all that a consumer is shown.',
@@ -64,18 +74,6 @@ const prefixSchema = z
     error: 'must be a plain path such as / or /orders, without patterns, escapes or dot segments',
   })
   .min(1, { error: 'must start with /' });
-
-/** Where a configuration file takes a secret from the environment. */
-export const PLACEHOLDER = /\$\{([^{}]*)\}/g;
-
-const apiKeySchema = z
-  .string()
-  .regex(/^[\x21-\x7e](?:[\x20-\x7e]{0,2046}[\x21-\x7e])?$/, {
-    error: 'must be 1 to 2048 printable ASCII characters',
-  })
-  .refine((text) => !text.match(PLACEHOLDER), {
-    error: 'holds a placeholder such as ${NAME}, and not a secret: `weir apply` fills those from its environment',
-  });
 
 export const upstreamFields = {
   upstreamId: since(1, idSchema.meta({ example: 'shop' })),
@@ -110,12 +108,17 @@ export const upstreamFields = {
     storedDefault: null,
     flag: ['--encoded-slashes <how>', 'refuse-ambiguous, or literal if %2F is part of a segment'],
   }),
-  apiKey: since(1, apiKeySchema.nullish(), {
-    description: "Sent to the backend as `x-api-key` in place of the consumer's key. Never shown again.",
+  apiKey: since(1, secretSchema.nullish(), {
+    description:
+      "Sent to the backend in place of the consumer's key: as `x-api-key`, or in the protocol's own header. Never shown again.",
     flag: ['--api-key <secret>', "sent to the backend in place of the consumer's key"],
   }),
+  headers: since(3, headersSchema.nullish(), {
+    description: 'Headers to set on each request, such as `Authorization`. Their values are never shown again.',
+  }),
   timeout: since(1, durationSchema('10ms', '1h').optional(), {
-    description: 'How long the backend may take to start its answer: a duration, or seconds. Default: 30s.',
+    description:
+      'How long the backend may take to start its answer: a duration, or seconds. Default: 30s, or 10m for a provider of models.',
     kind: 'duration',
     default: DEFAULT_UPSTREAM_TIMEOUT,
     flag: ['--timeout <duration>', 'how long the backend may take to start its answer'],
@@ -125,24 +128,54 @@ export const upstreamFields = {
     flag: ['--plan <id>', 'a plan that counts across all its callers'],
   }),
   currency: since(3, z.string().regex(MONEY_UNIT, { error: 'must be three capitals, such as USD or EUR' }).optional(), {
-    description: "The unit of its endpoints' prices. Default: `USD`.",
+    description: 'The unit of its prices. Default: `USD`.',
     default: DEFAULT_CURRENCY,
     storedDefault: null,
-    flag: ['--currency <code>', "the unit of its endpoints' prices (default: USD)"],
+    flag: ['--currency <code>', 'the unit of its prices (default: USD)'],
+  }),
+  protocol: since(3, choiceSchema(PROTOCOLS).nullish(), {
+    description: 'What the backend speaks. Weir then reads the model, method or tool from each request.',
+    flag: ['--protocol <name>', PROTOCOLS.join(', ')],
+  }),
+  undeclared: since(3, choiceSchema(['forward', 'refuse']).optional(), {
+    description:
+      '`refuse` answers 404 to a path that no endpoint declares. Default: `forward`, or `refuse` for a provider of models.',
+    default: 'forward',
+    storedDefault: null,
+    flag: ['--undeclared <what>', 'forward or refuse a path that no endpoint declares'],
   }),
   endpoints: since(1, endpointsSchema.optional(), { default: [], parts: endpointFields }),
+  operations: since(3, operationsSchema.optional(), {
+    description: 'The costs, prices and bounds of models, methods or tools.',
+    default: [],
+    storedDefault: null,
+  }),
 };
 
-export type Endpoint = z.output<typeof endpointSchema>;
-export type Upstream = Given<typeof upstreamFields> & UpstreamCounting;
+const PROVIDER_DEFAULTS = { timeout: '10m', undeclared: 'refuse' } as const;
+const USUAL_DEFAULTS = { timeout: DEFAULT_UPSTREAM_TIMEOUT, undeclared: 'forward' } as const;
 
-/** A call has one amount of each unit. */
-export const findPriceFaults = ({ endpoints = [], currency }: Pick<Upstream, 'endpoints' | 'currency'>) =>
-  endpoints.flatMap(({ price, meters }, at) => {
-    const unit = currency ?? DEFAULT_CURRENCY;
+/** The defaults that depend on the protocol. A model may think for minutes, and its provider's key opens much else. */
+export const protocolDefaults = (protocol: string | null | undefined) =>
+  isModelProtocol(protocol) ? PROVIDER_DEFAULTS : USUAL_DEFAULTS;
+
+export type Endpoint = z.output<typeof endpointSchema>;
+export type Upstream = Omit<Given<typeof upstreamFields>, 'headers'> & UpstreamCounting;
+
+/** What is wrong with an upstream whose fields are each valid alone. */
+export function findUpstreamFaults({ endpoints, operations, currency, protocol }: Upstream) {
+  const unit = currency ?? DEFAULT_CURRENCY;
+  const doubled = (endpoints ?? []).flatMap(({ price, meters }, at) => {
     const message = `stands beside a meter of ${unit}: keep the price if it is fixed, or else the meter`;
     return price && meters?.[unit] ? [{ path: `endpoints.${at}.price`, message }] : [];
   });
+  const unread = (isModelProtocol(protocol) ? [] : (operations ?? [])).flatMap((operation, at) => {
+    const field = TOKEN_FIELDS.find((name) => operation[name] !== undefined);
+    const message = 'is about tokens, so the upstream needs the protocol openai, anthropic or gemini';
+    return field ? [{ path: `operations.${at}.${field}`, message }] : [];
+  });
+  return [...doubled, ...unread];
+}
 
 /** Equal for two spellings of one prefix: `/`, or lower case without a trailing slash. */
 export function canonicalPrefix(pathPrefix = '/'): string {

@@ -3,9 +3,10 @@ import type { CompiledPlan } from './compiled-plan.js';
 import { type CompiledRule, overrideRule } from './compiled-rule.js';
 import { priceUnder } from './coverage.js';
 import type { Overrides } from './overrides.js';
+import { OPERATION_SOURCE } from './per.js';
 import { HOUR } from './period.js';
 import { findDeadSpot, parameterNames, samplePath } from './route-pattern.js';
-import type { DeclaredEndpoint } from './router.js';
+import type { DeclaredEndpoint } from './declared-endpoint.js';
 import { DEFAULT_TENANT } from './tenant-settings.js';
 import { countOf, formatCount, spellRate } from './rule-sentence.js';
 import { type EarlierPlan, restarts, resumes } from './restarts.js';
@@ -58,6 +59,8 @@ export interface Surroundings {
   dearEndpoints: DeclaredEndpoint[];
   /** Those that have meters or a price. */
   meteredEndpoints: DeclaredEndpoint[];
+  /** The units that its upstreams' protocols and operations give. Undefined if no upstream has a protocol or operations. */
+  operationUnits?: string[];
 }
 
 /** A rule is compared with this many of the dearest endpoints. */
@@ -89,7 +92,7 @@ function covers(plan: CompiledPlan, ruleIndex: number, endpoint: DeclaredEndpoin
 
 /** An endpoint that the rule covers and can never admit. */
 function tooDear(plan: CompiledPlan, ruleIndex: number, rule: CompiledRule, among: Omit<Surroundings, 'now'>) {
-  if (rule.algorithm === 'concurrency' || rule.soft || rule.prepaid) return undefined;
+  if (rule.algorithm === 'concurrency' || rule.soft || rule.prepaid || rule.operations) return undefined;
   for (const [tried, endpoint] of (rule.unit ? among.meteredEndpoints : among.dearEndpoints).entries()) {
     const fits = priceUnder(rule, endpoint) <= rule.capacity;
     if ((fits && !rule.unit) || tried === MAX_ENDPOINTS_TRIED) break;
@@ -111,7 +114,7 @@ const strayParameter = ({ per, patterns }: CompiledRule) =>
   );
 
 const paysFirst = (earlier: CompiledRule, rule: CompiledRule) =>
-  earlier.prepaid && earlier.unit === rule.unit && earlier.patterns.length === 0;
+  earlier.prepaid && earlier.unit === rule.unit && earlier.patterns.length === 0 && !earlier.operations;
 
 function* planWarnings({ plan, before, overridden, earlier }: Written & { kind: 'plan' }, surroundings: Surroundings) {
   const pathOf = (rule: CompiledRule, field: string) => `rules.${plan.rules.indexOf(rule)}.${field}`;
@@ -130,9 +133,15 @@ function* planWarnings({ plan, before, overridden, earlier }: Written & { kind: 
         message: neverPasses(rule, dear),
       };
     const { unit } = rule;
-    const { meteredEndpoints } = surroundings;
+    const { meteredEndpoints, operationUnits } = surroundings;
+    if (!operationUnits && (rule.operations || rule.per?.includes(OPERATION_SOURCE))) {
+      const message =
+        'is about operations, and no upstream has a protocol yet: only checks that give an operation have one';
+      yield { path: pathOf(rule, rule.operations ? 'operations' : 'per'), message };
+    }
     if (
       unit &&
+      !operationUnits?.includes(unit) &&
       meteredEndpoints.length < MAX_ENDPOINTS_TRIED &&
       !meteredEndpoints.some(({ estimates }) => estimates?.[unit] !== undefined)
     ) {

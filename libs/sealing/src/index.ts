@@ -59,4 +59,6 @@ export class Sealer {
 
 /** Stored data: these are part of what is sealed. */
 export const upstreamOwner = (tenantId: string, upstreamId: string) => `the upstream ${tenantId}/${upstreamId}`;
+export const headersOwner = (tenantId: string, upstreamId: string) =>
+  `${upstreamOwner(tenantId, upstreamId)}'s headers`;
 export const webhookOwner = (tenantId: string, webhookId: string) => `the webhook ${tenantId}/${webhookId}`;

@@ -66,6 +66,7 @@ const settingsSchema = z.object({
   WEIR_STORE_DEADLINE_MS: wholeNumber(10, 30_000).default(250),
   WEIR_MAX_OPEN_REQUESTS: wholeNumber(1, 10_000_000).optional(),
   WEIR_MAX_HELD_REQUESTS: wholeNumber(1, 1_000_000).default(10_000),
+  WEIR_MAX_BODY_MB: wholeNumber(1, 512).default(32),
   WEIR_MAX_RULE_VALUES: wholeNumber(1, 10_000_000).default(100_000),
   WEIR_TICKET_TIMEOUT_MS: wholeNumber(100, 3_600_000).default(600_000),
   WEIR_MAX_TICKETS: wholeNumber(1, 10_000_000).default(100_000),

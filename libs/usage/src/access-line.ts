@@ -15,6 +15,7 @@ export interface AccessLine {
   exempt?: true;
   method: string;
   path: string;
+  operation?: string;
   status: number;
   outcome: string;
   /** Why its key could not be used. */

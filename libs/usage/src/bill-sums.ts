@@ -1,3 +1,4 @@
+import { OPERATION_MARK } from './call.js';
 import type { Counts } from './counts.js';
 
 /** What a customer's calls that are billed alike have used of one unit. The unit '' is the calls themselves, and its amount their cost. */
@@ -5,6 +6,7 @@ export interface BillSum {
   tenantId: string;
   customerId: string;
   billedAt: number;
+  /** With the calls' operation after `OPERATION_MARK`, if they have one. */
   unit: string;
   admitted: number;
   refused: number;
@@ -28,14 +30,16 @@ export class BillSums {
 
   add(counts: Counts): void {
     if (!counts.customerId) return;
-    const calls = this.sumOf(counts, CALLS_UNIT);
+    const markAt = counts.endpoint.indexOf(OPERATION_MARK);
+    const operation = markAt < 0 ? '' : counts.endpoint.slice(markAt);
+    const calls = this.sumOf(counts, CALLS_UNIT + operation);
     calls.admitted += counts.admitted;
     calls.refused += counts.refused;
     calls.failed += counts.failed;
     calls.amount += counts.cost;
     calls.unbilled += counts.unbilled;
     for (const { unit, amount, estimated, overage } of counts.units ?? []) {
-      const sum = this.sumOf(counts, unit);
+      const sum = this.sumOf(counts, unit + operation);
       sum.amount += amount;
       sum.estimated += estimated;
       sum.overage += overage;

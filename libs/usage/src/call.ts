@@ -13,6 +13,12 @@ export interface Call {
   rateLimitId: string | null;
   /** The declared route or the rule's pattern that matched. Never the path itself, whose values have no bound. */
   endpoint: string | null;
+  /** Its model, method or tool, from a bounded set of names. */
+  operation?: string;
+  /** As the caller named it, for the history. */
+  sentOperation?: string;
+  /** For a batch of messages, each of which counts as a call. */
+  parts?: CallPart[];
   method: string;
   path: string;
   /** 0 when the client left before an answer. */
@@ -34,6 +40,15 @@ export interface Call {
   billedAt?: number;
 }
 
+/** The messages of a batch that have one operation. */
+export interface CallPart {
+  operation: string | undefined;
+  count: number;
+  cost: number;
+  /** Their price, by its currency. */
+  units: Record<string, number>;
+}
+
 /** A `billedAt` this near the end of a period marks a call that outlasted it, and is billed in the next as late usage. */
 export const SPILL_MS = 1;
 
@@ -47,6 +62,8 @@ export type CallLabels = Pick<
   | 'customerId'
   | 'rateLimitId'
   | 'endpoint'
+  | 'operation'
+  | 'parts'
   | 'outcome'
   | 'rule'
   | 'shadowRule'
@@ -77,5 +94,8 @@ export interface SampledCall extends Call {
 
 /** Counts have an issuer where they have a key, after this. No id holds a slash. */
 export const ISSUER_MARK = 'issuer/';
+
+/** Counts have an operation after their endpoint and this, and bills after their unit. No name holds a control character. */
+export const OPERATION_MARK = '\x1f';
 
 export const isErrorStatus = (status: number) => status === 0 || status >= 400;

@@ -8,6 +8,7 @@ export interface Counts {
   consumerApiKeyId: string;
   customerId: string;
   rateLimitId: string;
+  /** With the operation after `OPERATION_MARK`, if there is one. */
   endpoint: string;
   /** The rule that refused these calls, or the shadow rule that would have. */
   rule: string;

@@ -34,6 +34,7 @@ const sampledCallSchema = z.object({
   customerId: name,
   rateLimitId: name,
   endpoint: name,
+  operation: text.optional(),
   method: text,
   path: text,
   status: z.int().min(0).max(999),

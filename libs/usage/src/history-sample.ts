@@ -69,6 +69,7 @@ function copyOf(call: Call): SampledCall {
     customerId: call.customerId,
     rateLimitId: call.rateLimitId,
     endpoint: call.endpoint,
+    operation: call.sentOperation ?? call.operation,
     method: call.method,
     path: call.path,
     status: call.status,

@@ -16,8 +16,9 @@ import {
   KEY,
   TOTAL_MICROS,
 } from './batch-format.js';
-import { type Bill, type Call, type CallLabels, isErrorStatus, ISSUER_MARK } from './call.js';
+import { type Bill, type Call, type CallLabels, isErrorStatus, ISSUER_MARK, OPERATION_MARK } from './call.js';
 import { type Counts, decodeCounts } from './counts.js';
+import { billsOfParts } from './parts.js';
 
 /** These keep the encoding of one batch to about a millisecond. */
 const MAX_ROWS = 4096;
@@ -54,34 +55,16 @@ export class Tally {
   add(call: Call | null): void {
     this.calls++;
     if (!call) return;
-    const { counts } = this;
-    const row = this.rowFor(call);
-    const at = Math.floor(call.at - this.origin);
-    if (at > counts[row + LAST_AT]!) counts[row + LAST_AT] = at;
-    if (call.outcome === 'refused') {
-      counts[row + REFUSED]!++;
-      return;
-    }
-    const micros = call.durationMs > 0 ? Math.round(call.durationMs * 1000) : 0;
-    counts[row + ADMITTED]!++;
-    if (call.shadowRule) counts[row + SHADOW_REFUSED]!++;
-    if (isErrorStatus(call.status)) counts[row + FAILED]!++;
-    counts[row + COST]! += call.cost;
-    counts[row + TOTAL_MICROS]! += micros;
-    if (micros > counts[row + MAX_MICROS]!) counts[row + MAX_MICROS] = micros;
+    if (!call.parts) this.count(call, call.operation, 1, call.cost);
+    else for (const { operation, count, cost } of call.parts) this.count(call, operation, count, cost);
   }
 
   /** It takes a place in the sequence, as a call does. */
-  addBill(call: CallLabels, { unbilled, uses }: Bill): void {
+  addBill(call: CallLabels, bill: Bill): void {
     this.calls++;
-    const row = this.rowFor(call);
-    if (unbilled) this.unbilled.set(row, (this.unbilled.get(row) ?? 0) + unbilled);
-    for (const use of uses) {
-      const name = this.indexOf(use.unit);
-      const id = row * 2 ** INDEX_BITS + name;
-      const [, , amount = 0, overage = 0, estimated = 0] = this.units.get(id) ?? [];
-      this.units.set(id, [row, name, amount + use.amount, overage + use.overage, estimated + use.estimated]);
-    }
+    const { parts } = call;
+    if (!parts) this.bill(this.rowFor(call, call.operation), bill);
+    else billsOfParts(parts, bill).forEach((own, at) => this.bill(this.rowFor(call, parts[at]!.operation), own));
   }
 
   encoded(): EncodedCounts {
@@ -97,7 +80,35 @@ export class Tally {
     };
   }
 
-  private rowFor(call: CallLabels): number {
+  private count(call: Call, operation: string | undefined, count: number, cost: number): void {
+    const { counts } = this;
+    const row = this.rowFor(call, operation);
+    const at = Math.floor(call.at - this.origin);
+    if (at > counts[row + LAST_AT]!) counts[row + LAST_AT] = at;
+    if (call.outcome === 'refused') {
+      counts[row + REFUSED]! += count;
+      return;
+    }
+    const micros = call.durationMs > 0 ? Math.round(call.durationMs * 1000) : 0;
+    counts[row + ADMITTED]! += count;
+    if (call.shadowRule) counts[row + SHADOW_REFUSED]! += count;
+    if (isErrorStatus(call.status)) counts[row + FAILED]! += count;
+    counts[row + COST]! += cost;
+    counts[row + TOTAL_MICROS]! += micros * count;
+    if (micros > counts[row + MAX_MICROS]!) counts[row + MAX_MICROS] = micros;
+  }
+
+  private bill(row: number, { unbilled, uses }: Bill): void {
+    if (unbilled) this.unbilled.set(row, (this.unbilled.get(row) ?? 0) + unbilled);
+    for (const use of uses) {
+      const name = this.indexOf(use.unit);
+      const id = row * 2 ** INDEX_BITS + name;
+      const [, , amount = 0, overage = 0, estimated = 0] = this.units.get(id) ?? [];
+      this.units.set(id, [row, name, amount + use.amount, overage + use.overage, estimated + use.estimated]);
+    }
+  }
+
+  private rowFor(call: CallLabels, operation: string | undefined): number {
     const { counts } = this;
     if (counts.length === 0) this.origin = Math.floor(call.at / MINUTE) * MINUTE;
     const at = Math.floor(call.at - this.origin);
@@ -105,7 +116,7 @@ export class Tally {
     const key = this.indexOf(call.issuerId ? ISSUER_MARK + call.issuerId : call.consumerApiKeyId);
     const customer = this.indexOf(call.customerId);
     const plan = this.indexOf(call.rateLimitId);
-    const endpoint = this.indexOf(call.endpoint);
+    const endpoint = this.indexOf(operation ? (call.endpoint ?? '') + OPERATION_MARK + operation : call.endpoint);
     const rule = this.indexOf(call.outcome === 'refused' ? call.rule : call.shadowRule);
     const minute = Math.floor(at / MINUTE);
 

@@ -3,6 +3,7 @@ const SAMPLE_FILES = {
   '/limit-table/import': 'rateLimitId,limit,period\nimported,5,hour\n',
   '/consumer-api-key/import': 'secretSha256\n',
   '/config/apply': 'rateLimits:\n  - { rateLimitId: applied, limit: 5, period: hour }\n',
+  '/upstream/{id}/import-prices': 'operation,price\nsearch,0.5\n',
   '/upstream/{id}/import-openapi': 'openapi: 3.0.0\npaths:\n  /orders:\n    get: {}\n',
 };
 

@@ -218,7 +218,6 @@ test('a prepaid plan is written, and credits are added, spent, shown to the part
   await tab.see('12.43 USD', tab.region('Credits'));
   await tab.see('order-7', tab.region('History of credits'));
   await tab.expectAccessible();
-  await tab.page.screenshot({ path: '/tmp/c1.png', fullPage: true }); //SHOT
 
   const gateway = await stack.addGateway({ WEIR_ADMIN_URL: stack.admin.url });
   await stack.api.patch('/tenant/default', { settings: { selfService: true } });
@@ -228,7 +227,6 @@ test('a prepaid plan is written, and credits are added, spent, shown to the part
   await portal.keyboard.press('Enter');
   await portal.getByText('12.43').first().waitFor();
   await portal.waitForTimeout(2000);
-  await portal.screenshot({ path: '/tmp/c2.png', fullPage: true }); //SHOT
   expect(await portal.content()).not.toContain('order-7');
 
   await tab.fromMenu('Actions for order-7', 'Revoke');

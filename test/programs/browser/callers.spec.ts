@@ -34,7 +34,7 @@ test('an admin restricts a key, and moves keys to a header of their own', async 
   const key = await stack.api.create('consumer-api-key', { name: 'reports' });
   await tab.visit(`keys/${key.id}`);
   await tab.press('Edit');
-  await tab.press('Restrict endpoints or addresses');
+  await tab.press('Restrict endpoints, models or addresses');
   await tab.field('Allowed endpoints').fill('GET /reports/*');
   await tab.confirm('Save key');
 

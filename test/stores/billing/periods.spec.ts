@@ -19,7 +19,13 @@ test.concurrent('a period closes by itself, is announced, and no later edit chan
   await calls(key, 3);
   const { periodId } = await acme.current();
   const [row] = await acme.closed(1);
-  const figures = { billable: 3, units: { tokens: 30 }, overageByUnit: { tokens: 5 } };
+  const figures = {
+    billable: 3,
+    units: { tokens: 30 },
+    overageByUnit: { tokens: 5 },
+    paidFromCredits: {},
+    owed: { request: 3, tokens: 30 },
+  };
   expect(row).toMatchObject({
     periodId,
     complete: true,
@@ -113,7 +119,7 @@ test.concurrent('each plan that was held has a line, with the calls that it admi
   const { lastUpdated } = await moveAnchor(acme);
   const [row] = await acme.closed(1);
   expect(row).toMatchObject({ to: lastUpdated, rateLimitId: null, billable: 11 });
-  expect(row.lines).toEqual([
+  expect(row.lines.map(({ paidFromCredits, owed, ...line }) => line)).toEqual([
     { rateLimitId: 'pro', from: row.from, to: changes[0], billable: 2, units: { tokens: 20 }, overageByUnit: {} },
     {
       rateLimitId: 'small',

@@ -22,7 +22,7 @@ import { rulesOf } from './plans/plans.schemas.js';
 import { BILLING_FIELDS, reviewBilling, reviewPrepaidUpstreams } from './review-billing.js';
 import { type Reviewed, reviewNamesakes, reviewPrefixes, reviewRoutes } from './review-spelling.js';
 import { readSettings } from './tenants/stored-settings.js';
-import { loadDearEndpoints, loadMeteredEndpoints } from './upstreams/load-router.js';
+import { loadDearEndpoints, loadMeteredEndpoints, loadOperationUnits } from './upstreams/load-router.js';
 
 const MAX_WARNINGS = 100;
 const MAX_HISTORIES_READ = 20;
@@ -193,6 +193,7 @@ export async function review(write: Write): Promise<(Warning & { change: Change 
     now: now.getTime(),
     dearEndpoints: needsCosts ? await loadDearEndpoints(db, tenantId) : [],
     meteredEndpoints: needsCosts ? await loadMeteredEndpoints(db, tenantId) : [],
+    operationUnits: plans.length > 0 ? await loadOperationUnits(db, tenantId) : undefined,
   };
 
   const warnings = [];

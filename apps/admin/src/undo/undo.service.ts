@@ -1,5 +1,5 @@
 import { ConflictException, Injectable, NotFoundException, PreconditionFailedException } from '@nestjs/common';
-import { changedFields, isSameValue, isSignOfNewKey, listOf, mergeEdits, type Warning } from '#libs/policy';
+import { changedFields, isSameValue, listOf, mergeEdits, secretBehind, type Warning } from '#libs/policy';
 import type { Actor } from '../platform/auth/access.js';
 import { Database } from '../platform/database/database.js';
 import type { AuditEntry } from '../platform/database/generated/client.js';
@@ -21,10 +21,16 @@ const changedSince = (paths: string[]) =>
 
 const pathsBetween = (before: Snapshot, after: Snapshot) => changedFields({ before, after }).map(({ path }) => path);
 
-const KEY_NOT_RESTORED: Warning = {
-  path: 'apiKey',
-  message: 'is not put back, since the log holds no secrets: set it yourself if it should be as before',
-};
+/** A warning for each secret that an entry has replaced or removed. */
+const lostSecrets = (entry: Parameters<typeof changedFields>[0]): Warning[] =>
+  [
+    ...new Set(
+      changedFields(entry).flatMap((field) => (field.before || field.after ? (secretBehind(field) ?? []) : [])),
+    ),
+  ].map((path) => ({
+    path,
+    message: 'is not put back, since the log holds no secrets: set it yourself if it should be as before',
+  }));
 
 interface Undoing {
   editor: Editor;
@@ -59,8 +65,7 @@ async function undoUpdate(undoing: Undoing) {
   if (overtaken.length > 0) throw changedSince([...new Set(overtaken)]);
   if (isSameValue(wanted, stored)) throw cannotUndo('it has been put back already');
   const { warnings = [] } = await editor.update(tenantId, actor, id, stored, wanted);
-  const changedKey = changedFields(undoing).some(isSignOfNewKey);
-  return { message: 'The change was undone.', warnings: changedKey ? [KEY_NOT_RESTORED, ...warnings] : warnings };
+  return { message: 'The change was undone.', warnings: [...lostSecrets(undoing), ...warnings] };
 }
 
 async function undoCreation(undoing: Undoing) {
@@ -86,7 +91,7 @@ async function undoDeletion({ editor, tenantId, actor, id, noun, before }: Undoi
   const { warnings = [] } = await editor.create(tenantId, actor, before);
   return {
     message: `The ${noun} was created again.`,
-    warnings: before.hasApiKey ? [KEY_NOT_RESTORED, ...warnings] : warnings,
+    warnings: [...lostSecrets({ before, after: null }), ...warnings],
   };
 }
 

@@ -19,7 +19,7 @@ import { suggestCall } from '../resources/suggest-call.js';
 import { durationOrSeconds, repeated } from '../terminal/option-values.js';
 import { print, printJson } from '../terminal/output.js';
 import { type Columns, type Fields, printTable } from '../terminal/table.js';
-import { addKeyImportCommand, DRY_RUN, PREVIEW } from './uploads.js';
+import { addKeyImportCommand, addTableOptions, DRY_RUN, PREVIEW, type TableOptions } from './uploads.js';
 import { addDeliveryCommands } from './webhooks.js';
 
 const LIMIT_COLUMNS: Columns = {
@@ -63,6 +63,7 @@ export function addResources(program: Command): void {
   addCounterCommands(addResourceCommands(program, CUSTOMERS), CUSTOMERS);
   const upstreams = addResourceCommands(program, UPSTREAMS);
   addOpenApiImport(upstreams);
+  addPriceImport(upstreams);
   addCounterCommands(upstreams, UPSTREAMS);
   addCounterCommands(addResourceCommands(program, ISSUERS), ISSUERS, SUBJECT_FLAGS);
   addDeliveryCommands(addResourceCommands(program, WEBHOOKS));
@@ -126,4 +127,22 @@ function addOpenApiImport(upstreams: Command): void {
     const { dryRun, prune, basePath } = options;
     await upload(api, `${await pathOf(api, UPSTREAMS, id)}/import-openapi`, file, { dryRun, prune, basePath }, options);
   });
+}
+
+function addPriceImport(upstreams: Command): void {
+  const command = upstreams
+    .command('import-prices <id> <file>')
+    .description('fill its operations from a LiteLLM price list, or from a CSV, TSV or XLSX (- reads a pipe)')
+    .option(...DRY_RUN)
+    .option(...PREVIEW)
+    .option('--prune', 'remove the operations that the file does not have')
+    .option('--provider <name>', "whose models to read from a LiteLLM list (default: the upstream's protocol)");
+  remoteAction<TableOptions & { prune?: boolean; provider?: string }>(
+    addTableOptions(command),
+    async (api, options, id, file) => {
+      const { dryRun, prune, provider, sheet, column } = options;
+      const path = `${await pathOf(api, UPSTREAMS, id)}/import-prices`;
+      await upload(api, path, file, { dryRun, prune, provider, sheet, column }, options);
+    },
+  );
 }

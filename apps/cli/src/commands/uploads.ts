@@ -16,13 +16,13 @@ const PRUNE = [
 ] as const;
 const CONFIG_FILE = ['<file>', 'YAML or JSON, as `weir export weir.yaml` writes it (- reads a pipe)'] as const;
 
-interface TableOptions {
+export interface TableOptions {
   dryRun?: boolean;
   sheet?: string;
   column?: string[];
 }
 
-const addTableOptions = (command: Command) =>
+export const addTableOptions = (command: Command) =>
   command
     .option('--sheet <name>', 'which sheet, when a workbook has several tables')
     .option(

@@ -47,6 +47,7 @@ const FILTERS: Flag[] = [
   { field: 'customerId', flags: '--customer <id>', description: "only this customer's calls" },
   { field: 'rateLimitId', flags: '--plan <id>', description: 'only calls under this plan' },
   { field: 'endpoint', flags: '--endpoint <route>', description: 'only calls to this endpoint' },
+  { field: 'operation', flags: '--operation <name>', description: 'only calls to this model, method or tool' },
 ];
 const CALL_FILTERS: Flag[] = [
   ...FILTERS,
@@ -58,7 +59,13 @@ const CALL_FILTERS: Flag[] = [
 
 const LABELS = {
   ...{ TIME: 'time', KEY: 'consumerApiKeyId', 'KEY NAME': 'keyName', ISSUER: 'issuerId', CUSTOMER: 'customerId' },
-  ...{ 'CUSTOMER NAME': 'customerName', PLAN: 'rateLimitId', ENDPOINT: 'endpoint', RULE: 'rule' },
+  ...{
+    'CUSTOMER NAME': 'customerName',
+    PLAN: 'rateLimitId',
+    ENDPOINT: 'endpoint',
+    OPERATION: 'operation',
+    RULE: 'rule',
+  },
 };
 const MEASURES = {
   ...{ REQUESTS: 'requests', ADMITTED: 'admitted', REFUSED: 'refused', 'SHADOW-REFUSED': 'shadowRefused' },
@@ -81,7 +88,7 @@ export const CALL_COLUMNS: Columns = {
     'REFUSED BY': ({ reason, rule, shadowRule }) =>
       reason ?? rule ?? (shadowRule && `${shadowRule as string} (shadow)`),
     METHOD: 'method',
-    PATH: 'path',
+    PATH: ({ path, operation }) => (operation ? `${path as string} (${operation as string})` : path),
     'REQUEST ID': 'requestId',
   },
 };
@@ -104,8 +111,8 @@ export function addUsageCommand(program: Command): void {
   const counts = ['requests', 'admitted', 'refused', 'shadowRefused', 'failed', 'cost', 'overage'];
   const command = program
     .command('usage')
-    .description('count calls over time, or by key, issuer, customer, plan, endpoint or rule')
-    .option('--by <groups>', 'key, issuer, customer, plan, endpoint or rule, or several with commas')
+    .description('count calls over time, or by key, issuer, customer, plan, endpoint, operation or rule')
+    .option('--by <groups>', 'key, issuer, customer, plan, endpoint, operation or rule, or several with commas')
     .addOption(new Option('--interval <length>', 'the length of a row, in UTC (with --by: total)').choices(intervals))
     .addOption(new Option('--top <count>', 'rank by this count').choices(counts).conflicts('interval'))
     .option('-n, --limit <rows>', 'how many to rank (default: 10)', wholeNumber(1, 1000));

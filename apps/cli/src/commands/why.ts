@@ -9,6 +9,7 @@ import {
   type LimitRow,
   listOf,
   spellAmount,
+  spellOperations,
   spellOverride,
 } from '#libs/policy';
 import { type AdminApi, type Query, remoteAction } from '../remote/admin-api.js';
@@ -62,9 +63,12 @@ function keyFinding(key: FoundKey): string[] {
   return key.inactiveBecause === 'expired-key' ? [`The key ${describeKey(key)} expired at ${key.expiresAt}.`] : [];
 }
 
-function restrictionFindings({ allowedEndpoints, allowedAddresses }: FoundKey): string[] {
+function restrictionFindings({ allowedEndpoints, allowedOperations, allowedAddresses }: FoundKey): string[] {
   return [
     ...(allowedEndpoints?.length ? [`The key may call only ${listOf(allowedEndpoints)}.`] : []),
+    ...(allowedOperations?.length
+      ? [`The key may use ${spellOperations(allowedOperations)}, and no other operation.`]
+      : []),
     ...(allowedAddresses?.length ? [`The key works only from ${listOf(allowedAddresses)}.`] : []),
   ];
 }

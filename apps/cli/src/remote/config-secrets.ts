@@ -27,11 +27,16 @@ export async function readConfig(file: string): Promise<Uint8Array> {
   for (const warning of warnings) note(`warning: ${warning}`);
   if (!Array.isArray(document.upstreams)) return bytes;
   const upstreams = document.upstreams.map((upstream: unknown) => {
-    if (!isMapping(upstream) || typeof upstream.apiKey !== 'string') return upstream;
-    return {
-      ...upstream,
-      apiKey: filled(upstream.apiKey, `The apiKey of the upstream "${String(upstream.upstreamId)}"`),
-    };
+    if (!isMapping(upstream)) return upstream;
+    const fill = (secret: unknown, name: string) =>
+      typeof secret === 'string'
+        ? filled(secret, `The ${name} of the upstream "${String(upstream.upstreamId)}"`)
+        : secret;
+    const { apiKey, headers } = upstream;
+    const pairs =
+      isMapping(headers) &&
+      Object.entries(headers).map(([name, value]) => [name, fill(value, `header ${name}`)] as const);
+    return { ...upstream, apiKey: fill(apiKey, 'apiKey'), headers: pairs ? Object.fromEntries(pairs) : headers };
   });
   return Buffer.from(JSON.stringify({ ...document, upstreams }));
 }

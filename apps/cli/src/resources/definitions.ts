@@ -1,6 +1,7 @@
 import { InvalidArgumentError } from 'commander';
 import { customerFields, keyFields } from '#libs/consumers';
 import { EVENT_TYPES, formatCount, issuerFields, type Rule, ruleFields, spellRate, upstreamFields } from '#libs/policy';
+import { CommandError } from '../terminal/failure.js';
 import { amount, deadline, moment, repeated } from '../terminal/option-values.js';
 import type { Fields } from '../terminal/table.js';
 import { flagsOf } from './field-flags.js';
@@ -124,6 +125,13 @@ export const CUSTOMERS: Resource = {
   examples: ['create acme --name "Acme Ltd" --plan pro', 'update acme --no-enabled', 'limits acme'],
 };
 
+/** Commander's own error would repeat the argument, which may hold a secret. */
+function addHeader(line: string, earlier?: Record<string, string>): Record<string, string> {
+  const [, name, value] = /^([\w-]+):(.*)$/s.exec(line) ?? [];
+  if (!name) throw new CommandError('--header must be a name, a colon and a value, such as "Authorization: Bearer …".');
+  return { ...earlier, [name]: value!.trim() };
+}
+
 export const UPSTREAMS: Resource = {
   ...{ command: 'upstreams', noun: 'upstream', summary: 'manage upstreams: the backends behind the gateway' },
   ...{ thing: 'upstream', plural: 'upstreams', idField: 'upstreamId', idIsChosen: true },
@@ -131,8 +139,21 @@ export const UPSTREAMS: Resource = {
     ...{ UPSTREAM: 'upstreamId', PREFIX: 'pathPrefix', TARGET: 'url', TIMEOUT: 'timeout', PLAN: 'rateLimitId' },
     ENDPOINTS: ({ endpoints }) => (endpoints as unknown[]).length,
   },
-  flags: flagsOf(upstreamFields),
-  examples: ['create shop --target http://127.0.0.1:9000', 'import-openapi shop openapi.yaml --dry-run'],
+  flags: [
+    ...flagsOf(upstreamFields),
+    {
+      field: 'headers',
+      flags: '--header <name: value>',
+      description: 'a header to set on each request, in place of its earlier ones; may be repeated',
+      parse: addHeader,
+      clearable: true,
+    },
+  ],
+  examples: [
+    'create shop --target http://127.0.0.1:9000',
+    'import-openapi shop openapi.yaml --dry-run',
+    'import-prices openai prices.csv --dry-run',
+  ],
 };
 
 export const ISSUERS: Resource = {

@@ -8,6 +8,7 @@ export interface FoundKey {
   secretPrefix: string;
   customerId: string | null;
   allowedEndpoints?: string[] | null;
+  allowedOperations?: string[] | null;
   allowedAddresses?: string[] | null;
   expiresAt: string | null;
   inactiveBecause?: InactiveReason;

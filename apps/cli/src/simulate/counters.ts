@@ -4,6 +4,7 @@ import {
   type Counter,
   countersForRoute,
   isMoney,
+  OPERATION_SOURCE,
   parameterValue,
   type Route,
   routesMatched,
@@ -22,6 +23,7 @@ interface Context {
 function valueOf(source: string, { subject, rule }: Counter, { call, route, bindings }: Context): string | undefined {
   const name = source.slice(source.indexOf(':') + 1);
   if (source === 'address') return call.address && addressBucket(call.address);
+  if (source === OPERATION_SOURCE) return call.operation?.toLowerCase();
   if (source.startsWith('param:')) {
     const routes = routesMatched(
       bindings.find((binding) => binding.subject === subject)!,
@@ -47,6 +49,10 @@ function refine(counter: Counter, context: Context): Counter | undefined {
     return void notes.add(
       `The rule "${name}" counts open calls, and was skipped for lines without durationMs or request_time.`,
     );
+  const { operations } = counter.rule;
+  if (operations && !call.operation)
+    return void notes.add(`The rule "${name}" is for certain operations, and was skipped for lines without one.`);
+  if (operations && !operations.covers(call.operation!)) return undefined;
   if (!per && !unit) return counter;
   const amount = unit ? (route.endpoint?.estimates?.[unit] ?? call.units?.[unit]) : undefined;
   if (
@@ -78,7 +84,11 @@ function spendOf(call: LoggedCall, draft: Draft) {
     const subject = { tenantId: call.own!.tenantId, kind: 'address', id: addressBucket(call.address) } as const;
     counters.unshift({ subject, rateLimitId: '', rule: draft.anonymousRule, endpoint: undefined });
   }
-  return { counters, cost: isStranger ? 1 : route!.endpoint ? route!.cost : (call.cost ?? 1) };
+  if (isStranger) return { counters, cost: 1 };
+  const { operations, upstream } = route!.mount ?? {};
+  const ownCost =
+    call.operation && upstream?.protocol ? (operations?.match(call.operation)?.cost ?? call.cost) : undefined;
+  return { counters, cost: ownCost ?? (route!.endpoint ? route!.cost : (call.cost ?? 1)) };
 }
 
 /** What a call spends under the draft. Undefined for a path that the gateway would answer with 400. */

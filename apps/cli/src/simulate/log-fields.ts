@@ -18,6 +18,7 @@ const NAMES = {
   cost: 'cost',
   units: 'units',
   values: 'values',
+  operation: 'operation',
   tenantId: 'tenantId',
   issuerId: 'issuerId',
   rateLimitId: 'rateLimitId',

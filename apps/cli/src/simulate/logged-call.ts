@@ -25,6 +25,7 @@ export interface LoggedCall {
   caller: string;
   method: string;
   target?: string;
+  operation?: string;
   address?: string;
   customerId?: string;
   status?: number;
@@ -112,6 +113,7 @@ export function toCall(
     caller,
     method: (textOf(fields.method) ?? line?.[1] ?? method ?? 'GET').toUpperCase(),
     target: target === '' ? '/' : target,
+    operation: textOf(fields.operation),
     address,
     customerId: textOf(fields.customer),
     status: wasRefused ? undefined : status,

@@ -1,6 +1,6 @@
 import { Text } from '@mantine/core';
 import { Undo2 } from 'lucide-react';
-import { changedFields, isSignOfNewKey } from '#libs/policy';
+import { changedFields, secretBehind } from '#libs/policy';
 import { api, byId } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { FieldChanges } from '../changes/field-changes.js';
@@ -20,7 +20,7 @@ function consequenceOf({ action, resourceType, before, after }: Schemas['AuditEn
     );
   return (
     action === 'update' &&
-    !changedFields({ before, after }).every(isSignOfNewKey) &&
+    !changedFields({ before, after }).every(secretBehind) &&
     'These are put back, unless one has been changed since:'
   );
 }
@@ -30,7 +30,7 @@ export function undoAction(entry: Schemas['AuditEntry']): Action | undefined {
   const consequence = consequenceOf(entry);
   if (!consequence) return undefined;
   const changed = entry.action === 'update' ? changedFields({ before: entry.after, after: entry.before }) : [];
-  const fields = changed.filter((field) => !isSignOfNewKey(field));
+  const fields = changed.filter((field) => !secretBehind(field));
   const undo = () => api.POST('/audit-log/{id}/undo', byId(entry.auditEntryId));
   const content = (
     <DialogForm onSubmit={undo} submitLabel="Undo" done="Undone." destructive={entry.action === 'create'}>
@@ -39,8 +39,10 @@ export function undoAction(entry: Schemas['AuditEntry']): Action | undefined {
         <FieldChanges fields={fields.slice(0, MOST_FIELDS_SHOWN)} />
         {fields.length > MOST_FIELDS_SHOWN && <Text size="xs">and {fields.length - MOST_FIELDS_SHOWN} more</Text>}
       </div>
-      {changed.some(isSignOfNewKey) && (
-        <Text size="sm">The backend's key was changed too. It is not put back, since the log holds no secrets.</Text>
+      {changed.some(secretBehind) && (
+        <Text size="sm">
+          The backend's key or headers were changed too. They are not put back, since the log holds no secrets.
+        </Text>
       )}
     </DialogForm>
   );

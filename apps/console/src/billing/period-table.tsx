@@ -1,6 +1,7 @@
 import { Anchor, Badge, Stack } from '@mantine/core';
 import type { ReactNode } from 'react';
 import { Link } from 'react-router';
+import { countOf } from '#libs/policy';
 import type { Schemas } from '../api/types.js';
 import { formatCount } from '../format/numbers.js';
 import { Muted, ResourceLink, WithNote } from '../ui/cells.js';
@@ -78,10 +79,29 @@ const CREDITS: Column<Row>[] = [
   { title: 'From credits', align: 'right', cell: (row) => <Amounts amounts={row.paidFromCredits} /> },
   { title: 'Owed after credits', align: 'right', cell: (row) => <Amounts amounts={owedBesideCredits(row)} /> },
 ];
+const OPERATIONS: Column<Row> = {
+  title: 'Operations',
+  cell: ({ operations }) =>
+    operations && (
+      <details>
+        <summary style={{ whiteSpace: 'nowrap' }}>{countOf(operations.length, 'operation')}</summary>
+        {operations.map(({ operation, admitted, units }) => (
+          <WithNote key={operation} note={[countOf(admitted, 'call'), ...describeAmounts(units)].join(', ')}>
+            {operation}
+          </WithNote>
+        ))}
+      </details>
+    ),
+};
 const REMARKS: Column<Row> = { title: 'Notes', cell: (row) => hasRemarks(row) && <Remarks row={row} /> };
 
 export function PeriodTable({ label, rows, empty }: { label: string; rows: Row[]; empty: ReactNode }) {
   const hasCredits = rows.some((row) => Object.keys(row.paidFromCredits).length > 0);
-  const columns = [...COLUMNS, ...(hasCredits ? CREDITS : []), rows.some(hasRemarks) && REMARKS];
+  const columns = [
+    ...COLUMNS,
+    ...(hasCredits ? CREDITS : []),
+    rows.some((row) => row.operations) && OPERATIONS,
+    rows.some(hasRemarks) && REMARKS,
+  ];
   return <DataTable label={label} rows={rows} rowKey={(row) => row.periodId} columns={columns} empty={empty} />;
 }

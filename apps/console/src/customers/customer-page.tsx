@@ -18,6 +18,7 @@ import { Panel } from '../ui/panel.js';
 import { Time } from '../ui/time.js';
 import { RecentCalls } from '../usage/call-list.js';
 import { SpendingPanel } from '../usage/spending-panel.js';
+import { OperationsUsage } from '../usage/operations-usage.js';
 import { TrafficPanel } from '../usage/traffic-panel.js';
 import { BillingPanel } from './billing.js';
 import { customerActions } from './customer-actions.js';
@@ -80,6 +81,7 @@ function CustomerDetails({ customer }: { customer: Schemas['Customer'] }) {
         />
         <CreditsPanels customerId={customerId} credits={credits} />
         <TrafficPanel holder={holder} />
+        <OperationsUsage holder={holder} />
         <SpendingPanel subject={subject} customerId={customerId} />
       </Columns>
       <Panel title="Keys" flush actions={<ActionButton action={newKey(customerId)} size="xs" variant="default" />}>

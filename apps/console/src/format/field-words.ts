@@ -15,7 +15,9 @@ const LABELS: Record<string, string> = {
   expiresAt: 'Expires',
   from: 'Read from',
   hasApiKey: 'Backend key',
+  headerNames: 'Backend headers',
   headers: 'Limit headers',
+  headersReplaced: 'Backend headers replaced',
   jwksUrl: 'URL of its keys',
   keySources: 'Where keys are looked for',
   maxStaleness: 'Longest time out of step',
@@ -31,6 +33,7 @@ const LABELS: Record<string, string> = {
   seesCustomer: "Sees all its customer's keys",
   selfService: 'Self-service',
   stripPrefix: 'Remove the prefix',
+  undeclared: 'Paths that no endpoint declares',
   upstreamHosts: 'Backend hosts',
   url: 'URL',
 };
@@ -39,6 +42,7 @@ const LABELS: Record<string, string> = {
 const ITEM_NOUNS: Record<string, string> = {
   rules: 'Rule',
   endpoints: 'Endpoint',
+  operations: 'Operation',
   meters: 'Meter',
   overrides: 'Override of',
   metadata: 'Metadata',
@@ -68,7 +72,7 @@ export function spellPath(path: string, whole?: unknown): string {
     const [step, next] = [steps[at]!, steps[at + 1]];
     descend(step);
     if (Object.hasOwn(ITEM_NOUNS, step) && next !== undefined) {
-      const isPosition = /^\d+$/.test(next) && (step === 'rules' || step === 'endpoints');
+      const isPosition = /^\d+$/.test(next) && ['rules', 'endpoints', 'operations'].includes(step);
       const item = descend(steps[++at]!);
       const name = !isPosition ? next : item === undefined ? undefined : itemName(item);
       words.push(

@@ -31,6 +31,7 @@ function KeyForm({ stored, forCustomer }: { stored?: Schemas['ApiKey']; forCusto
       seesCustomer: apiKey.seesCustomer ?? false,
       expiresAt: toLocalTime(expiresAt),
       allowedEndpoints: apiKey.allowedEndpoints ?? [],
+      allowedOperations: apiKey.allowedOperations ?? [],
       allowedAddresses: apiKey.allowedAddresses ?? [],
       billingAnchor: toLocalTime(apiKey.billingAnchor),
       metadata: toJsonText(apiKey.metadata),
@@ -41,6 +42,7 @@ function KeyForm({ stored, forCustomer }: { stored?: Schemas['ApiKey']; forCusto
       name: values.name.trim() || null,
       expiresAt: fromLocalTime(values.expiresAt),
       allowedEndpoints: listOrNull(values.allowedEndpoints),
+      allowedOperations: listOrNull(values.allowedOperations),
       allowedAddresses: listOrNull(values.allowedAddresses),
       billingAnchor: fromLocalTime(values.billingAnchor),
       metadata: fromJsonText('metadata', values.metadata) ?? {},
@@ -87,13 +89,18 @@ function KeyForm({ stored, forCustomer }: { stored?: Schemas['ApiKey']; forCusto
         />
       )}
       <MoreFields
-        label="Restrict endpoints or addresses"
-        inUse={Boolean(apiKey.allowedEndpoints ?? apiKey.allowedAddresses)}
+        label="Restrict endpoints, models or addresses"
+        inUse={Boolean(apiKey.allowedEndpoints ?? apiKey.allowedOperations ?? apiKey.allowedAddresses)}
       >
         <TagsInput
           label="Allowed endpoints"
           description="Such as GET /orders/*. Press Enter after each. Without any, all are allowed."
           {...form.getInputProps('allowedEndpoints')}
+        />
+        <TagsInput
+          label="Allowed operations"
+          description="Models, methods or tools, such as gpt-4o* or tools/call:search. Without any, all are allowed."
+          {...form.getInputProps('allowedOperations')}
         />
         <TagsInput
           label="Allowed addresses"

@@ -15,6 +15,7 @@ import { Panel } from '../ui/panel.js';
 import { Time } from '../ui/time.js';
 import { RecentCalls } from '../usage/call-list.js';
 import { SpendingPanel } from '../usage/spending-panel.js';
+import { OperationsUsage } from '../usage/operations-usage.js';
 import { TrafficPanel } from '../usage/traffic-panel.js';
 import { keyActions } from './key-actions.js';
 import { editKey } from './key-form.js';
@@ -45,6 +46,7 @@ function KeyDetails({ apiKey }: { apiKey: Schemas['ApiKey'] }) {
     Customer: <ResourceLink to="customers" id={customerId} none="None" />,
     'Self-service': apiKey.seesCustomer && customerId && "Sees all its customer's keys",
     'May call': apiKey.allowedEndpoints && <Mono>{apiKey.allowedEndpoints.join(', ')}</Mono>,
+    'May use': apiKey.allowedOperations && <Mono>{apiKey.allowedOperations.join(', ')}</Mono>,
     'Only from': apiKey.allowedAddresses && <Mono>{apiKey.allowedAddresses.join(', ')}</Mono>,
     'Last used': <Time value={apiKey.lastUsedAt} />,
     Expires: <Time value={apiKey.expiresAt} />,
@@ -79,6 +81,7 @@ function KeyDetails({ apiKey }: { apiKey: Schemas['ApiKey'] }) {
           }
         />
         <TrafficPanel holder={holder} />
+        <OperationsUsage holder={holder} />
         <SpendingPanel subject={subject} customerId={customerId} />
       </Columns>
       <RecentCalls holder={holder} />

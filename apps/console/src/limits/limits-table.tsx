@@ -14,6 +14,7 @@ function describe(limit: Schemas['Limit'], ownScope: Scope): string {
   return [
     `${limit.rateLimitId} / ${limit.rule}`,
     limit.endpoints?.join(', '),
+    limit.operations?.join(', '),
     isShared && (limit.upstreamId ? `shared with all callers of ${limit.upstreamId}` : 'shared with its customer'),
     spellOverride(limit, formatEnd),
     ...Object.entries(limit.values ?? {}).map(([source, value]) =>

@@ -1,6 +1,7 @@
 import { SimpleGrid } from '@mantine/core';
 import { Page } from '../layout/page.js';
 import { useSession } from '../session/session.js';
+import { OperationsUsage } from '../usage/operations-usage.js';
 import { TrafficPanel } from '../usage/traffic-panel.js';
 import { Attention } from './attention.js';
 import { FirstSteps } from './first-steps.js';
@@ -15,6 +16,7 @@ export function OverviewPage() {
       {isRoot && <Attention />}
       {canWrite && <FirstSteps />}
       <TrafficPanel />
+      <OperationsUsage />
       <SimpleGrid cols={{ base: 1, sm: 2 }} spacing="lg">
         <NearestLimit />
         <MostRefused />

@@ -162,7 +162,7 @@ export function RuleEditor({ form, index }: { form: UseFormReturnType<PlanDraft>
             {hasInput(draft, 'per') && (
               <TagsInput
                 label="Count per"
-                description="address, header:x-user-id, query:…, param:… or claim:…"
+                description="address, operation, header:x-user-id, query:…, param:…, claim:… or body:…"
                 placeholder={draft.per.length ? '' : 'One counter'}
                 {...input('per')}
               />
@@ -176,6 +176,14 @@ export function RuleEditor({ form, index }: { form: UseFormReturnType<PlanDraft>
               />
             )}
           </SimpleGrid>
+        </MoreFields>
+        <MoreFields label="Cover only some models or tools" inUse={draft.operations.length > 0}>
+          <TagsInput
+            label="Operations"
+            description="Such as gpt-4o* or tools/call:search. One that starts with ! is an exception."
+            placeholder={draft.operations.length ? '' : 'All calls'}
+            {...input('operations')}
+          />
         </MoreFields>
       </Stack>
     </Panel>

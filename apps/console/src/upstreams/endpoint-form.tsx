@@ -5,28 +5,11 @@ import { toNumber } from '../forms/values.js';
 import { fromMeterDrafts, MetersInput, toMeterDrafts } from './meters-input.js';
 import { CountInput } from '../forms/count-input.js';
 import { useEditor } from '../forms/use-editor.js';
-import { type Part } from '../forms/save-edit.js';
+import { editedPart } from './list-part.js';
 
 type Endpoint = Schemas['Endpoint'];
 
-/** The endpoint with the first of these routes that the upstream has. A new route finds it once a rename has been saved. */
-export function endpointPart(...routes: string[]): Part<Schemas['Upstream']> {
-  function indexIn({ endpoints }: Schemas['Upstream']): number {
-    const found = routes.map((wanted) => endpoints.findIndex(({ route }) => route === wanted));
-    return found.find((index) => index >= 0) ?? endpoints.length;
-  }
-  return {
-    pick: (upstream) => upstream.endpoints[indexIn(upstream)],
-    toPatch: (endpoint, upstream) => ({
-      endpoints: upstream.endpoints.toSpliced(indexIn(upstream), 1, ...(endpoint ? [endpoint as Endpoint] : [])),
-    }),
-    issuesAt: (upstream) => [`endpoints.${indexIn(upstream)}`, 'route'],
-  };
-}
-
 export function EndpointForm({ upstream, endpoint }: { upstream: Schemas['Upstream']; endpoint?: Endpoint }) {
-  /** Adding a route that the person could see is a mistake, for the API to refuse. It must not become an edit. */
-  const isListed = (route: string) => upstream.endpoints.some((each) => each.route === route);
   const form = useEditor({
     initialValues: {
       route: '',
@@ -48,8 +31,7 @@ export function EndpointForm({ upstream, endpoint }: { upstream: Schemas['Upstre
       description: values.description.trim() || undefined,
     }),
     edits: { type: 'upstream', id: upstream.upstreamId, opened: upstream },
-    partOf: ({ route }) =>
-      endpointPart(...(endpoint ? [endpoint.route] : []), ...(isListed(route.trim()) ? [] : [route.trim()])),
+    partOf: ({ route }) => editedPart('endpoints', upstream, endpoint, route),
   });
   return (
     <DialogForm form={form} onSubmit={form.save} submitLabel="Save endpoint" done="Endpoint saved.">

@@ -1,6 +1,6 @@
 import { Badge } from '@mantine/core';
 import { FileUp, Pencil, Plus } from 'lucide-react';
-import { toShown } from '#libs/policy';
+import { fullRoute, listOf, protocolRoutes, toShown } from '#libs/policy';
 import { api } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { UploadForm } from '../changes/upload-form.js';
@@ -13,7 +13,8 @@ import { type Column, DataTable } from '../ui/data-table.js';
 import { Empty, NoMatch } from '../ui/empty.js';
 import { FilterBar, SearchBox, useFilter } from '../ui/filters.js';
 import { Panel } from '../ui/panel.js';
-import { EndpointForm, endpointPart } from './endpoint-form.js';
+import { EndpointForm } from './endpoint-form.js';
+import { listPart } from './list-part.js';
 import { saveEdit } from '../forms/save-edit.js';
 
 const FEWEST_TO_SEARCH = 10;
@@ -27,10 +28,13 @@ const rowActions = (upstream: Schemas['Upstream'], endpoint: Schemas['Endpoint']
   confirmed({
     label: 'Remove endpoint',
     question: `Remove ${endpoint.route}?`,
-    consequence: 'Calls to it are still forwarded. Unless another endpoint matches them, they need a key and cost 1.',
+    consequence:
+      upstream.undeclared === 'refuse'
+        ? 'Unless another endpoint matches them, calls to it get a 404.'
+        : 'Calls to it are still forwarded. Unless another endpoint matches them, they need a key and cost 1.',
     run: (choices) =>
       saveEdit(
-        { type: 'upstream', id: upstream.upstreamId, opened: upstream, part: endpointPart(endpoint.route) },
+        { type: 'upstream', id: upstream.upstreamId, opened: upstream, part: listPart('endpoints', endpoint.route) },
         [endpoint, undefined],
         choices,
       ),
@@ -105,13 +109,21 @@ export function EndpointsPanel({ upstream }: { upstream: Schemas['Upstream'] }) 
   const actions = [importOpenApi(upstreamId), add].map((action) => (
     <ActionButton key={action.label} action={action} size="xs" variant="default" />
   ));
+  const builtIn = protocolRoutes(upstream.protocol, upstream.url).map((route) => fullRoute(upstream.pathPrefix, route));
+  const others = upstream.undeclared === 'refuse' ? 'gets a 404' : 'is forwarded, at a cost of 1';
   const empty = (
-    <Empty title="No endpoints declared">
-      Every path is forwarded, at a cost of 1. Declare endpoints to price them, count them apart or make them public.
+    <Empty title={builtIn.length > 0 ? 'No other endpoints' : 'No endpoints declared'}>
+      Every {builtIn.length > 0 && 'other '}path {others}. Declare endpoints to price them, count them apart or make
+      them public.
     </Empty>
   );
   return (
-    <Panel title="Endpoints" flush actions={actions}>
+    <Panel
+      title="Endpoints"
+      description={builtIn.length > 0 ? `Its protocol declares ${listOf(builtIn)}.` : undefined}
+      flush
+      actions={actions}
+    >
       {(q || endpoints.length >= FEWEST_TO_SEARCH) && (
         <FilterBar>
           <SearchBox label="Search endpoints" />

@@ -14,7 +14,7 @@ export interface MeterDraft {
   estimate: number | string;
 }
 
-const SOURCES = ['llm', 'response-bytes', 'header:x-credits', 'json:usage.credits'];
+const SOURCES = ['llm', 'llm-input', 'llm-output', 'response-bytes', 'header:x-credits', 'json:usage.credits'];
 const FIRST_METER = { name: 'tokens', from: 'llm', estimate: 500 };
 
 export const toMeterDrafts = (meters: Meters = {}): MeterDraft[] =>

@@ -1,6 +1,15 @@
-import { PasswordInput, SimpleGrid, Switch, TextInput } from '@mantine/core';
+import { PasswordInput, Select, SimpleGrid, Switch, Textarea, TextInput } from '@mantine/core';
 import { Pencil, Plus } from 'lucide-react';
-import { countOf, movedRoute, strandedEndpoints, upstreamFields, withDefaults } from '#libs/policy';
+import {
+  countOf,
+  movedRoute,
+  protocolDefaults,
+  PROTOCOLS,
+  strandedEndpoints,
+  upstreamFields,
+  withDefaults,
+} from '#libs/policy';
+import { ApiError } from '../api/api-error.js';
 import { api } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { createOrSave, IdInput } from '../forms/create-or-save.js';
@@ -10,16 +19,32 @@ import { MoreFields } from '../forms/more-fields.js';
 import { PlanSelect } from '../forms/resource-selects.js';
 import type { Action } from '../ui/actions.js';
 import { pathTo } from '../ui/cells.js';
+import { PROTOCOL_LABELS } from './protocols.js';
 import { useEditor } from '../forms/use-editor.js';
 
-/** Endpoints have a form of their own. */
-const { endpoints: _endpoints, ...FIELDS } = upstreamFields;
+/** Endpoints and operations have forms of their own. */
+const { endpoints: _endpoints, operations: _operations, headers: _headers, ...FIELDS } = upstreamFields;
+
+const PROTOCOL_CHOICES = PROTOCOLS.map((value) => ({ value, label: PROTOCOL_LABELS[value] }));
+
+/** Undefined for none, which leaves the stored ones as they are. */
+function readHeaders(text: string): Record<string, string> | undefined {
+  const lines = text.split('\n').filter((line) => line.trim());
+  const pairs = lines.map(
+    (line) => /^\s*([\w-]+)\s*:\s*(.*?)\s*$/s.exec(line)?.slice(1) as [string, string] | undefined,
+  );
+  const issue = { path: 'headers', message: 'must have a name, a colon and a value on each line' };
+  if (pairs.includes(undefined)) throw new ApiError(400, `headers ${issue.message}`, [issue]);
+  return pairs.length > 0 ? Object.fromEntries(pairs as [string, string][]) : undefined;
+}
 
 function UpstreamForm({ upstream }: { upstream?: Schemas['Upstream'] }) {
   const initialValues = {
     ...toInputs(FIELDS, upstream),
     rateLimitId: upstream?.rateLimitId ?? null,
     encodedSlashes: upstream?.encodedSlashes === 'literal',
+    protocol: upstream?.protocol ?? null,
+    headers: '',
     movesEndpoints: true,
   };
   const { upstreamId, rateLimitId, rewritePaths, preserveHost, encodedSlashes } = initialValues;
@@ -35,11 +60,18 @@ function UpstreamForm({ upstream }: { upstream?: Schemas['Upstream'] }) {
         moved.has(each) ? { ...each, route: movedRoute(each.route, upstream.pathPrefix, body.pathPrefix) } : each,
       );
       // A blank key leaves the stored one as it is.
-      return { ...body, endpoints, apiKey: given.apiKey };
+      return { ...body, endpoints, apiKey: given.apiKey, headers: readHeaders(values.headers) };
     },
     edits: upstream && { type: 'upstream', id: upstreamId, opened: upstream },
     create: (body) => api.POST('/upstream/create', { body }),
   });
+  /** What still has the old protocol's default gets the new one's. */
+  function chooseProtocol(protocol: string | null) {
+    const [from, to] = [protocolDefaults(form.values.protocol), protocolDefaults(protocol)];
+    if (form.values.timeout === from.timeout) form.setFieldValue('timeout', to.timeout);
+    if (form.values.undeclared === from.undeclared) form.setFieldValue('undeclared', to.undeclared);
+    form.setFieldValue('protocol', protocol as typeof initialValues.protocol);
+  }
   const stranded = strandedBy(form.values.pathPrefix);
   const outcome = createOrSave('Upstream', upstream, {
     idField: 'upstreamId',
@@ -54,6 +86,16 @@ function UpstreamForm({ upstream }: { upstream?: Schemas['Upstream'] }) {
         required
         data-autofocus
         {...form.getInputProps('url')}
+      />
+      <Select
+        label="Protocol"
+        description="Lets plans count by model, method or tool."
+        placeholder="None"
+        clearable
+        clearButtonProps={{ 'aria-label': 'Remove the protocol' }}
+        data={PROTOCOL_CHOICES}
+        {...form.getInputProps('protocol')}
+        onChange={chooseProtocol}
       />
       <SimpleGrid cols={2}>
         <TextInput label="Path prefix" description="The longest match wins." {...form.getInputProps('pathPrefix')} />
@@ -70,13 +112,28 @@ function UpstreamForm({ upstream }: { upstream?: Schemas['Upstream'] }) {
         label="Remove the prefix before forwarding"
         {...form.getInputProps('stripPrefix', { type: 'checkbox' })}
       />
+      <Switch
+        label="Refuse paths that no endpoint declares"
+        checked={form.values.undeclared === 'refuse'}
+        onChange={({ currentTarget }) => form.setFieldValue('undeclared', currentTarget.checked ? 'refuse' : 'forward')}
+      />
       <PasswordInput
         label="Backend key"
-        description="Sent as x-api-key in place of the consumer's key. It is never shown again."
+        description="Sent in place of the consumer's key, as x-api-key or in the protocol's own header. It is never shown again."
         placeholder={upstream?.hasApiKey ? 'Unchanged' : 'None'}
         autoComplete="new-password"
         {...form.getInputProps('apiKey')}
       />
+      <MoreFields label="Set headers for the backend" inUse={Boolean(upstream?.headerNames.length)}>
+        <Textarea
+          label="Backend headers"
+          description="One on each line, such as Authorization: Bearer …. They replace all stored ones, and are never shown again."
+          placeholder={upstream?.headerNames.length ? `Unchanged: ${upstream.headerNames.join(', ')}` : 'None'}
+          autoComplete="off"
+          spellCheck={false}
+          {...form.getInputProps('headers')}
+        />
+      </MoreFields>
       <MoreFields label="Limit all its callers together" inUse={rateLimitId !== null}>
         <PlanSelect
           label="Shared plan"

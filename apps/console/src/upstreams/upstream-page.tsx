@@ -1,4 +1,4 @@
-import { spellDuration } from '#libs/policy';
+import { isModelProtocol, spellDuration } from '#libs/policy';
 import { api, byId, useApi } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { HistoryPanel } from '../audit/audit-list.js';
@@ -13,31 +13,42 @@ import { Facts } from '../ui/facts.js';
 import { Panel } from '../ui/panel.js';
 import { Time } from '../ui/time.js';
 import { EndpointsPanel } from './endpoints-panel.js';
+import { OperationsPanel } from './operations-panel.js';
+import { PROTOCOL_LABELS } from './protocols.js';
 import { editUpstream } from './upstream-form.js';
 import { type Choices, saveEdit } from '../forms/save-edit.js';
 
 const PARENT = { label: 'Upstreams', to: '/upstreams' };
 
-const removeBackendKey = (opened: Schemas['Upstream'], choices: Choices) =>
+/** `change` is how the upstream's shown fields tell of it. */
+const removeSecret = (opened: Schemas['Upstream'], patch: object, change: [object, object], choices: Choices) =>
   saveEdit(
-    {
-      type: 'upstream',
-      id: opened.upstreamId,
-      opened,
-      part: { pick: (stored) => stored, toPatch: () => ({ apiKey: null }) },
-    },
-    [{ hasApiKey: true }, { hasApiKey: false }],
+    { type: 'upstream', id: opened.upstreamId, opened, part: { pick: (stored) => stored, toPatch: () => patch } },
+    change,
     choices,
   );
 
-const upstreamActions = (upstream: Schemas['Upstream'], { upstreamId, pathPrefix, hasApiKey } = upstream) => [
+const upstreamActions = (
+  upstream: Schemas['Upstream'],
+  { upstreamId, pathPrefix, hasApiKey, headerNames } = upstream,
+) => [
   hasApiKey &&
     confirmed({
       label: 'Remove backend key',
       question: `Remove the backend key of ${upstreamId}?`,
-      consequence: "The backend will get each consumer's own key instead.",
-      run: (choices) => removeBackendKey(upstream, choices),
+      consequence: isModelProtocol(upstream.protocol)
+        ? 'The provider will get no key.'
+        : "The backend will get each consumer's own key instead.",
+      run: (choices) => removeSecret(upstream, { apiKey: null }, [{ hasApiKey: true }, { hasApiKey: false }], choices),
       done: 'Backend key removed.',
+    }),
+  headerNames.length > 0 &&
+    confirmed({
+      label: 'Remove backend headers',
+      question: `Remove the backend headers of ${upstreamId}?`,
+      consequence: `The backend will no longer be sent ${headerNames.join(', ')}.`,
+      run: (choices) => removeSecret(upstream, { headers: null }, [{ headerNames }, { headerNames: [] }], choices),
+      done: 'Backend headers removed.',
     }),
   confirmed({
     label: 'Delete upstream',
@@ -52,6 +63,7 @@ const upstreamActions = (upstream: Schemas['Upstream'], { upstreamId, pathPrefix
 function UpstreamDetails({ upstream }: { upstream: Schemas['Upstream'] }) {
   const facts = {
     'Forwards to': <Mono>{upstream.url}</Mono>,
+    Protocol: upstream.protocol && PROTOCOL_LABELS[upstream.protocol],
     'Path prefix': <Mono>{upstream.pathPrefix}</Mono>,
     'Prefix is': upstream.stripPrefix ? 'Removed' : 'Kept',
     Redirects: upstream.rewritePaths && 'Get the prefix back, as do cookies',
@@ -60,6 +72,8 @@ function UpstreamDetails({ upstream }: { upstream: Schemas['Upstream'] }) {
     'Shared plan': upstream.rateLimitId && <ResourceLink to="plans" id={upstream.rateLimitId} />,
     Timeout: spellDuration(upstream.timeout),
     'Backend key': upstream.hasApiKey ? 'Set' : 'None',
+    'Backend headers': upstream.headerNames.length > 0 && <Mono>{upstream.headerNames.join(', ')}</Mono>,
+    'Other paths': upstream.undeclared === 'refuse' && 'Get a 404',
     Changed: <Time value={upstream.lastUpdated} />,
   };
   const actions = (
@@ -78,6 +92,7 @@ function UpstreamDetails({ upstream }: { upstream: Schemas['Upstream'] }) {
         }
       >
         {upstream.rateLimitId && <QuotaPanel subject={{ kind: 'upstream', id: upstream.upstreamId }} whyNone="" />}
+        <OperationsPanel upstream={upstream} />
         <EndpointsPanel upstream={upstream} />
       </Columns>
       <HistoryPanel type="upstream" id={upstream.upstreamId} />

@@ -65,6 +65,7 @@ export function CallList({ filters, limit, empty }: { filters: CallFilters; limi
         <WithNote note={<Mono>{call.requestId}</Mono>}>
           <Mono>
             {call.method} {call.path}
+            {call.operation && ` · ${call.operation}`}
           </Mono>
         </WithNote>
       ),

@@ -1,7 +1,7 @@
 import { countingSince, fullestLimit, spellRate } from '#libs/policy';
 import type { Holder, Schemas } from '../api/types.js';
 import { formatCount } from '../format/numbers.js';
-import { Mono, Muted } from '../ui/cells.js';
+import { Mono, Muted, WithNote } from '../ui/cells.js';
 import type { Column } from '../ui/data-table.js';
 import { Empty } from '../ui/empty.js';
 import { Ranking, RankedCaller } from './ranking.js';
@@ -19,7 +19,12 @@ export function SpendingPanel({ subject, customerId }: { subject: Counted; custo
   };
   const columns: Column<Schemas['UsageRow']>[] = [
     { title: 'Key', cell: (row) => <RankedCaller row={row} /> },
-    { title: 'Endpoint', cell: ({ endpoint }) => (endpoint ? <Mono>{endpoint}</Mono> : <Muted>Others</Muted>) },
+    {
+      title: 'Endpoint',
+      cell: ({ endpoint, operation }) => (
+        <WithNote note={operation}>{endpoint ? <Mono>{endpoint}</Mono> : <Muted>Others</Muted>}</WithNote>
+      ),
+    },
     { title: 'Calls', align: 'right', cell: (row) => formatCount(row.admitted) },
     {
       title: unit ?? 'Cost',
@@ -32,7 +37,7 @@ export function SpendingPanel({ subject, customerId }: { subject: Counted; custo
       title="What spent the quota"
       by="cost"
       unit={unit}
-      groupBy="key,issuer,endpoint"
+      groupBy="key,issuer,endpoint,operation"
       holder={holder}
       window={window}
       limit={10}

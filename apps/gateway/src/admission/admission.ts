@@ -94,10 +94,11 @@ export class Admission implements Ruling {
     this.charge.begin();
   }
 
-  /** For a call whose answer passes through this gateway. Undefined if its endpoint has no meters. */
+  /** For a call whose answer passes through this gateway. Undefined if nothing is to be read from it. */
   readAnswer(): MeterReading | undefined {
-    const meters = this.route.endpoint?.meters;
-    return (this.reading = meters && new MeterReading(meters));
+    const { estimates, model } = this.coverage;
+    const meters = estimates && this.route.endpoint?.meters;
+    return (this.reading = meters || model ? new MeterReading(meters ?? {}, model) : undefined);
   }
 
   answered(backendStatus: number): void {
@@ -136,6 +137,11 @@ export class Admission implements Ruling {
     callLog.record(this.inquiry, this, call, bill && { bill });
   }
 
+  /** For a call whose client has left, while its answer is still being read. */
+  endAfter(reading: Promise<void>, status: number): void {
+    this.services.settlements.track(reading.then(() => this.end(status)));
+  }
+
   /** Lets a call through whose end Weir will never hear of, so that its estimates stand. */
   endUnobserved(): void {
     this.begin();
@@ -153,12 +159,13 @@ export class Admission implements Ruling {
   /** What another gateway needs to end it. Undefined if only this one can. */
   toStub(): Stub | undefined {
     if (!this.charge.isInRedis) return undefined;
-    const { cost, estimates, pricedIn } = this.coverage;
+    const { cost, estimates, pricedIn, model } = this.coverage;
     return {
       call: this.describe(200),
       cost,
       estimates,
       pricedIn,
+      model,
       decision: this.decision,
       secretHash: this.secretHash(),
       monthEnd: this.monthEnd(),
@@ -196,7 +203,7 @@ export class Admission implements Ruling {
   }
 
   private describe(status: number): Call {
-    return this.services.callLog.describe(this.inquiry, this, status, this.at, this.coverage.terms);
+    return this.services.callLog.describe(this.inquiry, this, status, this.at, this.coverage);
   }
 
   private monthEnd(): number | undefined {

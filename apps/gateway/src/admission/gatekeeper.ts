@@ -15,10 +15,11 @@ import { isKeyFault, type KeyFault } from '../platform/outcomes.js';
 import { Admission } from './admission.js';
 import { HoldQueue } from './hold-queue.js';
 import type { Inquiry } from './inquiry.js';
+import { inspect, type Uninspected } from './inspect.js';
 import { CallLog } from './records/call-log.js';
 import { queues } from './refine.js';
 import { Revocations } from './revocations.js';
-import { cover, type Coverage, routeCaller, routeOrNothing } from './routing.js';
+import { cover, type Coverage, objectionTo, routeCaller, routeOrNothing } from './routing.js';
 import { type Objection, type Refusal, tightest } from './ruling.js';
 
 export interface Pending extends Inquiry {
@@ -80,6 +81,7 @@ export class Gatekeeper {
   private readonly judgeCaller = (inquiry: Pending, identity: KnownCaller): void => {
     const found = routeCaller(inquiry, identity);
     if ('outcome' in found) this.refuse(inquiry, identity, found);
+    else if ('bodyPaths' in found) this.inspect(inquiry, identity, found);
     else this.admit(inquiry, identity, found);
   };
 
@@ -91,12 +93,32 @@ export class Gatekeeper {
     if ((keyFault === 'missing-key' || stranger.mayPassKeyless) && route?.public) {
       const found = cover(inquiry, stranger, route);
       if ('outcome' in found) return this.refuse(inquiry, stranger, found);
-      return this.admit(inquiry, stranger, { ...found, counters: [...counters, ...found.counters] });
+      if ('bodyPaths' in found) return this.inspect(inquiry, stranger, found);
+      const free = found.messages?.every(({ isFree }) => isFree) && { amount: 1, isPart: true };
+      const own = counters.map((counter) => (free ? { ...counter, ...free } : counter));
+      return this.admit(inquiry, stranger, { ...found, counters: [...own, ...found.counters] });
     }
     this.charges.open({ tenant, counters, cost: 1, looksOnly: inquiry.cost === 0 }, ({ outcome, decision }) => {
       const shown = outcome === 'limited' ? outcome : keyFault;
       this.refuse(inquiry, stranger, { ...stranger, outcome: shown, route, decision, keyFault });
     });
+  }
+
+  /** A body may take minutes to arrive, so the request is then judged afresh, under the key and the plans of that moment. */
+  private inspect(inquiry: Pending, identity: Identity, uninspected: Uninspected): void {
+    const [{ route }, { open }] = [uninspected, this.shares];
+    const seat = inquiry.checkedFor ? undefined : open.enter(identity);
+    const refuse = (objection: Objection) => {
+      if (objection.outcome === 'crowded') this.fallbacks.note('crowded', objection.explanation);
+      this.refuse(inquiry, identity, objection);
+    };
+    if (typeof seat === 'string') return refuse({ outcome: 'crowded', explanation: seat, route });
+    void inspect(inquiry, identity, uninspected)
+      .finally(() => seat && open.leave(seat))
+      .then(
+        (inspection) => this.judge(Object.assign(inquiry, { inspection })),
+        (error: unknown) => refuse(objectionTo(error, route)),
+      );
   }
 
   private admit(inquiry: Pending, identity: Identity, coverage: Coverage): void {

@@ -1,6 +1,22 @@
 import type { Lease } from '#libs/limiter';
-import type { Units } from '#libs/policy';
-import type { Applicant } from '../directory/identity/identity.js';
+import type { Mount, Units } from '#libs/policy';
+import type { Applicant, Identity } from '../directory/identity/identity.js';
+import type { BodyValues } from '../protocols/body/body-values.js';
+import type { Findings } from '../protocols/protocol.js';
+
+/** What has been read from a request beyond its head. */
+export interface Inspection extends Findings {
+  /** The upstream that it was read for. */
+  mount: Mount | undefined;
+  values: BodyValues;
+}
+
+/** A request's body, for those that have it at hand. */
+export interface BodySource {
+  readonly isPresent: boolean;
+  /** Reads it the first time, and rejects with a `RequestFault`. `type` is its content type. */
+  read(identity: Identity): Promise<{ bytes: Buffer; type: string }>;
+}
 
 /** A request, whichever way it came in. */
 export interface Inquiry extends Applicant {
@@ -14,6 +30,11 @@ export interface Inquiry extends Applicant {
   readonly cost?: number;
   /** Estimates in place of the endpoint's, or beside them. */
   readonly units?: Units;
+  /** As a check names it. */
+  readonly operation?: string;
+  /** A check that names no path is for no endpoint. */
+  readonly isPathless?: boolean;
+  inspection?: Inspection;
   /** Each name, then its value. */
   readonly rawHeaders: string[];
   /** Whether the gateway will learn how and when the request ends. */
@@ -22,6 +43,7 @@ export interface Inquiry extends Applicant {
   readonly lease?: Lease;
   /** Whether a leaky bucket may hold the request. */
   readonly canWait: boolean;
+  body?(): BodySource;
   /** Undefined when the client's address is not known, and so cannot be limited. */
   address(): string | undefined;
 }

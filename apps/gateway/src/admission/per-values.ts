@@ -11,9 +11,10 @@ import type { Inquiry } from './inquiry.js';
 export const MAX_VALUES_PER_REQUEST = 8;
 
 export interface ValueContext {
-  inquiry: Pick<Inquiry, 'target' | 'rawHeaders' | 'headers' | 'address'>;
+  inquiry: Pick<Inquiry, 'target' | 'rawHeaders' | 'headers' | 'address' | 'inspection'>;
   identity: Identity;
   readings: PathReading[];
+  operation?: string;
   /** Where a path parameter may be named, the closest first. */
   routes(): { route: string; pattern: RoutePattern }[];
 }
@@ -62,7 +63,15 @@ const address: Reader = (_, { inquiry }) => {
   return known ? [addressBucket(known)] : [];
 };
 
-const READERS: Record<string, Reader> = { header, query, param, claim, address };
+/** Some frameworks let a query's parameter take the place of the body's field. */
+const body: Reader = (path, context) =>
+  [...(context.inquiry.inspection?.values.get(path) ?? []), ...query(path, context)].map((value) =>
+    value.trim().toLowerCase(),
+  );
+
+const operation: Reader = (_, context) => (context.operation ? [context.operation.toLowerCase()] : []);
+
+const READERS: Record<string, Reader> = { header, query, param, claim, address, body, operation };
 
 /** Each combination of the sources' values. It stops at one more than a request may have. */
 export function valuesOf(sources: string[], context: ValueContext): PerValues[] {

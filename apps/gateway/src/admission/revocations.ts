@@ -4,6 +4,7 @@ import { Injectable } from '@nestjs/common';
 import { Limiter } from '#libs/limiter';
 import { Directory, TOO_STALE } from '../directory/directory.js';
 import { TokenCallers } from '../directory/identity/token-callers.js';
+import type { Restricted } from '../directory/restrictions.js';
 import type { KeyFault } from '../platform/outcomes.js';
 import type { Ruling } from './ruling.js';
 
@@ -14,10 +15,9 @@ const WORK = Symbol('open work');
 export type Revocation = KeyFault | 'forbidden' | 'unavailable';
 
 /** An admitted request that has not ended: held, waiting for its backend, streaming, or a WebSocket. */
-export interface OpenWork {
+export interface OpenWork extends Restricted {
   /** Undefined until it is admitted. */
   readonly admission: (Ruling & { noteStillOpen(): void }) | undefined;
-  address(): string | undefined;
   /** `stopping` is for a held request whose gateway stops. */
   turnAway(reason: Revocation | 'stopping'): void;
 }

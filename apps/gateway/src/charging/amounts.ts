@@ -1,5 +1,6 @@
-import { type Counter, refundsStatus, type Units } from '#libs/policy';
+import { type Counter, INPUT_TOKENS, OUTPUT_TOKENS, refundsStatus, type Units, unitsOfTokens } from '#libs/policy';
 import type { Bill } from '#libs/usage';
+import type { ModelCall } from './meters/model-figures.js';
 
 /** What a call was admitted on. */
 export interface Quote {
@@ -8,6 +9,8 @@ export interface Quote {
   readonly estimates?: Units;
   /** The one of those that is a price. Like the cost, it is owed for any call that was let through. */
   readonly pricedIn?: string;
+  /** For a call to a model. */
+  readonly model?: ModelCall;
 }
 
 /** How a call that was let through has ended. */
@@ -32,6 +35,13 @@ export interface Amounts {
   unreported: string[];
 }
 
+/** Code that settles a call to a model gives its input and output, from which the rest follows. */
+export function withTokenUnits({ model }: Pick<Quote, 'model'>, given: Units): Units {
+  const [input, output = model?.mostOutput === 0 ? 0 : undefined] = [given[INPUT_TOKENS], given[OUTPUT_TOKENS]];
+  if (!model || input === undefined || output === undefined) return given;
+  return { ...unitsOfTokens({ input, cached: 0, written: 0, output }, model.tariff), ...given };
+}
+
 /** Without an ending, the call was never let through. */
 export function finalAmounts({ cost, estimates = {}, pricedIn }: Quote, ending: Ending | undefined): Amounts {
   const { status, figures, guesses } = ending ?? UNOBSERVED;
@@ -42,8 +52,9 @@ export function finalAmounts({ cost, estimates = {}, pricedIn }: Quote, ending: 
   return { wasServed: ending !== undefined, status, cost: ending ? cost : 0, units, unreported };
 }
 
-export function owedTo({ rule }: Counter, { status, cost, units }: Amounts): number {
+export function owedTo({ rule, isPart, amount }: Counter, { wasServed, status, cost, units }: Amounts): number {
   if (refundsStatus(rule, status)) return 0;
+  if (isPart) return wasServed ? amount! : 0;
   return rule.unit ? (units[rule.unit] ?? 0) : cost;
 }
 

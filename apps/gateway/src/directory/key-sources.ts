@@ -63,6 +63,8 @@ const inHeader = (header: string): KeySource => ({
   },
 });
 
+export const GOOGLE_KEY = inHeader('x-goog-api-key');
+
 const pairsOf = (target: string) => (target.includes('?') ? target.slice(target.indexOf('?') + 1).split('&') : []);
 const nameOf = (pair: string) => decodePercents(pair.split('=', 1)[0]!);
 

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import type { IssuerEntry, PlanEntry, ReadEntries } from '#libs/catalog';
+import type { IssuerEntry, PlanEntry, ReadEntries, UpstreamEntry } from '#libs/catalog';
 import { inSlices, pace } from '#libs/pacing';
 import {
   type Binding,
@@ -19,7 +19,7 @@ import {
   type Upstream,
   withDefaultSettings,
 } from '#libs/policy';
-import { type Sealer, upstreamOwner } from '#libs/sealing';
+import { headersOwner, type Sealer, upstreamOwner } from '#libs/sealing';
 import { KeySources } from './key-sources.js';
 
 /** An upstream with its URL taken apart. */
@@ -28,7 +28,9 @@ export interface Backend extends Upstream {
   /** Without a trailing slash. */
   basePath: string;
   timeoutMs: number;
-  /** Set when its `apiKey` cannot be decrypted, and so must not be sent. */
+  /** To set on each request: each name, then its value. Undefined for none. */
+  headers: string[] | undefined;
+  /** Set when its secrets cannot be decrypted. */
   sealFault: string | undefined;
 }
 
@@ -49,6 +51,8 @@ export interface Tenant {
   /** By the id of the upstream. Undefined when none has a plan. */
   upstreamPlans: Map<string, Binding> | undefined;
   keySources: KeySources;
+  /** It has a `gemini` upstream, and so also takes keys where Google's clients send them. */
+  takesGoogleKeys: boolean;
   /** Undefined for none. */
   issuers: TrustedIssuer[] | undefined;
   upstreamHosts: string[];
@@ -68,6 +72,7 @@ function toTenant(entry: Omit<ReadEntries['tenant'], 'upstreams'>, router: Route
     router,
     upstreamPlans: undefined,
     keySources: KeySources.of(settings.keySources),
+    takesGoogleKeys: router.mounts.some(({ upstream }) => upstream.protocol === 'gemini'),
     issuers: entry.issuers?.map(toIssuer),
     upstreamHosts: entry.upstreamHosts ?? [],
     anonymousRule: compileRule({ name: 'anonymous', algorithm: 'token-bucket', ...settings.anonymous }),
@@ -115,14 +120,14 @@ export class TenantCompiler {
     const router = new Router<Backend>();
     for (const json of [...upstreams, ...fallback]) {
       const id = `${tenantId} ${hash('sha256', json, 'base64')}`;
-      router.add(this.mounts.get(id)?.deref() ?? (await this.mount(id, tenantId, JSON.parse(json) as Upstream)));
+      router.add(this.mounts.get(id)?.deref() ?? (await this.mount(id, tenantId, JSON.parse(json) as UpstreamEntry)));
       if (upstreams.length > 1) await pace();
     }
     const upstreamPlans = entry.upstreamPlans && (await bindUpstreams(tenantId, router, entry.upstreamPlans));
     return { ...toTenant(entry, router), upstreamPlans: upstreamPlans ?? undefined };
   }
 
-  private async mount(id: string, tenantId: string, upstream: Upstream): Promise<Mount<Backend>> {
+  private async mount(id: string, tenantId: string, upstream: UpstreamEntry): Promise<Mount<Backend>> {
     const { origin, pathname } = new URL(upstream.url);
     const timeoutMs = durationMs(upstream.timeout ?? DEFAULT_UPSTREAM_TIMEOUT);
     const backend = {
@@ -130,7 +135,7 @@ export class TenantCompiler {
       origin,
       basePath: pathname.replace(/\/$/, ''),
       timeoutMs,
-      ...this.openKey(tenantId, upstream),
+      ...this.openSecrets(tenantId, upstream),
     };
     const mount = await inSlices(mounting(backend));
     this.mounts.set(id, new WeakRef(mount));
@@ -138,11 +143,16 @@ export class TenantCompiler {
     return mount;
   }
 
-  private openKey(tenantId: string, { upstreamId, apiKey }: Upstream): Pick<Backend, 'apiKey' | 'sealFault'> {
+  private openSecrets(tenantId: string, { upstreamId, apiKey, headers }: UpstreamEntry) {
     try {
-      return { apiKey: apiKey && this.sealer.open(apiKey, upstreamOwner(tenantId, upstreamId)), sealFault: undefined };
+      const text = headers && this.sealer.open(headers, headersOwner(tenantId, upstreamId));
+      return {
+        apiKey: apiKey && this.sealer.open(apiKey, upstreamOwner(tenantId, upstreamId)),
+        headers: text ? Object.entries(JSON.parse(text) as Record<string, string>).flat() : undefined,
+        sealFault: undefined,
+      };
     } catch (error) {
-      return { apiKey: null, sealFault: (error as Error).message };
+      return { apiKey: null, headers: undefined, sealFault: (error as Error).message };
     }
   }
 }

@@ -44,7 +44,7 @@ export class PublicServer {
     callLog: CallLog,
     addresses: ClientAddresses,
   ) {
-    this.services = { connections, connectionCap, callLog, addresses };
+    this.services = { connections, connectionCap, callLog, addresses, bodies: gatekeeper.shares.bodies };
     this.server = new GracefulServer(settings, { IncomingMessage: WebSocketAwareRequest });
     this.server.http.on('connection', connectionCap.admit);
     answerHalfClosed(this.server.http);

@@ -1,4 +1,4 @@
-import { endpointFields, type TenantSettings } from '#libs/policy';
+import { endpointFields, isSameValue, type TenantSettings } from '#libs/policy';
 import type { CreateCustomer } from '../../resources/customers/customers.schemas.js';
 import { blankDefaults } from '../../resources/field-forms.js';
 import type { CreateIssuer } from '../../resources/issuers/issuers.schemas.js';
@@ -37,24 +37,41 @@ const describeIssuer: Describe<CreateIssuer> = (before, after) => {
   return describeChange('issuer', (before ?? after)!.issuerId, fields(before), fields(after));
 };
 
-/** Endpoints are compared by route, in any order. An API key is compared but never shown. */
+/** Secrets are compared, but never shown. */
+function hiddenSecrets(
+  before: CreateUpstream | undefined,
+  after: CreateUpstream | undefined,
+  field: 'apiKey' | 'headers',
+) {
+  const isSet = (upstream: typeof before) => Object.keys(upstream?.[field] ?? {}).length > 0;
+  const old = isSet(before) ? '(hidden)' : null;
+  const isNew = after?.[field] !== undefined && !isSameValue(after[field], before?.[field]);
+  return { old, next: !isNew ? old : isSet(after) ? '(new, hidden)' : null };
+}
+
+/** Endpoints are compared by route and operations by pattern, in any order. */
 const describeUpstream: Describe<CreateUpstream> = (before, after) => {
-  const isNewKey = after?.apiKey !== undefined && after.apiKey !== before?.apiKey;
-  const fields = (upstream: typeof before, apiKey: string | null) =>
+  const [apiKey, headers] = [hiddenSecrets(before, after, 'apiKey'), hiddenSecrets(before, after, 'headers')];
+  const fields = (upstream: typeof before, side: 'old' | 'next') =>
     upstream && {
       ...upstreamEntry(upstream),
       upstreamId: null,
-      apiKey,
+      apiKey: apiKey[side],
+      headers: headers[side],
       endpoints: new Map(
         upstream.endpoints?.map(({ route, ...terms }) => [
           route,
           { ...blankDefaults(endpointFields, terms), cost: terms.cost ?? 1 },
         ]),
       ),
+      operations: new Map(
+        upstream.operations?.map(({ operation, ...terms }) => [
+          operation,
+          Object.keys(terms).length > 0 ? terms : 'declared',
+        ]),
+      ),
     };
-  const oldKey = before?.apiKey ? '(hidden)' : null;
-  const [old, next] = [fields(before, oldKey), fields(after, isNewKey ? '(new, hidden)' : oldKey)];
-  return describeChange('upstream', (before ?? after)!.upstreamId, old, next);
+  return describeChange('upstream', (before ?? after)!.upstreamId, fields(before, 'old'), fields(after, 'next'));
 };
 
 /** A PATCH, in which null removes a setting. */
@@ -67,8 +84,12 @@ function diffSettings(tenantId: string, stored: TenantSettings, wanted: TenantSe
 
 /** What it takes to make `stored` match `wanted`. A list that `wanted` does not have is left alone. */
 export function diffConfig(tenantId: string, stored: Config, wanted: Partial<Config>, prune: boolean) {
-  const storedEndpoints = new Map(stored.upstreams.map(({ upstreamId, endpoints }) => [upstreamId, endpoints]));
-  const upstreams = wanted.upstreams?.map((entry) => ({ endpoints: storedEndpoints.get(entry.upstreamId), ...entry }));
+  const storedUpstreams = new Map(stored.upstreams.map((upstream) => [upstream.upstreamId, upstream]));
+  // Imports fill these two lists, so a file that leaves one out keeps it.
+  const upstreams = wanted.upstreams?.map((entry) => {
+    const { endpoints, operations } = storedUpstreams.get(entry.upstreamId) ?? {};
+    return { endpoints, operations, ...entry };
+  });
   return {
     settings: diffSettings(tenantId, stored.settings, wanted.settings, prune),
     rateLimits: diffList(stored.rateLimits, wanted.rateLimits, prune, (plan) => plan.rateLimitId, describePlanChange),

@@ -52,10 +52,11 @@ export const customerEntry = (customer: CreateCustomer) =>
   withoutUnset(blankDefaults(customerFields, withAnchorInZone(customer)));
 export const issuerEntry = (issuer: CreateIssuer) => withoutUnset(blankDefaults(issuerFields, issuer));
 
-/** The prefix is always spelled out. So is an empty list of endpoints, since a file without one keeps those stored. */
+/** The prefix is always spelled out. So is an empty list of endpoints, or of a protocol's operations, since a file without one keeps those stored. */
 export function upstreamEntry(upstream: CreateUpstream) {
-  const { pathPrefix = '/', endpoints } = upstream;
-  return withoutUnset({ ...blankDefaults(plainUpstreamFields, upstream), pathPrefix, endpoints });
+  const { pathPrefix = '/', endpoints, protocol, operations } = upstream;
+  const fields = blankDefaults(plainUpstreamFields(protocol), upstream);
+  return withoutUnset({ ...fields, pathPrefix, endpoints, ...(protocol && { operations }) });
 }
 
 export function toDocument({ settings, rateLimits, customers, upstreams, issuers }: Config, only?: ConfigPart[]) {

@@ -15,9 +15,12 @@ import {
   exportQuerySchema,
   type OpenApiQuery,
   openApiQuerySchema,
+  type PricesQuery,
+  pricesQuerySchema,
 } from './config.schemas.js';
 import { ConfigService } from './config.service.js';
 import { OpenApiImportService } from './openapi/openapi-import.service.js';
+import { PriceImportService } from './prices/price-import.service.js';
 
 const [YAML, JSON_TYPE] = ['application/yaml', 'application/json'];
 
@@ -27,6 +30,7 @@ export class ConfigController {
   constructor(
     private readonly config: ConfigService,
     private readonly openApi: OpenApiImportService,
+    private readonly prices: PriceImportService,
   ) {}
 
   @Get('config')
@@ -68,5 +72,18 @@ export class ConfigController {
     @Body() file: Buffer,
   ) {
     return this.openApi.import(tenantId, actor, upstreamId, file, query);
+  }
+
+  @Post('upstream/:id/import-prices')
+  @Allow('admin')
+  @Upload("Fill an upstream's operations from a LiteLLM price list, or from a CSV, TSV or XLSX", MAX_DOCUMENT_BYTES)
+  importPrices(
+    @TenantId() tenantId: string,
+    @Caller() actor: Actor,
+    @Id() upstreamId: string,
+    @Query({ schema: pricesQuerySchema }) query: PricesQuery,
+    @Body() file: Buffer,
+  ) {
+    return this.prices.import(tenantId, actor, upstreamId, file, query);
   }
 }

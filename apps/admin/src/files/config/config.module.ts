@@ -7,10 +7,11 @@ import { UpstreamsModule } from '../../resources/upstreams/upstreams.module.js';
 import { ConfigController } from './config.controller.js';
 import { ConfigService } from './config.service.js';
 import { OpenApiImportService } from './openapi/openapi-import.service.js';
+import { PriceImportService } from './prices/price-import.service.js';
 
 @Module({
   imports: [PlansModule, CustomersModule, UpstreamsModule, IssuersModule, TenantsModule],
   controllers: [ConfigController],
-  providers: [ConfigService, OpenApiImportService],
+  providers: [ConfigService, OpenApiImportService, PriceImportService],
 })
 export class ConfigModule {}

@@ -1,5 +1,6 @@
 import { z } from 'zod';
-import { choiceSchema } from '#libs/policy';
+import { choiceSchema, textSchema } from '#libs/policy';
+import { importQuerySchema } from '../tables/table-query.js';
 import { previewFields, flagSchema } from '../uploads/upload-route.js';
 import { CONFIG_PARTS, type ConfigPart } from './config-document.js';
 
@@ -34,6 +35,16 @@ export const openApiQuerySchema = z.strictObject({
     .meta({ description: "Goes before each path, in place of the file's `basePath` or its first server's path." }),
 });
 
+export const pricesQuerySchema = importQuerySchema.extend({
+  prune: flagSchema('Remove the operations that the file does not have.'),
+  provider: textSchema(100)
+    .optional()
+    .meta({
+      description: "For a LiteLLM file: whose models to read, such as `groq`. Default: the upstream's protocol.",
+    }),
+});
+
+export type PricesQuery = z.output<typeof pricesQuerySchema>;
 export type ExportQuery = z.output<typeof exportQuerySchema>;
 export type ApplyQuery = z.output<typeof applyQuerySchema>;
 export type OpenApiQuery = z.output<typeof openApiQuerySchema>;

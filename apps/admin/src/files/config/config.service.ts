@@ -9,7 +9,7 @@ import { rulesOf } from '../../resources/plans/plans.schemas.js';
 import { PlansService } from '../../resources/plans/plans.service.js';
 import { readSettings } from '../../resources/tenants/stored-settings.js';
 import { TenantsService } from '../../resources/tenants/tenants.service.js';
-import { UpstreamKeys } from '../../resources/upstreams/upstream-keys.js';
+import { UpstreamSecrets } from '../../resources/upstreams/upstream-secrets.js';
 import { type ChangeReport, reportWrite } from '../uploads/change-report.js';
 import { Preview } from '../uploads/preview.js';
 import { readDocument } from '../uploads/read-document.js';
@@ -24,6 +24,7 @@ import type { ApplyQuery } from './config.schemas.js';
 import { parseConfig } from './parse-config.js';
 
 const CUSTOMERS_PER_QUERY = 2000;
+const SECRETS = ['apiKey', 'headers'] as const;
 
 /** A page at a time, because a query's answer takes many times the memory of the rows that it yields. */
 async function readCustomers(db: Queries, tenantId: string): Promise<Customer[]> {
@@ -35,8 +36,8 @@ async function readCustomers(db: Queries, tenantId: string): Promise<Customer[]>
   return customers;
 }
 
-/** Without `keys`, upstreams come without their secrets. */
-async function readStored(db: Queries, tenantId: string, keys?: UpstreamKeys) {
+/** Without `secrets`, upstreams come without their secrets. */
+async function readStored(db: Queries, tenantId: string, secrets?: UpstreamSecrets) {
   const where = { tenantId };
   const settings = await readSettings(db, tenantId);
   const plans = await db.plan.findMany({ where, orderBy: { rateLimitId: 'asc' } });
@@ -47,7 +48,7 @@ async function readStored(db: Queries, tenantId: string, keys?: UpstreamKeys) {
     settings,
     rateLimits: plans.map((plan) => ({ ...plan, rules: rulesOf(plan) })),
     customers: customers.map(showCustomer),
-    upstreams: upstreams.map((upstream) => ({ ...showUpstream(upstream), apiKey: keys?.read(upstream) })),
+    upstreams: upstreams.map((upstream) => ({ ...showUpstream(upstream), ...secrets?.read(upstream) })),
     issuers,
   };
   return { config, plans, customers, upstreams, issuers };
@@ -61,7 +62,7 @@ export class ConfigService {
     private readonly plans: PlansService,
     private readonly customers: CustomersService,
     private readonly upstreams: UpstreamsService,
-    private readonly upstreamKeys: UpstreamKeys,
+    private readonly upstreamSecrets: UpstreamSecrets,
     private readonly issuers: IssuersService,
     private readonly tenants: TenantsService,
   ) {}
@@ -91,7 +92,7 @@ export class ConfigService {
     prune: boolean,
     { warnings, preview }: { warnings: string[]; preview: Preview },
   ) {
-    const stored = await readStored(write.db, write.tenantId, this.upstreamKeys);
+    const stored = await readStored(write.db, write.tenantId, this.upstreamSecrets);
     const { settings, rateLimits, customers, upstreams, issuers } = diffConfig(
       write.tenantId,
       stored.config,
@@ -102,14 +103,17 @@ export class ConfigService {
     const oldCustomers = stored.customers.filter((customer) => customers.prune.has(customer.customerId));
     const oldUpstreams = stored.upstreams.filter((upstream) => upstreams.prune.has(upstream.upstreamId));
     const oldIssuers = stored.issuers.filter((issuer) => issuers.prune.has(issuer.issuerId));
-    for (const { upstreamId, apiKey } of oldUpstreams) {
-      if (apiKey) warnings.push(`Pruning the upstream "${upstreamId}" deletes its apiKey, which no export holds.`);
+    for (const upstream of oldUpstreams) {
+      for (const secret of SECRETS.filter((field) => upstream[field]))
+        warnings.push(`Pruning the upstream "${upstream.upstreamId}" deletes its ${secret}, which no export holds.`);
     }
 
-    // A report shows neither the key that comes nor the one that it replaces.
-    const storedKeys = new Map(stored.upstreams.map(({ upstreamId, apiKey }) => [upstreamId, apiKey]));
-    for (const { upstreamId, apiKey } of upstreams.save)
-      if (apiKey !== undefined) preview.add([upstreamId, apiKey, storedKeys.get(upstreamId)]);
+    // A report shows neither the secret that comes nor the one that it replaces.
+    const storedById = new Map(stored.upstreams.map((upstream) => [upstream.upstreamId, upstream]));
+    for (const { upstreamId, ...given } of upstreams.save) {
+      for (const secret of SECRETS.filter((field) => given[field] !== undefined))
+        preview.add([upstreamId, given[secret], storedById.get(upstreamId)?.[secret]]);
+    }
 
     await this.plans.save(write, rateLimits.save);
     if (settings.patch) await this.tenants.patch(write, { settings: settings.patch });

@@ -11,8 +11,8 @@ import { createUpstreamSchema } from '../../resources/upstreams/upstreams.schema
 import { type Config, configSchema } from './config-document.js';
 
 const ENOUGH_ISSUES = 100;
-const TEXT_FIELD = /Id$|^(name|description|apiKey|audience)$/;
-const NUMBER_FIELD = /^(version|limit|burst|cost|price|estimate|rejectStatus|maxAge)$/;
+const TEXT_FIELD = /Id$|^(name|description|apiKey|audience|operation)$/;
+const NUMBER_FIELD = /^(version|limit|burst|cost|price|\w+Price|max\w+Tokens|estimate|rejectStatus|maxAge)$/;
 
 /** `1000`, `1_000`, `1e6` or `0.25`. `1.000` may be a thousand. */
 const NUMBER = /^(?:(?![1-9]\d{0,2}\.\d{3}$)\d+\.\d+|\d+(?:_\d{3})*|\d(?:\.\d+)?[eE]\+?\d{1,2})$/;
@@ -28,6 +28,8 @@ const outlineSchema = configSchema.extend({
 /** YAML reads `customerId: 1001` as a number, and templates write `limit: "1000"` as text. */
 function retype(value: unknown, key = '', depth = 0): unknown {
   if (key === 'metadata' && isMapping(value) && depth === 3) return value;
+  if (key === 'headers' && isMapping(value))
+    return Object.fromEntries(Object.entries(value).map(([name, given]) => [name, retype(given, 'apiKey')]));
   if (Array.isArray(value)) return value.map((item) => retype(item, '', depth + 1));
   if (typeof value === 'string' && NUMBER_FIELD.test(key) && NUMBER.test(value))
     return Number(value.replaceAll('_', ''));
@@ -43,9 +45,10 @@ function parsePlan(entry: unknown) {
 
 function parseUpstream(entry: unknown) {
   // This is what `apiKey: $KEY` becomes when a template's variable is unset.
-  if (isMapping(entry) && entry.apiKey === null) {
+  if (isMapping(entry) && entry.apiKey === null)
     throw invalidField('apiKey', 'is empty: leave it out to keep the stored key, or remove that with PATCH');
-  }
+  if (isMapping(entry) && entry.headers === null)
+    throw invalidField('headers', 'is empty: leave it out to keep the stored ones, or write {} to remove them');
   return parseInput(createUpstreamSchema, entry);
 }
 

@@ -13,6 +13,7 @@ import { TableIssues } from '../tables/table-issues.js';
 import { importQuerySchema } from '../tables/table-query.js';
 import { decodeText } from '../uploads/decode-text.js';
 import { isMapping } from '../uploads/read-document.js';
+import { looksLikeJson, parseJson } from '../uploads/read-json.js';
 import { invalidFile } from '../uploads/refusals.js';
 import { flagSchema } from '../uploads/upload-route.js';
 import { readKeyCell } from './key-cells.js';
@@ -47,17 +48,6 @@ const isTooDeep = (value: unknown, depth = 0): boolean =>
   typeof value === 'object' &&
   value !== null &&
   (depth === MAX_JSON_DEPTH || Object.values(value).some((each) => isTooDeep(each, depth + 1)));
-
-/** The parser's own message would quote the file. */
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch (error) {
-    const position = /position (\d+)/.exec((error as Error).message)?.[1];
-    const place = position ? ` at line ${text.slice(0, Number(position)).split('\n').length}` : '';
-    throw invalidFile(`The file is not valid JSON${place}.`);
-  }
-}
 
 /** A list of keys, alone or as `apiKeys`, or one key on each line. */
 function* fromJson(text: string, issues: TableIssues): Generator<Given> {
@@ -159,9 +149,6 @@ function checkFields(number: number, given: Record<string, unknown>, issues: Tab
     return undefined;
   }
 }
-
-const looksLikeJson = (file: Buffer) =>
-  /^[^\w"[{]{0,100}[[{]/.test(file.toString('latin1', 0, 400).replaceAll('\0', ''));
 
 /** All of an import that needs no database. Faults are added to `issues`, and never repeat what a cell holds. */
 export async function readKeys(file: Buffer, query: KeyImportQuery) {

@@ -16,7 +16,16 @@ const fieldChangeSchema = z
 
 const changeSchema = z
   .object({
-    resource: z.enum(['rate-limit', 'customer', 'upstream', 'issuer', 'settings', 'endpoint', 'consumer-api-key']),
+    resource: z.enum([
+      'rate-limit',
+      'customer',
+      'upstream',
+      'issuer',
+      'settings',
+      'endpoint',
+      'operation',
+      'consumer-api-key',
+    ]),
     id: z.string(),
     name: z.string().nullable().optional().meta({ description: "A key's name." }),
     row: z.int().optional().meta({ description: "A key's row in the file." }),

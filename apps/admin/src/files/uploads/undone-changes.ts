@@ -1,5 +1,5 @@
 import { pace } from '#libs/pacing';
-import { changedFields, isSameValue, isSignOfNewKey } from '#libs/policy';
+import { changedFields, isSameValue, secretBehind } from '#libs/policy';
 import { chunksOf } from '../../platform/database/chunks.js';
 import { type EarlierEntry, earlierEntries } from '../../platform/writes/earlier-entries.js';
 import type { Change, Write } from '../../platform/writes/write.js';
@@ -29,9 +29,12 @@ function* undoneBy(change: Change, entries: EarlierEntry[], isKeptInFile: boolea
     .flatMap((entry) => changedFields(entry).map((field) => ({ ...field, entry })));
   if (edits.length === 0) return;
   const fields = changedFields(change as Parameters<typeof changedFields>[0]);
-  const keyEdit = fields.some(isSignOfNewKey) && edits.find(isSignOfNewKey);
-  if (keyEdit) yield `This undoes a change to ${what} by ${byWhom(keyEdit.entry)}: the file has another apiKey.`;
-  for (const { path, before, after } of fields.filter((field) => !isSignOfNewKey(field))) {
+  for (const secret of new Set(fields.map(secretBehind))) {
+    const edit = secret && edits.find((each) => secretBehind(each) === secret);
+    const another = secret === 'apiKey' ? 'another apiKey' : `other ${secret}`;
+    if (edit) yield `This undoes a change to ${what} by ${byWhom(edit.entry)}: the file has ${another}.`;
+  }
+  for (const { path, before, after } of fields.filter((field) => !secretBehind(field))) {
     const ofField = edits.filter((edit) => edit.path === path);
     const undone = ofField.find((edit) => isSameValue(edit.before, after));
     const edit = undone ?? (isKeptInFile ? ofField[0] : undefined);

@@ -10,7 +10,17 @@ const MOST_LABELS_IN_QUERY = 1000;
 
 /** Named one by one, so that a field that admins gain does not reach consumers by itself. */
 const SHOWN_FIELDS = [
-  ...(['time', 'requestId', 'consumerApiKeyId', 'keyName', 'method', 'path', 'endpoint', 'status'] as const),
+  ...([
+    'time',
+    'requestId',
+    'consumerApiKeyId',
+    'keyName',
+    'method',
+    'path',
+    'endpoint',
+    'operation',
+    'status',
+  ] as const),
   ...(['outcome', 'rule', 'reason', 'cost', 'responseTimeMs', 'represents'] as const),
 ];
 

@@ -4,7 +4,7 @@ import { Database, type Queries } from '../../platform/database/database.js';
 import { Prisma } from '../../platform/database/generated/client.js';
 import { ReportRunner } from '../../reports/report-runner.js';
 import { sqlTime } from '../../reports/spans.js';
-import type { ReportPlan } from '../../reports/usage/report-sql.js';
+import { ENDPOINT_SQL, type ReportPlan } from '../../reports/usage/report-sql.js';
 import type { Measures } from '../../reports/usage/usage.schemas.js';
 import { readHead, readRows, UsageService } from '../../reports/usage/usage.service.js';
 import { loadRouter } from '../../resources/upstreams/load-router.js';
@@ -26,14 +26,14 @@ function ownRows({ tenantId, consumerApiKeyId, customer }: Consumer): Prisma.Sql
 async function hiddenLabels(db: Queries, { tenantId, from, to }: ReportPlan, own: Prisma.Sql, router: Router) {
   if (!router.hasHidden) return [];
   const called = await db.$queryRaw<{ endpoint: string }[]>`
-    SELECT DISTINCT endpoint FROM "UsageCount"
-    WHERE "tenantId" = ${tenantId} AND ${own} AND "startsAt" >= ${sqlTime(from)} AND "startsAt" < ${sqlTime(to)} AND endpoint <> ''`;
+    SELECT DISTINCT ${ENDPOINT_SQL} AS endpoint FROM "UsageCount"
+    WHERE "tenantId" = ${tenantId} AND ${own} AND "startsAt" >= ${sqlTime(from)} AND "startsAt" < ${sqlTime(to)} AND ${ENDPOINT_SQL} <> ''`;
   return called.map(({ endpoint }) => endpoint).filter((label) => isHiddenRoute(label, router));
 }
 
 /** The tables as a consumer may know them. Filters apply to these, so they cannot be used to guess at what is left out. */
 function sourcesFor(own: Prisma.Sql, hidden: string[], units: string[]): ReportPlan['sources'] {
-  const isShown = sql`endpoint <> ALL(${hidden}::text[])`;
+  const isShown = sql`${ENDPOINT_SQL} <> ALL(${hidden}::text[])`;
   const labels = sql`"tenantId", span, "startsAt", "consumerApiKeyId", CASE WHEN ${isShown} THEN endpoint ELSE '' END AS endpoint`;
   return {
     // The rule of admitted calls is a shadow rule.

@@ -5,10 +5,10 @@ import { callsQuerySchema } from '../../reports/calls/calls.schemas.js';
 import { readGroups, usageQuerySchema } from '../../reports/usage/usage.schemas.js';
 import { STATEMENT_FORMATS } from '../statement/statement.js';
 
-const GROUPS = ['key', 'endpoint', 'rule'];
+const GROUPS = ['key', 'endpoint', 'operation', 'rule'];
 
 export const ownUsageQuerySchema = usageQuerySchema
-  .pick({ from: true, to: true, interval: true, consumerApiKeyId: true, endpoint: true, rule: true })
+  .pick({ from: true, to: true, interval: true, consumerApiKeyId: true, endpoint: true, operation: true, rule: true })
   .extend({
     groupBy: optionalParameter(
       z.string().refine((list) => readGroups(list).every((group) => GROUPS.includes(group)), {

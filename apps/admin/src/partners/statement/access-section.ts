@@ -1,10 +1,18 @@
-import { countOf, type InactiveReason, listOf, type Router, shownRoutes, spellTime } from '#libs/policy';
+import {
+  countOf,
+  type InactiveReason,
+  listOf,
+  type Router,
+  shownRoutes,
+  spellOperations,
+  spellTime,
+} from '#libs/policy';
 import type { ApiKey } from '../../platform/database/generated/client.js';
 import type { Section } from './statement.js';
 
 interface Access {
   inactiveBecause: InactiveReason | null;
-  key: Pick<ApiKey, 'expiresAt' | 'allowedEndpoints' | 'allowedAddresses'> | undefined;
+  key: Pick<ApiKey, 'expiresAt' | 'allowedEndpoints' | 'allowedOperations' | 'allowedAddresses'> | undefined;
   /** Of a customer. */
   exemptKeys: number;
 }
@@ -28,6 +36,8 @@ export function accessSection({ inactiveBecause, key, exemptKeys }: Access, rout
     inactiveBecause && `${INACTIVE[inactiveBecause]}, so every call gets a 401.`,
     !inactiveBecause && key?.expiresAt && `This key works until ${spellTime(key.expiresAt.getTime())}.`,
     key?.allowedEndpoints.length && endpointsSentence(key.allowedEndpoints, router),
+    key?.allowedOperations.length &&
+      `This key may use ${spellOperations(key.allowedOperations)}. Other models and tools get a 403.`,
     key?.allowedAddresses.length && `This key works only from ${listOf(key.allowedAddresses)}.`,
     exemptKeys > 0 && `You have ${countOf(exemptKeys, 'exempt key')}, to which no limit applies.`,
   ].filter((text) => typeof text === 'string');

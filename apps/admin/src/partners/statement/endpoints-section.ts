@@ -7,6 +7,7 @@ import {
   type DeclaredEndpoint,
   formatCount,
   groupBy,
+  hasUnit,
   indexOfAreas,
   listOf,
   type OverlapIndex,
@@ -61,11 +62,7 @@ function takenAlone(limits: Limit[]): Alone[] {
 function coveringLimits(request: Route, limits: Alone[]): Limit[] {
   return limits.filter(({ rule: { unit }, alone }) => {
     const isElsewhere = alone.subject.kind === 'upstream' && alone.subject.id !== request.mount!.upstream.upstreamId;
-    return (
-      !isElsewhere &&
-      (!unit || request.endpoint!.estimates?.[unit] !== undefined) &&
-      countersForRoute([alone], request).length > 0
-    );
+    return !isElsewhere && (!unit || hasUnit(request.endpoint!, unit)) && countersForRoute([alone], request).length > 0;
   });
 }
 
@@ -84,7 +81,11 @@ function declaredEntry(request: Route, limits: Alone[], neighbours: OverlapIndex
   const own = covering.filter(({ rule }) => rule.patterns.length > 0 || rule.unit);
   const tooSmall = covering.filter(
     ({ rule }) =>
-      !rule.soft && !rule.prepaid && rule.algorithm !== 'concurrency' && priceUnder(rule, endpoint) > rule.capacity,
+      !rule.soft &&
+      !rule.prepaid &&
+      !rule.operations &&
+      rule.algorithm !== 'concurrency' &&
+      priceUnder(rule, endpoint) > rule.capacity,
   );
   // Those that hold for every key come first, in case not all are named.
   const telling = tooSmall.toSorted((a, b) => Number(Boolean(a.onlyFor)) - Number(Boolean(b.onlyFor)));

@@ -15,6 +15,7 @@ import { creditsSection } from './credits-section.js';
 import { endpointsSection } from './endpoints-section.js';
 import { LimitList } from './limit-list.js';
 import { limitsSection } from './limits-section.js';
+import { operationsSection } from './operations-section.js';
 import { refusalSection } from './refusal-section.js';
 import type { Statement } from './statement.js';
 
@@ -81,6 +82,7 @@ export class StatementService {
       limitsSection(limits, now),
       creditsSection(limits, payer ? await this.credits.read(payer) : undefined),
       await endpointsSection(router, limits, holder?.key?.allowedEndpoints),
+      operationsSection(router, holder?.key?.allowedOperations),
       refusalSection(limits, settings, now),
     ];
     return {

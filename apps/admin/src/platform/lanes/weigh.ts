@@ -38,7 +38,7 @@ export async function isLargeTenant(
   const [{ rows, bytes }] = await db.$queryRaw<[{ rows: number; bytes: number }]>`
     SELECT count(*)::int AS rows, coalesce(sum(bytes), 0)::int AS bytes FROM (
       SELECT pg_column_size(rules) AS bytes FROM "Plan" WHERE "tenantId" = ${tenantId}
-      UNION ALL SELECT pg_column_size(endpoints) FROM "Upstream" WHERE "tenantId" = ${tenantId}
+      UNION ALL SELECT pg_column_size(endpoints) + coalesce(pg_column_size(operations), 0) FROM "Upstream" WHERE "tenantId" = ${tenantId}
       UNION ALL SELECT pg_column_size(overrides) + coalesce(pg_column_size(metadata), 0) FROM "Customer" WHERE "tenantId" = ${tenantId}
       UNION ALL SELECT 0 FROM "ApiKey" WHERE "tenantId" = ${tenantId} AND ${withKeys}
       LIMIT ${LIGHT_ROWS + 1}) parts`;

@@ -76,6 +76,7 @@ const tenantEntry = `left(translate(${tenantHead}::text, chr(10), ' '), -1)
   || ', "upstreams": [' || coalesce(chr(10) || (
     SELECT string_agg(replace(row_to_json(u)::text, chr(10), ' '), ',' || chr(10) ORDER BY "upstreamId") FROM (
       SELECT "upstreamId", url, "pathPrefix", "stripPrefix", "rewritePaths", "preserveHost", "encodedSlashes", currency, "apiKey", timeout, endpoints,
+        headers, protocol, undeclared, operations,
         "rateLimitId", generation, ${editedAt} AS "editedAt", ${epochMs('"createdAt"')} AS anchor
       FROM "Upstream" WHERE "tenantId" = t."tenantId") u) || chr(10), '') || ']}'`;
 
@@ -128,6 +129,7 @@ const SOURCES: Record<EntryKind, Source> = {
       overrides: `nullif(overrides::text, '{}')::json`,
       exempt: 'nullif(exempt, false)',
       allowedEndpoints: `nullif("allowedEndpoints", '{}')`,
+      allowedOperations: `nullif("allowedOperations", '{}')`,
       allowedAddresses: `nullif("allowedAddresses", '{}')`,
       expiresAt: epochMs('least(k."expiresAt", s."expiresAt")'),
       graceEndsAt: epochMs('s."expiresAt"'),

@@ -1,6 +1,6 @@
 import { entryName } from '#libs/catalog';
 import type { Logger } from '#libs/logging';
-import { SEALED_PREFIX, Sealer, upstreamOwner, webhookOwner } from '#libs/sealing';
+import { headersOwner, SEALED_PREFIX, Sealer, upstreamOwner, webhookOwner } from '#libs/sealing';
 import { type Settings, StartupError } from '#libs/settings';
 import type { Database } from '../database/database.js';
 import { isReadOnly } from '../database/faults.js';
@@ -10,6 +10,7 @@ import { enqueue } from './outbox.js';
 const { raw } = Prisma;
 const SEALED_COLUMNS = [
   { table: raw('"Upstream"'), idColumn: raw('"upstreamId"'), column: raw('"apiKey"'), ownerOf: upstreamOwner },
+  { table: raw('"Upstream"'), idColumn: raw('"upstreamId"'), column: raw('headers'), ownerOf: headersOwner },
   { table: raw('"Webhook"'), idColumn: raw('"webhookId"'), column: raw('secret'), ownerOf: webhookOwner },
 ];
 

@@ -17,7 +17,8 @@ const FIELDS: Record<ResourceType, Revisions> = {
   'rate-limit': { rules: { revision: 1, parts: ruleFields } },
   'consumer-api-key': keyFields,
   customer: customerFields,
-  upstream: upstreamFields,
+  // What is compared holds no secrets, so the names of headers stand for them.
+  upstream: { ...upstreamFields, headerNames: { revision: upstreamFields.headers.revision, default: [] } },
   issuer: issuerFields,
   tenant: { settings: { revision: 1, parts: settingFields }, quotas: { revision: 1, parts: quotaFields } },
   'admin-token': {},

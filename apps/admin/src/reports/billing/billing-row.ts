@@ -1,5 +1,5 @@
-import { REQUEST_UNIT, shownUnits, type TimeSpan, toSixPlaces } from '#libs/policy';
-import { type BillSum, CALLS_UNIT, PAID_MARK, SPILL_MS } from '#libs/usage';
+import { groupBy, REQUEST_UNIT, shownUnits, type TimeSpan, toSixPlaces } from '#libs/policy';
+import { type BillSum, CALLS_UNIT, OPERATION_MARK, PAID_MARK, SPILL_MS } from '#libs/usage';
 import { toIso } from '../spans.js';
 import type { BillingRow, BillingTotals } from './billing.schemas.js';
 import { type Account, firstOpenPeriod, type OpenPeriod, plansDuring } from './periods.js';
@@ -24,7 +24,8 @@ function totalsOf(usage: BillSum[]): BillingTotals {
   };
   const add = (sums: Map<string, number>, unit: string, amount: number) =>
     sums.set(unit, (sums.get(unit) ?? 0) + amount);
-  for (const { unit, admitted, refused, failed, amount, unbilled, estimated, overage } of usage) {
+  for (const { unit: stored, admitted, refused, failed, amount, unbilled, estimated, overage } of usage) {
+    const unit = stored.split(OPERATION_MARK, 1)[0]!;
     if (unit === CALLS_UNIT) {
       totals.admitted += admitted;
       totals.refused += refused;
@@ -60,6 +61,15 @@ function totalsOf(usage: BillSum[]): BillingTotals {
     paidFromCredits: inOrder(byUnit.paid),
     owed: inOrder(owed, true),
   };
+}
+
+function byOperation(usage: BillSum[]): BillingRow['operations'] {
+  const rows = [...groupBy(usage, ({ unit }) => unit.split(OPERATION_MARK)[1])].flatMap(([operation, own]) => {
+    const { admitted, billable, units, estimatedUnits } = totalsOf(own);
+    const isUsed = admitted !== 0 || Object.keys(units).length > 0;
+    return operation && isUsed ? { operation, admitted, billable, units, estimatedUnits } : [];
+  });
+  return rows.length > 0 ? rows.sort((a, b) => (a.operation < b.operation ? -1 : 1)) : undefined;
 }
 
 function notesOn({ createdAt }: Account, period: TimeSpan, notes: Note[]): string[] {
@@ -100,6 +110,7 @@ export function billingRow(
       const { billable, units, overageByUnit, paidFromCredits, owed } = totalsOf(usageByLine[at]!);
       return { rateLimitId, from: toIso(from), to: toIso(to), billable, units, overageByUnit, paidFromCredits, owed };
     }),
+    operations: byOperation(usage),
     late: totalsOf(usage.filter(({ billedAt }) => billedAt < period.from && period.from > account.createdAt)),
     notes: notesOn(account, period, notes),
   };

@@ -65,6 +65,17 @@ export const billingRowSchema = z
     lines: z
       .array(lineSchema)
       .meta({ description: 'One for each stretch of time on one plan. They add up to the row.' }),
+    operations: z
+      .array(
+        z.object({
+          operation: z.string(),
+          ...totalsSchema.pick({ admitted: true, billable: true, units: true, estimatedUnits: true }).shape,
+        }),
+      )
+      .optional()
+      .meta({
+        description: 'The part of the row that each model, method or tool accounts for. Absent if no call had one.',
+      }),
     late: totalsSchema.meta({
       description: 'The part of the row that comes from calls that were admitted in earlier periods.',
     }),

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { CALL_REASONS, choiceSchema, subjectSchema, textSchema } from '#libs/policy';
+import { CALL_REASONS, choiceSchema, operationNameSchema, subjectSchema, textSchema } from '#libs/policy';
 import { flagParameter, nextCursorSchema, optionalParameter, pageFields } from '../../platform/http/paging.js';
 import { timeSchema } from '../../platform/http/resource-fields.js';
 import { rangeFields } from '../../platform/http/time-range.js';
@@ -17,6 +17,7 @@ export const callsQuerySchema = z.strictObject({
   ...holderFields,
   subject: optionalParameter(subjectSchema),
   endpoint: optionalParameter(textSchema(1000)),
+  operation: optionalParameter(operationNameSchema),
   status: optionalParameter(statusSchema).meta({ description: 'A status such as `429`, or a class such as `5xx`.' }),
   outcome: optionalParameter(choiceSchema(OUTCOMES)),
   shadowRefused: flagParameter.meta({ description: 'Only admitted calls that a shadow rule would have refused.' }),
@@ -36,6 +37,7 @@ const callSchema = z
     method: z.string(),
     path: z.string().meta({ description: 'Without its query.' }),
     endpoint: z.string().nullable(),
+    operation: z.string().nullable().meta({ description: 'Its model, method or tool. `(batch)` for several.' }),
     status: z.int().meta({ description: '0 when the client left before an answer.' }),
     outcome: z.enum(OUTCOMES),
     rule: z.string().nullable().meta({ description: 'The rule that refused the call.' }),

@@ -59,6 +59,7 @@ function filtersOf(query: CallsQuery): Prisma.ApiCallWhereInput {
   const wouldBeRefused = { refused: false, shadowRule: { not: null } };
   return {
     ...{ consumerApiKeyId, issuerId, subject, customerId, rateLimitId, endpoint },
+    ...(query.operation && { operation: { in: [query.operation], mode: 'insensitive' } }),
     ...(status && { status: { gte: Number(status.replace(/x/gi, '0')), lte: Number(status.replace(/x/gi, '9')) } }),
     ...(outcome && { refused: outcome === 'refused' }),
     ...(shadowRefused !== undefined && { NOT: shadowRefused ? { NOT: wouldBeRefused } : wouldBeRefused }),
@@ -96,6 +97,7 @@ function showCall(call: ApiCall, keyName: string | null): CallsPage['apiCalls'][
     method: call.method,
     path: call.path,
     endpoint: call.endpoint,
+    operation: call.operation,
     status: call.status,
     outcome: call.refused ? 'refused' : 'admitted',
     rule: call.rule,

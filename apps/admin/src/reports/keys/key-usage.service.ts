@@ -2,7 +2,7 @@ import { Injectable, ServiceUnavailableException } from '@nestjs/common';
 import { Database } from '../../platform/database/database.js';
 import { Prisma } from '../../platform/database/generated/client.js';
 import { QuotaService } from '../../resources/quota/quota.service.js';
-import { MEASURES_SQL } from '../usage/report-sql.js';
+import { ENDPOINT_SQL, MEASURES_SQL } from '../usage/report-sql.js';
 import type { Measures } from '../usage/usage.schemas.js';
 import type { KeyUsage } from './key-usage.schemas.js';
 
@@ -18,7 +18,7 @@ export class KeyUsageService {
   async read(tenantId: string, consumerApiKeyId: string): Promise<KeyUsage> {
     const ofKey = Prisma.sql`FROM "UsageCount" WHERE "tenantId" = ${tenantId} AND "consumerApiKeyId" = ${consumerApiKeyId}`;
     const found = await this.database.$queryRaw<(Measures & { endpoint: string | null })[]>`
-      SELECT nullif(endpoint, '') AS endpoint, ${MEASURES_SQL} ${ofKey}
+      SELECT nullif(${ENDPOINT_SQL}, '') AS endpoint, ${MEASURES_SQL} ${ofKey}
       GROUP BY 1 ORDER BY requests DESC, 1 LIMIT ${MAX_ENDPOINTS + 1}`;
     const rows = found.slice(0, MAX_ENDPOINTS);
     const isCut = found.length > rows.length;

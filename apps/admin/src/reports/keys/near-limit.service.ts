@@ -64,7 +64,7 @@ async function findActive(db: Queries, tenantId: string, since: number) {
   const ranks = new Map(busiest.slice(0, MAX_KEYS).map(({ id }, rank) => [id, rank]));
   const keys = await db.apiKey.findMany({
     where: { tenantId, consumerApiKeyId: { in: [...ranks.keys()] } },
-    omit: { metadata: true, allowedEndpoints: true, allowedAddresses: true },
+    omit: { metadata: true, allowedEndpoints: true, allowedOperations: true, allowedAddresses: true },
     include: { customer: true },
   });
   keys.sort((a, b) => ranks.get(a.consumerApiKeyId)! - ranks.get(b.consumerApiKeyId)!);

@@ -96,9 +96,9 @@ async function storeHistory(db: Queries, history: SampledCall[]): Promise<void> 
   for (const calls of chunksOf(history.toSorted((a, b) => a.at - b.at))) {
     const rows = calls.map((call) => ({ ...call, at: toIso(call.at), refused: call.outcome === 'refused' }));
     await db.$executeRaw`
-      INSERT INTO "ApiCall" ("tenantId", at, "consumerApiKeyId", "issuerId", subject, "customerId", "rateLimitId", endpoint, method, path,
+      INSERT INTO "ApiCall" ("tenantId", at, "consumerApiKeyId", "issuerId", subject, "customerId", "rateLimitId", endpoint, operation, method, path,
         status, refused, rule, "shadowRule", reason, cost, "durationMs", "requestId", represents)
-      SELECT "tenantId", at, "consumerApiKeyId", "issuerId", subject, "customerId", "rateLimitId", endpoint, method, path,
+      SELECT "tenantId", at, "consumerApiKeyId", "issuerId", subject, "customerId", "rateLimitId", endpoint, operation, method, path,
         status, refused, rule, "shadowRule", reason, cost, "durationMs", "requestId", represents
       FROM json_populate_recordset(NULL::"ApiCall", ${JSON.stringify(rows)}::json)`;
   }

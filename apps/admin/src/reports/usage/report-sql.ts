@@ -1,5 +1,5 @@
 import { REQUEST_UNIT } from '#libs/policy';
-import { ISSUER_MARK } from '#libs/usage';
+import { ISSUER_MARK, OPERATION_MARK } from '#libs/usage';
 import { Prisma } from '../../platform/database/generated/client.js';
 import { sqlTime } from '../spans.js';
 import type { ReportRange } from './report-range.js';
@@ -23,8 +23,17 @@ const column = (name: string) => raw(`"${name}"`);
 const HOLDER = column('consumerApiKeyId');
 const IS_ISSUER = sql`starts_with(${HOLDER}, ${ISSUER_MARK})`;
 
-/** Keys and issuers share a column. */
+const partOfEndpoint = (at: 1 | 2) => raw(`split_part(endpoint, chr(${OPERATION_MARK.charCodeAt(0)}), ${at})`);
+/** The two things that the column `endpoint` holds. */
+export const [ENDPOINT_SQL, OPERATION_SQL] = [partOfEndpoint(1), partOfEndpoint(2)];
+
+const storedColumn = (group: Group) =>
+  group === 'issuer' ? HOLDER : column(group === 'operation' ? 'endpoint' : GROUP_FIELDS[group]);
+
+/** Keys and issuers share a column, and so do endpoints and operations. */
 function valueOf(group: Group): Prisma.Sql {
+  if (group === 'endpoint' || group === 'operation')
+    return sql`nullif(${group === 'endpoint' ? ENDPOINT_SQL : OPERATION_SQL}, '')`;
   if (group === 'key') return sql`CASE WHEN NOT ${IS_ISSUER} THEN nullif(${HOLDER}, '') END`;
   if (group === 'issuer') return sql`CASE WHEN ${IS_ISSUER} THEN split_part(${HOLDER}, '/', 2) END`;
   return sql`nullif(${column(GROUP_FIELDS[group])}, '')`;
@@ -90,6 +99,12 @@ function unitsIn(plan: ReportPlan, groups: Group[], labels: Prisma.Sql[], names:
     ${names.length > 0 ? sql`GROUP BY ${join(names)}` : empty}) AS used`;
 }
 
+function filterOn(field: keyof ReportPlan['filters'], value: string): Prisma.Sql {
+  if (field === 'issuerId') return sql`${HOLDER} = ${ISSUER_MARK + value}`;
+  if (field === 'operation') return sql`lower(${OPERATION_SQL}) = lower(${value})`;
+  return sql`${field === 'endpoint' ? ENDPOINT_SQL : column(field)} = ${value}`;
+}
+
 function conditionsOf({ tenantId, from, to, filters, within }: ReportPlan): Prisma.Sql {
   const given = Object.values(GROUP_FIELDS).filter((field) => filters[field] !== undefined);
   const conditions = [
@@ -97,11 +112,7 @@ function conditionsOf({ tenantId, from, to, filters, within }: ReportPlan): Pris
     sql`"tenantId" = ${tenantId} AND span IN ('minute', 'hour', 'day')`,
     sql`"startsAt" >= ${sqlTime(from)} AND "startsAt" < ${sqlTime(to)}`,
     ...(within ? [sql`${column(within.field)} = ANY(${within.ids}::text[])`] : []),
-    ...given.map((field) =>
-      field === 'issuerId'
-        ? sql`${HOLDER} = ${ISSUER_MARK + filters[field]}`
-        : sql`${column(field)} = ${filters[field]}`,
-    ),
+    ...given.map((field) => filterOn(field, filters[field]!)),
   ];
   return join(conditions, ' AND ');
 }
@@ -116,7 +127,7 @@ export function leadersSql(plan: ReportPlan): Prisma.Sql | undefined {
   if (!ranking || !['refused', 'shadowRefused', 'overage'].includes(ranking.by)) return undefined;
   const by = column(ranking.by);
   const fields = groups.map((group) => column(GROUP_FIELDS[group]));
-  const stored = groups.map((group) => (group === 'issuer' ? HOLDER : column(GROUP_FIELDS[group])));
+  const stored = groups.map(storedColumn);
   return sql`
     SELECT * FROM (
       SELECT ${join(groups.map((group, at) => sql`${valueOf(group)} AS ${fields[at]}`))}, sum(part) AS rank FROM (

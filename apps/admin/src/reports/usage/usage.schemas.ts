@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { choiceSchema, ruleNameSchema, textSchema, unitSchema } from '#libs/policy';
+import { choiceSchema, operationNameSchema, ruleNameSchema, textSchema, unitSchema } from '#libs/policy';
 import { optionalParameter } from '../../platform/http/paging.js';
 import { timeSchema } from '../../platform/http/resource-fields.js';
 import { rangeFields } from '../../platform/http/time-range.js';
@@ -13,6 +13,7 @@ export const GROUP_FIELDS = {
   endpoint: 'endpoint',
   rule: 'rule',
   issuer: 'issuerId',
+  operation: 'operation',
 } as const;
 export type Group = keyof typeof GROUP_FIELDS;
 const GROUPS = Object.keys(GROUP_FIELDS) as Group[];
@@ -34,6 +35,9 @@ const reportFields = {
   groupBy: optionalParameter(groupListSchema).meta({ description: `${GROUPS.join(', ')}, or several with commas.` }),
   ...holderFields,
   endpoint: optionalParameter(textSchema(1000)).meta({ description: 'A route as reports show it.' }),
+  operation: optionalParameter(operationNameSchema).meta({
+    description: 'A model, method or tool, as reports show it.',
+  }),
   rule: optionalParameter(ruleNameSchema).meta({ description: 'Calls that this rule refused, or would have.' }),
   format: optionalParameter(choiceSchema(['json', 'csv'])).meta({ description: 'Default: `json`.' }),
 };
@@ -95,6 +99,7 @@ const rowSchema = z
     customerName: z.string().nullish(),
     rateLimitId: groupValue('plan'),
     endpoint: groupValue('endpoint'),
+    operation: groupValue('operation'),
     rule: groupValue('rule'),
     ...measuresSchema.shape,
   })

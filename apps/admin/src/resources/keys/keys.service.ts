@@ -81,7 +81,7 @@ export class KeysService {
     const sized = {
       table: 'ApiKey',
       idColumn: 'consumerApiKeyId',
-      largeColumns: ['metadata', 'overrides', 'allowedEndpoints'],
+      largeColumns: ['metadata', 'overrides', 'allowedEndpoints', 'allowedOperations'],
       tenantId,
     } as const;
     const { ids, rest } = await sizedPage(this.database, sized, found, query);

@@ -1,14 +1,14 @@
 import { addressBucket, isAddressRange } from '#libs/address';
-import { canonicalPer, type Counter } from '#libs/policy';
+import { canonicalPer, type Counter, ignoresCase } from '#libs/policy';
 import { invalidField } from '../../platform/http/errors.js';
 
-const NAMED = /^(address|(?:header|query|param|claim):[^=]+)=(.*)$/s;
+const NAMED = /^(address|operation|(?:header|query|param|claim|body):[^=]+)=(.*)$/s;
 
 /** As a gateway would read it from a request. */
 function asRead(source: string, value: string | undefined): string | null {
   if (!value) return null;
   if (source === 'address' && isAddressRange(value) && !value.includes('/')) return addressBucket(value);
-  return source.startsWith('param:') ? value.toLowerCase() : value;
+  return ignoresCase(source) ? value.toLowerCase() : value;
 }
 
 /** Gives the counters of rules with `per` the values that were asked for. A bare one is for rules with one source. */

@@ -29,6 +29,7 @@ const limitSchema = z
       .object({ expiresAt: timeSchema.nullable(), planLimit: z.number(), planBurst: z.number().nullable() })
       .optional()
       .meta({ description: "Under an override: when that ends, and the plan's numbers, which then apply again." }),
+    operations: z.array(z.string()).optional().meta({ description: 'The only operations that it covers.' }),
     unit: z.string().optional().meta({ description: 'The meter or the money that it counts. Absent for requests.' }),
     per: z.array(z.string()).optional(),
     values: z.record(z.string(), z.string().nullable()).optional().meta({

@@ -55,7 +55,7 @@ export class UpstreamsController {
 
   @Patch(':id')
   @Allow('admin')
-  @ReadOnlyFields(['upstreamId'], ['hasApiKey'])
+  @ReadOnlyFields(['upstreamId'], ['hasApiKey', 'headerNames'])
   @Operation('Change an upstream', upstreamSchema)
   update(
     @TenantId() tenantId: string,

@@ -1,6 +1,6 @@
 import { Module } from '@nestjs/common';
 import { QuotaModule } from '../quota/quota.module.js';
-import { UpstreamKeys } from './upstream-keys.js';
+import { UpstreamSecrets } from './upstream-secrets.js';
 import { UpstreamQuotaService } from './upstream-quota.service.js';
 import { UpstreamsController } from './upstreams.controller.js';
 import { UpstreamsService } from './upstreams.service.js';
@@ -8,7 +8,7 @@ import { UpstreamsService } from './upstreams.service.js';
 @Module({
   imports: [QuotaModule],
   controllers: [UpstreamsController],
-  providers: [UpstreamsService, UpstreamQuotaService, UpstreamKeys],
-  exports: [UpstreamsService, UpstreamKeys],
+  providers: [UpstreamsService, UpstreamQuotaService, UpstreamSecrets],
+  exports: [UpstreamsService, UpstreamSecrets],
 })
 export class UpstreamsModule {}

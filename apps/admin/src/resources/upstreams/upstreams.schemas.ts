@@ -1,23 +1,32 @@
 import { z } from 'zod';
-import { idSchema, shapeOf, upstreamFields } from '#libs/policy';
+import { idSchema, protocolDefaults, shapeOf, upstreamFields } from '#libs/policy';
 import type { Upstream } from '../../platform/database/generated/client.js';
 import { optionalParameter, pageFields, sizedPageFields } from '../../platform/http/paging.js';
 import { clearable, showTimestamps, timestampFields, warningFields } from '../../platform/http/resource-fields.js';
 import { showFields } from '../field-forms.js';
 
-/** A secret is sealed before it is stored, and never shown or exported, so it is not among these. */
-const { apiKey: _secret, ...plainFields } = upstreamFields;
-export { plainFields as plainUpstreamFields };
+/** Secrets are sealed before they are stored, and never shown or exported. */
+const { apiKey: _apiKey, headers: _headers, ...plainFields } = upstreamFields;
+
+/** The other fields, with the defaults that they have under a protocol. */
+export function plainUpstreamFields(protocol: string | null | undefined): typeof plainFields {
+  const { timeout, undeclared } = protocolDefaults(protocol);
+  return {
+    ...plainFields,
+    timeout: { ...plainFields.timeout, default: timeout },
+    undeclared: { ...plainFields.undeclared, default: undeclared } as typeof plainFields.undeclared,
+  };
+}
 
 export const createUpstreamSchema = z.strictObject(shapeOf(upstreamFields)).meta({
   id: 'CreateUpstream',
   example: { upstreamId: 'shop', url: 'http://127.0.0.1:9000', endpoints: [{ route: 'GET /reports/*', cost: 10 }] },
 });
 
-const { upstreamId, url, apiKey, ...fieldsWithDefaults } = createUpstreamSchema.shape;
+const { upstreamId, url, apiKey, headers, ...fieldsWithDefaults } = createUpstreamSchema.shape;
 
 export const updateUpstreamSchema = z
-  .strictObject({ url: url.optional(), apiKey, ...clearable(fieldsWithDefaults) })
+  .strictObject({ url: url.optional(), apiKey, headers, ...clearable(fieldsWithDefaults) })
   .meta({ id: 'UpdateUpstream', description: 'Null puts a field back to its default.', example: { timeout: '10s' } });
 
 export const upstreamSchema = z
@@ -26,6 +35,7 @@ export const upstreamSchema = z
     url,
     ...z.object(fieldsWithDefaults).required().shape,
     hasApiKey: z.boolean(),
+    headerNames: z.array(z.string()).meta({ description: 'The names of its `headers`.' }),
     ...timestampFields,
     ...warningFields,
   })
@@ -40,14 +50,13 @@ export type CreateUpstream = z.output<typeof createUpstreamSchema>;
 export type UpdateUpstream = z.output<typeof updateUpstreamSchema>;
 
 export function showUpstream(upstream: Upstream): z.output<typeof upstreamSchema> {
-  const { timeout, rateLimitId, currency, endpoints, ...fields } = showFields(plainFields, upstream);
+  const shown = showFields(plainUpstreamFields(upstream.protocol), upstream);
+  const { timeout, rateLimitId, currency, protocol, undeclared, endpoints, operations, ...fields } = shown;
   return {
     ...fields,
     hasApiKey: upstream.apiKey !== null,
-    timeout,
-    rateLimitId,
-    currency,
-    endpoints,
+    headerNames: upstream.headerNames,
+    ...{ timeout, rateLimitId, currency, protocol, undeclared, endpoints, operations },
     ...showTimestamps(upstream),
   };
 }

@@ -1,6 +1,6 @@
 import { BadRequestException, ConflictException, Injectable } from '@nestjs/common';
 import { entryName } from '#libs/catalog';
-import { canonicalPrefix, findPriceFaults } from '#libs/policy';
+import { canonicalPrefix, findUpstreamFaults, protocolDefaults } from '#libs/policy';
 import type { Actor } from '../../platform/auth/access.js';
 import { findInChunks } from '../../platform/database/chunks.js';
 import { Database, type Queries } from '../../platform/database/database.js';
@@ -16,7 +16,7 @@ import { missingPlan } from '../missing.js';
 import { generationOf } from '../quota/generations.js';
 import { withWarnings } from '../review.js';
 import { checkHosts } from '../tenants/check-hosts.js';
-import { UpstreamKeys } from './upstream-keys.js';
+import { UpstreamSecrets } from './upstream-secrets.js';
 import { publishUpstreamPlans } from './upstream-plans.js';
 import {
   type CreateUpstream,
@@ -31,33 +31,40 @@ const MAX_UPSTREAMS = 5000;
 const MAX_ENDPOINTS = 50_000;
 const MAX_MEBIBYTES = 16;
 
+const isReplaced = (old: string | null, next: string | null) => old !== null && next !== null && old !== next;
+
 const UPSTREAMS: Table<Upstream> & Listing<Upstream> = {
   name: 'Upstream',
   idColumn: 'upstreamId',
   resourceType: 'upstream',
   entryName: entryName.tenant,
   show: showUpstream,
-  unshown: ({ apiKey: old }, { apiKey }) => (old && apiKey && old !== apiKey ? { apiKeyReplaced: true } : undefined),
+  unshown: (before, after) => ({
+    ...(isReplaced(before.apiKey, after.apiKey) && { apiKeyReplaced: true }),
+    ...(isReplaced(before.headers, after.headers) && { headersReplaced: true }),
+  }),
   searched: ['url', 'pathPrefix'],
-  largeColumns: ['endpoints'],
+  largeColumns: ['endpoints', 'operations'],
 };
 
 /** What the limits need to know of an upstream. */
 type Outline = Pick<Upstream, 'upstreamId' | 'pathPrefix'> & { endpoints: number; bytes: number };
 
 function outlineOf(upstream: Columns<Upstream>): Outline {
-  const { upstreamId, pathPrefix, url, endpoints } = upstream;
+  const { upstreamId, pathPrefix, url, endpoints, operations, headers } = upstream;
   return {
     upstreamId,
     pathPrefix,
     endpoints: (endpoints as unknown[]).length,
-    bytes: Buffer.byteLength(url + JSON.stringify(endpoints)),
+    bytes: Buffer.byteLength(
+      url + JSON.stringify(endpoints) + (operations ? JSON.stringify(operations) : '') + (headers ?? ''),
+    ),
   };
 }
 
 /** Postgres measures them, so that a small edit does not load a large tenant. */
 const outlinesBesides = ({ db, tenantId }: Write, ids: string[]) => db.$queryRaw<Outline[]>`
-  SELECT "upstreamId", "pathPrefix", json_array_length(endpoints) AS endpoints, octet_length(url || endpoints::text) AS bytes
+  SELECT "upstreamId", "pathPrefix", json_array_length(endpoints) AS endpoints, octet_length(concat(url, endpoints, operations, headers)) AS bytes
   FROM "Upstream" WHERE "tenantId" = ${tenantId} AND "upstreamId" NOT IN (SELECT unnest(${ids}::text[]))`;
 
 function checkTogether(upstreams: Outline[]): void {
@@ -93,7 +100,7 @@ export class UpstreamsService {
   constructor(
     private readonly database: Database,
     private readonly writes: Writes,
-    private readonly keys: UpstreamKeys,
+    private readonly secrets: UpstreamSecrets,
   ) {}
 
   async list(tenantId: string, query: UpstreamQuery) {
@@ -118,10 +125,13 @@ export class UpstreamsService {
     });
   }
 
-  update(tenantId: string, actor: Actor, upstreamId: string, { apiKey, ...patch }: UpdateUpstream) {
+  update(tenantId: string, actor: Actor, upstreamId: string, { apiKey, headers, ...patch }: UpdateUpstream) {
     return this.writes.runOn(tenantId, actor, ['upstream', upstreamId], async (write) => {
-      const merged = mergePatch(await this.read(tenantId, upstreamId, write.db), patch) as CreateUpstream;
-      return withWarnings(write, showUpstream((await this.save(write, [{ ...merged, apiKey }]))[0]!));
+      const stored = await this.read(tenantId, upstreamId, write.db);
+      // A timeout that nobody chose follows the protocol.
+      const timeout = stored.timeout === protocolDefaults(stored.protocol).timeout ? undefined : stored.timeout;
+      const merged = mergePatch({ ...stored, timeout, headers: undefined }, patch) as CreateUpstream;
+      return withWarnings(write, showUpstream((await this.save(write, [{ ...merged, apiKey, headers }]))[0]!));
     });
   }
 
@@ -132,7 +142,7 @@ export class UpstreamsService {
     });
   }
 
-  /** Creates or replaces any number of upstreams. One without `apiKey` keeps the one it has, and null removes it. */
+  /** Creates or replaces any number of upstreams. One without `apiKey` or `headers` keeps those that it has. */
   async save(write: Write, upstreams: CreateUpstream[], pathOf?: PathOf): Promise<Upstream[]> {
     const { db, tenantId } = write;
     const ids = upstreams.map((upstream) => upstream.upstreamId);
@@ -142,13 +152,14 @@ export class UpstreamsService {
     const stored = new Map(existing.map((upstream) => [upstream.upstreamId, upstream]));
     const planIds = [...new Set(upstreams.flatMap(({ rateLimitId }) => rateLimitId ?? []))];
     refuseFaults(await findPlanFaults(write, upstreams, planIds), pathOf);
-    refuseFaults(upstreams.map(findPriceFaults), pathOf);
+    refuseFaults(upstreams.map(findUpstreamFaults), pathOf);
     const wanted = upstreams.map((upstream) => {
       const before = stored.get(upstream.upstreamId);
       // One that takes a deleted upstream's id does not get its counters.
       const generation = before?.generation ?? (upstream.rateLimitId ? generationOf(write) : null);
-      const columns = toColumns<Pick<Upstream, keyof typeof plainUpstreamFields>>(plainUpstreamFields, upstream);
-      return { apiKey: this.keys.toStore(tenantId, upstream, before), generation, ...columns };
+      const fields = plainUpstreamFields(upstream.protocol);
+      const columns = toColumns<Pick<Upstream, keyof typeof fields>>(fields, upstream);
+      return { ...this.secrets.toStore(tenantId, upstream, before), generation, ...columns };
     });
     const repointed = wanted.filter(({ upstreamId, url }) => url !== stored.get(upstreamId)?.url);
     await checkHosts(

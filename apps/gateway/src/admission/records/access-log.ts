@@ -58,6 +58,7 @@ function lineOf(call: Call, ruling: Ruling, address: string | undefined, { units
     exempt: caller?.key.exempt || undefined,
     method: call.method,
     path: safePath(call.path).slice(0, MAX_PATH_LENGTH),
+    operation: call.sentOperation,
     status: call.status,
     outcome,
     reason: keyFault,

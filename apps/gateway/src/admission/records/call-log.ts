@@ -1,19 +1,24 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { Limiter, type Standing } from '#libs/limiter';
-import type { Logger } from '#libs/logging';
+import { Fallbacks, type Logger } from '#libs/logging';
 import type { Units } from '#libs/policy';
-import { type Bill, type Call, UsageRecorder } from '#libs/usage';
+import { type Bill, type Call, UsageRecorder, withoutSecrets } from '#libs/usage';
 import type { Caller } from '../../directory/caller.js';
 import type { KnownCaller } from '../../directory/identity/identity.js';
 import type { Backend, Tenant } from '../../directory/tenant.js';
 import { LOGGER } from '../../platform/tokens.js';
+import type { Message } from '../../protocols/protocol.js';
 import type { Inquiry } from '../inquiry.js';
+import type { QuotedMessage } from '../quote.js';
+import type { Coverage } from '../routing.js';
 import { type Refusal, type Ruling, statusOf, tightest } from '../ruling.js';
 import { AccessLog } from './access-log.js';
 import { InferredEndpoints } from './inferred-endpoints.js';
+import { OperationNames } from './operation-names.js';
 import { Metrics } from '../../platform/metrics/metrics.js';
 
 const BACKEND_WARNING_GAP_MS = 1000;
+const SEVERAL_OPERATIONS = '(batch)';
 
 /** What a call turned out to be, beyond its decision. */
 interface Result {
@@ -31,6 +36,7 @@ const hasEndpoint = ({ counter }: Standing) => counter.endpoint !== undefined;
 @Injectable()
 export class CallLog {
   private readonly inferred = new InferredEndpoints();
+  private readonly operations = new OperationNames((tenantId) => this.fallbacks.note('operation-names', tenantId));
   private readonly warnedAt = new WeakMap<Backend, number>();
 
   constructor(
@@ -39,6 +45,7 @@ export class CallLog {
     private readonly usage: UsageRecorder,
     private readonly accessLog: AccessLog,
     private readonly limiter: Limiter,
+    private readonly fallbacks: Fallbacks,
   ) {}
 
   recordRefusal(inquiry: Inquiry, refusal: Refusal): void {
@@ -69,13 +76,14 @@ export class CallLog {
     this.usage.record({ ...call, cost: 0, reason: status === 503 ? 'unavailable' : 'too-many-look-ups' }, null);
   }
 
-  /** `terms` are those under which it was decided. A caller gets others when its plan or customer is edited. */
-  describe(inquiry: Inquiry, ruling: Ruling, status: number, at: number, terms = ruling.caller?.terms): Call {
+  /** `coverage` has the terms under which it was decided. A caller gets others when its plan or customer is edited. */
+  describe(inquiry: Inquiry, ruling: Ruling, status: number, at: number, coverage?: Coverage): Call {
+    const terms = coverage ? coverage.terms : ruling.caller?.terms;
     const { method, path, startedAt, requestId } = inquiry;
     const { outcome, caller, decision, route, tenant } = ruling;
     const refusing = outcome === 'limited' ? tightest(decision!)?.counter : undefined;
     const shadow = outcome === 'admitted' ? decision?.standings.find(shadowRefused) : undefined;
-    return {
+    const call: Call = {
       at,
       tenantId: tenant.tenantId,
       consumerApiKeyId: caller && !caller.bearer ? caller.key.consumerApiKeyId : null,
@@ -84,17 +92,21 @@ export class CallLog {
       customerId: caller?.key.customerId ?? null,
       rateLimitId: (refusing?.rateLimitId ?? terms?.bindings[0]?.plan.rateLimitId) || null,
       endpoint: this.endpointOf(ruling, status),
+      operation: undefined,
       method,
       path,
       status,
       outcome: outcome === 'admitted' ? 'admitted' : 'refused',
       rule: refusing?.rule.name ?? null,
       shadowRule: shadow?.counter.rule.name ?? null,
-      cost: decision?.cost ?? inquiry.cost ?? route?.cost ?? 1,
+      cost: coverage?.cost ?? decision?.cost ?? inquiry.cost ?? route?.cost ?? 1,
       durationMs: performance.now() - startedAt,
       requestId,
       billedAt: terms?.billedAt(at),
     };
+    const messages = coverage?.messages ?? inquiry.inspection?.messages;
+    if (messages?.length) this.addOperations(call, ruling, messages);
+    return call;
   }
 
   /** Logs once a second for each upstream, so that a dead backend under load does not flood the log. */
@@ -104,6 +116,23 @@ export class CallLog {
     if (now - (this.warnedAt.get(backend) ?? -Infinity) < BACKEND_WARNING_GAP_MS) return;
     this.warnedAt.set(backend, now);
     this.logger.warn({ tenantId, upstreamId: backend.upstreamId, origin: backend.origin, cause }, 'backend failed');
+  }
+
+  providerRefused({ tenantId }: Tenant, { upstreamId }: Backend, status: number): void {
+    this.fallbacks.note('provider-account', `${tenantId}/${upstreamId}: status ${status}`);
+  }
+
+  private addOperations(call: Call, { caller, route }: Ruling, messages: (Message & Partial<QuotedMessage>)[]): void {
+    const wasServed = call.outcome === 'admitted' && call.status < 400;
+    const whose = { tenantId: call.tenantId, caller: caller?.consumerId ?? '', mount: route?.mount, wasServed };
+    const parts = messages.map(({ operation, count, cost = 0, units = {} }) => ({
+      operation: operation && this.operations.labelOf(withoutSecrets(operation), whose),
+      ...{ count, cost, units },
+    }));
+    const [first] = messages as [Message];
+    call.operation = parts[0]!.operation;
+    call.sentOperation = messages.length > 1 ? SEVERAL_OPERATIONS : first.operation && withoutSecrets(first.operation);
+    if (messages.length > 1 || first.count > 1) call.parts = parts;
   }
 
   /** The history shows it under its key. The totals have it, if at all, as any call without a valid one. */

@@ -35,7 +35,13 @@ const mayChange = ({ counter }: Standing) => !isFixed(counter) || counter.rule.a
 function storeCounter(counter: Counter, ticket: string): StoredCounter {
   const { source, anchor, anchorZone, wallet, per, alertAt } = counter.rule;
   const { limit, burst } = shownNumbers(counter.rule);
-  const rule = { ...source, limit: limit || undefined, burst: burst ?? undefined, endpoints: undefined };
+  const rule = {
+    ...source,
+    limit: limit || undefined,
+    burst: burst ?? undefined,
+    endpoints: undefined,
+    operations: undefined,
+  };
   const sealedValues = per && alertAt && new Sealer([ticket]).seal(JSON.stringify(counter.values), OWNER);
   return {
     ...counter,
@@ -59,13 +65,24 @@ function readCounter(
 }
 
 export function writeStub({ call, decision, estimates = {}, ...rest }: Stub, ticket: string): string {
-  const { at, tenantId, consumerApiKeyId, issuerId, customerId, rateLimitId, endpoint, shadowRule, billedAt } = call;
+  const {
+    at,
+    tenantId,
+    consumerApiKeyId,
+    issuerId,
+    customerId,
+    rateLimitId,
+    endpoint,
+    operation,
+    shadowRule,
+    billedAt,
+  } = call;
   const whose = { tenantId, consumerApiKeyId, issuerId, customerId, rateLimitId, billedAt };
   // The others say whose rules decide on a refund.
   const standings = decision?.standings.some(mayChange) ? decision.standings.filter(({ waitMs }) => waitMs === 0) : [];
   return JSON.stringify({
     ...rest,
-    call: { ...whose, at, endpoint, shadowRule, outcome: 'admitted', rule: null },
+    call: { ...whose, at, endpoint, operation, shadowRule, outcome: 'admitted', rule: null },
     estimates,
     decision: decision && {
       ...decision,

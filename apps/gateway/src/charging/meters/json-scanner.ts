@@ -11,6 +11,9 @@ export interface PathTree {
   name?: string;
 }
 
+/** The name for a path whose strings are only measured. What is found is the number of their bytes. */
+export const TEXT = 'text';
+
 export function pathTree(paths: [name: string, steps: string[]][]): PathTree {
   const root: PathTree = { next: new Map() };
   for (const [name, steps] of paths) {
@@ -50,6 +53,8 @@ export class JsonScanner {
   private expectsName = false;
   private inString = false;
   private isEscaped = false;
+  /** Of a string that is being measured. -1 at other times. */
+  private textBytes = -1;
   /** The name or value that is being read, if it matters. */
   private token: number[] | undefined;
 
@@ -68,6 +73,7 @@ export class JsonScanner {
         this.inString = this.isEscaped || byte !== QUOTE;
         this.isEscaped = !this.isEscaped && byte === BACKSLASH;
         if (this.token) this.keep(byte);
+        else if (this.textBytes >= 0) this.measure();
       } else if (this.skipping === 0) this.follow(byte);
       else if (byte === QUOTE) this.inString = true;
       else if (byte === OPEN_OBJECT || byte === OPEN_ARRAY) this.skipping++;
@@ -77,6 +83,12 @@ export class JsonScanner {
 
   private keep(byte: number): void {
     if (this.token!.length <= MAX_TOKEN_BYTES) this.token!.push(byte);
+  }
+
+  private measure(): void {
+    if (this.inString) return void this.textBytes++;
+    this.found(TEXT, this.textBytes);
+    this.textBytes = -1;
   }
 
   private follow(byte: number): void {
@@ -90,7 +102,8 @@ export class JsonScanner {
       this.endValue(container, byte === COMMA);
     else {
       this.inString = byte === QUOTE;
-      if (this.expectsName || this.node?.name) this.token ??= [];
+      if (!this.expectsName && this.node?.name === TEXT) this.textBytes = this.inString ? 0 : -1;
+      else if (this.expectsName || this.node?.name) this.token ??= [];
       if (this.token) this.keep(byte);
     }
   }

@@ -64,6 +64,42 @@ const ANSWERS = [
   ['Anthropic, streamed', EVENTS, events(...ANTHROPIC)],
   ['Gemini, streamed', EVENTS, `\uFEFF: hello\r\n\r\n${events(...GEMINI).replaceAll('\n', '\r\n')}`],
   ['Gemini, as an array', JSON_TYPE, JSON.stringify(GEMINI, null, 2)],
+  [
+    'Anthropic, with a compaction that its own counts leave out',
+    JSON_TYPE,
+    {
+      usage: {
+        input_tokens: 5,
+        output_tokens: 2,
+        iterations: [
+          { input_tokens: 1, cache_read_input_tokens: 30, output_tokens: 4 },
+          { input_tokens: 5, output_tokens: 2 },
+        ],
+      },
+    },
+  ],
+  [
+    'Anthropic, with iterations as running totals',
+    EVENTS,
+    events(
+      { message: { usage: { input_tokens: 5, iterations: [{ input_tokens: 30 }] } } },
+      { usage: { output_tokens: 2, iterations: [{ input_tokens: 35 }, { input_tokens: 5, output_tokens: 2 }] } },
+    ),
+  ],
+  ['a Gemini embedding', JSON_TYPE, { embeddings: [], usageMetadata: { promptTokenCount: 42 } }],
+  [
+    'Gemini Interactions',
+    EVENTS,
+    events({ event_type: 'interaction.completed', interaction: { usage: { total_tokens: 42 } } }),
+  ],
+  ['Groq, streamed', EVENTS, events({ x_groq: { usage: { total_tokens: 42 } } }, '[DONE]')],
+  ['Bedrock Converse', JSON_TYPE, { usage: { inputTokens: 40, outputTokens: 2, totalTokens: 42 } }],
+  ["Ollama's own API", 'application/x-ndjson', '{"done":false}\n{"done":true,"prompt_eval_count":40,"eval_count":2}'],
+  [
+    'Cohere',
+    JSON_TYPE,
+    { usage: { billed_units: { input_tokens: 40, output_tokens: 2 }, tokens: { input_tokens: 99 } } },
+  ],
   ['lines of JSON', 'application/x-ndjson', GEMINI.map((line) => JSON.stringify(line)).join('\n')],
   [
     'an event on several lines, after one that is no JSON',
@@ -110,6 +146,20 @@ test('a hang-up costs the estimate, or what had been used if that is more, unles
   expect(await cutOff({ message: { usage: { input_tokens: 9000 } } })).toBe('missing 9000');
   expect([await cutOff(...ANTHROPIC), await cutOff(...OPENAI)]).toEqual([42, 42]);
   expect(await read('x'.repeat(700), { from: 'response-bytes', isWhole: false })).toBe('missing 700');
+});
+
+test('input and output can be counted apart', async () => {
+  const parts = async (body, type) => [
+    await read(body, { from: 'llm-input', type }),
+    await read(body, { from: 'llm-output', type }),
+  ];
+  expect(await parts(events(...ANTHROPIC), EVENTS)).toEqual([27, 15]);
+  // Reasoning that only the total has, and a proxy that gives the cache under both providers' names.
+  expect(await parts({ usage: { prompt_tokens: 10, completion_tokens: 2, total_tokens: 42 } })).toEqual([10, 32]);
+  expect(
+    await parts({ usage: { prompt_tokens: 40, completion_tokens: 2, total_tokens: 42, cache_read_input_tokens: 30 } }),
+  ).toEqual([40, 2]);
+  expect(await parts({ usage: { total_tokens: 42 } })).toEqual(['missing 500', 'missing 500']);
 });
 
 test('plain text, a damaged copy and an unknown encoding leave the estimate', async () => {

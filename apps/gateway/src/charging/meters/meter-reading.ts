@@ -1,37 +1,37 @@
 import { estimateOf, isMoney, type Meters, mostFigureOf, toCounted } from '#libs/policy';
-import type { FIGURE_OUTCOMES } from '../../platform/outcomes.js';
+import type { Head } from './answer-head.js';
 import { Decompressor, readableEncodings } from './decompressor.js';
-import { type FigureSource, type Head, headerOf, openSource } from './sources.js';
-
-/** What one meter charges a request. */
-export interface Figure {
-  unit: string;
-  amount: number;
-  outcome: (typeof FIGURE_OUTCOMES)[number];
-  /** Why the estimate stands, where that is the backend's doing. */
-  fault?: string;
-}
-
-const isSound = (figure: unknown, most: number): figure is number =>
-  typeof figure === 'number' && figure >= 0 && figure <= most;
+import { type Figure, isSound, NO_FIGURE, unsoundFigure } from './figure.js';
+import { type ModelCall, modelFigures } from './model-figures.js';
+import { type FigureSource, headerOf, isOfTokens, openSource } from './sources.js';
+import { TokenUsage } from './token-usage.js';
 
 /** Backends write money as text to keep it exact, and a small amount as `1.5e-05`. */
 const asDecimal = (figure: unknown) =>
   typeof figure === 'string' && /^\d*\.?\d+(?:e[+-]?\d{1,3})?$/i.test(figure) ? Number(figure) : figure;
 
-/** Reads an endpoint's meters from one answer, as it passes. */
+/** Reads an endpoint's meters, and the tokens of a call to a model, from one answer, as it passes. */
 export class MeterReading {
   private readonly head: Head = new Map();
   private readonly sources = new Map<string, FigureSource>();
   private decompressor: Decompressor | undefined;
+  private usage: TokenUsage | undefined;
   private isWhole = false;
   private status = 0;
 
-  constructor(private readonly meters: Meters) {}
+  constructor(
+    private readonly meters: Meters,
+    private readonly model?: ModelCall,
+  ) {}
+
+  /** Whether the model has told all its tokens. */
+  get hasLastTokens(): boolean {
+    return this.usage?.isFinal === true;
+  }
 
   /** Takes the backend's request headers, as a flat list. */
   narrowEncodings(headers: string[]): void {
-    if (!Object.values(this.meters).some(({ from }) => from === 'llm' || from.startsWith('json:'))) return;
+    if (!Object.values(this.meters).some(({ from }) => isOfTokens(from) || from.startsWith('json:'))) return;
     for (let at = 0; at < headers.length; at += 2) {
       if (headers[at]!.toLowerCase() === 'accept-encoding') headers[at + 1] = readableEncodings(headers[at + 1]!);
     }
@@ -42,8 +42,10 @@ export class MeterReading {
     const passed = this.note(headers);
     this.status = status;
     for (const [unit, { from }] of Object.entries(this.meters)) this.sources.set(unit, openSource(from, this.head));
+    this.usage = this.model && new TokenUsage(this.head);
+    const readsBody = this.usage?.read || [...this.sources.values()].some((source) => source.read);
     const encoding = this.head.get('content-encoding')?.trim().toLowerCase();
-    if (encoding && encoding !== 'identity' && [...this.sources.values()].some((source) => source.read))
+    if (encoding && encoding !== 'identity' && readsBody)
       this.decompressor = new Decompressor(encoding, (chunk) => this.read(chunk));
     return passed;
   }
@@ -68,7 +70,10 @@ export class MeterReading {
   /** Call once, when the request has ended in any way. */
   async figures(): Promise<Figure[]> {
     if (this.decompressor) await this.decompressor.end();
-    return Object.keys(this.meters).map((unit) => this.figureOf(unit));
+    const { model, usage, status, isWhole } = this;
+    const ofModel = model ? modelFigures(model, usage, { status, isWhole, unread: this.decompressor?.fault }) : [];
+    const others = Object.keys(this.meters).filter((unit) => !ofModel.some((figure) => figure.unit === unit));
+    return [...ofModel, ...others.map((unit) => this.figureOf(unit))];
   }
 
   private figureOf(unit: string): Figure {
@@ -78,11 +83,11 @@ export class MeterReading {
     const figure = isMoney(unit) ? asDecimal(found) : found;
     const unread = read && this.decompressor?.fault;
     if (figure === undefined) {
-      const fault = unread ?? (this.isWhole && this.status < 300 ? 'it has no such figure' : undefined);
+      const fault = unread ?? (this.isWhole && this.status < 300 ? NO_FIGURE : undefined);
       return { unit, amount: estimate, outcome: 'missing', fault };
     }
     if (!isSound(figure, meter.from === 'response-bytes' ? Infinity : most))
-      return { unit, amount: estimate, outcome: 'invalid', fault: `its figure is no number from 0 to ${most}` };
+      return { unit, amount: estimate, outcome: 'invalid', fault: unsoundFigure(most) };
     if (isFinal || (this.isWhole && !unread)) return { unit, amount: toCounted(figure, unit), outcome: 'read' };
     // Hanging up is never cheaper than what had been used by then.
     return { unit, amount: Math.max(estimate, toCounted(figure, unit)), outcome: 'missing', fault: unread };
@@ -90,6 +95,7 @@ export class MeterReading {
 
   private read(chunk: Buffer): void {
     for (const source of this.sources.values()) source.read?.(chunk);
+    this.usage?.read?.(chunk);
   }
 
   /** A header that is repeated is no number. */

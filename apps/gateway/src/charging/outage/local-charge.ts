@@ -48,7 +48,7 @@ export class LocalCharge implements Charge {
 
   /** What cannot change is owed from the start, so that a long stream does not put it off. */
   begin(): void {
-    void this.owe(this.charged().filter(isKnownAtOnce), () => this.cost);
+    void this.owe(this.charged().filter(isKnownAtOnce), (counter) => costUnder(counter, this.cost));
   }
 
   refund(): void {}

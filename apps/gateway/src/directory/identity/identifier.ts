@@ -3,7 +3,7 @@ import { Limiter } from '#libs/limiter';
 import type { Fault } from '../../platform/outcomes.js';
 import type { Caller } from '../caller.js';
 import { Directory } from '../directory.js';
-import { BEARER, type Credential, KeySources } from '../key-sources.js';
+import { BEARER, type Credential, GOOGLE_KEY, KeySources } from '../key-sources.js';
 import type { Tenant } from '../tenant.js';
 import type { Applicant, KnownCaller, Stranger } from './identity.js';
 import { TokenCallers } from './token-callers.js';
@@ -93,6 +93,13 @@ export class Identifier {
       if (isListed(guest, standard!)) return this.vet(home, guest, standard!);
       const explanation = `This key is not taken here, or not in this way. ${guest.tenant.keySources.advice}`;
       return { ...stranger(home, 'unknown-key', explanation), barred: guest };
+    }
+    const forGoogle = listed || standard || applicant.checkedFor ? undefined : GOOGLE_KEY.read(applicant);
+    if (forGoogle) {
+      const credential = { secret: forGoogle, source: GOOGLE_KEY };
+      const found = await this.findKey(credential);
+      if (isKey(found) && found.tenant.takesGoogleKeys) return this.vet(home, found, credential);
+      if (home.takesGoogleKeys) return stranger(home, 'unknown-key');
     }
     // One tenant's checks never write to another's history.
     const barred = [own, guest].find(

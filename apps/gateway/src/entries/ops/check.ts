@@ -2,10 +2,11 @@ import type { IncomingMessage } from 'node:http';
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import { isAddressRange } from '#libs/address';
-import { countedUnits, unitsSchema, wholeNumberSchema } from '#libs/policy';
+import { countedUnits, operationNameSchema, unitsSchema, wholeNumberSchema } from '#libs/policy';
 import { Gatekeeper } from '../../admission/gatekeeper.js';
 import { pathOf } from '../../platform/request-target.js';
 import type { Admission } from '../../admission/admission.js';
+import type { BodySource } from '../../admission/inquiry.js';
 import { isOutOfCredits, type Refusal } from '../../admission/ruling.js';
 import type { Tenant } from '../../directory/tenant.js';
 import { FAULTS, limitFigures, refusalOf } from '../replies/refusal.js';
@@ -27,7 +28,11 @@ const checkSchema = z
     path: z
       .string()
       .regex(/^\/[^\p{Cc}\p{Surrogate}]*$/u, { error: 'must be a path that starts with /' })
-      .default('/'),
+      .optional(),
+    operation: operationNameSchema.optional(),
+    body: z
+      .record(z.string(), z.unknown(), { error: 'must be an object with the fields that rules count by' })
+      .optional(),
     address: z
       .string()
       .refine((text) => isAddressRange(text) && !text.includes('/'), { error: "must be the client's IP address" })
@@ -46,6 +51,11 @@ const checkSchema = z
 
 const toRawHeaders = (headers: Record<string, string | string[]>) =>
   Object.entries(headers).flatMap(([name, values]) => [values].flat().flatMap((value) => [name, value]));
+
+const bodyOf = (fields: object): BodySource => ({
+  isPresent: true,
+  read: () => Promise.resolve({ bytes: Buffer.from(JSON.stringify(fields)), type: 'application/json' }),
+});
 
 function answerOf(ruling: Admission | Refusal, ticket?: string | null): Reply {
   const figures = (ruling.decision && limitFigures(ruling.decision)) ?? NO_LIMIT;
@@ -69,7 +79,8 @@ export class Check {
     const startedAt = performance.now();
     const read = await readJson(request, checkSchema, EXAMPLE);
     if (read.refusal) return read.refusal;
-    const { key: secret, method, path: target, headers, cost, units, address, settle } = read.body;
+    const { key: secret, method, path, operation, body, headers, cost, units, address, settle } = read.body;
+    const target = path ?? '/';
 
     const ruling = await this.gatekeeper.ask({
       requestId: newRequestId(),
@@ -77,6 +88,9 @@ export class Check {
       method: method.toUpperCase(),
       target,
       path: pathOf(target),
+      isPathless: path === undefined,
+      operation,
+      body: body && (() => bodyOf(body)),
       cost,
       units: units && countedUnits(units),
       given: secret ? { secret, source: undefined } : undefined,

@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import { countedUnits, unitsSchema, wholeNumberSchema } from '#libs/policy';
+import { withTokenUnits } from '../../charging/amounts.js';
 import type { Tenant } from '../../directory/tenant.js';
 import { faultReply } from '../replies/refusal.js';
 import { errorReply, jsonReply, type Reply } from '../../platform/reply.js';
@@ -36,7 +37,8 @@ export class Settle {
     const strays = Object.keys(units).filter((unit) => stub && !Object.hasOwn(stub.estimates ?? {}, unit));
     const message = "is no meter of this call: give an estimate in the check's units, or a meter to its endpoint";
     if (strays.length > 0) return invalidReply(strays.map((unit) => ({ path: `units.${unit}`, message })));
-    const isSettled = stub && (await this.tickets.redeem(tenantId, ticket, { status, figures: countedUnits(units) }));
+    const ending = stub && { status, figures: withTokenUnits(stub, countedUnits(units)) };
+    const isSettled = ending && (await this.tickets.redeem(tenantId, ticket, ending));
     return isSettled ? jsonReply(200, { settled: true }) : errorReply(404, UNKNOWN);
   }
 }

@@ -1,6 +1,7 @@
 import type { Mount } from '#libs/policy';
 import type { Ruling } from '../../admission/ruling.js';
 import type { Backend } from '../../directory/tenant.js';
+import { protocolOf } from '../../protocols/index.js';
 
 const LEADING_SEGMENT = /^\/+[^/?]*/;
 
@@ -8,9 +9,14 @@ const LEADING_SEGMENT = /^\/+[^/?]*/;
 export const strippedPrefix = ({ stripPrefix, pathPrefix = '' }: Backend) =>
   stripPrefix ? pathPrefix.replace(/\/$/, '') : '';
 
-/** Without any key in its query. A JWT stays. */
-export function withoutKeys(target: string, { tenant, caller, credential }: Ruling): string {
-  return tenant.keySources.withoutKeys(target, caller?.bearer && credential!.source?.parameter);
+/** Without any key in its query. A JWT stays, except for a provider of models. */
+export function withoutKeys(target: string, { tenant, caller, credential, route }: Ruling): string {
+  const provider = protocolOf(route?.mount)?.provider;
+  const onward = tenant.keySources.withoutKeys(
+    target,
+    caller?.bearer && !provider ? credential!.source?.parameter : undefined,
+  );
+  return provider?.targetFor?.(onward) ?? onward;
 }
 
 /**

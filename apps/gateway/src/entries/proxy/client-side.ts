@@ -1,6 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Inspection } from '../../admission/inquiry.js';
 import type { Backend } from '../../directory/tenant.js';
 import type { MeterReading } from '../../charging/meters/meter-reading.js';
+import type { WholeBody } from './whole-body.js';
 
 /** A request as its client sent it. */
 export interface ClientRequest {
@@ -23,7 +25,11 @@ export interface ClientSide extends ClientRequest {
   readonly response: ServerResponse;
   /** For an endpoint with meters. */
   readonly reading: MeterReading | undefined;
+  /** For a request whose body has been read. */
+  readonly wholeBody: WholeBody | undefined;
+  readonly inspection: Inspection | undefined;
   clientStalled(): void;
   backendAnswered(status: number): void;
   backendFailed(status: 502 | 504, backend: Backend, cause: string): void;
+  providerRefused(status: number): void;
 }

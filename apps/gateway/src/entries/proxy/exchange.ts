@@ -2,20 +2,26 @@ import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:
 import type { ClientAddresses } from '#libs/address';
 import type { Admission } from '../../admission/admission.js';
 import type { Pending } from '../../admission/gatekeeper.js';
+import type { Inspection } from '../../admission/inquiry.js';
 import type { CallLog } from '../../admission/records/call-log.js';
 import { type OpenWork, type Revocation, Revocations } from '../../admission/revocations.js';
 import type { Refusal, Ruling } from '../../admission/ruling.js';
 import type { MeterReading } from '../../charging/meters/meter-reading.js';
+import type { BodyRoom } from '../../directory/shares/body-room.js';
 import type { ConnectionCap } from '../../directory/shares/connection-cap.js';
 import type { Backend } from '../../directory/tenant.js';
 import { breakOff, errorReply, type Reply, sendReply } from '../../platform/reply.js';
 import { originForm, pathOf } from '../../platform/request-target.js';
+import { protocolOf } from '../../protocols/index.js';
 import { addCorsHeaders } from '../replies/cors.js';
+import { inProtocol } from '../replies/in-protocol.js';
 import { addLimitHeaders } from '../replies/limit-headers.js';
 import { refusalOf, turnedAway } from '../replies/refusal.js';
 import type { ClientSide } from './client-side.js';
 import type { Connections } from './connections.js';
+import { ProviderRelay } from './provider-relay.js';
 import { Relay } from './relay.js';
+import { type BodyHost, WholeBody } from './whole-body.js';
 import { newRequestId } from '../../platform/request-id.js';
 
 const REQUEST_ID = /^[\x21-\x7e]{1,128}$/;
@@ -29,13 +35,14 @@ export interface ExchangeServices {
   connectionCap: ConnectionCap;
   callLog: CallLog;
   addresses: ClientAddresses;
+  bodies: BodyRoom;
 }
 
 /** A client waits for `100 Continue` before it sends its body, or for `101` before it speaks WebSocket. */
 export type Handshake = 'continue' | 'websocket' | undefined;
 
 /** One request on the gateway's port, from its arrival to its record. */
-export class Exchange implements Pending, ClientSide, OpenWork {
+export class Exchange implements Pending, ClientSide, OpenWork, BodyHost {
   readonly startedAt = performance.now();
   readonly canWait = true;
   readonly tellsEnd = true;
@@ -48,6 +55,8 @@ export class Exchange implements Pending, ClientSide, OpenWork {
   readonly requestId: string;
   admission: Admission | undefined = undefined;
   reading: MeterReading | undefined = undefined;
+  inspection: Inspection | undefined = undefined;
+  wholeBody: WholeBody | undefined = undefined;
   private relay: Relay | undefined = undefined;
   /** 0 until the client is answered. */
   private status = 0;
@@ -57,7 +66,7 @@ export class Exchange implements Pending, ClientSide, OpenWork {
     private readonly services: ExchangeServices,
     readonly request: IncomingMessage,
     readonly response: ServerResponse,
-    private readonly handshake: Handshake,
+    private handshake: Handshake,
   ) {
     const { headers } = request;
     const address = request.socket.remoteAddress ?? '';
@@ -95,6 +104,17 @@ export class Exchange implements Pending, ClientSide, OpenWork {
 
   address(): string {
     return this.services.addresses.of(this.peer, this.request.headers['x-forwarded-for']);
+  }
+
+  body(): WholeBody {
+    this.wholeBody ??= new WholeBody(this, this.services.bodies);
+    if (this.closed) this.wholeBody.release();
+    return this.wholeBody;
+  }
+
+  invite(): void {
+    this.services.connectionCap.welcome(this.request.socket);
+    this.askForBody();
   }
 
   conclude(ruling: Admission | Refusal): void {
@@ -136,30 +156,50 @@ export class Exchange implements Pending, ClientSide, OpenWork {
     this.reply(errorReply(status, BACKEND_FAULTS[status], headers));
   }
 
+  providerRefused(status: number): void {
+    const { tenant, route } = this.admission!;
+    this.services.callLog.providerRefused(tenant, route.mount!.upstream, status);
+  }
+
   /** Each proxy on the way may append its own value. */
   private firstHopSaid(name: string): string {
     return (this.viaTrustedProxy && (this.headers[name] as string | undefined)?.split(',', 1)[0]!.trim()) || '';
   }
 
+  private askForBody(): void {
+    if (this.handshake !== 'continue') return;
+    this.handshake = undefined;
+    this.response.writeContinue();
+  }
+
   private forward(admission: Admission): void {
-    if (this.handshake === 'continue') this.response.writeContinue();
+    this.askForBody();
     admission.begin();
     this.reading = admission.readAnswer();
-    this.relay = new Relay(this, admission, this.services.connections);
+    const Carrier = protocolOf(admission.route.mount)?.provider ? ProviderRelay : Relay;
+    this.relay = new Carrier(this, admission, this.services.connections);
     this.relay.start();
   }
 
-  private reply(reply: Reply, { tenant }: Ruling = this.admission!): void {
-    const { cors } = tenant.settings;
+  private reply(reply: Reply, ruling: Ruling = this.admission!): void {
+    const { cors } = ruling.tenant.settings;
     if (cors) addCorsHeaders(reply.headers, cors, this.request.headers.origin);
     this.status = reply.status;
-    sendReply(this.response, reply, this.requestId);
+    sendReply(this.response, inProtocol(reply, this, ruling), this.requestId);
   }
 
   private onClose(): void {
     this.closed = true;
-    this.relay?.abandon();
-    this.admission?.end(this.status);
+    const reading = this.relay?.clientLeft();
+    if (reading)
+      this.admission!.endAfter(
+        reading.finally(() => this.wholeBody?.release()),
+        this.status,
+      );
+    else {
+      this.wholeBody?.release();
+      this.admission?.end(this.status);
+    }
   }
 
   private letGo(): void {

@@ -8,7 +8,7 @@ import type { ClientSide } from './client-side.js';
 import type { Connection, Connections } from './connections.js';
 import { endTogether } from './end-together.js';
 import { takeBody } from './request-body.js';
-import { backendRequestHeaders } from './request-headers.js';
+import { backendRequestHeaders, replaceHeaders } from './request-headers.js';
 import { clientResponseHead } from './response-headers.js';
 import { openTunnel } from './tunnel.js';
 
@@ -27,19 +27,19 @@ export class Relay implements Dispatcher.DispatchHandler {
   private readonly backend: Backend;
   private readonly options: Dispatcher.DispatchOptions;
   /** Bounds the wait for the backend's answer, and later each wait for a client that is not reading. */
-  private timer: NodeJS.Timeout;
+  protected timer: NodeJS.Timeout;
   /** Undefined once the backend's part is over. */
-  private client: Connection | undefined = undefined;
+  protected client: Connection | undefined = undefined;
   private mayRetry = false;
   private connected = false;
-  private resume: (() => void) | undefined = undefined;
+  protected resume: (() => void) | undefined = undefined;
   private unsentBytes = -1;
   private sentBody = false;
   private ended = false;
 
   constructor(
-    private readonly exchange: ClientSide,
-    private readonly ruling: Ruling,
+    protected readonly exchange: ClientSide,
+    protected readonly ruling: Ruling,
     private readonly connections: Connections,
   ) {
     const mount = ruling.route!.mount!;
@@ -47,16 +47,18 @@ export class Relay implements Dispatcher.DispatchHandler {
     this.timer = setTimeout(timeOut, this.backend.timeoutMs, this);
     const headers = backendRequestHeaders(exchange, ruling);
     exchange.reading?.narrowEncodings(headers);
+    // The backend's time counts from the last part of the body that it was sent.
+    const onProgress = () => void (this.resume ?? this.timer.refresh());
+    const whole = exchange.wholeBody?.isRead
+      ? exchange.wholeBody.take(exchange.inspection!.edits ?? [], onProgress)
+      : undefined;
     this.options = {
       method: exchange.method,
       path: backendTarget(mount, withoutKeys(exchange.target, ruling)),
-      headers,
-      // The backend's time counts from the last part of the body that it was sent.
-      body: takeBody(
-        exchange.request,
-        () => this.resume ?? this.timer.refresh(),
-        () => exchange.clientStalled(),
-      ),
+      headers: whole ? replaceHeaders(headers, ['Content-Length', String(whole.length)]) : headers,
+      // undici takes any iterable, though its types do not say so.
+      body:
+        (whole?.body as Buffer | undefined) ?? takeBody(exchange.request, onProgress, () => exchange.clientStalled()),
       upgrade: exchange.isWebSocket ? 'websocket' : undefined,
       // undici would close the connection after a HEAD.
       reset: exchange.method === 'HEAD' ? false : undefined,
@@ -66,8 +68,8 @@ export class Relay implements Dispatcher.DispatchHandler {
   start(): void {
     const idle = this.connections.takeIdle(this.backend.origin);
     // A backend may close a kept connection just as it is reused. Only a safe request can be sent again then.
-    this.mayRetry =
-      idle !== undefined && SAFE_METHODS.has(this.exchange.method) && !(this.options.body instanceof Readable);
+    const { body } = this.options;
+    this.mayRetry = idle !== undefined && SAFE_METHODS.has(this.exchange.method) && (!body || body instanceof Buffer);
     this.dispatch(idle ?? this.connections.open(this.backend.origin));
   }
 
@@ -79,6 +81,11 @@ export class Relay implements Dispatcher.DispatchHandler {
     clearTimeout(this.timer);
     void client.destroy();
     if (this.options.body instanceof Readable) this.options.body.destroy();
+  }
+
+  /** The client has gone. Gives a promise if the answer is still being read. */
+  clientLeft(): Promise<void> | undefined {
+    return void this.abandon();
   }
 
   onTimeout(): void {
@@ -114,9 +121,14 @@ export class Relay implements Dispatcher.DispatchHandler {
   }
 
   onData(chunk: Buffer): boolean {
+    this.exchange.reading?.write(chunk);
+    return this.pass(chunk);
+  }
+
+  /** False if the backend has to wait. */
+  protected pass(chunk: Buffer): boolean {
     const { response, reading } = this.exchange;
     this.sentBody = true;
-    reading?.write(chunk);
     if (this.unsentBytes > 0 && (this.unsentBytes -= chunk.length) === 0) {
       this.ended = true;
       endTogether(response, chunk);

@@ -1,6 +1,8 @@
 import { DEFAULT_KEY_SOURCES } from '#libs/policy';
 import type { Ruling } from '../../admission/ruling.js';
 import { hyphenated } from '../../directory/key-sources.js';
+import { protocolOf } from '../../protocols/index.js';
+import { BARRED_REQUEST_HEADER } from '../../protocols/provider-account.js';
 import { strippedPrefix } from './backend-target.js';
 import type { ClientRequest } from './client-side.js';
 import { connectionOptions, REQUEST_ROLES, Role } from './header-names.js';
@@ -17,10 +19,12 @@ export function addIdentityHeaders(headers: string[], { tenant, caller }: Ruling
 /** The header that a JWT came in. The backend gets the value that was verified, and no second one. */
 export const tokenHeader = ({ caller, credential }: Ruling) => caller?.bearer && credential!.source?.header;
 
-/** The upstream's own, else a key that came in a standard place. */
+const isAuthorization = (text: string, at: number) => at % 2 === 0 && text.toLowerCase() === 'authorization';
+
+/** The upstream's own, else a key that came in a standard place. A backend with credentials of its own gets none. */
 function keyForBackend({ route, caller, credential }: Ruling): string | undefined {
-  const { apiKey } = route!.mount!.upstream;
-  if (apiKey || !caller || caller.bearer) return apiKey ?? undefined;
+  const { apiKey, headers } = route!.mount!.upstream;
+  if (apiKey || !caller || caller.bearer || headers?.some(isAuthorization)) return apiKey ?? undefined;
   return DEFAULT_KEY_SOURCES.includes(credential!.source!.name) ? credential!.secret : undefined;
 }
 
@@ -66,5 +70,22 @@ export function backendRequestHeaders(exchange: ClientRequest, ruling: Ruling): 
   addIdentityHeaders(headers, ruling);
   headers.push('x-request-id', exchange.requestId);
   addForwardingHeaders(headers, exchange, prefix, upstream.preserveHost);
-  return headers;
+  return upstream.headers || upstream.protocol ? withOwnHeaders(headers, ruling) : headers;
+}
+
+/** Both lists are flat: each name, then its value. */
+export function replaceHeaders(headers: string[], own: string[], isDropped?: (name: string) => boolean): string[] {
+  const nameAt = (list: string[], at: number) => hyphenated(list[at - (at % 2)]!.toLowerCase());
+  const names = new Set(own.map((_, at) => nameAt(own, at)));
+  return [...headers.filter((_, at) => !names.has(nameAt(headers, at)) && !isDropped?.(nameAt(headers, at))), ...own];
+}
+
+/** A provider gets its own key and none of the consumer's, and is asked for an answer that can be edited. */
+function withOwnHeaders(headers: string[], ruling: Ruling): string[] {
+  const { mount } = ruling.route!;
+  const { apiKey, headers: own = [] } = mount!.upstream;
+  const provider = protocolOf(mount)?.provider;
+  if (!provider) return replaceHeaders(headers, own);
+  const set = replaceHeaders([...(apiKey ? provider.keyHeader(apiKey) : []), 'Accept-Encoding', 'identity'], own);
+  return replaceHeaders(headers, set, (name) => name === tokenHeader(ruling) || BARRED_REQUEST_HEADER.test(name));
 }

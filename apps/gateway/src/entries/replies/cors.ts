@@ -3,7 +3,7 @@ import type { CorsSettings } from '#libs/policy';
 import { LIMIT_HEADER_NAMES } from './limit-headers.js';
 
 const DEFAULT_MAX_AGE_SECONDS = 600;
-const ALWAYS_EXPOSED = [...LIMIT_HEADER_NAMES, 'x-request-id'].join(', ');
+const ALWAYS_EXPOSED = [...LIMIT_HEADER_NAMES, 'x-request-id', 'x-should-retry'].join(', ');
 
 export function isPreflight({ method, headers }: IncomingMessage): boolean {
   return method === 'OPTIONS' && headers.origin !== undefined && 'access-control-request-method' in headers;

@@ -15,10 +15,16 @@ export const FAULTS: Record<Fault, string> = {
   forbidden: 'This API key may not make this call.',
   'ambiguous-path':
     'This path is not valid, or can be read in several ways. Send it without dot segments or encoded slashes.',
+  'bad-request': 'This request cannot be read.',
+  'slow-body': "The request's body stopped arriving.",
+  'large-body': "The request's body is too large.",
   'no-upstream': 'No upstream serves this path.',
   crowded: 'The gateway has no room for this request. Try again shortly.',
   unavailable: 'The gateway cannot check this request now. Try again shortly.',
 };
+/** The SDKs of model providers sleep for as long as `Retry-After` says, even a day, unless they are told not to retry. */
+export const LONGEST_RETRY_SECONDS = 60;
+export const NO_RETRY = ['x-should-retry', 'false'];
 const STOPPING = 'The gateway stopped while this request was queued. Try again.';
 
 function explainCredits({ counter, remaining, payment }: Standing, cost: number): string {
@@ -65,6 +71,7 @@ export function refusalOf(refusal: Refusal): Reply {
   addLimitHeaders(headers, refusal);
   if (outcome === 'limited') {
     const figures = limitFigures(decision!);
+    if ((figures?.retryAfter ?? Infinity) > LONGEST_RETRY_SECONDS) headers.push(...NO_RETRY);
     const body = JSON.stringify({
       error: isOutOfCredits(refusal) ? 'Out of credits' : 'Rate limit exceeded',
       ...figures,

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { fitting, Limiter, MAX_LIMIT_ROWS, pageOfCounters } from '#libs/limiter';
 import { FairShare, pace, QueueIsFull } from '#libs/pacing';
-import { callerTerms, compileRule, type Counter, CounterList, shownUnits } from '#libs/policy';
+import { callerTerms, compileRule, type Counter, CounterList, ignoresCase, shownUnits } from '#libs/policy';
 import type { KnownCaller } from '../../directory/identity/identity.js';
 import { valuesOf } from '../../admission/per-values.js';
 import type { Caller } from '../../directory/caller.js';
@@ -43,14 +43,14 @@ function countersOf(caller: Caller): CounterList {
   return new CounterList(bindings, router.shown.distinctEndpoints);
 }
 
-/** A rule with `per` is shown for the values that the look-up itself has. A path parameter goes in its query. */
+/** A rule with `per` is shown for the values that the look-up itself has. A path parameter, a field of the body or an operation goes in its query. */
 function withOwnValues(counter: Counter, inquiry: Exchange, identity: KnownCaller): Counter {
-  const sources = counter.rule.per?.map((source) => source.replace(/^param:/, 'query:'));
+  const sources = counter.rule.per?.map((source) => source.replace(/^(?:param:|body:|(?=operation$))/, 'query:'));
   if (!sources) return counter;
   const [values] = valuesOf(sources, { inquiry, identity, readings: [], routes: () => [] });
-  const inPathCase = (value: string | null, at: number) =>
-    counter.rule.per![at]!.startsWith('param:') ? (value?.toLowerCase() ?? null) : value;
-  return { ...counter, values: values!.map(inPathCase) };
+  const inOneCase = (value: string | null, at: number) =>
+    ignoresCase(counter.rule.per![at]!) ? (value?.toLowerCase() ?? null) : value;
+  return { ...counter, values: values!.map(inOneCase) };
 }
 
 /** What one answer holds: at most so many rows of each list, from where the cursor points. */

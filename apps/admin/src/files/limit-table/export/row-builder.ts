@@ -2,6 +2,7 @@ import {
   type Binding,
   type CompiledRule,
   countersForRoute,
+  hasUnit,
   isException,
   type Mount,
   type Router,
@@ -46,9 +47,10 @@ function ruleCells(rule: CompiledRule) {
   };
 }
 
-/** A call takes one slot, whatever it costs. */
+/** A call takes one slot, whatever it costs. Null where that depends on its operation. */
 function costOf({ algorithm, unit, scale }: CompiledRule, { request }: Sample): number | null {
   if (algorithm === 'concurrency') return 1;
+  if (unit && request?.endpoint?.operationUnits.includes(unit)) return null;
   const cost = unit ? request?.endpoint?.estimates?.[unit] : request?.cost;
   return cost === undefined ? null : cost / scale;
 }
@@ -58,7 +60,7 @@ function isShown(rule: CompiledRule, sample: Sample, { forConsumer, mount }: Row
   const { request, coveredBy } = sample;
   if (coveredBy === null) return true;
   if ((forConsumer && request?.endpoint?.hidden) || (mount && request?.mount !== mount)) return false;
-  return !rule.unit || costOf(rule, sample) !== null;
+  return !rule.unit || (request?.endpoint !== undefined && hasUnit(request.endpoint, rule.unit));
 }
 
 /**

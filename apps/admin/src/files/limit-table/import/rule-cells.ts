@@ -18,13 +18,15 @@ import { RULE_COLUMNS, type RuleColumn } from '../columns.js';
 
 const NOTHING = /^(|\p{Pd}+|n\/a|na|none|null|\\N)$/iu;
 const MAX_CELL_LENGTH = 1000;
+const MAX_LIST_LENGTH = 32_767;
 
 export type RuleReading = { rule: Rule; faults?: undefined } | { rule?: undefined; faults: [RuleColumn, string][] };
 
 export const quote = (cell: Cell) => `"${String(cell).length > 60 ? `${String(cell).slice(0, 60)}…` : cell}"`;
 
 function readField(column: RuleColumn, cell: Cell, context?: AmountContext): { value?: unknown; fault?: string } {
-  if (String(cell).length > MAX_CELL_LENGTH) return { fault: `has more than ${MAX_CELL_LENGTH} characters` };
+  const longest = column === 'operations' ? MAX_LIST_LENGTH : MAX_CELL_LENGTH;
+  if (String(cell).length > longest) return { fault: `has more than ${longest} characters` };
   if (NOTHING.test(String(cell))) return column === 'limit' ? { fault: 'is required: a whole number' } : {};
   try {
     const { data, error } = ruleFields[column].schema.safeParse(readFieldCell(ruleFields[column], cell, context));

@@ -16,6 +16,7 @@ function meaningOf(source: Rule): Record<keyof Rule, unknown> {
     burst: rule.burst,
     periodTimeSpan: rule.banMs,
     endpoints: [patterns, sorted(rule.exceptions.map(({ pattern }) => pattern.canonical))],
+    operations: sorted(source.operations ?? []),
     per: rule.per,
     alertAt: rule.alertAt,
     refundOn: sorted(rule.refundOn),

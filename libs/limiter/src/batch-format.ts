@@ -39,7 +39,7 @@ export function encodeBatch(batch: Command[], now: number, places: number): Enco
     for (const counter of counters) {
       const { rule, subject, reservation } = counter;
       const { keySuffix, json, hasRate, isDurable, walletKey } = scriptRuleOf(rule, now);
-      let more = rule.isPlain && !leaseMs ? '' : ownTerms(command, counter);
+      let more = rule.isPlain && !leaseMs && counter.amount === undefined ? '' : ownTerms(command, counter);
       if (rule.per) more += `,"roster":${indexIn(keys, rosterKey(subject, keySuffix))},"places":${places}`;
       if (walletKey) {
         durable.push(indexIn(keys, walletKey));

@@ -113,8 +113,9 @@ const strayParameter = ({ per, patterns }: CompiledRule) =>
       !patterns.some(({ route }) => parameterNames(route).flat().includes(source.slice('param:'.length))),
   );
 
+const coversAll = ({ patterns, operations }: CompiledRule) => patterns.length === 0 && !operations;
 const paysFirst = (earlier: CompiledRule, rule: CompiledRule) =>
-  earlier.prepaid && earlier.unit === rule.unit && earlier.patterns.length === 0 && !earlier.operations;
+  earlier.prepaid && earlier.unit === rule.unit && coversAll(earlier);
 
 function* planWarnings({ plan, before, overridden, earlier }: Written & { kind: 'plan' }, surroundings: Surroundings) {
   const pathOf = (rule: CompiledRule, field: string) => `rules.${plan.rules.indexOf(rule)}.${field}`;
@@ -152,6 +153,13 @@ function* planWarnings({ plan, before, overridden, earlier }: Written & { kind: 
     if (payer) {
       const message = `is prepaid, and so is the earlier rule "${payer.name}", which covers every call in that unit. A call pays only under the first, so this one does nothing: put it first`;
       yield { path: pathOf(rule, 'mode'), message };
+    }
+    const inOtherUnit =
+      rule.prepaid &&
+      plan.rules.slice(0, index).find((other) => other.prepaid && other.unit !== rule.unit && coversAll(other));
+    if (inOtherUnit && coversAll(rule)) {
+      const message = `differs from that of the prepaid rule "${inOtherUnit.name}", so a call must be paid for under both. An allowance and the credits that follow it belong in one rule, and share its unit`;
+      yield { path: pathOf(rule, 'unit'), message };
     }
     const stray = strayParameter(rule);
     if (stray) {

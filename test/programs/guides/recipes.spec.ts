@@ -152,14 +152,19 @@ recipe('Each end user', async ({ createKey }) => {
   expect(await remaining(key)).toEqual([10, 580]);
 });
 
+recipe('Logins for each email address', async ({ host }) => {
+  const logIn = (email) =>
+    call(undefined, 'POST /accounts/login', { body: JSON.stringify({ email }), headers: { host } });
+  expect(await countStatuses(7, () => logIn('ann@example.com'))).toEqual({ 200: 5, 429: 2 });
+  expect((await logIn('bob@example.com')).status).toBe(200);
+});
+
 recipe('Tokens of a language model', async ({ createKey }) => {
   const key = await createKey({ rateLimitId: 'tokens' });
-  const ask = async () => (await call(key, 'POST /v1/chat/completions')).headers['x-ratelimit-remaining'];
-  expect([await ask(), await ask()]).toEqual(['99500', '39500']);
-  expect((await call(key, 'POST /v1/chat/completions')).body).toMatchObject({
-    unit: 'tokens',
-    resetTime: '2036-08-01T00:00:00Z',
-  });
+  const ask = () => call(key, 'POST /v1/chat/completions', { body: '{"model":"a","max_tokens":50000}' });
+  expect((await ask()).status).toBe(200);
+  await until(async () => (await remaining(key))[0] === 40_000);
+  expect((await ask()).body).toMatchObject({ unit: 'tokens', resetTime: '2036-08-01T00:00:00Z' });
 });
 
 recipe('A ceiling for a backend', async ({ createKey }) => {

@@ -53,6 +53,17 @@ test.concurrent(
   },
 );
 
+test.concurrent('a revocation right after a call is no cause for an event', async () => {
+  const { call, grant, api, untilBooked, tenantId } = await prepaidTenant(stack, { alertBelow: 2 });
+  await grant(5);
+  await call();
+  await api.delete('/customer/acme/credits/grant-1');
+  await untilBooked();
+  expect(
+    await stack.database.query(`SELECT type FROM "CreditEvent" WHERE starts_with("walletId", $1)`, [tenantId]),
+  ).toEqual([]);
+});
+
 test.concurrent(
   'the same top-up counts once, sent twice at once or after it has ended, and other values are a 409',
   async () => {

@@ -6,19 +6,6 @@ import { callGateway, openGuide, projectRoot, startBackend, startStack, until } 
 let stack;
 beforeAll(async () => void (stack = await startStack()));
 
-test('the guide to LLM tokens charges what the answer reports', async () => {
-  const model = await startBackend((_, response) =>
-    response.writeHead(200, { 'content-type': 'application/json' }).end('{"usage":{"total_tokens":812}}'),
-  );
-  const { blocks, follow } = openGuide('llm-tokens', stack, { backendUrl: model.url });
-  const [setUp, look, ...untried] = blocks;
-  const [secret] = /api_key_\w{20,}/.exec(await follow(setUp));
-  expect((await callGateway(stack.gateway, secret, 'POST /v1/chat/completions')).status).toBe(200);
-  await until(async () => (await stack.api.get('/usage')).body.totals.units.tokens === 812);
-  expect(await follow(look)).toMatch(/ 188 [^]* 812/);
-  expect(untried).toEqual([]);
-});
-
 test('the guide to plans in files exports and takes back a workbook and a configuration', async () => {
   await stack.api.create('rate-limit', { rateLimitId: 'basic', limit: 5, period: 'hour' });
   const before = (await stack.api.get('/rate-limit')).body;

@@ -2,6 +2,7 @@ import Anthropic from '@anthropic-ai/sdk';
 import { GoogleGenAI } from '@google/genai';
 import { afterEach, beforeAll, describe, expect, test } from '@jest/globals';
 import OpenAI from 'openai';
+import { getGlobalDispatcher, setGlobalDispatcher } from 'undici';
 import {
   callGateway,
   eventually,
@@ -20,6 +21,8 @@ const provider = modelProvider();
 let stack;
 
 beforeAll(async () => {
+  // Google's SDK looks for the dispatcher of `fetch` among the globals, which in Jest are not Node's own.
+  setGlobalDispatcher(getGlobalDispatcher());
   stack = await startStack();
   stack.backend.respond = provider.respond;
 });
@@ -32,6 +35,7 @@ const chat = (tenant, fields = {}, options = {}) =>
     body: typeof fields === 'string' ? fields : JSON.stringify({ model: 'model-a', messages: user('hi'), ...fields }),
     ...options,
   });
+const hasFallenBack = (kind) => stack.gateway.logs.some(({ fallback }) => fallback === kind);
 const sent = (tenant) => JSON.parse(tenant.received().at(-1).body);
 
 async function collect(stream, read) {
@@ -278,7 +282,7 @@ test('a server that ignores stream_options is charged an estimate from what was 
     USD: Math.ceil(input * 2.5 + 500) / 1e6,
   };
   await eventually(async () => (await tenant.bill()).estimatedUnits, units);
-  await until(async () => (await stack.api.get('/status')).body.fallbacks.some(({ kind }) => kind === 'meter-figure'));
+  await until(() => hasFallenBack('meter-figure'));
 });
 
 test("the provider's errors cost nothing, and tell nothing of its account", async () => {
@@ -308,9 +312,7 @@ test("the provider's errors cost nothing, and tell nothing of its account", asyn
   expect((await chat(tenant, { stream: true })).body).toMatch(/^event: error\ndata: .*own account.*\n\n$/);
   await eventually(async () => (await tenant.bill()).admitted, 8);
   expect([(await tenant.bill()).units, await tenant.remaining()]).toEqual([{}, [10]]);
-  await until(async () =>
-    (await stack.api.get('/status')).body.fallbacks.some(({ kind }) => kind === 'provider-account'),
-  );
+  await until(() => hasFallenBack('provider-account'));
 });
 
 test('rules, counters and keys can be for certain models, in any letter case', async () => {
@@ -356,4 +358,13 @@ test('a check names its model, and its settlement is priced', async () => {
     async () => (await tenant.bill()).operations,
     [{ operation: 'model-a', admitted: 1, billable: 1, units, estimatedUnits: {} }],
   );
+});
+
+test('reading a stored answer again uses no tokens', async () => {
+  const endpoints = [{ route: '/v1/*', meters: { tokens: { from: 'llm', estimate: 100 } } }];
+  const tenant = await tenantFor('openai', [{ unit: 'tokens', limit: 9000, ...DAILY }], { endpoints });
+  provider.failure = { status: 200, body: '{"usage":{"total_tokens":700}}' };
+  for (const target of ['POST /v1/images/generations', '/v1/responses/r', '/v1/responses/r'])
+    await callGateway(stack.gateway, tenant.key, target);
+  await eventually(tenant.remaining, [8300]);
 });

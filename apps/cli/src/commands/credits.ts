@@ -57,7 +57,7 @@ function addAdd(credits: Command): void {
     )
     .option(
       '--expires <when>',
-      'when what is left is lost: a date, a time, or a duration from now such as 30d',
+      'when what is left is lost: a date, a time, or a duration from now such as 30d. A repeat must name the same moment',
       moment(1),
     )
     .option('--note <text>', 'a note for your own staff');
@@ -67,8 +67,9 @@ function addAdd(credits: Command): void {
     const body = { grantId, unit, amount: options.amount, expiresAt, note: options.note };
     const answer = await api.send('POST', await creditsPath(api, customer), { body });
     const added = `Granted ${spellAmount(options.amount, unit)} as "${grantId}".`;
-    const what = answer.status === 201 ? added : `"${grantId}" was granted before, so nothing was added.`;
-    showGrant((await answer.json()) as GrantAnswer, options, what);
+    const grant = (await answer.json()) as GrantAnswer;
+    const repeated = `"${grantId}" was granted before${grant.revokedAt ? ' and then revoked' : ''}, so nothing was added.`;
+    showGrant(grant, options, answer.status === 201 ? added : repeated);
   });
 }
 

@@ -14,7 +14,11 @@ export const wholeNumber =
 export const amount = (min: number) => (text: string) => {
   if (/^[1-9]\d{0,2}\.\d\d0$/.test(text))
     throw new InvalidArgumentError(`It could be ${Number(text)} or ${text.replace('.', '')}: write one of those.`);
-  return /^\d*\.\d+$/.test(text) ? Number(text) : wholeNumber(Math.ceil(min))(text);
+  if (/^\d*\.\d+$/.test(text)) return Number(text);
+  if (/^\d+$/.test(text) && Number(text) >= min) return wholeNumber(0)(text);
+  throw new InvalidArgumentError(
+    `It must be a whole number of at least ${Math.ceil(min)} or, for money, a decimal such as 0.25, without a currency sign or commas.`,
+  );
 };
 
 /** The admin API reads a bare number as seconds, but only when it is sent as a number. */

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { hashSecret, type KeyEntry } from '#libs/catalog';
 import type { Decision, Limiter } from '#libs/limiter';
-import type { Route } from '#libs/policy';
+import { isModelProtocol, type Route } from '#libs/policy';
 import { type Call, LONG_CALL_MS, type UsageRecorder } from '#libs/usage';
 import { billOf, finalAmounts, isFixed, UNOBSERVED, withTab } from '../charging/amounts.js';
 import type { Charge } from '../charging/charge.js';
@@ -98,7 +98,9 @@ export class Admission implements Ruling {
   readAnswer(): MeterReading | undefined {
     const { estimates, model } = this.coverage;
     const meters = estimates && this.route.endpoint?.meters;
-    return (this.reading = meters || model ? new MeterReading(meters ?? {}, model) : undefined);
+    if (!meters && !model) return undefined;
+    const isReread = this.route.method !== 'POST' && isModelProtocol(this.route.mount!.upstream.protocol);
+    return (this.reading = new MeterReading(meters ?? {}, model, isReread));
   }
 
   answered(backendStatus: number): void {

@@ -78,7 +78,9 @@ function isRefunded(counters: Counter[], status: number, unit?: string): boolean
 export function billOf(quote: Quote, counters: Counter[], { status, cost, units, unreported }: Amounts): Bill {
   const uses = Object.entries(units).flatMap(([unit, amount]) => {
     const isEstimate = unreported.includes(unit);
-    if ((isEstimate && amount === 0) || isRefunded(counters, status, unit)) return [];
+    // A price that no rule counts is refunded with its call.
+    const isLikeCost = unit === quote.pricedIn && !counters.some(({ rule }) => rule.unit === unit && !rule.shadow);
+    if ((isEstimate && amount === 0) || isRefunded(counters, status, isLikeCost ? undefined : unit)) return [];
     return { unit, amount, estimated: isEstimate ? amount : 0, overage: 0 };
   });
   return { unbilled: quote.cost - (isRefunded(counters, status) ? 0 : cost), uses };

@@ -34,11 +34,17 @@ function book(ledger: Ledger, draws: WalletDraw[], cutOff: number): void {
   }
 }
 
-/** An event goes by all that has been reported, less what open calls hold. */
-function eventsOf(booked: Ledger, later: WalletDraw[], wanted: number, now: number) {
+/**
+ * An event goes by all that has been reported, less what open calls hold. A revocation since `causedAt`, the latest use or expiry, is
+ * left out too: a customer that has just been refunded must not be asked for more.
+ */
+function eventsOf(booked: Ledger, later: WalletDraw[], wanted: number, causedAt: number, now: number) {
   const ledger = { ...booked, grants: booked.grants.map((grant) => ({ ...grant })) };
   book(ledger, later, Infinity);
-  for (const grant of ledger.grants) grant.used -= grant.held;
+  for (const grant of ledger.grants) {
+    grant.used -= grant.held;
+    if (-grant.endsAt >= causedAt) grant.endsAt = Infinity;
+  }
   const [{ walletId, lastGrant, alertBelow }, balance] = [ledger, balanceOf(ledger, now)];
   const types: EventType[] = [];
   if (lastGrant > 0 && alertBelow && balance < alertBelow) types.push('credits.low');
@@ -67,6 +73,7 @@ async function addUses(db: Queries, draws: WalletDraw[]): Promise<void> {
  */
 export async function bookDraws(db: Queries, tenantId: string, all: WalletDraw[], cutOff: number, expiring: string[]) {
   const byWallet = groupBy(all, (draw) => draw.walletId);
+  const isExpiring = new Set(expiring);
   const isDue = (draw: WalletDraw) => draw.at < cutOff;
   const walletIds = [...new Set([...all.filter(isDue).map((draw) => draw.walletId), ...expiring])].sort();
   for (const ids of chunksOf(walletIds, WALLETS_AT_ONCE)) {
@@ -86,11 +93,14 @@ export async function bookDraws(db: Queries, tenantId: string, all: WalletDraw[]
       if (ofRules.length > 0) ledger.alertBelow = Math.max(...ofRules.map(({ alertBelow = 0 }) => alertBelow)) || null;
       book(ledger, own.filter(isDue), cutOff);
       const wanted = own.flatMap((draw) => draw.wanted ?? []);
+      const uses = own.filter((draw) => draw.amount > 0 || draw.wanted);
+      const causedAt = isExpiring.has(ledger.walletId) ? now : uses.reduce((latest, { at }) => Math.max(latest, at), 0);
       events.push(
         ...eventsOf(
           ledger,
           own.filter((draw) => !isDue(draw)),
           wanted.length > 0 ? Math.min(...wanted) : 0,
+          causedAt,
           now,
         ),
       );

@@ -37,7 +37,7 @@ function refuseIfOther(stored: ReturnType<typeof showTerms>, { grantId, unit, am
   const field = (['unit', 'amount', 'expiresAt', 'note'] as const).find((name) => given[name] !== stored[name]);
   if (!field) return;
   throw new ConflictException(
-    `The grant "${grantId}" exists already, and its ${field} is ${JSON.stringify(stored[field])}. A grant never changes: give a new one its own grantId.`,
+    `The grant "${grantId}" exists already, and its ${field} is ${JSON.stringify(stored[field])}. Nothing was added, and a grant never changes. If this is another payment, give it its own grantId.`,
   );
 }
 

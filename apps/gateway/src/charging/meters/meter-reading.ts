@@ -22,6 +22,8 @@ export class MeterReading {
   constructor(
     private readonly meters: Meters,
     private readonly model?: ModelCall,
+    /** A provider repeats the usage of a stored answer each time that it is read. */
+    private readonly repeatsTokens = false,
   ) {}
 
   /** Whether the model has told all its tokens. */
@@ -41,7 +43,11 @@ export class MeterReading {
   begin<Part extends Buffer | string>(status: number, headers: Part[]): Part[] {
     const passed = this.note(headers);
     this.status = status;
-    for (const [unit, { from }] of Object.entries(this.meters)) this.sources.set(unit, openSource(from, this.head));
+    for (const [unit, { from }] of Object.entries(this.meters))
+      this.sources.set(
+        unit,
+        this.repeatsTokens && isOfTokens(from) ? { figure: 0, isFinal: true } : openSource(from, this.head),
+      );
     this.usage = this.model && new TokenUsage(this.head);
     const readsBody = this.usage?.read || [...this.sources.values()].some((source) => source.read);
     const encoding = this.head.get('content-encoding')?.trim().toLowerCase();

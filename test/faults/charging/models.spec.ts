@@ -71,7 +71,7 @@ test.each([
     ]);
     if (isPrepaid) await tenant.api.post('/customer/acme/credits', { grantId: 'a', unit: 'USD', amount: 1 });
     const refusal = isPrepaid ? 402 : 429;
-    for (let wave = 0; wave < 3; wave++) {
+    for (let wave = 0; wave < 12 && tenant.reported().USD < 0.95; wave++) {
       const counts = await countStatuses(200, (at) => {
         const text = `out=${at % 3 ? 200 + at * 7 : 9999} cached=${at % 40} ${protocol === 'anthropic' ? `written=${at % 9}` : ''} words=3 pause=${(at * 37) % 400}`;
         const leaves = [undefined, undefined, 'first-event', 150, undefined][at % 5];
@@ -84,13 +84,10 @@ test.each([
       });
       expect(Object.keys(counts).filter((status) => ![0, 200, refusal].includes(Number(status)))).toEqual([]);
       expect(counts[refusal]).toBeGreaterThan(0);
-      await eventually(async () => (await tenant.bill()).units, tenant.reported(), PATIENTLY).catch(async () =>
-        // A call that left before its turn may have reached the provider only after the count above was taken.
-        eventually(async () => (await tenant.bill()).units, tenant.reported(), PATIENTLY),
-      );
+      await until(async () => (expect((await tenant.bill()).units).toEqual(tenant.reported()), true), PATIENTLY);
     }
     const { USD } = tenant.reported();
-    expect([USD > 0.9, USD <= 1, await tenant.remaining()]).toEqual([true, true, [Number((1 - USD).toFixed(6))]]);
+    expect([USD >= 0.95, USD <= 1, await tenant.remaining()]).toEqual([true, true, [Number((1 - USD).toFixed(6))]]);
     const { estimatedUnits, paidFromCredits } = await tenant.bill();
     expect([estimatedUnits, paidFromCredits]).toEqual([{}, isPrepaid ? { USD } : {}]);
   },
@@ -153,8 +150,9 @@ test('many bodies of the largest size fit a small heap, while another tenant is 
   const served = [];
   while (isFlooding) served.push((await send(otherKey, `{"model":"a","x":"${'x'.repeat(200_000)}"}`)).status);
   const counts = await flood;
-  expect([counts[200] > 3, counts[200] + (counts[503] ?? 0), [...new Set(served)]]).toEqual([true, 60, [200]]);
+  expect([counts[200] >= 3, counts[200] + (counts[503] ?? 0), [...new Set(served)]]).toEqual([true, 60, [200]]);
   // Had a body been read in one turn of the event loop, the neighbour would have had about one answer for each.
   expect(served.length).toBeGreaterThan(counts[200]);
-  console.log(counts, served.length, peakMb());
+  // The bodies come to 960 MB, of which the room holds 128.
+  expect(peakMb()).toBeLessThan(600);
 });

@@ -27,16 +27,13 @@ test('a provider is set up and priced in the console, and its usage by model is 
   expect(await tab.errorOf('Input price')).toMatch(/required beside/);
   await field('Input price').fill('2,5');
   await tab.expectAccessible();
-  await page.screenshot({ path: '/tmp/c1.png' }); //SHOT
   await tab.confirm('Save operation');
   await press('Import prices');
-  await page
-    .locator('input[type=file]')
-    .setInputFiles({
-      name: 'prices.csv',
-      mimeType: 'text/csv',
-      buffer: Buffer.from('model,input,output\nmodel-*,1,2\n'),
-    });
+  await page.locator('input[type=file]').setInputFiles({
+    name: 'prices.csv',
+    mimeType: 'text/csv',
+    buffer: Buffer.from('model,input,output\nmodel-*,1,2\n'),
+  });
   await tab.see('model-*', tab.dialog);
   await tab.dialog.getByRole('button', { name: /^Apply/ }).click();
   const operations = [
@@ -50,7 +47,6 @@ test('a provider is set up and priced in the console, and its usage by model is 
   );
   await tab.visit('upstreams/openai');
   await tab.expectAccessible();
-  await page.screenshot({ path: '/tmp/c2.png', fullPage: true }); //SHOT
 
   await api.create('customer', { customerId: 'acme' });
   const key = await api.create('consumer-api-key', { customerId: 'acme' });
@@ -71,7 +67,6 @@ test('a provider is set up and priced in the console, and its usage by model is 
     expect.stringMatching(/Others\s+2\s/),
   ]);
   await tab.expectAccessible();
-  await page.screenshot({ path: '/tmp/c3.png', fullPage: true }); //SHOT
   await tab.visit('calls');
   await tab.see('model-4.1');
   expect(tab.faults).toEqual([]);

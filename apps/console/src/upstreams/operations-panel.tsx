@@ -95,7 +95,7 @@ export function OperationsPanel({ upstream }: { upstream: Schemas['Upstream'] })
   return (
     <Panel
       title="Operations"
-      description={`Prices are in ${currency}${isModel ? ', and those of tokens for a million' : ''}.`}
+      description={`Prices are in ${currency}${isModel ? '. Those of tokens are for a million' : ''}.`}
       flush
       actions={actions}
     >

@@ -72,7 +72,7 @@ function UpstreamDetails({ upstream }: { upstream: Schemas['Upstream'] }) {
     'Shared plan': upstream.rateLimitId && <ResourceLink to="plans" id={upstream.rateLimitId} />,
     Timeout: spellDuration(upstream.timeout),
     'Backend key': upstream.hasApiKey ? 'Set' : 'None',
-    'Backend headers': upstream.headerNames.length > 0 && <Mono>{upstream.headerNames.join(', ')}</Mono>,
+    Headers: upstream.headerNames.length > 0 && <Mono>{upstream.headerNames.join(', ')}</Mono>,
     'Other paths': upstream.undeclared === 'refuse' && 'Get a 404',
     Changed: <Time value={upstream.lastUpdated} />,
   };

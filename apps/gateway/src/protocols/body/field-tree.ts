@@ -9,7 +9,8 @@ export interface FieldTree {
 }
 
 /** Equal for names that some parser takes for one. Go's ignores case, and takes `ſ` for `s`. Those in C stop at a NUL. */
-export const looseName = (name: string) => name.split('\0', 1)[0]!.toUpperCase().toLowerCase();
+export const looseName = (name: string) =>
+  (name.includes('\0') ? name.split('\0', 1)[0]! : name).toUpperCase().toLowerCase();
 
 const newNode = (path: string): FieldTree => ({ path, next: new Map(), loose: new Map() });
 

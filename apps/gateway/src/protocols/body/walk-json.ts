@@ -11,7 +11,10 @@ const BYTES_PER_STEP = 16 * 1024;
 const MAX_DEPTH = 500;
 export const MAX_SCALAR_BYTES = 4096;
 const LITERAL = /^(?:-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|true|false|null)$/;
-const ESCAPE = /^(?:["\\/bfnrt]|u[\da-fA-F]{4})/;
+const tableOf = (characters: string) =>
+  Uint8Array.from({ length: 256 }, (_, byte) => Number(Buffer.from(characters).includes(byte)));
+const [IS_ESCAPE, IS_HEX, IS_DIGIT] = [tableOf('"\\/bfnrt'), tableOf('0123456789abcdefABCDEF'), tableOf('0123456789')];
+const [LETTER_U, ZERO] = [0x75, 0x30];
 
 export interface JsonValue {
   kind: 'object' | 'array' | 'string' | 'literal';
@@ -26,7 +29,7 @@ export interface JsonValue {
 
 interface Container extends JsonValue {
   node: FieldTree | undefined;
-  seen?: Set<FieldTree>;
+  seen: FieldTree[] | undefined;
 }
 
 enum Expected {
@@ -47,8 +50,9 @@ function skipString(body: Buffer, from: number, limit: number): number {
     if (byte === QUOTE) break;
     if (byte < SPACE) throw broken(at);
     if (byte !== BACKSLASH) continue;
-    const next = body[++at];
-    if (next !== QUOTE && next !== 0x6e && !ESCAPE.test(body.toString('latin1', at, at + 5))) throw broken(at);
+    if (IS_ESCAPE[body[++at]!]) continue;
+    if (body[at] !== LETTER_U) throw broken(at);
+    for (let digit = 0; digit < 4; digit++) if (!IS_HEX[body[++at]!]) throw broken(at);
   }
   return at;
 }
@@ -56,13 +60,19 @@ function skipString(body: Buffer, from: number, limit: number): number {
 function skipLiteral(body: Buffer, from: number): number {
   const limit = Math.min(body.length, from + MAX_SCALAR_BYTES);
   let at = from;
+  while (at < limit && IS_DIGIT[body[at]!]) at++;
+  const digits = at - from;
   while (at < limit && body[at]! > SPACE && body[at] !== COMMA && (body[at]! | SPACE) !== CLOSE_OBJECT) at++;
-  if (!LITERAL.test(body.toString('latin1', from, at))) throw broken(from);
+  const isWholeNumber = digits > 0 && at - from === digits && (digits === 1 || body[from] !== ZERO);
+  if (!isWholeNumber && !LITERAL.test(body.toString('latin1', from, at))) throw broken(from);
   return at;
 }
 
-const scalarAt = (body: Buffer, from: number, to: number) =>
-  to - from > MAX_SCALAR_BYTES ? undefined : (JSON.parse(body.toString('utf8', from, to)) as JsonValue['scalar']);
+function scalarAt(body: Buffer, from: number, to: number): JsonValue['scalar'] {
+  if (to - from > MAX_SCALAR_BYTES) return undefined;
+  const text = body.toString('utf8', from, to);
+  return text.startsWith('"') && !text.includes('\\') ? text.slice(1, -1) : (JSON.parse(text) as JsonValue['scalar']);
+}
 
 /** The field that a name stands for, if it matters. */
 function fieldNamed(container: Container, body: Buffer, from: number, to: number): FieldTree | undefined {
@@ -72,8 +82,8 @@ function fieldNamed(container: Container, body: Buffer, from: number, to: number
   if (!field) return undefined;
   if (!next.has(name))
     throw new RequestFault(`The body spells "${field.path}" in another letter case. Write it just so.`);
-  if (container.seen?.has(field)) throw new RequestFault(`The body gives "${field.path}" twice. Give it once.`);
-  (container.seen ??= new Set()).add(field);
+  if (container.seen?.includes(field)) throw new RequestFault(`The body gives "${field.path}" twice. Give it once.`);
+  (container.seen ??= []).push(field);
   return field;
 }
 
@@ -136,7 +146,7 @@ export function* walkJson(body: Buffer, root: FieldTree, found: (path: string, v
         });
     } else if (expected === Expected.Name) throw broken(from);
     else if (byte === OPEN_OBJECT || byte === OPEN_ARRAY) {
-      container = { kind: byte === OPEN_ARRAY ? 'array' : 'object', from, to: 0, size: 0, node };
+      container = { kind: byte === OPEN_ARRAY ? 'array' : 'object', from, to: 0, size: 0, node, seen: undefined };
       if (open.push(container) > MAX_DEPTH) throw new RequestFault(`The body is nested more than ${MAX_DEPTH} deep.`);
       node = byte === OPEN_ARRAY ? itemOf(container) : undefined;
       expected = byte === OPEN_ARRAY ? Expected.Value : Expected.Name;

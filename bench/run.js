@@ -9,6 +9,7 @@ import { cluster } from './parts/cluster.js';
 import { features } from './parts/features.js';
 import { growth } from './parts/growth.js';
 import { bytes, limiter } from './parts/limiter.js';
+import { middleware } from './parts/middleware.js';
 import { movingIn } from './parts/moving-in.js';
 import { neighbours } from './parts/neighbours.js';
 import { proxy } from './parts/proxy.js';
@@ -24,6 +25,7 @@ const PARTS = {
   proxy,
   release,
   features,
+  middleware,
   refusals,
   cluster,
   limiter,

@@ -6,11 +6,22 @@ import { installIfNeeded, npm, root } from './npm.js';
 /** Each step is the npm script `build:<name>`. */
 const STEPS = {
   prisma: { inputs: ['prisma'], output: 'apps/admin/src/platform/database/generated' },
+  'sdk-source': { inputs: ['docs/openapi.json', 'scripts/generate-sdk.js'], output: 'libs/sdk/src/generated' },
   server: {
-    inputs: ['prisma', 'apps/admin', 'apps/cli', 'apps/gateway', 'libs', 'tsconfig.json'],
+    inputs: [
+      'prisma',
+      'docs/openapi.json',
+      'scripts/generate-sdk.js',
+      'apps/admin',
+      'apps/cli',
+      'apps/gateway',
+      'libs',
+      'tsconfig.json',
+    ],
     output: 'dist/libs',
   },
   client: { inputs: ['libs/client'], output: 'dist/libs/client/src/index.d.ts' },
+  sdk: { inputs: ['libs/sdk', 'docs/openapi.json', 'scripts/generate-sdk.js'], output: 'dist/sdk-cjs' },
   console: { inputs: ['apps/console', 'libs/policy'], output: 'dist/console' },
 };
 

@@ -15,13 +15,14 @@ async function whenServing(stack, { server, url }, status = 200) {
   return { server, url };
 }
 
-export async function startNodePeer(stack, name, { status } = {}) {
+export async function startNodePeer(stack, name, { status, env: more } = {}) {
   const port = await freePort();
   const env = {
     REDIS_URL: stack.redis.url,
     BACKEND_URL: stack.backend.url,
     PORT: String(port),
     LIMIT: String(NEVER_REACHED),
+    ...more,
   };
   const server = startPinned(MEASURED_CORE, name, [process.execPath, `${peers}${name}.js`], env);
   return whenServing(stack, { server, url: `http://127.0.0.1:${port}` }, status);
@@ -39,19 +40,23 @@ async function startNginxPeer(stack, { http, location, ...options }) {
   return whenServing(stack, started);
 }
 
+export function startNginxWithLua(stack) {
+  const { port, password } = stack.redis;
+  return startNginxPeer(stack, {
+    name: 'nginx-lua',
+    lua: true,
+    http: `lua_package_path "${peers}?.lua;;";`,
+    location: `access_by_lua_block { require("limit")(${port}, "${password}", ${NEVER_REACHED}) }`,
+  });
+}
+
 /** The peers only count and forward. They do not look the key up, record usage or keep metrics, as Weir does. */
 export async function startPeers(stack) {
-  const { port, password } = stack.redis;
   return {
     'Express stack': await startNodePeer(stack, 'express'),
     'Fastify stack': await startNodePeer(stack, 'fastify'),
     'Node + undici, no limiter': await startNodePeer(stack, 'bare'),
-    'nginx + Lua + Redis': await startNginxPeer(stack, {
-      name: 'nginx-lua',
-      lua: true,
-      http: `lua_package_path "${peers}?.lua;;";`,
-      location: `access_by_lua_block { require("limit")(${port}, "${password}", ${NEVER_REACHED}) }`,
-    }),
+    'nginx + Lua + Redis': await startNginxWithLua(stack),
     'nginx limit_req, no store': await startNginxPeer(stack, {
       name: 'nginx-limit-req',
       http: 'limit_req_zone $http_authorization zone=keys:32m rate=1000000r/s;',

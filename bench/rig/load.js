@@ -45,19 +45,21 @@ export async function usageRolledUp(stack) {
 
 /**
  * Saturates a contender, and divides the CPU time of it and of Redis by the requests served. Fails if any request got
- * another answer than the one meant.
+ * another answer than the one meant. `behind` is a gateway that the contender asks, whose time counts too.
  */
-export async function measureLoad(stack, { url, server, opsUrl }, tenant, seconds, { refused = false } = {}) {
+export async function measureLoad(stack, { url, server, opsUrl, behind }, tenant, seconds, { refused = false } = {}) {
   const pids = [server, stack.admin.server, stack.postgres.server, ...stack.redisNodes.map((node) => node.server)].map(
     ({ pid }) => pid,
   );
   // Rolling up usage goes on, but must not slow the load that shares its core.
   for (const pid of pids.slice(1, 3)) giveWay(pid);
   const before = pids.map(cpuMicros);
+  const behindBefore = behind ? cpuMicros(behind.pid) : 0;
   const load = await runWrk(url, tenant, seconds);
   if (opsUrl) await usageRolledUp(stack);
   const [own, admin, postgres, ...nodes] = pids.map((pid, at) => (cpuMicros(pid) - before[at]) / load.requests);
   const redis = nodes.reduce((sum, each) => sum + each);
+  const gateway = behind ? (cpuMicros(behind.pid) - behindBefore) / load.requests : 0;
   if (load.failed > 0 || load.refused !== (refused ? load.requests : 0)) {
     throw new Error(`${server.name} answered wrongly: ${JSON.stringify(load)}\n${server.lastOutput}`);
   }
@@ -65,7 +67,8 @@ export async function measureLoad(stack, { url, server, opsUrl }, tenant, second
     throw new Error('The gateway decided without Redis, so this is no measurement of it.');
   }
   return {
-    cpu: own + redis,
+    cpu: own + gateway + redis,
+    gateway,
     own,
     redis,
     admin,

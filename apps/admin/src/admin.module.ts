@@ -26,6 +26,7 @@ import { OperationsModule } from './reports/operations/operations.module.js';
 import { PlansModule } from './resources/plans/plans.module.js';
 import { StoresModule } from './platform/stores.module.js';
 import { SyncInterceptor } from './platform/sync/sync.interceptor.js';
+import { IdempotencyInterceptor } from './platform/writes/idempotency.interceptor.js';
 import { ETagInterceptor } from './platform/writes/preconditions.js';
 import { TenantsModule } from './resources/tenants/tenants.module.js';
 import { UpstreamsModule } from './resources/upstreams/upstreams.module.js';
@@ -68,6 +69,7 @@ export class AdminModule {
       { provide: APP_INTERCEPTOR, useClass: lane === 'main' ? LanesInterceptor : BodyInterceptor },
       { provide: APP_INTERCEPTOR, useClass: SyncInterceptor },
       { provide: APP_INTERCEPTOR, useClass: ETagInterceptor },
+      { provide: APP_INTERCEPTOR, useClass: IdempotencyInterceptor },
     ];
     return { module: AdminModule, imports: [StoresModule.with(settings, logger)], providers };
   }

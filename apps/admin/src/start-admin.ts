@@ -8,6 +8,7 @@ import { hasRedis, type RedisClient, whenReady } from '#libs/redis';
 import { listen, readSettings, type Settings, StartupError } from '#libs/settings';
 import { AdminModule } from './admin.module.js';
 import { Announcer } from './partners/events/announcer.js';
+import { PlanChanges } from './partners/events/plan-changes.js';
 import { Dispatcher } from './partners/webhooks/dispatcher.js';
 import { serveConsole } from './platform/console/serve-console.js';
 import { Database } from './platform/database/database.js';
@@ -66,7 +67,18 @@ export async function startAdmin(settings: Settings): Promise<RunningAdmin> {
     await app.get(StoreChecks).start();
     await resealSecrets(app.get(Database), settings, logger);
     await app.get(Publisher).start();
-    for (const job of [CounterKeeper, RollUp, Fold, Retention, TicketKeeper, Closer, Bookkeeper, Announcer, Dispatcher])
+    for (const job of [
+      CounterKeeper,
+      RollUp,
+      Fold,
+      Retention,
+      TicketKeeper,
+      Closer,
+      Bookkeeper,
+      Announcer,
+      PlanChanges,
+      Dispatcher,
+    ])
       app.get<{ start(): void }>(job).start();
 
     const server = app.getHttpServer();

@@ -12,13 +12,14 @@ import { Alerts } from './charging/alerts.js';
 import { Directory } from './directory/directory.js';
 import { Gateway } from './gateway.js';
 import { Identifier } from './directory/identity/identifier.js';
+import { NamedCallers } from './directory/identity/named-callers.js';
 import { TokenCallers } from './directory/identity/token-callers.js';
 import { Verifier } from './directory/identity/verifier.js';
 import { Settlements } from './charging/settlements.js';
-import { Check } from './entries/ops/check.js';
+import { Check } from './entries/ops/checks/check.js';
 import { ForwardAuth } from './entries/ops/forward-auth.js';
 import { OpsServer } from './entries/ops/ops-server.js';
-import { Settle } from './entries/ops/settle.js';
+import { Settle } from './entries/ops/checks/settle.js';
 import { Durability } from './charging/outage/durability.js';
 import { Charges } from './charging/charges.js';
 import { Connections } from './entries/proxy/connections.js';
@@ -42,6 +43,7 @@ import { CHANGED_COUNTERS, LOGGER, SETTINGS } from './platform/tokens.js';
     Directory,
     Identifier,
     TokenCallers,
+    NamedCallers,
     Verifier,
     Gatekeeper,
     Shares,

@@ -6,6 +6,8 @@ import type { Settings } from '#libs/settings';
 import { Gateway } from './gateway.js';
 import { GatewayModule } from './gateway.module.js';
 
+export { describeOpsPort } from './entries/ops/openapi.js';
+
 export type PortName = keyof Gateway['servers'];
 
 interface Closable {

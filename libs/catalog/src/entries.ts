@@ -2,6 +2,7 @@ import { hash } from 'node:crypto';
 import {
   type Issuer,
   type KeyState,
+  type NextPlan,
   type Overrides,
   type Rule,
   type TenantQuotas,
@@ -19,6 +20,7 @@ interface Counted extends Edited {
   generation?: string | null;
   /** Where anchored windows start, in epoch milliseconds. A key has it only without a customer. */
   anchor?: number | null;
+  nextPlan?: NextPlan | null;
 }
 
 export interface TenantEntry extends Edited {
@@ -81,6 +83,8 @@ export interface HostEntry {
 export interface CheckerEntry {
   tenantId: string;
   expiresAt?: number | null;
+  /** It may name callers without their keys. */
+  byName?: boolean;
 }
 
 export interface Entries {

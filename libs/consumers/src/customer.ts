@@ -2,6 +2,7 @@ import { DateTime } from 'luxon';
 import { z } from 'zod';
 import { idSchema, since, timeZoneSchema } from '#libs/policy';
 import { billingAnchor, metadata, name, overrides } from './common-fields.js';
+import { nextPlan } from './next-plan.js';
 
 export const customerFields = {
   customerId: since(1, idSchema.meta({ example: 'acme' })),
@@ -14,6 +15,7 @@ export const customerFields = {
     description: 'A plan that counts across all its keys.',
     flag: ['--plan <id>', 'the plan that limits it'],
   }),
+  nextPlan,
   overrides,
   enabled: since(1, z.boolean().optional(), {
     description: 'False refuses all its keys. Default: true.',

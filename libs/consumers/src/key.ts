@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { isAddressRange } from '#libs/address';
 import { idSchema, operationListSchema, routePatternSchema, since, timestampSchema } from '#libs/policy';
 import { billingAnchor, metadata, name, overrides } from './common-fields.js';
+import { nextPlan } from './next-plan.js';
 
 const MAX_ALLOWED = 200;
 
@@ -30,6 +31,7 @@ export const keyFields = {
     flag: ['--plan <id>', 'the plan that limits it'],
     titles: 'plan, plan id, tier, Tarif',
   }),
+  nextPlan,
   overrides,
   exempt: since(1, z.boolean().optional(), {
     description: 'Authenticated and recorded, but not limited.',

@@ -23,3 +23,4 @@ export {
 } from './command.js';
 export { Wallets } from './wallets.js';
 export { LOWEST_WHOLE_MARK, ticketName, Unsettled } from './unsettled.js';
+export { takesSlot } from './charges.js';

@@ -44,6 +44,7 @@ export const FALLBACK_MESSAGES = {
   'tickets-lost': 'Redis has lost data, so open tickets are being restored from Postgres',
   'tickets-keep': 'watching over open tickets failed, and will be tried again',
   'billing-close': 'closing billing periods failed, and will be tried again',
+  'plan-changes': 'storing the changes of plan that have come due failed, and will be tried again',
   'announce-bills': 'announcing complete periods failed, and will be tried again',
   'credits-ledger': 'adding draws to the ledger of credits failed, and will be tried again',
   'credits-refresh': 'bringing the wallets in Redis up to the ledger failed, and will be tried again',

@@ -48,3 +48,5 @@ export * from './upstream.js';
 export * from './wallet.js';
 export * from './warnings.js';
 export * from './webhook.js';
+export * from './next-plan.js';
+export * from './scopes.js';

@@ -49,7 +49,7 @@ const meterSchema = z
     from: z
       .string({ error: 'must say where the figure is, such as llm or header:x-credits' })
       .regex(
-        /^(?:llm(?:-input|-output)?|response-bytes|header:[\w-]{1,64}|json:[\w$@:-]{1,64}(?:\.[\w$@:-]{1,64}){0,15})$/,
+        /^(?:llm|llm-input|llm-output|response-bytes|header:[\w-]{1,64}|json:[\w$@:-]{1,64}(?:\.[\w$@:-]{1,64}){0,15})$/,
         {
           error: 'must be llm, llm-input, llm-output, response-bytes, header:<name> or json:<dotted.path>',
         },

@@ -9,6 +9,7 @@ export const EVENT_TYPES = [
   'billing.closed',
   'credits.low',
   'credits.spent',
+  'plan.changed',
 ] as const;
 export type EventType = (typeof EVENT_TYPES)[number];
 

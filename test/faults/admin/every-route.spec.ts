@@ -3,6 +3,7 @@ import { beforeAll, expect, test } from '@jest/globals';
 import { z } from 'zod';
 import { hashSecret } from '#libs/catalog';
 import { tenantOfCounter } from '#libs/limiter';
+import { SCOPES_BY_ROLE } from '#libs/policy';
 import { ROOT_TOKEN, startStack, statusesInTurn, until, withRedis } from '#test/support';
 import { readCopies } from '../calls.js';
 import { daily, dumpPostgres, dumpRedis } from '../../stores/admin/helpers.js';
@@ -10,6 +11,16 @@ import { oddRequests } from './odd-requests.js';
 import { listOperations } from './operations.js';
 
 const ROLES = ['anyone', 'checker', 'viewer', 'admin', 'root'];
+/** What each route is about. The first that fits counts. */
+const AREAS = [
+  [/credits/, 'credits'],
+  [/^\/(rate-limit|limit-table)/, 'plans'],
+  [/^\/(consumer-api-key|api-keys)/, 'keys'],
+  [/^\/(usage|api-calls|audit-log)/, 'reports'],
+  [/^\/tenant/, 'settings'],
+  [/^\/admin-token/, 'tokens'],
+  ...['customer', 'upstream', 'issuer', 'webhook'].map((thing) => [new RegExp(`^/${thing}`), `${thing}s`]),
+];
 const SEED = Number(process.env.SEED ?? 1);
 const ODD_REQUESTS = Number(process.env.ODD_REQUESTS ?? 30);
 
@@ -78,10 +89,10 @@ async function furnish(tenantId) {
   };
 }
 
-async function send(client, operation, path, body = operation.example) {
+async function send(client, operation, path, body = operation.example, headers = {}) {
   const needed = (operation.query ?? []).filter(({ required }) => required && !path.includes('?'));
   const query = needed.map(({ name, schema }, at) => `${at ? '&' : '?'}${name}=${schema.example}`).join('');
-  const answer = await client.call(operation.method, path + query, body);
+  const answer = await client.call(operation.method, path + query, body, headers);
   if (answer.body?.secret?.length >= 20) secrets.push(answer.body.secret);
   return answer;
 }
@@ -129,6 +140,37 @@ test('every route refuses no token and each lesser role, and changes nothing for
   expect(await audited()).toEqual(before);
 });
 
+test('each scope opens its own routes and no others', async () => {
+  const { as, idFor } = await furnish('scopes');
+  // The examples of the routes that ask by content are about plans.
+  const BY_CONTENT = { 'POST /config/apply': 'plans:write', 'POST /audit-log/{id}/undo': 'plans:write' };
+  const areaOf = ({ path }) => AREAS.find(([start]) => start.test(path))?.[1];
+  const guarded = operations.filter(({ role }) => role !== 'anyone');
+  const declared = guarded.filter(({ scope }) => scope?.includes(':'));
+  expect(declared.map(({ name, scope }) => [name, scope])).toEqual(
+    declared.map((each) => [each.name, `${areaOf(each)}:${each.method === 'GET' ? 'read' : 'write'}`]),
+  );
+  for (const scope of SCOPES_BY_ROLE.admin) {
+    const client = stack.api.as({
+      token: (await as.root.create('admin-token', { role: 'admin', scopes: [scope] })).secret,
+    });
+    const opens = (operation, isDryRun) =>
+      [BY_CONTENT[operation.name] ?? operation.scope].some((own) => own === scope || own === 'any') ||
+      (isDryRun && operation.previews && scope === 'dry-run');
+    const tries = guarded.flatMap((operation) =>
+      (operation.query.some(({ name }) => name === 'dryRun') ? [false, true] : [false]).map(async (isDryRun) => {
+        // An id that is nobody's, and a body that is no good, show that a route is open and change nothing.
+        const isByContent = operation.name in BY_CONTENT;
+        const path = operation.pathWith(isByContent ? idFor(operation) : 'unknown') + (isDryRun ? '?dryRun=true' : '');
+        const body = operation.method === 'GET' ? undefined : isByContent ? operation.example : '[';
+        const { status } = await client.call(operation.method, path, body);
+        return (status !== 403) === opens(operation, isDryRun) ? [] : `${scope}: ${operation.method} ${path} ${status}`;
+      }),
+    );
+    expect((await Promise.all(tries)).flat()).toEqual([]);
+  }
+});
+
 test('every route serves its example to its least role, in the documented shape', async () => {
   const { as, fields, idFor, deliveryId } = await furnish('examples');
   const silentGateway = { host: 'gone', pid: 1, startedAt: new Date().toISOString() };
@@ -143,7 +185,14 @@ test('every route serves its example to its least role, in the documented shape'
     const innerId = name.endsWith('{grantId}') ? 'first' : deliveryId;
     const path =
       operation.pathWith(idFor(operation), innerId) + (name === 'DELETE /tenant/{id}' ? '?confirm=examples' : '');
-    const answer = await send(as[operation.role] ?? as.root, operation, path, body);
+    const client = as[operation.role] ?? as.root;
+    const headers = { 'idempotency-key': name };
+    const answer = await send(client, operation, path, body, headers);
+    if (operation.method === 'POST') {
+      const again = await send(client, operation, path, body, headers);
+      const replayed = again.headers.get('idempotent-replayed');
+      expect([name, replayed, again.status, again.body]).toEqual([name, 'true', answer.status, answer.body]);
+    }
     // A customer with credits left cannot be deleted.
     if (body?.grantId) await as.root.delete(`${path}/${body.grantId}`);
 

@@ -25,6 +25,8 @@ export function listOperations(document) {
         method: method.toUpperCase(),
         path,
         role: operation['x-weir-role'],
+        scope: operation['x-weir-scope'],
+        previews: operation['x-weir-previews'] === true,
         query: (operation.parameters ?? []).filter((parameter) => parameter.in === 'query'),
         takesBody: content.length > 0,
         bodySchema: json?.schema,

@@ -1,4 +1,5 @@
 import { beforeAll, describe, expect, it } from '@jest/globals';
+import { z } from 'zod';
 import { callGateway, createTenant, readMetric, startStack, until } from '#test/support';
 
 const DAILY = { period: 'day', align: 'first-call' };
@@ -31,11 +32,74 @@ beforeAll(async () => {
   ({ secret: token } = await newChecker(tenant));
 });
 
+describe('checks by name', () => {
+  it('need their scope, count a subject or a customer, and follow edits', async () => {
+    const scoped = await tenant.api.create('admin-token', { role: 'checker', scopes: ['checks:by-name'] });
+    const ask = async (fields) => (await postCheck(JSON.stringify(fields), { 'weir-token': scoped.secret })).body;
+    await tenant.api.create('rate-limit', { rateLimitId: 'named', limit: 2, ...DAILY });
+    await tenant.api.create('customer', { customerId: 'acme', rateLimitId: 'named' });
+    const [acme, ada] = [{ customerId: 'acme' }, { subject: 'ada/ü', rateLimitId: 'named' }];
+    expect((await postCheck(JSON.stringify(acme))).status).toBe(403);
+
+    await callGateway(stack.gateway, await tenant.createKey(acme));
+    expect(await ask(acme)).toMatchObject({ remaining: 0, caller: { ...acme, consumerApiKeyId: null, subject: null } });
+    expect(await ask(acme)).toMatchObject({ reason: 'limited', response: { status: 429 } });
+    expect(await ask(ada)).toMatchObject({ remaining: 1, caller: { ...ada, issuerId: null, customerId: null } });
+    expect([(await ask(ada)).remaining, (await ask({ ...ada, subject: 'bob' })).remaining]).toEqual([0, 1]);
+    const bill = async () => (await tenant.api.get('/usage/billing?customerId=acme')).body.customers[0];
+    await until(async () => (await bill()).refused === 1);
+    expect((await bill()).admitted).toBe(2);
+
+    await tenant.api.patch('/customer/acme', { enabled: false });
+    expect((await ask(acme)).reason).toBe('disabled-key');
+    expect((await ask({ customerId: 'nobody', path: '/status' })).message).toBe('There is no customer "nobody".');
+    expect((await ask({ ...ada, rateLimitId: 'none' })).message).toBe('There is no plan "none".');
+    expect((await ask({ subject: 'ada' })).issues[0].path).toBe('rateLimitId');
+    await tenant.api.patch(`/admin-token/${scoped.adminTokenId}`, { scopes: null });
+    expect((await ask(ada)).statusCode).toBe(403);
+  });
+});
+
+describe('POST /v1/checks', () => {
+  const postMany = async (batch) => (await callOps('POST /v1/checks', { body: JSON.stringify(batch) })).body;
+
+  it('answers in order, fails a bad item alone, and counts 1,000 exactly', async () => {
+    const { secret: key } = await tenant.keyWithPlan({ limit: 600, ...DAILY });
+    const checks = Array.from({ length: 1000 }, (_, at) => (at === 5 ? { key, cost: -1 } : at === 6 ? null : { key }));
+    const { results } = await postMany({ checks });
+    expect(results.slice(4, 8)).toMatchObject([{ allowed: true }, { statusCode: 400 }, { statusCode: 400 }, {}]);
+    expect(results.filter(({ allowed }) => allowed)).toHaveLength(600);
+    expect((await postMany({ checks: [...checks, { key }] })).message).toBe('checks must have at most 1000 items');
+  });
+
+  it('gives a ticket for "auto" only where the end matters, and settles before it checks', async () => {
+    const plain = await tenant.keyWithPlan({ limit: 5, ...DAILY });
+    const slot = await tenant.keyWithPlan({ algorithm: 'concurrency', limit: 1 });
+    const checks = [plain, slot].map(({ secret }) => ({ key: secret, settle: 'auto' }));
+    const [without, { ticket }] = (await postMany({ checks })).results;
+    expect([without.ticket, ticket]).toEqual([undefined, expect.any(String)]);
+    const { settled } = await postMany({ settlements: [{ ticket }, { ticket: 5 }] });
+    expect(settled).toMatchObject([{ settled: true }, { statusCode: 400 }]);
+    expect((await postMany({ checks })).results[1].allowed).toBe(true);
+  });
+
+  it("is in the port's OpenAPI document", async () => {
+    const { paths } = (await callOps('/openapi.json')).body;
+    const { schema } = paths['/v1/checks'].post.responses[200].content['application/json'];
+    const { secret: key } = await tenant.keyWithPlan({ limit: 1, ...DAILY });
+    const answer = await postMany({ checks: [{ key }, { key }, {}, 5], settlements: [{}] });
+    expect(z.fromJSONSchema(schema).parse(answer)).toEqual(answer);
+  });
+});
+
 describe('POST /v1/check', () => {
   it("spends the gateway's own counters, and refuses with a 200", async () => {
     const key = await tenant.keyWithPlan({ limit: 2, ...DAILY });
     const figures = { limit: 2, period: 'day', rule: 'default', resetTime: expect.stringMatching(/Z$/) };
-    expect(await check(key)).toEqual({ allowed: true, remaining: 1, retryAfter: 0, ...figures });
+    const { consumerApiKeyId, rateLimitId } = key;
+    const caller = { consumerApiKeyId, rateLimitId, customerId: null, issuerId: null, subject: null };
+    const response = { headers: expect.objectContaining({ 'x-ratelimit-remaining': '1' }) };
+    expect(await check(key)).toEqual({ allowed: true, remaining: 1, retryAfter: 0, ...figures, caller, response });
     expect((await callGateway(stack.gateway, key)).status).toBe(200);
     const { status, body } = await postCheck(JSON.stringify({ key: key.secret }));
     expect([status, body]).toMatchObject([200, { allowed: false, reason: 'limited', remaining: 0, ...figures }]);

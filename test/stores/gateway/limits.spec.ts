@@ -39,6 +39,7 @@ describe('headers', () => {
     expect(await burst(2, key)).toEqual({ 200: 2 });
     expect(limitHeaders(await call(key))).toEqual({
       'retry-after': '2399',
+      'x-should-retry': 'false',
       'x-ratelimit-limit': '4',
       'x-ratelimit-remaining': '0',
       'x-ratelimit-reset': String(Date.parse('2036-07-31T13:00:00Z') / 1000),

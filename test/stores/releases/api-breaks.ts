@@ -24,11 +24,18 @@ const RULE_LIMIT = /\.rules\[\]\.limit$/;
 const holds = (wider, narrower) =>
   !wider.type || wider.type === narrower.type || (wider.type === 'number' && narrower.type === 'integer');
 
+/** Whether a pattern is as it was, or has more alternatives between its earlier ones. */
+function onlyAddsChoices(old = '', now) {
+  const earlier = old.split('|');
+  const kept = now.split('|').filter((choice) => earlier.includes(choice));
+  return kept.join('|') === old;
+}
+
 function* narrowings(old, now, at) {
   for (const bound of UPPER_BOUNDS) if (now[bound] < (old[bound] ?? Infinity)) yield `${at}: ${bound} is lower`;
   for (const bound of LOWER_BOUNDS) if (now[bound] > (old[bound] ?? -Infinity)) yield `${at}: ${bound} is higher`;
-  for (const name of ['pattern', 'format'])
-    if (now[name] && now[name] !== old[name]) yield `${at}: has another ${name}`;
+  if (now.format && now.format !== old.format) yield `${at}: has another format`;
+  if (now.pattern && !onlyAddsChoices(old.pattern, now.pattern)) yield `${at}: has another pattern`;
   if (now.enum && !old.enum?.every((value) => now.enum.includes(value))) yield `${at}: takes fewer values`;
   if (now.additionalProperties === false && old.additionalProperties !== false) yield `${at}: takes no other fields`;
   for (const name of now.required ?? []) if (!old.required?.includes(name)) yield `${at}.${name}: is now required`;

@@ -37,7 +37,7 @@ export class UsageController {
   ) {}
 
   @Get('usage')
-  @Allow('viewer')
+  @Allow('viewer', 'reports:read')
   @Operation('Count calls over time, as JSON or CSV', usageReportSchema)
   @ApiProduces('application/json', 'text/csv')
   overTime(@TenantId() tenantId: string, @Query({ schema: usageQuerySchema }) query: UsageQuery) {
@@ -45,7 +45,7 @@ export class UsageController {
   }
 
   @Get('usage/top')
-  @Allow('viewer')
+  @Allow('viewer', 'reports:read')
   @Operation('Rank keys, or other groups, by one count', usageReportSchema)
   @ApiProduces('application/json', 'text/csv')
   top(@TenantId() tenantId: string, @Query({ schema: topQuerySchema }) query: TopQuery) {
@@ -53,7 +53,7 @@ export class UsageController {
   }
 
   @Get('usage/billing')
-  @Allow('viewer')
+  @Allow('viewer', 'reports:read')
   @Operation("Give each customer's requests, units and overage for its own billing period", billingReportSchema)
   @ApiProduces('application/json', 'text/csv')
   bill(@TenantId() tenantId: string, @Query({ schema: billingQuerySchema }) query: BillingQuery) {
@@ -61,7 +61,7 @@ export class UsageController {
   }
 
   @Get('usage/billing/periods')
-  @Allow('viewer')
+  @Allow('viewer', 'reports:read')
   @Operation('List complete billing periods, as JSON or CSV', periodsPageSchema)
   @ApiProduces('application/json', 'text/csv')
   async listPeriods(
@@ -76,14 +76,14 @@ export class UsageController {
   }
 
   @Get('usage/near-limit')
-  @Allow('viewer')
+  @Allow('viewer', 'reports:read')
   @Operation('Show the recently active keys and customers that are nearest a limit', nearLimitSchema)
   nearLimit(@TenantId() tenantId: string, @Query({ schema: nearLimitQuerySchema }) query: NearLimitQuery) {
     return this.nearLimits.list(tenantId, query);
   }
 
   @Get('api-calls')
-  @Allow('viewer')
+  @Allow('viewer', 'reports:read')
   @Operation('List recent calls, newest first', callsPageSchema)
   listCalls(@TenantId() tenantId: string, @Query({ schema: callsQuerySchema }) query: CallsQuery) {
     return this.calls.list(tenantId, query);

@@ -13,7 +13,7 @@ export class UndoController {
   constructor(private readonly undoing: UndoService) {}
 
   @Post(':id/undo')
-  @Allow('admin')
+  @Allow('admin', 'by-content')
   @Bulk('configuration')
   @Operation('Put back what an entry changed', receiptSchema('auditEntryId').extend(warningFields))
   @ApiBody({ required: false })

@@ -1,6 +1,13 @@
-import { ConflictException, Injectable, NotFoundException, PreconditionFailedException } from '@nestjs/common';
+import {
+  ConflictException,
+  ForbiddenException,
+  Injectable,
+  NotFoundException,
+  PreconditionFailedException,
+} from '@nestjs/common';
 import { changedFields, isSameValue, listOf, mergeEdits, secretBehind, type Warning } from '#libs/policy';
 import type { Actor } from '../platform/auth/access.js';
+import { requireScopes, scopeToMake } from '../platform/auth/scopes.js';
 import { Database } from '../platform/database/database.js';
 import type { AuditEntry } from '../platform/database/generated/client.js';
 import { InvalidInput, notFound } from '../platform/http/errors.js';
@@ -32,7 +39,10 @@ const lostSecrets = (entry: Parameters<typeof changedFields>[0]): Warning[] =>
     message: 'is not put back, since the log holds no secrets: set it yourself if it should be as before',
   }));
 
+type Written = { warnings?: Warning[] };
+
 interface Undoing {
+  auditEntryId: string;
   editor: Editor;
   tenantId: string;
   actor: Actor;
@@ -54,6 +64,21 @@ async function readCurrent({ editor, tenantId, actor, id, noun, after }: Undoing
   return { stored: editor.editable(current), actor: { ...actor, ifMatch: tagOf(current.lastUpdated as string) } };
 }
 
+/** Makes the write, and answers with a receipt. That is also what is kept for a repeat of the request. */
+async function withReceipt(
+  { auditEntryId }: Undoing,
+  actor: Actor,
+  [message, ...lost]: [string, ...Warning[]],
+  write: (actor: Actor) => Promise<Written>,
+) {
+  const receipt = ({ warnings = [] }: Written) => ({
+    auditEntryId,
+    message,
+    ...(lost.length + warnings.length > 0 && { warnings: [...lost, ...warnings] }),
+  });
+  return receipt(await write({ ...actor, attempt: actor.attempt?.answering(receipt) }));
+}
+
 async function undoUpdate(undoing: Undoing) {
   const { editor, tenantId, id, abridged } = undoing;
   const [before, after] = [editor.editable(undoing.before), editor.editable(undoing.after)];
@@ -64,8 +89,9 @@ async function undoUpdate(undoing: Undoing) {
   const wanted = mergeEdits(after, before, stored, { onConflict: ({ path }) => overtaken.push(path) });
   if (overtaken.length > 0) throw changedSince([...new Set(overtaken)]);
   if (isSameValue(wanted, stored)) throw cannotUndo('it has been put back already');
-  const { warnings = [] } = await editor.update(tenantId, actor, id, stored, wanted);
-  return { message: 'The change was undone.', warnings: [...lostSecrets(undoing), ...warnings] };
+  return withReceipt(undoing, actor, ['The change was undone.', ...lostSecrets(undoing)], (writer) =>
+    editor.update(tenantId, writer, id, stored, wanted),
+  );
 }
 
 async function undoCreation(undoing: Undoing) {
@@ -76,11 +102,11 @@ async function undoCreation(undoing: Undoing) {
   const known = Object.fromEntries(Object.entries(stored).filter(([name]) => name in after));
   const since = pathsBetween(editor.editable(after), known);
   if (since.length > 0) throw changedSince(since);
-  await editor.delete(tenantId, actor, id);
-  return { message: `The ${noun} was deleted.`, warnings: [] };
+  return withReceipt(undoing, actor, [`The ${noun} was deleted.`], (writer) => editor.delete!(tenantId, writer, id));
 }
 
-async function undoDeletion({ editor, tenantId, actor, id, noun, before }: Undoing) {
+async function undoDeletion(undoing: Undoing) {
+  const { editor, tenantId, actor, id, noun, before } = undoing;
   if (!editor.create)
     throw cannotUndo(`a deleted ${noun} does not come back, because its secret is gone. Create a new one`);
   const isThere = await editor.read(tenantId, id).then(Boolean, (error: unknown) => {
@@ -88,11 +114,10 @@ async function undoDeletion({ editor, tenantId, actor, id, noun, before }: Undoi
     throw error;
   });
   if (isThere) throw cannotUndo(`there is a ${noun} "${id}" again`);
-  const { warnings = [] } = await editor.create(tenantId, actor, before);
-  return {
-    message: `The ${noun} was created again.`,
-    warnings: [...lostSecrets({ before, after: null }), ...warnings],
-  };
+  const lost = lostSecrets({ before, after: null });
+  return withReceipt(undoing, actor, [`The ${noun} was created again.`, ...lost], (writer) =>
+    editor.create!(tenantId, writer, before),
+  );
 }
 
 const BY_ACTION: Record<string, typeof undoUpdate> = {
@@ -113,13 +138,15 @@ export class UndoService {
   ) {}
 
   async undo(tenantId: string, actor: Actor, auditEntryId: string) {
+    if (actor.scopes?.some((scope) => scope.endsWith(':write')) === false)
+      throw new ForbiddenException('An undo needs the scope to write what it changes, and this token has none.');
     const id = /^\d{1,18}$/.test(auditEntryId) ? BigInt(auditEntryId) : -1n;
     const entry = await this.database.auditEntry.findFirst({ where: { tenantId, id } });
     if (!entry) throw notFound('entry of the audit log', auditEntryId);
+    requireScopes(actor, [scopeToMake(entry)]);
     for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
       try {
-        const { message, warnings } = await BY_ACTION[entry.action]!(this.undoingOf(tenantId, actor, entry));
-        return { auditEntryId, message, ...(warnings.length > 0 && { warnings }) };
+        return await BY_ACTION[entry.action]!(this.undoingOf(tenantId, actor, entry));
       } catch (error) {
         // Such as a plan that has been deleted since. It is not the request that is at fault.
         if (error instanceof InvalidInput) throw cannotUndo(error.message);
@@ -132,6 +159,7 @@ export class UndoService {
   private undoingOf(tenantId: string, actor: Actor, entry: AuditEntry): Undoing {
     const type = entry.resourceType as ResourceType;
     return {
+      auditEntryId: String(entry.id),
       editor: this.editors.byType[type],
       tenantId,
       actor: { ...actor, ifMatch: undefined, via: 'undo' },

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { changedFields } from '#libs/policy';
-import { type Query, remoteAction } from '../remote/admin-api.js';
+import { remoteAction } from '../remote/admin-api.js';
 import { showReceipt } from '../resources/resource-commands.js';
 import { addFlags, type Flag, readFlags } from '../resources/resource.js';
 import { wholeNumber } from '../terminal/option-values.js';
@@ -45,12 +45,7 @@ export function addAuditCommand(program: Command): void {
     .description('show who changed what, newest first; the text is found in ids and names')
     .option('-n, --limit <count>', 'at most this many', wholeNumber(1), 50);
   remoteAction<{ limit: number }>(addFlags(command, FILTERS), async (api, options, q) => {
-    const { items } = await api.list(
-      '/audit-log',
-      'auditEntries',
-      { q, ...(readFlags(FILTERS, options) as Query) },
-      options.limit,
-    );
+    const { items } = await api.list('Audit_list', { query: { q, ...readFlags(FILTERS, options) } }, options.limit);
     if (options.json) printJson({ auditEntries: items });
     else if (items.length > 0) printLines((items as Entry[]).flatMap(linesOf));
     else note('No such changes.');
@@ -63,7 +58,7 @@ export function addUndoCommand(program: Command): void {
     .description('put back what one entry of the audit log changed')
     .argument('<id>', 'the number of the entry, which `weir audit` shows');
   remoteAction(command, async (api, options, id) => {
-    const receipt = await api.json('POST', `/audit-log/${encodeURIComponent(id)}/undo`);
+    const receipt = await api.json('Undo_undo', { path: [id] });
     showReceipt(receipt, options);
   });
 }

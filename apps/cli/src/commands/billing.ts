@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import { REQUEST_UNIT } from '#libs/policy';
-import { type AdminApi, type Query, remoteAction } from '../remote/admin-api.js';
+import { type AdminApi, remoteAction } from '../remote/admin-api.js';
 import { type NotedRow, printNotes, rowsWithNotes } from '../remote/billing-notes.js';
 import { deliver, deliverAndKeep } from '../remote/files.js';
 import { moment } from '../terminal/option-values.js';
@@ -21,8 +21,8 @@ interface BillingOptions {
 
 type Row = Fields & NotedRow;
 
-const REPORT = '/usage/billing';
-const PERIODS = '/usage/billing/periods';
+const REPORT = 'Usage_bill';
+const PERIODS = 'Usage_listPeriods';
 const COLUMNS = {
   ...{ CUSTOMER: 'customerId', NAME: 'customerName', FROM: 'from', TO: 'to' },
   ...{ ADMITTED: 'admitted', REFUSED: 'refused', FAILED: 'failed', COST: 'cost', BILLABLE: 'billable' },
@@ -41,8 +41,14 @@ function fileFormatOf({ csv, json, output }: BillingOptions): string | undefined
   if (output) return json ? 'json' : formatOf(output);
 }
 
-async function download(api: AdminApi, path: string, query: Query, format: string, output?: string) {
-  const file = await deliverAndKeep(() => api.send('GET', path, { query: { ...query, format } }), output);
+async function download(
+  api: AdminApi,
+  id: typeof REPORT | typeof PERIODS,
+  query: Fields,
+  format: string,
+  output?: string,
+) {
+  const file = await deliverAndKeep(() => api.send(id, { query: { ...query, format } }), output);
   return rowsWithNotes(file, format);
 }
 
@@ -67,7 +73,7 @@ async function showEachCustomer(api: AdminApi, options: BillingOptions): Promise
   const query = { period: options.previous ? 'previous' : undefined, at: options.at, customerId: options.customer };
   const format = fileFormatOf(options);
   if (format) return download(api, REPORT, query, format, options.output);
-  const report = await api.json<{ customers: Row[] }>('GET', REPORT, { query });
+  const report = await api.json(REPORT, { query });
   if (options.json) printJson(report);
   else printRows(report.customers, 'No customer had such a period.');
   return report.customers;
@@ -78,7 +84,7 @@ async function showCompletePeriods(api: AdminApi, options: BillingOptions): Prom
   const format = fileFormatOf(options);
   // CSV comes in one piece, because its columns depend on the units of all its rows.
   if (format === 'csv') return download(api, PERIODS, query, format, options.output);
-  const periods = (await api.list(PERIODS, 'periods', query)).items as Row[];
+  const periods = (await api.list(PERIODS, { query })).items;
   if (format) await deliver(() => Promise.resolve(Response.json({ periods })), options.output);
   else if (options.json) printJson({ periods });
   else printRows(periods, 'No complete period ended in that range.');

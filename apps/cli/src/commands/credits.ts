@@ -30,8 +30,7 @@ const HISTORY_COLUMNS = {
 
 type GrantAnswer = Fields & Record<'amount' | 'revoked' | 'balance', number> & Record<'grantId' | 'unit', string>;
 
-const creditsPath = async (api: AdminApi, customer: string) =>
-  `/customer/${encodeURIComponent(await customerIdOf(api, customer))}/credits`;
+const creditsPath = async (api: AdminApi, customer: string) => [await customerIdOf(api, customer)];
 
 function noteDelay({ delayedSince }: Fields): void {
   if (delayedSince)
@@ -65,7 +64,7 @@ function addAdd(credits: Command): void {
   remoteAction<Options>(command, async (api, options, customer) => {
     const { id: grantId = randomUUID(), unit, expires: expiresAt } = options;
     const body = { grantId, unit, amount: options.amount, expiresAt, note: options.note };
-    const answer = await api.send('POST', await creditsPath(api, customer), { body });
+    const answer = await api.send('Credits_add', { path: await creditsPath(api, customer), body });
     const added = `Granted ${spellAmount(options.amount, unit)} as "${grantId}".`;
     const grant = (await answer.json()) as GrantAnswer;
     const repeated = `"${grantId}" was granted before${grant.revokedAt ? ' and then revoked' : ''}, so nothing was added.`;
@@ -81,12 +80,13 @@ function addHistory(credits: Command): void {
     .addOption(new Option('--csv', 'print CSV').conflicts('json'))
     .addOption(new Option('-o, --output <file>', 'write CSV to a file').conflicts('json'));
   remoteAction<{ unit?: string; csv?: boolean; output?: string }>(command, async (api, options, customer) => {
-    const [path, { unit, csv, output, json }] = [`${await creditsPath(api, customer)}/history`, options];
-    if (csv || output) return deliver(() => api.send('GET', path, { query: { unit, format: 'csv' } }), output);
-    const { items: history, pages } = await api.list(path, 'history', { unit });
+    const [path, { unit, csv, output, json }] = [await creditsPath(api, customer), options];
+    if (csv || output)
+      return deliver(() => api.send('CreditHistory_list', { path, query: { unit, format: 'csv' } }), output);
+    const { items: history, pages } = await api.list('CreditHistory_list', { path, query: { unit } });
     noteDelay(pages.at(-1)!);
     if (json) printJson({ history });
-    else if (history.length > 0) printTable(history, HISTORY_COLUMNS);
+    else if (history.length > 0) printTable<Fields>(history, HISTORY_COLUMNS);
     else note('No credits.');
   });
 }
@@ -100,23 +100,20 @@ export function addCreditsCommand(program: Command): void {
   remoteAction(
     credits.command('list <customer>').description('show balances and grants'),
     async (api, { json }, customer) => {
-      const answer = await api.json<{ balances: Fields[]; grants: Fields[] }>('GET', await creditsPath(api, customer));
+      const answer = await api.json('Credits_list', { path: await creditsPath(api, customer) });
       noteDelay(answer);
       if (json) return printJson(answer);
       if (answer.balances.length === 0) return note('No credits.');
-      printTable(answer.balances, BALANCE_COLUMNS);
+      printTable<Fields>(answer.balances, BALANCE_COLUMNS);
       if (answer.grants.length === 0) return;
       print('');
-      printTable(answer.grants, GRANT_COLUMNS);
+      printTable<Fields>(answer.grants, GRANT_COLUMNS);
     },
   );
   remoteAction(
     credits.command('revoke <customer> <grant>').description('take away what is left of a grant'),
     async (api, options, customer, grantId) => {
-      const grant = await api.json<GrantAnswer>(
-        'DELETE',
-        `${await creditsPath(api, customer)}/${encodeURIComponent(grantId)}`,
-      );
+      const grant = await api.json('Credits_revoke', { path: [...(await creditsPath(api, customer)), grantId] });
       const revoked = `"${grantId}" is revoked, with the ${spellAmount(grant.revoked, grant.unit)} that it had left.`;
       showGrant(grant, options, grant.revokedAt ? revoked : `"${grantId}" had expired already.`);
     },

@@ -10,7 +10,7 @@ async function findChecks(options: RemoteOptions): Promise<Check[]> {
   const direct = options.url ? [] : await (await import('#apps/admin')).examineStores(readSettings());
   if (direct.length > 0) return direct;
   const api = new AdminApi(await findConnection(options));
-  return (await api.json<{ checks: Check[] }>('GET', '/status')).checks;
+  return (await api.json('Operations_readStatus')).checks;
 }
 
 export function addDoctorCommand(program: Command): void {

@@ -18,9 +18,9 @@ interface ExportOptions {
 }
 
 /** The first format of each is its default. */
-const TABLE = { path: '/limit-table', name: 'A limit table', formats: ['csv', 'xlsx', 'md', 'json'] };
-const STATEMENT = { path: TABLE.path, name: "A partner's statement", formats: ['html', 'xlsx', 'md'] };
-const CONFIG = { path: '/config', name: 'The configuration', formats: ['yaml', 'json'] };
+const TABLE = { id: 'LimitTable_export' as const, name: 'A limit table', formats: ['csv', 'xlsx', 'md', 'json'] };
+const STATEMENT = { id: TABLE.id, name: "A partner's statement", formats: ['html', 'xlsx', 'md'] };
+const CONFIG = { id: 'Config_export' as const, name: 'The configuration', formats: ['yaml', 'json'] };
 const OTHER_SPELLINGS: Record<string, string> = { yml: 'yaml', markdown: 'md', htm: 'html' };
 
 const EXAMPLES = `
@@ -50,7 +50,7 @@ export function addExportCommand(program: Command): void {
   remoteAction<ExportOptions>(command, async (api, options, argument?: string) => {
     if (argument && options.output) throw new CommandError('Name the file once: as an argument or with --output.');
     const file = argument ?? options.output;
-    const { path, format } = chooseDocument(file, options);
+    const { id, format } = chooseDocument(file, options);
     const consumerApiKeyId = options.key && (await keyIdOf(api, options.key));
     const query = {
       format,
@@ -60,7 +60,7 @@ export function addExportCommand(program: Command): void {
       customerId: options.customer,
       consumerApiKeyId,
     };
-    await deliver(() => api.send('GET', path, { query }), file);
+    await deliver(() => api.send(id, { query }), file);
   });
 }
 
@@ -68,24 +68,24 @@ function chooseDocument(file = '-', options: ExportOptions) {
   const extension = extname(file).slice(1).toLowerCase();
   const asked = options.format ?? OTHER_SPELLINGS[extension] ?? (extension || (options.json ? 'json' : undefined));
   const isStatement = options.view === 'partner';
-  const { path, name, formats } = isStatement
+  const { id, name, formats } = isStatement
     ? STATEMENT
     : options.config || options.only !== undefined || asked === 'yaml'
       ? CONFIG
       : TABLE;
   const format = asked ?? formats[0]!;
-  if (format === 'html' && path === TABLE.path && !isStatement)
+  if (format === 'html' && id === TABLE.id && !isStatement)
     throw new CommandError("HTML is for a partner's statement: add --view partner.");
   if (isStatement && !(options.plan ?? options.customer ?? options.key))
     throw new CommandError('Say whose statement: add --customer, --key or --plan.');
   if (!formats.includes(format)) {
     throw new CommandError(`${name} cannot be written as ${format}: use one of ${formats.join(', ')}.`);
   }
-  if (path === CONFIG.path && (options.plan ?? options.customer ?? options.key)) {
+  if (id === CONFIG.id && (options.plan ?? options.customer ?? options.key)) {
     throw new CommandError('YAML is for the whole configuration. --plan, --customer and --key need a table format.');
   }
   if (format === 'xlsx' && file === '-' && process.stdout.isTTY) {
     throw new CommandError('A workbook cannot be shown in a terminal: name a file, such as limits.xlsx.');
   }
-  return { path, format };
+  return { id, format };
 }

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { type InactiveReason, type LimitRow, spellInactive, spellOverride } from '#libs/policy';
-import { type Query, remoteAction } from '../remote/admin-api.js';
+import { remoteAction } from '../remote/admin-api.js';
 import { upload } from '../remote/change-report.js';
 import {
   ADMIN_TOKENS,
@@ -47,6 +47,13 @@ export const limitColumnsFor = (limits: Fields[]): Columns => ({
   }),
 });
 
+const COUNTER_OPERATIONS = {
+  Keys: ['Limits_ofKey', 'Limits_resetKey'],
+  Customers: ['Limits_ofCustomer', 'Limits_resetCustomer'],
+  Upstreams: ['Upstreams_limits', 'Upstreams_reset'],
+  Issuers: ['Issuers_limits', 'Issuers_reset'],
+} as const;
+
 const VALUE_FLAG: Flag = {
   field: 'value',
   flags: '--value <[source=]text>',
@@ -82,19 +89,20 @@ function addRotate(keys: Command): void {
     );
   remoteAction<{ gracePeriod?: string | number }>(command, async (api, options, id) => {
     const body = { gracePeriod: options.gracePeriod };
-    const rotated = await api.json('POST', `${await pathOf(api, KEYS, id)}/rotate`, { body });
+    const rotated = await api.json('Keys_rotate', { path: await pathOf(api, KEYS, id), body });
     showResource(rotated, options);
     await suggestCall(api, rotated, options);
   });
 }
 
 function addCounterCommands(parent: Command, resource: Resource, flags: Flag[] = []): void {
+  const [limitsId, resetId] = COUNTER_OPERATIONS[resource.group as keyof typeof COUNTER_OPERATIONS];
   const whose = flags.length > 0 ? "one subject's" : 'its';
   const show = parent.command('limits <id>').description(`show ${whose} limits and what remains`);
   remoteAction(addFlags(show, [...flags, VALUE_FLAG]), async (api, options, id) => {
     // These routes choose the size of a page themselves.
-    const query = { ...readFlags([...flags, VALUE_FLAG], options), limit: undefined } as Query;
-    const { items: limits, pages } = await api.list(`${await pathOf(api, resource, id)}/limits`, 'limits', query);
+    const query = { ...readFlags([...flags, VALUE_FLAG], options), limit: undefined };
+    const { items: limits, pages } = await api.list(limitsId, { path: await pathOf(api, resource, id), query });
     showWarnings(pages[0]!);
     const { upstreamLimits, inactiveBecause } = pages[0] as {
       upstreamLimits?: Fields[];
@@ -109,7 +117,7 @@ function addCounterCommands(parent: Command, resource: Resource, flags: Flag[] =
   const reset = parent.command('reset <id>').description(`clear ${whose} counters and bans`);
   remoteAction(addFlags(reset, flags), async (api, options, id) =>
     showReceipt(
-      await api.json('POST', `${await pathOf(api, resource, id)}/reset`, { body: readFlags(flags, options) }),
+      await api.json(resetId, { path: await pathOf(api, resource, id), body: readFlags(flags, options) }),
       options,
     ),
   );
@@ -125,7 +133,8 @@ function addOpenApiImport(upstreams: Command): void {
     .option('--base-path <path>', 'goes before each path, in place of the one that the file names');
   remoteAction<{ dryRun?: boolean; prune?: boolean; basePath?: string }>(command, async (api, options, id, file) => {
     const { dryRun, prune, basePath } = options;
-    await upload(api, `${await pathOf(api, UPSTREAMS, id)}/import-openapi`, file, { dryRun, prune, basePath }, options);
+    const path = await pathOf(api, UPSTREAMS, id);
+    await upload(api, ['Config_importOpenApi', ...path], file, { dryRun, prune, basePath }, options);
   });
 }
 
@@ -141,8 +150,8 @@ function addPriceImport(upstreams: Command): void {
     addTableOptions(command),
     async (api, options, id, file) => {
       const { dryRun, prune, provider, sheet, column } = options;
-      const path = `${await pathOf(api, UPSTREAMS, id)}/import-prices`;
-      await upload(api, path, file, { dryRun, prune, provider, sheet, column }, options);
+      const path = await pathOf(api, UPSTREAMS, id);
+      await upload(api, ['Config_importPrices', ...path], file, { dryRun, prune, provider, sheet, column }, options);
     },
   );
 }

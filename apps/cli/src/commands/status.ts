@@ -1,19 +1,12 @@
 import type { Command } from 'commander';
+import type { Answer } from '#libs/sdk';
 import { remoteAction } from '../remote/admin-api.js';
 import { ExitCode } from '../terminal/failure.js';
 import { printJson, printLines } from '../terminal/output.js';
 import { printFields } from '../terminal/table.js';
 
-type Fallbacks = { message: string; cause: string; count: number }[];
-type Gateway = { host: string; pid: number; fallbacks: Fallbacks };
-
-interface Status extends Record<'version' | 'postgres' | 'redis', string> {
-  sync: { inSync: boolean };
-  gateways: Gateway[];
-  silentGateways: Gateway[];
-  checks: { store: string; status: string; message: string }[];
-  fallbacks: Fallbacks;
-}
+type Gateway = Answer<'Operations_readStatus'>['gateways'][number];
+type Fallbacks = Gateway['fallbacks'];
 
 const nameOf = ({ host, pid }: Gateway) => `${host} (pid ${pid})`;
 const fallbackLines = (where: string, fallbacks: Fallbacks) =>
@@ -24,7 +17,7 @@ export function addStatusCommand(program: Command): void {
     .command('status')
     .description('show the health of the stores and gateways (needs the root token)');
   remoteAction(command, async (api, { json }) => {
-    const status = await api.json<Status>('GET', '/status');
+    const status = await api.json('Operations_readStatus');
     const { version, postgres, redis, sync, gateways, silentGateways, checks, fallbacks } = status;
     if (postgres !== 'up' || redis !== 'up') process.exitCode = ExitCode.unavailable;
     if (json) return printJson(status);
@@ -46,13 +39,13 @@ export function addStatusCommand(program: Command): void {
 
 export function addWhoamiCommand(program: Command): void {
   remoteAction(program.command('whoami').description("show the token's role and tenant"), async (api, { json }) => {
-    const identity = await api.json('GET', '/whoami');
+    const identity = await api.json('Identity_read');
     if (json) printJson(identity);
     else
       printFields({
         url: api.connection.url,
         ...identity,
-        gatewayPort: String((identity.gatewayPort as number | null) ?? ''),
+        gatewayPort: String(identity.gatewayPort ?? ''),
       });
   });
 }

@@ -45,14 +45,12 @@ export function addKeyImportCommand(keys: Command): void {
     TableOptions & Partial<Record<'allowShortSecrets' | 'allowRetiredSecrets' | 'skipDeletedKeys', boolean>>
   >(addTableOptions(command), async (api, options, file) => {
     const { dryRun, sheet, column, allowShortSecrets, allowRetiredSecrets, skipDeletedKeys } = options;
-    const path = '/consumer-api-key/import';
     await upload(
       api,
-      path,
+      ['KeyImport_import'],
       file,
       { dryRun, sheet, column, allowShortSecrets, allowRetiredSecrets, skipDeletedKeys },
       options,
-      `${path}/progress`,
     );
   });
 }
@@ -66,7 +64,7 @@ export function addImportCommand(program: Command): void {
     .option(...PREVIEW);
   remoteAction<TableOptions>(addTableOptions(command), async (api, options, file) => {
     const { dryRun, sheet, column } = options;
-    await upload(api, '/limit-table/import', file, { dryRun, sheet, column }, options);
+    await upload(api, ['LimitTable_import'], file, { dryRun, sheet, column }, options);
   });
 }
 
@@ -80,7 +78,7 @@ export function addDiffCommand(program: Command): void {
   remoteAction<{ prune?: boolean; exitCode?: boolean }>(command, async (api, options, file) => {
     const { changes } = await upload(
       api,
-      '/config/apply',
+      ['Config_apply'],
       await readConfig(file),
       { dryRun: true, prune: options.prune },
       options,
@@ -100,7 +98,7 @@ export function addApplyCommand(program: Command): void {
   remoteAction<{ prune?: boolean; dryRun?: boolean }>(command, async (api, options, file) => {
     await upload(
       api,
-      '/config/apply',
+      ['Config_apply'],
       await readConfig(file),
       { dryRun: options.dryRun, prune: options.prune },
       options,

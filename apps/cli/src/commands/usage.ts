@@ -1,6 +1,6 @@
 import { extname } from 'node:path';
 import { type Command, Option } from 'commander';
-import { type AdminApi, type Query, remoteAction } from '../remote/admin-api.js';
+import { type AdminApi, remoteAction } from '../remote/admin-api.js';
 import { deliver } from '../remote/files.js';
 import { keyIdOf } from '../resources/find-key.js';
 import { addFlags, type Flag, readFlags } from '../resources/resource.js';
@@ -99,8 +99,8 @@ Examples:
   weir usage --top refused                      the keys that were refused most
   weir usage --by customer --from 2030-01-01 --to 2030-02-01 -o january.csv`;
 
-async function readFilters(api: AdminApi, flags: Flag[], options: object): Promise<Query> {
-  const filters = readFlags(flags, options) as Query;
+async function readFilters(api: AdminApi, flags: Flag[], options: object): Promise<Fields> {
+  const filters = readFlags(flags, options);
   return filters.consumerApiKeyId
     ? { ...filters, consumerApiKeyId: await keyIdOf(api, filters.consumerApiKeyId as string) }
     : filters;
@@ -124,14 +124,14 @@ export function addUsageCommand(program: Command): void {
   remoteAction<UsageOptions>(command, async (api, options) => {
     const { by: groupBy, top, limit, output, csv, json } = options;
     if (limit && !top) throw new CommandError('--limit needs --top, which says what to rank by.');
-    const path = top ? '/usage/top' : '/usage';
+    const id = top ? 'Usage_top' : 'Usage_overTime';
     const shape = top ? { by: top, limit } : { interval: options.interval ?? (groupBy && 'total') };
     const query = { groupBy, ...shape, ...(await readFilters(api, FILTERS, options)) };
     if (output ?? csv) {
       const format = csv ? 'csv' : json ? 'json' : formatOf(output!);
-      return deliver(() => api.send('GET', path, { query: { ...query, format } }), output);
+      return deliver(() => api.send(id, { query: { ...query, format } }), output);
     }
-    const report = await api.json<UsageReport>('GET', path, { query });
+    const report = await api.json(id, { query });
     if (json) printJson(report);
     else printReport(report);
   });
@@ -173,7 +173,7 @@ export function addCallsCommand(program: Command): void {
     .option('-n, --limit <count>', 'at most this many', wholeNumber(1), 50);
   remoteAction<{ limit: number }>(addFlags(command, CALL_FILTERS), async (api, options) => {
     const query = await readFilters(api, CALL_FILTERS, options);
-    const { items, pages } = await api.list('/api-calls', 'apiCalls', query, options.limit);
+    const { items, pages } = await api.list('Usage_listCalls', { query }, options.limit);
     const thinned = pages.some((page) => page.thinned);
     if (options.json) return printJson({ apiCalls: items, thinned });
     if (items.length > 0) printTable(items, CALL_COLUMNS);

@@ -16,16 +16,22 @@ const COLUMNS: Columns = {
 };
 
 /** Queues a delivery, and says how its next attempt went. */
-async function sendAndWait(api: AdminApi, webhook: string, action: string, { json }: RemoteOptions): Promise<void> {
-  const queued = await api.json('POST', `${webhook}/${action}`);
+async function sendAndWait(
+  api: AdminApi,
+  id: 'Webhooks_test' | 'Webhooks_resend',
+  path: string[],
+  { json }: RemoteOptions,
+): Promise<void> {
+  const queued = await api.json(id, { path });
   let delivery = queued;
   for (const giveUpAt = Date.now() + PATIENCE_MS; delivery.attempts === queued.attempts; await sleep(LOOK_EVERY_MS)) {
     if (Date.now() > giveUpAt)
       throw new CommandError('It is queued, and still waits behind other deliveries.', ExitCode.failed);
-    const { deliveries } = await api.json('GET', `${webhook}/deliveries`, {
-      query: { q: queued.deliveryId as string },
+    const { deliveries } = await api.json('Webhooks_listDeliveries', {
+      path,
+      query: { q: queued.deliveryId },
     });
-    delivery = (deliveries as Fields[])[0] ?? delivery;
+    delivery = deliveries[0] ?? delivery;
   }
   if (json) printJson(delivery);
   const later = delivery.state === 'pending' ? ' It will be tried again.' : '';
@@ -36,12 +42,12 @@ async function sendAndWait(api: AdminApi, webhook: string, action: string, { jso
 
 export function addDeliveryCommands(webhooks: Command): void {
   remoteAction(webhooks.command('test <id>').description('send it a test event'), async (api, options, id) =>
-    sendAndWait(api, await pathOf(api, WEBHOOKS, id), 'test', options),
+    sendAndWait(api, 'Webhooks_test', await pathOf(api, WEBHOOKS, id), options),
   );
   remoteAction(
     webhooks.command('resend <id> <delivery>').description('send one of its deliveries again'),
     async (api, options, id, delivery) =>
-      sendAndWait(api, await pathOf(api, WEBHOOKS, id), `deliveries/${encodeURIComponent(delivery)}/resend`, options),
+      sendAndWait(api, 'Webhooks_resend', [...(await pathOf(api, WEBHOOKS, id)), delivery], options),
   );
   const list = webhooks
     .command('deliveries <id>')
@@ -53,9 +59,8 @@ export function addDeliveryCommands(webhooks: Command): void {
     list,
     async (api, { state, search, limit, json }, id) => {
       const { items } = await api.list(
-        `${await pathOf(api, WEBHOOKS, id)}/deliveries`,
-        'deliveries',
-        { state, q: search },
+        'Webhooks_listDeliveries',
+        { path: await pathOf(api, WEBHOOKS, id), query: { state, q: search } },
         limit,
       );
       if (json) printJson({ deliveries: items });

@@ -12,7 +12,7 @@ import {
   spellOperations,
   spellOverride,
 } from '#libs/policy';
-import { type AdminApi, type Query, remoteAction } from '../remote/admin-api.js';
+import { type AdminApi, remoteAction } from '../remote/admin-api.js';
 import { describeKey, type FormerSecret, type FoundKey } from '../resources/find-key.js';
 import { findParty, type Party } from '../resources/find-party.js';
 import { print, printJson } from '../terminal/output.js';
@@ -34,19 +34,18 @@ interface Terms {
 /** With each key's own limits under its name. */
 async function termsOf(api: AdminApi, { key, customerId, call }: Party) {
   const ofKey = async (each: FoundKey) => {
-    const terms = await api.json<Terms>('GET', `/consumer-api-key/${each.consumerApiKeyId}/limits`);
+    const terms = (await api.json('Limits_ofKey', { path: [each.consumerApiKeyId] })) as Terms;
     const scope = `key ${each.name ?? each.secretPrefix}`;
     return { ...terms, limits: terms.limits.map((limit) => (limit.scope === 'key' ? { ...limit, scope } : limit)) };
   };
   if (key) return { ...(await ofKey(key)), keys: [key] };
   if (call?.issuerId) {
-    const path = `/issuer/${encodeURIComponent(call.issuerId as string)}/limits`;
-    return { ...(await api.json<Terms>('GET', path, { query: { subject: call.subject as string } })), keys: [] };
+    const request = { path: [call.issuerId as string], query: { subject: call.subject } };
+    return { ...((await api.json('Issuers_limits', request)) as Terms), keys: [] };
   }
   if (!customerId) return undefined;
-  const terms = await api.json<Terms>('GET', `/customer/${encodeURIComponent(customerId)}/limits`);
-  const keys = (await api.list('/consumer-api-key', 'apiKeys', { customerId }, MAX_KEYS))
-    .items as unknown as FoundKey[];
+  const terms = (await api.json('Limits_ofCustomer', { path: [customerId] })) as Terms;
+  const { items: keys } = await api.list('Keys_list', { query: { customerId } }, MAX_KEYS);
   for (const each of keys) terms.limits.push(...(await ofKey(each)).limits.filter(({ scope }) => scope !== 'customer'));
   return { ...terms, keys };
 }
@@ -134,7 +133,7 @@ async function investigate(api: AdminApi, party: Party) {
   if (!terms) return { findings, call, limits, from: undefined, spending: [], refusals: [] };
 
   const ofToken = call?.issuerId ? { issuerId: call.issuerId as string } : undefined;
-  const own: Query = key ? { consumerApiKeyId: key.consumerApiKeyId } : (ofToken ?? { customerId });
+  const own: Fields = key ? { consumerApiKeyId: key.consumerApiKeyId } : (ofToken ?? { customerId });
   const spenders =
     fullest?.scope === 'customer'
       ? { customerId }
@@ -143,9 +142,9 @@ async function investigate(api: AdminApi, party: Party) {
         : own;
   const since = new Date(countingSince(fullest, Date.now())).toISOString();
   const query = { ...spenders, by: 'cost', unit: fullest?.unit, groupBy: 'key,endpoint', from: since };
-  const { from, usage: spending } = await api.json<{ from: string; usage: Fields[] }>('GET', '/usage/top', { query });
+  const { from, usage: spending } = await api.json('Usage_top', { query });
   const subject = (call?.subject as string | null) ?? undefined;
-  const { items: refusals } = await api.list('/api-calls', 'apiCalls', { ...own, subject, outcome: 'refused' }, 5);
+  const { items: refusals } = await api.list('Usage_listCalls', { query: { ...own, subject, outcome: 'refused' } }, 5);
   return { findings: [...findings, ...tooDear(call ?? refusals[0], limits)], call, limits, from, spending, refusals };
 }
 

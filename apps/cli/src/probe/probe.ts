@@ -1,5 +1,6 @@
+import { reasonOf } from '#libs/sdk';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { CommandError, ExitCode, reasonOf } from '../terminal/failure.js';
+import { CommandError, ExitCode } from '../terminal/failure.js';
 
 export interface ProbePlan {
   url: URL;

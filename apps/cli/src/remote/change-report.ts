@@ -1,23 +1,12 @@
+import type { OperationId, Schemas } from '#libs/sdk';
 import { note, printJson, printLines } from '../terminal/output.js';
-import type { AdminApi, Query, RemoteOptions } from './admin-api.js';
+import type { Fields } from '../terminal/table.js';
+import type { AdminApi, RemoteOptions } from './admin-api.js';
 import { readInput } from './files.js';
 
-interface Change {
-  resource: string;
-  id: string;
-  name?: string | null;
-  row?: number;
-  action: 'create' | 'update' | 'delete';
-  fields: { path: string; before?: unknown; after?: unknown }[];
-}
-
-export interface ChangeReport {
-  dryRun: boolean;
-  previewId: string;
-  summary: { created: number; updated: number; deleted: number; unchanged: number };
-  changes: Change[];
-  warnings: string[];
-}
+type ChangeReport = Schemas['ChangeReport'];
+type Change = ChangeReport['changes'][number];
+type Upload = Extract<OperationId, 'Config_apply' | `${string}_import${string}`>;
 
 const NOUNS: Record<string, string> = { 'rate-limit': 'plan', 'consumer-api-key': 'key' };
 const SIGNS = { create: '+', update: '~', delete: '-' };
@@ -41,19 +30,13 @@ function summarize({ dryRun, changes, summary: { created, updated, deleted, unch
 /** Sends a file to a route that takes one, and shows what it changed or would change. */
 export async function upload(
   api: AdminApi,
-  path: string,
+  [id, ...path]: [Upload, ...string[]],
   file: string | Uint8Array,
-  query: Query,
+  query: Fields,
   { json, preview }: RemoteOptions & { preview?: string },
-  progressPath?: string,
 ) {
   const body = typeof file === 'string' ? await readInput(file) : file;
-  const report = await api.json<ChangeReport>(
-    'POST',
-    path,
-    { query: { ...query, previewId: preview }, body },
-    progressPath,
-  );
+  const report = await api.json(id, { path, query: { ...query, previewId: preview }, body });
   if (json) printJson(report);
   else printLines([...report.changes.flatMap(describeChange), summarize(report)]);
   for (const warning of report.warnings) note(`warning: ${warning}`);

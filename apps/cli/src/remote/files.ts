@@ -1,8 +1,9 @@
 import { createReadStream, createWriteStream } from 'node:fs';
 import { lstat, rename, rm } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
+import { reasonOf } from '#libs/sdk';
 import { formatCount } from '#libs/policy';
-import { CommandError, ExitCode, reasonOf } from '../terminal/failure.js';
+import { CommandError, ExitCode } from '../terminal/failure.js';
 import { note, printableDocument } from '../terminal/output.js';
 import { withProgress } from '../terminal/progress.js';
 

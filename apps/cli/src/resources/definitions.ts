@@ -44,6 +44,13 @@ const expires = optional(
   'when it stops working: a date, a time, or a duration from now such as 30d',
   moment(1),
 );
+const nextPlan = optional(
+  'nextPlan',
+  '--at <when>',
+  'make --plan the plan from then on: a date, a time, a duration such as 14d, or period-end',
+  (text) => (/^(?:period-end|\d{4}-\d\d-\d\d)$/.test(text) ? text : moment(1)(text)),
+);
+const thenPlan = flag('thenPlan', '--then <id>', 'the plan from --at on, where --plan is the one until then');
 const byPlan = flag('rateLimitId', '--plan <id>', 'only those bound to this plan');
 
 function describeRule({ name, limit, period, algorithm, mode, unit, per }: Rule): string {
@@ -74,7 +81,7 @@ function describePlan({ rateLimitId, inheritedPlan }: Fields) {
 
 export const PLANS: Resource = {
   ...{ command: 'plans', noun: 'plan', summary: 'manage plans: named sets of rate-limit rules' },
-  ...{ thing: 'rate-limit', plural: 'rateLimits', idField: 'rateLimitId', idIsChosen: true },
+  ...{ group: 'Plans', plural: 'rateLimits', idField: 'rateLimitId', idIsChosen: true },
   columns: {
     PLAN: 'rateLimitId',
     RULES: ({ rules }) => (rules as Rule[]).map(describeRule).join(', '),
@@ -89,7 +96,7 @@ export const PLANS: Resource = {
 
 export const KEYS: Resource = {
   ...{ command: 'keys', noun: 'key', summary: "manage consumers' API keys" },
-  ...{ thing: 'consumer-api-key', plural: 'apiKeys', idField: 'consumerApiKeyId', idIsChosen: false, idOf: keyIdOf },
+  ...{ group: 'Keys', plural: 'apiKeys', idField: 'consumerApiKeyId', idIsChosen: false, idOf: keyIdOf },
   columns: {
     ...{ KEY: 'consumerApiKeyId', NAME: 'name', SECRET: ({ secretPrefix }) => `${secretPrefix as string}…` },
     ...{ CUSTOMER: 'customerId', PLAN: describePlan, STATE: describeState, 'LAST USED': 'lastUsedAt' },
@@ -98,6 +105,8 @@ export const KEYS: Resource = {
     ...flagsOf(keyFields, [
       'name',
       'rateLimitId',
+      nextPlan,
+      thenPlan,
       'customerId',
       overrides,
       overrideUntil,
@@ -118,11 +127,25 @@ export const KEYS: Resource = {
 
 export const CUSTOMERS: Resource = {
   ...{ command: 'customers', noun: 'customer', summary: 'manage customers, whose keys share a plan' },
-  ...{ thing: 'customer', plural: 'customers', idField: 'customerId', idIsChosen: true, idOf: customerIdOf },
+  ...{ group: 'Customers', plural: 'customers', idField: 'customerId', idIsChosen: true, idOf: customerIdOf },
   columns: { CUSTOMER: 'customerId', NAME: 'name', PLAN: 'rateLimitId', RESELLER: 'parentId', STATE: describeState },
-  flags: flagsOf(customerFields, ['name', 'rateLimitId', 'parentId', overrides, overrideUntil, 'billingAnchor']),
+  flags: flagsOf(customerFields, [
+    'name',
+    'rateLimitId',
+    nextPlan,
+    thenPlan,
+    'parentId',
+    overrides,
+    overrideUntil,
+    'billingAnchor',
+  ]),
   filters: [byPlan, flag('parentId', '--parent <id>', "only this reseller's")],
-  examples: ['create acme --name "Acme Ltd" --plan pro', 'update acme --no-enabled', 'limits acme'],
+  examples: [
+    'create acme --name "Acme Ltd" --plan pro',
+    'update acme --plan free --at period-end',
+    'update acme --no-enabled',
+    'limits acme',
+  ],
 };
 
 /** Commander's own error would repeat the argument, which may hold a secret. */
@@ -134,7 +157,7 @@ function addHeader(line: string, earlier?: Record<string, string>): Record<strin
 
 export const UPSTREAMS: Resource = {
   ...{ command: 'upstreams', noun: 'upstream', summary: 'manage upstreams: the backends behind the gateway' },
-  ...{ thing: 'upstream', plural: 'upstreams', idField: 'upstreamId', idIsChosen: true },
+  ...{ group: 'Upstreams', plural: 'upstreams', idField: 'upstreamId', idIsChosen: true },
   columns: {
     ...{ UPSTREAM: 'upstreamId', PREFIX: 'pathPrefix', TARGET: 'url', TIMEOUT: 'timeout', PLAN: 'rateLimitId' },
     ENDPOINTS: ({ endpoints }) => (endpoints as unknown[]).length,
@@ -158,7 +181,7 @@ export const UPSTREAMS: Resource = {
 
 export const ISSUERS: Resource = {
   ...{ command: 'issuers', noun: 'issuer', summary: 'manage issuers, whose JWTs are limited as keys are' },
-  ...{ thing: 'issuer', plural: 'issuers', idField: 'issuerId', idIsChosen: true },
+  ...{ group: 'Issuers', plural: 'issuers', idField: 'issuerId', idIsChosen: true },
   columns: { ID: 'issuerId', ISSUER: 'issuer', AUDIENCE: 'audience', PLAN: 'rateLimitId' },
   flags: flagsOf(issuerFields),
   examples: [
@@ -176,7 +199,7 @@ export const SUBJECT_FLAGS: Flag[] = [
 
 export const WEBHOOKS: Resource = {
   ...{ command: 'webhooks', noun: 'webhook', summary: 'manage webhooks, which hear of quotas, expiries and bills' },
-  ...{ thing: 'webhook', plural: 'webhooks', idField: 'webhookId', idIsChosen: true },
+  ...{ group: 'Webhooks', plural: 'webhooks', idField: 'webhookId', idIsChosen: true },
   columns: {
     WEBHOOK: 'webhookId',
     TARGET: 'url',
@@ -197,15 +220,35 @@ export const WEBHOOKS: Resource = {
 
 export const ADMIN_TOKENS: Resource = {
   ...{ command: 'admin-tokens', noun: 'admin token', summary: 'manage tokens for the admin API and for checks' },
-  ...{ thing: 'admin-token', plural: 'adminTokens', idField: 'adminTokenId', idIsChosen: false },
-  columns: { TOKEN: 'adminTokenId', NAME: 'name', ROLE: 'role', EXPIRES: 'expiresAt', STATE: describeState },
-  flags: [name, flag('role', '--role <role>', 'admin, viewer or checker'), expires],
-  examples: ['create --name reporting --role viewer --expires 90d'],
+  ...{ group: 'AdminTokens', plural: 'adminTokens', idField: 'adminTokenId', idIsChosen: false },
+  columns: {
+    TOKEN: 'adminTokenId',
+    NAME: 'name',
+    ROLE: 'role',
+    SCOPES: ({ scopes }) => (scopes as string[] | null)?.join(', '),
+    EXPIRES: 'expiresAt',
+    STATE: describeState,
+  },
+  flags: [
+    name,
+    flag('role', '--role <role>', 'admin, viewer or checker'),
+    optional(
+      'scopes',
+      '--scope <scope>',
+      'such as keys:write, in place of its earlier ones; may be repeated',
+      repeated,
+    ),
+    expires,
+  ],
+  examples: [
+    'create --name reporting --role viewer --expires 90d',
+    'create --name signup --role admin --scope customers:write --scope keys:write',
+  ],
 };
 
 export const TENANTS: Resource = {
   ...{ command: 'tenants', noun: 'tenant', summary: 'manage tenants and their settings' },
-  ...{ thing: 'tenant', plural: 'tenants', idField: 'tenantId', idIsChosen: true },
+  ...{ group: 'Tenants', plural: 'tenants', idField: 'tenantId', idIsChosen: true },
   columns: { TENANT: 'tenantId', NAME: 'name', HOSTS: ({ hosts }) => (hosts as string[]).join(', ') },
   flags: [
     name,

@@ -1,30 +1,15 @@
-import { type FormerSecretReason, type InactiveReason, searchTextOf } from '#libs/policy';
+import { searchTextOf } from '#libs/policy';
+import type { Answer, Item } from '#libs/sdk';
 import type { AdminApi } from '../remote/admin-api.js';
 import { CommandError, ExitCode } from '../terminal/failure.js';
 
-export interface FoundKey {
-  consumerApiKeyId: string;
-  name: string | null;
-  secretPrefix: string;
-  customerId: string | null;
-  allowedEndpoints?: string[] | null;
-  allowedOperations?: string[] | null;
-  allowedAddresses?: string[] | null;
-  expiresAt: string | null;
-  inactiveBecause?: InactiveReason;
-}
+export type FoundKey = Item<'Keys_list'>;
+export type FormerSecret = NonNullable<Answer<'Keys_list'>['formerSecret']>;
 
 export const isUuid = (text: string) => /^[\da-f]{8}-(?:[\da-f]{4}-){3}[\da-f]{12}$/.test(text);
 
 export const describeKey = ({ name, secretPrefix, customerId, consumerApiKeyId }: FoundKey) =>
   `${name ?? 'unnamed'} (${secretPrefix}…${customerId ? `, of ${customerId}` : ''}) ${consumerApiKeyId}`;
-
-export interface FormerSecret {
-  consumerApiKeyId: string;
-  keyName: string | null;
-  reason: FormerSecretReason;
-  endedAt: string;
-}
 
 /** The keys of which this is the whole id, name, shown prefix or secret. A part of one could change the wrong key. */
 export async function findKeys(
@@ -34,14 +19,9 @@ export async function findKeys(
   const text = searchTextOf(given);
   if (!text) return { keys: [] };
   // This header holds only ASCII, but an admin API of any release reads it.
-  const request = /^[\x20-\x7e]+$/.test(text)
-    ? { query: { limit: 1000 }, headers: { 'weir-search': text } }
-    : { query: { limit: 1000, q: text } };
-  const page = await api.json<{ apiKeys: FoundKey[]; formerSecret?: FormerSecret }>(
-    'GET',
-    '/consumer-api-key',
-    request,
-  );
+  const page = /^[\x20-\x7e]+$/.test(text)
+    ? await api.json('Keys_list', { query: { limit: 1000 } }, { headers: { 'weir-search': text } })
+    : await api.json('Keys_list', { query: { limit: 1000, q: text } });
   const keys = page.apiKeys.filter(({ consumerApiKeyId, name, secretPrefix }) => {
     const shown = [consumerApiKeyId, name ?? '', secretPrefix];
     const isFoundBySecret = !shown.join('\n').toLowerCase().includes(text.toLowerCase());

@@ -1,4 +1,5 @@
 import { searchTextOf, UNKEPT_CALLS } from '#libs/policy';
+import type { ListId } from '#libs/sdk';
 import type { AdminApi } from '../remote/admin-api.js';
 import { CommandError, ExitCode } from '../terminal/failure.js';
 import type { Fields } from '../terminal/table.js';
@@ -23,9 +24,9 @@ export async function findParty(api: AdminApi, pasted: string): Promise<Party> {
   const { keys, formerSecret } = await findKeys(api, pasted);
   const text = searchTextOf(pasted);
   if (formerSecret) return { formerSecret, key: await keyById(api, formerSecret.consumerApiKeyId) };
-  const search = async (path: string, plural: string) =>
-    text.length <= MAX_SEARCH_LENGTH ? (await api.list(path, plural, { q: text }, 100)).items : [];
-  const near = (await search('/customer', 'customers')) as { customerId: string; name: string | null }[];
+  const search = async <Id extends ListId>(id: Id) =>
+    text.length <= MAX_SEARCH_LENGTH ? (await api.list(id, { query: { q: text } }, 100)).items : [];
+  const near = await search('Customers_list');
   const exact = near.filter(
     ({ customerId, name }) => customerId === text || name?.toLowerCase() === text.toLowerCase(),
   );
@@ -39,7 +40,7 @@ export async function findParty(api: AdminApi, pasted: string): Promise<Party> {
       customers.slice(0, 20).map(({ customerId, name }) => `${customerId} ${name ?? ''}`),
     );
   }
-  const call = (await search('/api-calls', 'apiCalls')).find(({ requestId }) => requestId === text);
+  const call = (await search('Usage_listCalls')).find(({ requestId }) => requestId === text);
   if (call) return { call, key: await keyById(api, call.consumerApiKeyId) };
   throw new CommandError(`No customer, key or kept call fits. ${UNKEPT_CALLS}`);
 }

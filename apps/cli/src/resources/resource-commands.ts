@@ -1,10 +1,11 @@
 import type { Command } from 'commander';
 import type { Overrides, Warning } from '#libs/policy';
-import { type Query, remoteAction, type RemoteOptions } from '../remote/admin-api.js';
+import { remoteAction, type RemoteOptions } from '../remote/admin-api.js';
 import { CommandError } from '../terminal/failure.js';
 import { wholeNumber } from '../terminal/option-values.js';
 import { note, print, printJson } from '../terminal/output.js';
 import { type Fields, printFields, printTable } from '../terminal/table.js';
+import { withNextPlan } from './next-plan.js';
 import { withOverrides } from './overrides.js';
 import { readData } from './request-body.js';
 import { suggestCall } from './suggest-call.js';
@@ -38,7 +39,7 @@ export function addResourceCommands(program: Command, resource: Resource): Comma
   parent.addHelpText('after', `\nExamples:${examples}`);
   addList(parent, resource);
   remoteAction(parent.command('get <id>').description(`show one ${resource.noun}`), async (api, options, id) =>
-    showResource(await api.json('GET', await pathOf(api, resource, id)), options),
+    showResource(await api.json(`${resource.group}_read`, { path: await pathOf(api, resource, id) }), options),
   );
   addCreate(parent, resource);
   addUpdate(parent, resource);
@@ -46,39 +47,42 @@ export function addResourceCommands(program: Command, resource: Resource): Comma
   remoteAction(
     addFlags(parent.command('delete <id>').description(`delete one ${resource.noun}`), deleteFlags),
     async (api, options, id) => {
-      const query = readFlags(deleteFlags, options) as Query;
-      showReceipt(await api.json('DELETE', await pathOf(api, resource, id), { query }), options);
+      const query = readFlags(deleteFlags, options);
+      showReceipt(
+        await api.json(`${resource.group}_delete`, { path: await pathOf(api, resource, id), query }),
+        options,
+      );
     },
   );
   return parent;
 }
 
-function addList(parent: Command, { thing, plural, noun, columns, filters = [] }: Resource): void {
+function addList(parent: Command, { group, plural, noun, columns, filters = [] }: Resource): void {
   const command = parent
     .command('list')
     .description(`list ${noun}s`)
     .option('--search <text>', 'only those with this text in an id or a name')
     .option('-n, --limit <count>', 'at most this many (default: all)', wholeNumber(1));
   remoteAction<{ search?: string; limit?: number }>(addFlags(command, filters), async (api, options) => {
-    const query = { q: options.search, ...readFlags(filters, options) } as Query;
-    const { items } = await api.list(`/${thing}`, plural, query, options.limit);
+    const query = { q: options.search, ...readFlags(filters, options) };
+    const { items } = await api.list(`${group}_list`, { query }, options.limit);
     if (options.json) printJson({ [plural]: items });
     else if (items.length > 0) printTable(items, columns);
     else note(`No ${noun}s.`);
   });
 }
 
-function addCreate(parent: Command, { thing, noun, idField, idIsChosen, flags }: Resource): void {
+function addCreate(parent: Command, { group, noun, idField, idIsChosen, flags }: Resource): void {
   const command = parent.command(idIsChosen ? 'create <id>' : 'create').description(`create one ${noun}`);
   remoteAction<{ data?: string }>(addFlags(command, flags).option(...DATA_OPTION), async (api, options, id) => {
     const body = {
       ...(await readData(options.data)),
-      ...withOverrides(readFlags(flags, options)),
+      ...withOverrides(withNextPlan(readFlags(flags, options))),
       ...(idIsChosen && { [idField]: id }),
     };
-    const created = await api.json('POST', `/${thing}/create`, { body });
+    const created = await api.json(`${group}_create`, { body });
     showResource(created, options);
-    if (thing === 'consumer-api-key') await suggestCall(api, created, options);
+    if (group === 'Keys') await suggestCall(api, created, options);
   });
 }
 
@@ -88,12 +92,16 @@ function addUpdate(parent: Command, resource: Resource): void {
   addFlags(command, flags, { clearing: true }).option(...DATA_OPTION);
   remoteAction<{ data?: string }>(command, async (api, options, id) => {
     const path = await pathOf(api, resource, id);
-    const flagged = readFlags(flags, options);
-    const stored = flagged.overrides || 'overrideUntil' in flagged ? await api.send('GET', path) : undefined;
+    const flagged = withNextPlan(readFlags(flags, options));
+    const stored =
+      flagged.overrides || 'overrideUntil' in flagged ? await api.send(`${resource.group}_read`, { path }) : undefined;
     const { overrides } = ((await stored?.json()) ?? {}) as { overrides?: Overrides };
     const etag = stored?.headers.get('etag');
     const body = { ...(await readData(options.data)), ...withOverrides(flagged, overrides) };
     if (Object.keys(body).length === 0) throw new CommandError('Say what to change: --help lists the flags.');
-    showResource(await api.json('PATCH', path, { body, headers: etag ? { 'if-match': etag } : {} }), options);
+    showResource(
+      await api.json(`${resource.group}_update`, { path, body }, { headers: etag ? { 'if-match': etag } : {} }),
+      options,
+    );
   });
 }

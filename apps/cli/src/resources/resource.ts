@@ -21,8 +21,8 @@ export interface Resource {
   command: string;
   summary: string;
   noun: string;
-  /** As in `/<thing>/:id`. */
-  thing: string;
+  /** What the ids of its operations start with. */
+  group: 'Plans' | 'Keys' | 'Customers' | 'Upstreams' | 'Issuers' | 'Webhooks' | 'AdminTokens' | 'Tenants';
   plural: string;
   idField: string;
   idIsChosen: boolean;
@@ -37,12 +37,12 @@ export interface Resource {
 
 const isSwitch = (flag: Flag) => !flag.flags.includes('<');
 
-/** An empty id, or `..`, would make it the path of another route. */
-export async function pathOf(api: AdminApi, { thing, noun, idOf }: Resource, given: string): Promise<string> {
+/** The id in the path of one resource's routes. */
+export async function pathOf(api: AdminApi, { noun, idOf }: Resource, given: string): Promise<string[]> {
   const id = idOf && given ? await idOf(api, given) : given;
   const fault = idSchema.safeParse(id).error?.issues[0];
   if (fault) throw new CommandError(`The ${noun}'s id ${fault.message}.`);
-  return `/${thing}/${encodeURIComponent(id)}`;
+  return [id];
 }
 
 export function addFlags(command: Command, flags: Flag[], { clearing = false } = {}): Command {

@@ -39,9 +39,3 @@ function leaveQuietlyIfReaderLeft(error: NodeJS.ErrnoException): void {
   if (error.code !== 'EPIPE') throw error;
   process.exit();
 }
-
-/** `fetch` says only "fetch failed", and keeps the reason in `cause`. */
-export function reasonOf(error: unknown): string {
-  const { cause, message, code } = error as NodeJS.ErrnoException;
-  return cause instanceof Error ? reasonOf(cause) : message || (code ?? 'unknown cause');
-}

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { hashSecret, type KeyEntry } from '#libs/catalog';
-import type { Decision, Limiter } from '#libs/limiter';
+import { type Decision, type Limiter, takesSlot } from '#libs/limiter';
 import { isModelProtocol, type Route } from '#libs/policy';
 import { type Call, LONG_CALL_MS, type UsageRecorder } from '#libs/usage';
 import { billOf, finalAmounts, isFixed, UNOBSERVED, withTab } from '../charging/amounts.js';
@@ -71,6 +71,13 @@ export class Admission implements Ruling {
     this.credential = identity.credential;
     this.route = coverage.route;
     this.decision = charge.decision;
+  }
+
+  /** Whether how or when the call ends can change what it holds or pays. */
+  get needsEnd(): boolean {
+    const { counters, estimates, pricedIn } = this.coverage;
+    for (const unit in estimates) if (unit !== pricedIn) return true;
+    return counters.some((counter) => takesSlot(counter) || counter.rule.refundOn.length > 0);
   }
 
   /** Holds the call for its turn in a queue, and checks that its key still works. Then calls `go`, or turns the work away. */
@@ -176,6 +183,7 @@ export class Admission implements Ruling {
 
   /** Ends this gateway's part, once the stub is stored. */
   handOver(): void {
+    this.leaveQueue();
     this.begin();
     this.hasEnded = true;
     this.services.callLog.record(this.inquiry, this, this.describe(200), {

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { addressBucket } from '#libs/address';
-import { Limiter } from '#libs/limiter';
+import { Limiter, takesSlot } from '#libs/limiter';
 import { Fallbacks } from '#libs/logging';
 import type { Counter } from '#libs/policy';
 import { UsageRecorder } from '#libs/usage';
@@ -25,6 +25,10 @@ import { type Objection, type Refusal, tightest } from './ruling.js';
 export interface Pending extends Inquiry {
   /** Called exactly once. A refusal has been recorded already, and an admission must be ended. */
   conclude(ruling: Admission | Refusal): void;
+  /** For one that will not wait long to learn who is calling. If it gives up, its promise never resolves. */
+  withinPatience?<Found>(finding: Promise<Found>): Promise<Found>;
+  /** For one that can be sent again with these fields of its body. True if it will be, and is not to be concluded. */
+  asksForBody?(paths: string[]): boolean;
 }
 
 function addressCounters({ tenantId, anonymousRule: rule }: Tenant, address: string | undefined): Counter[] {
@@ -64,7 +68,8 @@ export class Gatekeeper {
   identify<I extends Pending>(inquiry: I, next: (inquiry: I, identity: KnownCaller) => void): void {
     const known = this.identifier.recall(inquiry);
     if (known) return next(inquiry, known);
-    void this.identifier.find(inquiry).then((found) => {
+    const finding = this.identifier.find(inquiry);
+    void (inquiry.withinPatience?.(finding) ?? finding).then((found) => {
       if (found.caller) next(inquiry, found);
       else if (isKeyFault(found.outcome)) this.judgeStranger(inquiry, found, found.outcome);
       else this.refuse(inquiry, found, found);
@@ -106,6 +111,7 @@ export class Gatekeeper {
 
   /** A body may take minutes to arrive, so the request is then judged afresh, under the key and the plans of that moment. */
   private inspect(inquiry: Pending, identity: Identity, uninspected: Uninspected): void {
+    if (uninspected.bodyPaths.length > 0 && inquiry.asksForBody?.(uninspected.bodyPaths)) return;
     const [{ route }, { open }] = [uninspected, this.shares];
     const seat = inquiry.checkedFor ? undefined : open.enter(identity);
     const refuse = (objection: Objection) => {
@@ -139,7 +145,8 @@ export class Gatekeeper {
     const offered = inquiry.canWait && counters.some(queues) ? held.enter(identity) : undefined;
     const seat = typeof offered === 'object' ? offered : undefined;
     const { tenant } = identity;
-    const order = { tenant, counters, cost, looksOnly: inquiry.cost === 0, mayHold: !!seat, lease: inquiry.lease };
+    const lease = inquiry.newLease && counters.some(takesSlot) ? inquiry.newLease() : undefined;
+    const order = { tenant, counters, cost, looksOnly: inquiry.cost === 0, mayHold: !!seat, lease };
     this.charges.open(order, (charge) => {
       const { outcome, decision } = charge;
       const heldSeat = decision?.holdMs ? seat : undefined;

@@ -39,11 +39,11 @@ export interface Inquiry extends Applicant {
   readonly rawHeaders: string[];
   /** Whether the gateway will learn how and when the request ends. */
   readonly tellsEnd: boolean;
-  /** For slots that another gateway may have to free. */
-  readonly lease?: Lease;
   /** Whether a leaky bucket may hold the request. */
   readonly canWait: boolean;
-  body?(): BodySource;
+  /** For slots that another gateway may have to free. */
+  newLease?(): Lease;
+  body?(): BodySource | undefined;
   /** Undefined when the client's address is not known, and so cannot be limited. */
   address(): string | undefined;
 }

@@ -54,7 +54,7 @@ const param: Reader = (name, context) => {
 
 /** Only a token that has been verified has claims. */
 const claim: Reader = (name, { identity: { caller, credential } }) => {
-  const value = caller?.bearer && claimOf(decodeJwt(credential!.secret), name);
+  const value = caller?.bearer?.issuerId ? claimOf(decodeJwt(credential!.secret), name) : undefined;
   return value === undefined ? [] : [typeof value === 'string' ? value : JSON.stringify(value)];
 };
 

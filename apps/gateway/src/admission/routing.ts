@@ -1,3 +1,4 @@
+import { takesSlot } from '#libs/limiter';
 import {
   type Binding,
   BODY_SOURCE,
@@ -43,9 +44,6 @@ export function objectionTo(error: unknown, route?: Route<Backend>): Objection {
   throw error;
 }
 
-/** A slot would not come back from a request whose end is never told. */
-const needsNoEnd = (counter: Counter) => counter.rule.algorithm !== 'concurrency';
-
 const bodyPathsOf = (counters: Counter[]) =>
   counters
     .flatMap(({ rule }) => rule.per?.filter((source) => source.startsWith(BODY_SOURCE)) ?? [])
@@ -79,7 +77,8 @@ export function cover(inquiry: Inquiry, identity: Identity, route: Route<Backend
   if (shared) bindings.push(shared);
   try {
     let counters = countersForRoute(bindings, route);
-    if (!inquiry.tellsEnd) counters = counters.filter(needsNoEnd);
+    // A slot would not come back from a request whose end is never told.
+    if (!inquiry.tellsEnd) counters = counters.filter((counter) => !takesSlot(counter));
     const { inspection } = inquiry;
     const isPlain =
       !inspection && !inquiry.operation && !route.mount?.upstream.protocol && !counters.some(needsRefining);

@@ -5,8 +5,9 @@ import { Restrictions } from './restrictions.js';
 import type { Tenant } from './tenant.js';
 import type { Terms } from './terms.js';
 
-/** Whom a verified JWT speaks for. */
+/** Whom a verified JWT speaks for, or whom a check names. */
 export interface Bearer {
+  /** Empty for a caller that a check names, as is its subject if it names only a customer. */
   issuerId: string;
   subject: string;
   /** The issuer's `trust` when it was verified. */
@@ -28,7 +29,8 @@ export class Caller {
   readonly consumerId: string;
 
   constructor(
-    readonly key: KeyEntry,
+    /** Replaced when its `nextPlan` is due. */
+    public key: KeyEntry,
     readonly bearer?: Bearer,
   ) {
     this.restrictions = Restrictions.of(key);

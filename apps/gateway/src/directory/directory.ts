@@ -14,7 +14,7 @@ import {
 import { Limiter } from '#libs/limiter';
 import { Fallbacks } from '#libs/logging';
 import { inSlices } from '#libs/pacing';
-import { type Binding, bindPlan, choosePlans, compilingPlan, DEFAULT_TENANT } from '#libs/policy';
+import { type Binding, bindPlan, choosePlans, compilingPlan, DEFAULT_TENANT, withPlanAt } from '#libs/policy';
 import { connectRedis, RedisGuard } from '#libs/redis';
 import { Sealer } from '#libs/sealing';
 import type { Settings } from '#libs/settings';
@@ -30,6 +30,11 @@ const MAX_HOSTS = 1000;
 const HOST = /^([\w.-]{1,253}?|\[[\da-f:.]{2,45}\])\.?(?::\d*)?$/;
 export const TOO_STALE = new Error('the gateway has not been in step for longer than that');
 export const UNVERIFIED = new Error('the catalog cannot be read');
+
+export interface Checker {
+  tenant: Tenant;
+  mayCheckByName: boolean;
+}
 
 const compilersFor = (tenants: TenantCompiler) =>
   ({
@@ -109,11 +114,12 @@ export class Directory {
     return found;
   }
 
-  /** The tenant of a live `checker` token, else null. Rejects when that cannot be told. */
-  async findChecker(token: string): Promise<Tenant | null> {
+  /** Null unless the token is a live one with the role `checker`. Rejects when that cannot be told. */
+  async findChecker(token: string): Promise<Checker | null> {
     const { value: checker } = await this.find(entryName.checker(hashSecret(token)));
     if (!checker || this.limiter.now() >= (checker.expiresAt ?? Infinity)) return null;
-    return (await this.cache.load(entryName.tenant(checker.tenantId))).value;
+    const { value: tenant } = await this.cache.load(entryName.tenant(checker.tenantId));
+    return tenant && { tenant, mayCheckByName: checker.byName === true };
   }
 
   /** True while changes cannot arrive. Rejects when Redis cannot be asked. */
@@ -165,7 +171,7 @@ export class Directory {
   private join(caller: Caller): EntryName | undefined {
     const now = this.limiter.now();
     if (caller.terms?.holdAt(now)) return undefined;
-    const { key } = caller;
+    const key = (caller.key = withPlanAt(caller.key, now));
     const id = termsId(key);
     const shared = id === undefined ? undefined : this.sharedTerms.get(id);
     if (shared?.holdAt(now)) return void (caller.terms = shared);
@@ -180,7 +186,8 @@ export class Directory {
     const { tenantId, settings } = tenant.value;
     const sources: Cached<unknown>[] = customer ? [tenant, customer] : [tenant];
     const bindings: Binding[] = [];
-    const holder = { tenantId, defaultRateLimitId: settings.defaultRateLimitId, key, customer: customer?.value };
+    const current = customer?.value && withPlanAt(customer.value, now);
+    const holder = { tenantId, defaultRateLimitId: settings.defaultRateLimitId, key, customer: current };
     for (const choice of choosePlans(holder)) {
       const planName = entryName.plan(tenantId, choice.rateLimitId);
       const plan = this.cache.peek(planName);
@@ -188,7 +195,7 @@ export class Directory {
       sources.push(plan);
       bindings.push(bindPlan(choice, plan.value, now));
     }
-    caller.terms = new Terms(tenant.value, customer?.value, bindings, sources);
+    caller.terms = new Terms(tenant.value, current, bindings, sources, key.nextPlan?.at);
     const hasOwnAnchor = !customer && bindings.some(({ plan }) => plan.isAnchored);
     if (id !== undefined && !hasOwnAnchor) this.sharedTerms.set(id, caller.terms);
     return undefined;

@@ -15,8 +15,10 @@ export class Terms {
     readonly customer: CustomerEntry | null | undefined,
     readonly bindings: Binding[],
     private readonly sources: Cached<unknown>[],
+    keyPlanEndsAt = Infinity,
   ) {
-    this.validUntil = Math.min(...bindings.map((binding) => binding.validUntil));
+    const customerPlanEndsAt = customer?.nextPlan?.at ?? Infinity;
+    this.validUntil = Math.min(keyPlanEndsAt, customerPlanEndsAt, ...bindings.map((binding) => binding.validUntil));
   }
 
   /**
@@ -35,7 +37,7 @@ export class Terms {
     return this.billedAt(time) === undefined ? undefined : this.billingMonth!.to;
   }
 
-  /** False once a part has changed or an override has run out. */
+  /** False once a part has changed, an override has run out or a `nextPlan` is due. */
   holdAt(now: number): boolean {
     for (const source of this.sources) if (source.stale) return false;
     return now < this.validUntil;
@@ -43,6 +45,7 @@ export class Terms {
 }
 
 /** Equal for keys on the same terms. Undefined for a key with overrides, whose terms are its own. */
-export function termsId({ tenantId, customerId, rateLimitId, exempt, overrides }: KeyEntry): string | undefined {
-  return overrides ? undefined : [tenantId, customerId, rateLimitId, exempt || ''].join('/');
+export function termsId(key: KeyEntry): string | undefined {
+  const { tenantId, customerId, rateLimitId, exempt, overrides, nextPlan } = key;
+  return overrides ? undefined : [tenantId, customerId, rateLimitId, exempt || '', nextPlan?.at].join('/');
 }

@@ -138,6 +138,7 @@ function* inspectCall(shape: Shape, api: ModelApi, route: Route, body: Buffer): 
     model: { mostInput, likelyInput, mostOutput },
     edits: fields.edits,
     hidesUsage,
+    hasUnseenInput: hasUnseen,
   };
 }
 

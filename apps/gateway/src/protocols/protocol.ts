@@ -23,6 +23,8 @@ export interface Findings {
   edits?: Edit[];
   /** Weir has asked for usage in the stream, and the client has not. */
   hidesUsage?: boolean;
+  /** The request brings input that its size does not show, such as an image behind a link. */
+  hasUnseenInput?: boolean;
   /** For JSON-RPC: the ids that await an answer, as JSON, and whether they came in a batch. */
   awaited?: { ids: string[]; isBatch: boolean };
 }

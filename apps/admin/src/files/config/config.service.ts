@@ -1,5 +1,8 @@
 import { Injectable } from '@nestjs/common';
+import { withDuePlan } from '#libs/consumers';
+import type { Scope } from '#libs/policy';
 import type { Actor } from '../../platform/auth/access.js';
+import { hasScope, requireScopes } from '../../platform/auth/scopes.js';
 import type { Customer } from '../../platform/database/generated/client.js';
 import { showCustomer } from '../../resources/customers/customers.schemas.js';
 import { CustomersService } from '../../resources/customers/customers.service.js';
@@ -19,12 +22,20 @@ import { UpstreamsService } from '../../resources/upstreams/upstreams.service.js
 import type { Write } from '../../platform/writes/write.js';
 import { Writes } from '../../platform/writes/writes.js';
 import { diffConfig } from './config-diff.js';
-import { type Config, type ConfigPart, toDocument } from './config-document.js';
+import { type Config, CONFIG_PARTS, type ConfigPart, toDocument } from './config-document.js';
 import type { ApplyQuery } from './config.schemas.js';
+import { addSecretsTo, SECRETS, withDecoys } from './config-secrets.js';
 import { parseConfig } from './parse-config.js';
 
 const CUSTOMERS_PER_QUERY = 2000;
-const SECRETS = ['apiKey', 'headers'] as const;
+
+/** A part that a file has needs its scope even if nothing in it changes, since the report shows what is stored. */
+function scopesToApply(actor: Actor, { rateLimits, ...others }: Partial<Config>): Scope[] {
+  const parts = { ...others, plans: rateLimits };
+  const all = CONFIG_PARTS.map((part) => `${part}:write` as const);
+  const needed = all.filter((_, at) => parts[CONFIG_PARTS[at]!]);
+  return needed.length > 0 || all.some((scope) => hasScope(actor, scope)) ? needed : all;
+}
 
 /** A page at a time, because a query's answer takes many times the memory of the rows that it yields. */
 async function readCustomers(db: Queries, tenantId: string): Promise<Customer[]> {
@@ -77,6 +88,7 @@ export class ConfigService {
     const { dryRun = false, prune = false } = query;
     const warnings: string[] = [];
     const wanted = await parseConfig(readDocument(file, warnings));
+    requireScopes(actor, scopesToApply(actor, wanted), { dryRun });
     const work = async (write: Write) => {
       const preview = new Preview(tenantId, query.previewId);
       const outcomes = await this.match(write, wanted, prune, { warnings, preview });
@@ -93,10 +105,16 @@ export class ConfigService {
     { warnings, preview }: { warnings: string[]; preview: Preview },
   ) {
     const stored = await readStored(write.db, write.tenantId, this.upstreamSecrets);
+    addSecretsTo(preview, wanted.upstreams ?? [], stored.upstreams);
+    const compared = {
+      ...wanted,
+      customers: wanted.customers?.map((customer) => withDuePlan(customer, write.now)),
+      upstreams: hasScope(write.actor, 'upstreams:write') ? wanted.upstreams : wanted.upstreams?.map(withDecoys),
+    };
     const { settings, rateLimits, customers, upstreams, issuers } = diffConfig(
       write.tenantId,
       stored.config,
-      wanted,
+      compared,
       prune,
     );
     const oldPlans = stored.plans.filter((plan) => rateLimits.prune.has(plan.rateLimitId));
@@ -106,13 +124,6 @@ export class ConfigService {
     for (const upstream of oldUpstreams) {
       for (const secret of SECRETS.filter((field) => upstream[field]))
         warnings.push(`Pruning the upstream "${upstream.upstreamId}" deletes its ${secret}, which no export holds.`);
-    }
-
-    // A report shows neither the secret that comes nor the one that it replaces.
-    const storedById = new Map(stored.upstreams.map((upstream) => [upstream.upstreamId, upstream]));
-    for (const { upstreamId, ...given } of upstreams.save) {
-      for (const secret of SECRETS.filter((field) => given[field] !== undefined))
-        preview.add([upstreamId, given[secret], storedById.get(upstreamId)?.[secret]]);
     }
 
     await this.plans.save(write, rateLimits.save);

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { v7 as uuidv7 } from 'uuid';
 import { entryName } from '#libs/catalog';
+import { withDuePlan } from '#libs/consumers';
 import type { ApiKey, Customer } from '../../platform/database/generated/client.js';
 import { texts } from '../../platform/database/columns.js';
 import { upsertRows } from '../../platform/writes/save-rows.js';
@@ -22,9 +23,15 @@ export interface KeyOutcome {
   formerCustomer: Customer | null;
 }
 
-function merged({ tenantId, now }: Write, { fields, secretPrefix }: KeyRow, before: ApiKey | undefined): ApiKey {
+function merged(
+  { tenantId, now }: Write,
+  { fields, secretPrefix }: KeyRow,
+  before: ApiKey | undefined,
+  customers: Map<string | null | undefined, Customer>,
+): ApiKey {
   const shown = before && showKey(before);
-  const columns = keyColumns({ ...shown, ...fields });
+  const wanted = { ...shown, ...fields };
+  const columns = keyColumns(withDuePlan(wanted, now, customers.get(wanted.customerId)?.billingTimeZone));
   if (before && isDeepStrictEqual(columns, keyColumns(shown!))) return before;
   const fresh = {
     tenantId,
@@ -64,7 +71,7 @@ export async function planKeys(
     const twin = before && rowsByKey.get(before.consumerApiKeyId);
     if (twin) return refuse('secret', `is a secret of the same key as that in row ${twin}: keep one of the two`);
     if (before) rowsByKey.set(before.consumerApiKeyId, row.number);
-    const after = merged(write, row, before);
+    const after = merged(write, row, before, customers);
     const customer = customers.get(after.customerId) ?? null;
     if (after.customerId && !customer)
       return refuse('customerId', 'names a customer that does not exist: create it first');
@@ -85,7 +92,7 @@ export async function planKeys(
     outcomes.map(({ party }) => party),
   );
   return outcomes.filter(({ row, before, party }) => {
-    const faults = findBindingFaults(policy, party, before?.overrides);
+    const faults = findBindingFaults(policy, party, before);
     for (const { path, message } of faults)
       issues.add(
         row.number,

@@ -15,8 +15,9 @@ const progressSchema = z.object({ done: z.int(), total: z.int().meta({ descripti
 export class KeyImportController {
   constructor(private readonly imports: KeyImportService) {}
 
+  /** The scope `dry-run` does not open its previews, which say of each secret in a file whether it is a key. */
   @Post()
-  @Allow('admin')
+  @Allow('admin', 'keys:write')
   @Upload('Create or update the keys in a CSV, TSV, XLSX or JSON file, by their secrets', MAX_TABLE_BYTES)
   import(
     @TenantId() tenantId: string,
@@ -28,7 +29,7 @@ export class KeyImportController {
   }
 
   @Get('progress')
-  @Allow('viewer')
+  @Allow('viewer', 'keys:read')
   @Operation('Show how many keys a running import has been through', progressSchema)
   progress(@TenantId() tenantId: string) {
     return this.imports.progress(tenantId);

@@ -3,7 +3,8 @@ import { ApiProduces, ApiTags } from '@nestjs/swagger';
 import type { Response } from 'express';
 import { sendStatement } from '../../partners/statement/statement-file.js';
 import { StatementService } from '../../partners/statement/statement.service.js';
-import { type Actor, Allow, Caller, TenantId } from '../../platform/auth/access.js';
+import { type Actor, Allow, Caller, Previews, TenantId } from '../../platform/auth/access.js';
+import { requireScopes } from '../../platform/auth/scopes.js';
 import { Bulk } from '../../platform/http/bulk.js';
 import { invalidField } from '../../platform/http/errors.js';
 import { Operation } from '../../platform/http/operation.js';
@@ -26,14 +27,17 @@ export class LimitTableController {
 
   @Get()
   @Bulk('configuration')
-  @Allow('viewer')
+  @Allow('viewer', 'plans:read')
   @Operation("Export a row for each plan, rule and endpoint, or a partner's statement", limitTableSchema)
   @ApiProduces(...Object.values(FORMATS).map(({ mediaType }) => mediaType.split(';')[0]!), 'text/html')
   async export(
     @TenantId() tenantId: string,
+    @Caller() actor: Actor,
     @Query({ schema: exportQuerySchema }) { view, format, ...scope }: ExportQuery,
     @Res() response: Response,
   ) {
+    if (scope.consumerApiKeyId) requireScopes(actor, ['keys:read']);
+    if (scope.customerId) requireScopes(actor, ['customers:read']);
     if (view === 'partner') {
       if (format === 'csv' || format === 'json')
         throw invalidField('format', 'must be html, xlsx or md for view=partner');
@@ -46,7 +50,8 @@ export class LimitTableController {
   }
 
   @Post('import')
-  @Allow('admin')
+  @Allow('admin', 'plans:write')
+  @Previews()
   @Upload('Create or replace the plans in a CSV, TSV or XLSX file', MAX_TABLE_BYTES)
   import(
     @TenantId() tenantId: string,

@@ -96,6 +96,7 @@ export function describePlanChange(before: PlanDefinition | undefined, after: Pl
 }
 
 const MAX_WARNINGS = 100;
+const SECRET_PATH = /^(?:apiKey|headers)$/;
 
 /** The warnings for what a write has changed. Programs know an upload's warnings as plain texts. */
 export async function reviewInWords(write: Write): Promise<string[]> {
@@ -120,7 +121,9 @@ export async function reportWrite(
 ): Promise<ChangeReport> {
   const changes = outcomes.filter((change) => change !== undefined);
   for (const change of changes) {
-    preview.add(change);
+    // Whether a secret is new is not told to every token, and all must get the same id.
+    const fields = change.fields.filter(({ path }) => change.resource !== 'upstream' || !SECRET_PATH.test(path));
+    if (fields.length > 0 || change.action !== 'update') preview.add({ ...change, fields });
     await pace();
   }
   const previewId = preview.confirmedId();

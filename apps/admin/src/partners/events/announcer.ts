@@ -4,9 +4,9 @@ import { RepeatingJob } from '#libs/pacing';
 import { AlertQueue, ALERTS_PER_CALL } from '#libs/partners';
 import { DAY, type EventType, HOUR } from '#libs/policy';
 import { RedisGuard } from '#libs/redis';
-import { Database, type Queries, tryLock } from '../../platform/database/database.js';
+import { Database, tryLock } from '../../platform/database/database.js';
 import type { Webhook } from '../../platform/database/generated/client.js';
-import { enqueueDeliveries, roomFor, toDelivery } from '../webhooks/queue.js';
+import { queueEvents } from '../webhooks/queue.js';
 import { announcePeriods, listenersBehind } from './closed-periods.js';
 import { creditNews } from './credits.js';
 import { EXPIRIES_PER_ROUND, EXPIRY_TYPES, expiryNews } from './expiries.js';
@@ -104,28 +104,14 @@ export class Announcer implements OnModuleDestroy {
         sightings.filter((news) => listeners.some((listener) => isFor(listener, news))),
       );
       for (const listener of listeners)
-        await this.queue(
+        await queueEvents(
           db,
           listener,
           fresh.filter((news) => isFor(listener, news)),
+          this.fallbacks,
         );
       return true;
     });
-  }
-
-  private async queue(db: Queries, listener: Listener, news: News[]): Promise<void> {
-    if (news.length === 0) return;
-    const room = await roomFor(db, listener);
-    await enqueueDeliveries(
-      db,
-      news.slice(0, room).map((one) => toDelivery(listener, one)),
-    );
-    if (news.length > room)
-      this.fallbacks.note(
-        'alerts-dropped',
-        `the webhook ${listener.tenantId}/${listener.webhookId} is full`,
-        news.length - room,
-      );
   }
 
   private async clearOld(): Promise<void> {

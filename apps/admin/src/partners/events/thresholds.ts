@@ -10,7 +10,9 @@ const customerIdOf = ({ subject }: Alert) => (subject.kind === 'customer' ? subj
 /** What consumers choose, such as a header's value or a token's subject, stays out of the sentence. */
 function sentence({ subject, figures }: Alert, who: Who, threshold: number): string {
   const { rule, endpoint, values, mode, used, remaining, resetTime } = figures;
-  const caller = subject.bearer && `A caller with a token of "${subject.bearer.issuerId}"`;
+  const { issuerId } = subject.bearer ?? {};
+  const caller =
+    subject.bearer && (issuerId ? `A caller with a token of "${issuerId}"` : 'A caller that a check named');
   const holder = caller ?? `The ${subject.kind === 'upstream' ? `upstream "${subject.id}"` : spellHolder(who)}`;
   const terms = [
     spellRate(figures),

@@ -1,5 +1,7 @@
 import { ConflictException, HttpException, Injectable } from '@nestjs/common';
-import { Database } from '../../platform/database/database.js';
+import type { Actor } from '../../platform/auth/access.js';
+import { once } from '../../platform/auth/attempt.js';
+import { Database, type Queries } from '../../platform/database/database.js';
 import { notFound } from '../../platform/http/errors.js';
 import { readCursor, rowsToFetch, searchIn, toPage } from '../../platform/http/paging.js';
 import { enqueueDeliveries, MAX_PENDING_DELIVERIES, roomFor, toDelivery } from './queue.js';
@@ -31,28 +33,38 @@ export class DeliveriesService {
     return { deliveries: rows.map(showDelivery), nextCursor };
   }
 
-  async sendTest(tenantId: string, webhookId: string) {
-    const webhook = await this.enabledWebhook(tenantId, webhookId);
-    if ((await roomFor(this.database, webhook)) === 0) {
-      throw new HttpException(`This webhook has ${MAX_PENDING_DELIVERIES} deliveries pending, which is the most.`, 429);
-    }
-    const text = `This is a test of the webhook "${webhookId}".`;
-    const delivery = toDelivery(webhook, { type: 'webhook.test', at: new Date(), data: { tenantId, webhookId }, text });
-    await enqueueDeliveries(this.database, [delivery]);
-    return showDelivery(delivery);
+  sendTest(tenantId: string, actor: Actor, webhookId: string) {
+    return this.withEnabled(tenantId, actor, webhookId, async (db) => {
+      const webhook = { tenantId, webhookId };
+      if ((await roomFor(db, webhook)) === 0)
+        throw new HttpException(
+          `This webhook has ${MAX_PENDING_DELIVERIES} deliveries pending, which is the most.`,
+          429,
+        );
+      const text = `This is a test of the webhook "${webhookId}".`;
+      const delivery = toDelivery(webhook, { type: 'webhook.test', at: new Date(), data: webhook, text });
+      await enqueueDeliveries(db, [delivery]);
+      return showDelivery(delivery);
+    });
   }
 
-  async sendAgain(tenantId: string, webhookId: string, deliveryId: string) {
-    await this.enabledWebhook(tenantId, webhookId);
-    const where = { tenantId, webhookId, deliveryId };
-    const [delivery] = await this.database.delivery.updateManyAndReturn({ where, data: { nextAttemptAt: new Date() } });
-    if (!delivery) throw notFound('delivery', deliveryId);
-    return showDelivery(delivery);
+  sendAgain(tenantId: string, actor: Actor, webhookId: string, deliveryId: string) {
+    return this.withEnabled(tenantId, actor, webhookId, async (db) => {
+      const where = { tenantId, webhookId, deliveryId };
+      const [delivery] = await db.delivery.updateManyAndReturn({ where, data: { nextAttemptAt: new Date() } });
+      if (!delivery) throw notFound('delivery', deliveryId);
+      return showDelivery(delivery);
+    });
   }
 
-  private async enabledWebhook(tenantId: string, webhookId: string) {
+  private async withEnabled<Result>(
+    tenantId: string,
+    { attempt }: Actor,
+    webhookId: string,
+    work: (db: Queries) => Promise<Result>,
+  ): Promise<Result> {
     const webhook = await this.webhooks.read(tenantId, webhookId);
     if (!webhook.enabled) throw new ConflictException(`The webhook "${webhookId}" is disabled: enable it first.`);
-    return webhook;
+    return this.database.$transaction((db) => once(attempt, db, () => work(db)));
   }
 }

@@ -1,4 +1,5 @@
 import { v7 as uuid } from 'uuid';
+import type { Fallbacks } from '#libs/logging';
 import type { Queries } from '../../platform/database/database.js';
 import type { Delivery, Webhook } from '../../platform/database/generated/client.js';
 
@@ -38,4 +39,20 @@ export async function roomFor(db: Queries, { tenantId, webhookId }: Target): Pro
 
 export async function enqueueDeliveries(db: Queries, deliveries: Delivery[]): Promise<void> {
   await db.$executeRaw`INSERT INTO "Delivery" SELECT * FROM json_populate_recordset(NULL::"Delivery", ${JSON.stringify(deliveries)}::json)`;
+}
+
+/** As many as the webhook has room for. */
+export async function queueEvents(db: Queries, webhook: Target, events: WebhookEvent[], fallbacks: Fallbacks) {
+  if (events.length === 0) return;
+  const room = await roomFor(db, webhook);
+  await enqueueDeliveries(
+    db,
+    events.slice(0, room).map((event) => toDelivery(webhook, event)),
+  );
+  if (events.length > room)
+    fallbacks.note(
+      'alerts-dropped',
+      `the webhook ${webhook.tenantId}/${webhook.webhookId} is full`,
+      events.length - room,
+    );
 }

@@ -31,7 +31,7 @@ export class WebhooksController {
   ) {}
 
   @Post('create')
-  @Allow('admin')
+  @Allow('admin', 'webhooks:write')
   @Operation('Create a webhook', newWebhookSchema, 201)
   create(
     @TenantId() tenantId: string,
@@ -42,21 +42,21 @@ export class WebhooksController {
   }
 
   @Get()
-  @Allow('viewer')
+  @Allow('viewer', 'webhooks:read')
   @Operation('List webhooks', webhookPageSchema)
   list(@TenantId() tenantId: string, @Query({ schema: pageQuerySchema }) query: PageQuery) {
     return this.webhooks.list(tenantId, query);
   }
 
   @Get(':id')
-  @Allow('viewer')
+  @Allow('viewer', 'webhooks:read')
   @Operation('Read a webhook', webhookSchema)
   read(@TenantId() tenantId: string, @Id() id: string) {
     return this.webhooks.show(tenantId, id);
   }
 
   @Patch(':id')
-  @Allow('admin')
+  @Allow('admin', 'webhooks:write')
   @ReadOnlyFields(['webhookId'], ['disabledReason', 'failing'])
   @Operation('Change a webhook', webhookSchema)
   update(
@@ -69,21 +69,21 @@ export class WebhooksController {
   }
 
   @Delete(':id')
-  @Allow('admin')
+  @Allow('admin', 'webhooks:write')
   @Operation('Delete a webhook and its deliveries', receiptSchema('webhookId'))
   delete(@TenantId() tenantId: string, @Caller() actor: Actor, @Id() id: string) {
     return this.webhooks.delete(tenantId, actor, id);
   }
 
   @Post(':id/test')
-  @Allow('admin')
+  @Allow('admin', 'webhooks:write')
   @Operation('Queue a delivery of the type webhook.test', deliverySchema)
-  test(@TenantId() tenantId: string, @Id() id: string) {
-    return this.deliveries.sendTest(tenantId, id);
+  test(@TenantId() tenantId: string, @Caller() actor: Actor, @Id() id: string) {
+    return this.deliveries.sendTest(tenantId, actor, id);
   }
 
   @Get(':id/deliveries')
-  @Allow('viewer')
+  @Allow('viewer', 'webhooks:read')
   @Operation("List a webhook's deliveries, newest first", deliveryPageSchema)
   listDeliveries(
     @TenantId() tenantId: string,
@@ -94,13 +94,14 @@ export class WebhooksController {
   }
 
   @Post(':id/deliveries/:deliveryId/resend')
-  @Allow('admin')
+  @Allow('admin', 'webhooks:write')
   @Operation('Send a delivery again, now', deliverySchema)
   resend(
     @TenantId() tenantId: string,
+    @Caller() actor: Actor,
     @Id() id: string,
     @Param('deliveryId', { schema: idSchema }) deliveryId: string,
   ) {
-    return this.deliveries.sendAgain(tenantId, id, deliveryId);
+    return this.deliveries.sendAgain(tenantId, actor, id, deliveryId);
   }
 }

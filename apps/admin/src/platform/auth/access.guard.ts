@@ -16,9 +16,10 @@ import { Database } from '../database/database.js';
 import { notFound } from '../http/errors.js';
 import { parseInput } from '../http/validation.js';
 import { SETTINGS } from '../tokens.js';
-import { type AdmittedRequest, type Audience, AUDIENCE, ROLES } from './access.js';
+import { type AdmittedRequest, type Audience, AUDIENCE, PREVIEWS, ROLES, type RouteScope, SCOPE } from './access.js';
 import { Authenticator } from './authenticator.js';
 import { LoginThrottle } from './login-throttle.js';
+import { isDryRun, requireScopes } from './scopes.js';
 
 /** Stands before every route: who is calling, whether they may, and on which tenant. */
 @Injectable()
@@ -52,6 +53,9 @@ export class AccessGuard implements CanActivate {
       const needed = audience === 'root' ? 'the root token' : `the ${audience} role`;
       throw new ForbiddenException(`This needs ${needed}, and this token has the ${actor.role} role.`);
     }
+    const scope = this.reflector.getAllAndOverride<RouteScope | undefined>(SCOPE, targets);
+    const dryRun = this.reflector.get<boolean | undefined>(PREVIEWS, context.getHandler()) && isDryRun(request);
+    if (scope && scope !== 'any' && scope !== 'by-content') requireScopes(actor, [scope], { dryRun });
     request.actor = { ...actor, address, ifMatch: request.headers['if-match'] };
     request.tenantId = await this.chooseTenant(tenantId, request.get('x-tenant'));
     return true;

@@ -4,14 +4,15 @@ import type { Request, RequestHandler, Response } from 'express';
 import passport from 'passport';
 import { Strategy } from 'passport-http-bearer';
 import { hashSecret } from '#libs/catalog';
+import type { Scope } from '#libs/policy';
 import type { Settings } from '#libs/settings';
 import { Database } from '../database/database.js';
 import { SETTINGS } from '../tokens.js';
-import type { Actor } from './access.js';
+import type { Actor, ROLES } from './access.js';
 import { TOKEN_SECRET_PREFIX } from '../secrets.js';
 
 /** `tenantId` is null for the root token. */
-export type Identity = Omit<Actor, 'address'> & { tenantId: string | null };
+export type Identity = Omit<Actor, 'address'> & { role: (typeof ROLES)[number]; tenantId: string | null };
 
 const ROOT: Identity = { role: 'root', adminTokenId: null, name: null, tenantId: null };
 
@@ -47,6 +48,8 @@ export class Authenticator {
     if (!secret.startsWith(TOKEN_SECRET_PREFIX)) return undefined;
     const token = await this.database.adminToken.findUnique({ where: { secretHash } });
     if (!token || (token.expiresAt && token.expiresAt <= new Date())) return undefined;
-    return { role: token.role, adminTokenId: token.adminTokenId, name: token.name, tenantId: token.tenantId };
+    const { role, adminTokenId, name, tenantId, expiresAt } = token;
+    const scopes = token.scopes.length > 0 ? (token.scopes as Scope[]) : undefined;
+    return { role, adminTokenId, name, tenantId, scopes, expiresAt };
   }
 }

@@ -11,6 +11,7 @@ const identitySchema = z
     tenantId: z.string().meta({ example: 'default' }),
     adminTokenId: z.string().nullable().meta({ description: 'Null for the root token.' }),
     name: z.string().nullable(),
+    scopes: z.array(z.string()).nullable().meta({ description: 'Null for all that the role allows.' }),
     gatewayPort: z.int().nullable().meta({ description: 'Where a gateway listens on its own host, if one is known.' }),
   })
   .meta({ id: 'Identity' });
@@ -21,9 +22,16 @@ export class IdentityController {
   constructor(private readonly catalog: CatalogWriter) {}
 
   @Get('whoami')
-  @Allow('viewer')
+  @Allow('viewer', 'any')
   @Operation("Show the caller's role and tenant", identitySchema)
-  read(@TenantId() tenantId: string, @Caller() { role, adminTokenId, name }: Actor) {
-    return { role, tenantId, adminTokenId, name, gatewayPort: this.catalog.lastListed()[0]?.port ?? null };
+  read(@TenantId() tenantId: string, @Caller() { role, adminTokenId, name, scopes }: Actor) {
+    return {
+      role,
+      tenantId,
+      adminTokenId,
+      name,
+      scopes: scopes ?? null,
+      gatewayPort: this.catalog.lastListed()[0]?.port ?? null,
+    };
   }
 }

@@ -5,7 +5,8 @@ import { RESOURCE_TYPES } from '../resource-types.js';
 
 const DESCRIPTION = `Plans, keys, customers and upstreams for Weir's gateways.
 
-Send the root token or an admin token as a bearer token. \`x-weir-role\` on each operation is the least role that may call it.
+Send the root token or an admin token as a bearer token. \`x-weir-role\` on each operation is the least role that may call it,
+and \`x-weir-scope\` is what a token with scopes needs.
 A write is in force when it is answered with \`Weir-Sync: applied\`.`;
 
 const SYNC_HEADER = {
@@ -25,6 +26,7 @@ const ERRORS = {
   404: 'It does not exist.',
   409: 'It conflicts with what is stored.',
   412: 'It has changed since the ETag in If-Match.',
+  422: 'The Idempotency-Key was used for another request.',
   429: "Too many failed logins, or too many of the tenant's calls are waiting.",
   503: 'A store is not available.',
 };
@@ -37,6 +39,14 @@ const IF_MATCH = {
   schema: { type: 'string' },
 } as const;
 
+const IDEMPOTENCY_KEY = {
+  name: 'Idempotency-Key',
+  in: 'header',
+  required: false,
+  description: 'A repeat within 24 hours gets the first answer, with `Idempotent-Replayed: true`.',
+  schema: { type: 'string', maxLength: 255 },
+} as const;
+
 function declareAnswers(
   route: string,
   method: string,
@@ -47,6 +57,10 @@ function declareAnswers(
   const isResource = RESOURCE_TYPES.some((type) => route === `/${type}/{id}`);
   const statuses: (keyof typeof ERRORS)[] = isOpen ? [400, 503] : [400, 401, 403, 404, 429, 503];
   if (method !== 'get') statuses.push(409);
+  if (method === 'post') {
+    statuses.push(422);
+    (operation.parameters ??= []).push(IDEMPOTENCY_KEY);
+  }
   if (isResource && method === 'get') Object.assign(responses['200']!, { headers: { ETag: ETAG_HEADER } });
   else if (isResource) {
     statuses.push(412);

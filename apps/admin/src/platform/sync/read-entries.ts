@@ -11,6 +11,7 @@ import {
   type PlanEntry,
   type TenantEntry,
 } from '#libs/catalog';
+import { CHECKS_BY_NAME, type NextPlan } from '#libs/policy';
 import type { Queries } from '../database/database.js';
 import { Prisma } from '../database/generated/client.js';
 import { SNAPSHOTS_OF_CUSTOMER } from './wallet-snapshots.js';
@@ -40,6 +41,11 @@ const object = <Entry>(fields: Record<keyof Entry, string>) =>
   `json_build_object(${Object.entries<string>(fields)
     .map(([field, value]) => `'${field}', ${value}`)
     .join(', ')})`;
+
+const nextPlan = `CASE WHEN "nextPlan" IS NOT NULL THEN ${object<NextPlan>({
+  rateLimitId: `"nextPlan"->>'rateLimitId'`,
+  at: epochMs(`("nextPlan"->>'at')::timestamptz`),
+})} END`;
 
 const issuers = `(SELECT json_agg(${object<IssuerEntry>({
   issuerId: '"issuerId"',
@@ -105,6 +111,7 @@ const SOURCES: Record<EntryKind, Source> = {
     query: `SELECT "tenantId", "customerId", ${object<CustomerEntry>({
       editedAt,
       generation: 'generation',
+      nextPlan,
       anchor,
       billingTimeZone: '"billingTimeZone"',
       createdAt: epochMs('"createdAt"'),
@@ -120,6 +127,7 @@ const SOURCES: Record<EntryKind, Source> = {
     query: `SELECT "secretHash", json_strip_nulls(${object<Omit<KeyEntry, 'former'>>({
       editedAt,
       generation: 'generation',
+      nextPlan,
       anchor: `CASE WHEN "customerId" IS NULL THEN ${anchor} END`,
       tenantId: '"tenantId"',
       consumerApiKeyId: '"consumerApiKeyId"',
@@ -140,7 +148,7 @@ const SOURCES: Record<EntryKind, Source> = {
   checker: {
     nameColumns: ['secretHash'],
     query: `SELECT "secretHash",
-      ${object<Entries['checker']>({ tenantId: '"tenantId"', expiresAt: epochMs('"expiresAt"') })} AS entry
+      ${object<Entries['checker']>({ tenantId: '"tenantId"', expiresAt: epochMs('"expiresAt"'), byName: `'${CHECKS_BY_NAME}' = ANY(scopes)` })} AS entry
       FROM "AdminToken" WHERE role = 'checker'`,
   },
 };

@@ -17,7 +17,6 @@ export interface Change {
 
 /** One transaction on one tenant. What it collects is stored with it: changes in the audit log, names in the outbox. */
 export class Write {
-  readonly now = new Date();
   readonly changes: Change[] = [];
   readonly warnings: Warning[] = [];
   /** By customer. A stored time has lost the offset that it was written with, which a warning needs. */
@@ -31,6 +30,7 @@ export class Write {
     readonly tenantId: string,
     readonly actor: Actor,
     readonly db: Queries,
+    readonly now = new Date(),
   ) {}
 
   record(

@@ -5,6 +5,8 @@ import { FairShare } from '#libs/pacing';
 import type { TenantQuotas } from '#libs/policy';
 import { withDeadline } from '#libs/redis';
 import type { Actor } from '../auth/access.js';
+import { once } from '../auth/attempt.js';
+import { requireScopes, scopeToMake } from '../auth/scopes.js';
 import { inTurn } from '../http/in-turn.js';
 import { storeAuditEntries } from './audit-entries.js';
 import { Database, endIfAbandoned, type Queries } from '../database/database.js';
@@ -26,6 +28,7 @@ export interface WriteOptions {
 
 const MAX_WAITING_WRITES = 1000;
 const FOLLOW_UP_MS = 1000;
+const WEIR_ITSELF: Actor = { role: 'weir', adminTokenId: null, name: null, address: '' };
 
 class Rehearsed<Result> extends Error {
   constructor(readonly result: Result) {
@@ -49,6 +52,8 @@ async function lockTenant(db: Queries, tenantId: string) {
 export class Writes {
   /** Writes wait here and not on Postgres's lock, where a busy tenant would hold every connection of the pool. */
   private readonly turns = new FairShare({ places: Infinity, perOwner: 1, waitingPerOwner: MAX_WAITING_WRITES });
+  /** Makes some of the changes that were set for a time which has come. No other write starts while any is left. */
+  overdue: ((write: Write) => Promise<void>) | undefined;
 
   constructor(
     private readonly database: Database,
@@ -64,21 +69,26 @@ export class Writes {
     work: (write: Write) => Promise<Result>,
     { dryRun, newTenant }: WriteOptions = {},
   ): Promise<Result> {
+    // Undefined when it has done overdue work instead, and must be run again.
     const transact = async (db: Queries) => {
       const tenant = await lockTenant(db, tenantId);
       if (!tenant && !newTenant) throw notFound('tenant', tenantId);
       const write = new Write(tenantId, actor, db);
-      const result = await work(write);
+      if (await this.doOverdue(write)) return undefined;
+      const result = await once(actor.attempt, db, () => work(write));
       await enforceQuotas(write, tenant?.quotas ?? {});
-      await refuseIfIgnored(write, this.catalog);
+      await this.refuseIfBarred(write, dryRun);
       if (dryRun) throw new Rehearsed(result);
       await storeAuditEntries(write);
       return { result, followUps: write.followUps, mark: await enqueue(db, tenantId, [...write.entryNames]) };
     };
     try {
-      const { result, followUps, mark } = await inTurn(this.turns, tenantId, 'writes', () =>
-        this.database.$transaction(transact),
-      );
+      const { result, followUps, mark } = await inTurn(this.turns, tenantId, 'writes', async () => {
+        for (;;) {
+          const done = await this.database.$transaction(transact);
+          if (done) return done;
+        }
+      });
       reportSync(await this.confirmation.waitFor(tenantId, mark));
       await this.followUp(followUps);
       return result;
@@ -101,11 +111,33 @@ export class Writes {
 
   /** Hands what a write has collected so far to its transaction, for one that is too large to keep all in memory. */
   async setAside(write: Write, { dryRun }: WriteOptions): Promise<void> {
-    await refuseIfIgnored(write, this.catalog);
+    await this.refuseIfBarred(write, dryRun);
     if (!dryRun) await storeAuditEntries(write);
     if (!dryRun) await enqueue(write.db, write.tenantId, [...write.entryNames]);
     write.changes.length = 0;
     write.entryNames.clear();
+  }
+
+  /** Does a bounded part of the tenant's overdue work, with no write of anyone's behind it. False if there was none. */
+  catchUp(tenantId: string): Promise<boolean> {
+    const transact = async (db: Queries) =>
+      (await lockTenant(db, tenantId)) !== undefined && this.doOverdue(new Write(tenantId, WEIR_ITSELF, db));
+    return inTurn(this.turns, tenantId, 'writes', () => this.database.$transaction(transact));
+  }
+
+  private async doOverdue({ tenantId, db, now }: Write): Promise<boolean> {
+    const write = new Write(tenantId, WEIR_ITSELF, db, now);
+    await this.overdue?.(write);
+    if (write.changes.length === 0) return false;
+    await storeAuditEntries(write);
+    await enqueue(db, tenantId, [...write.entryNames]);
+    return true;
+  }
+
+  /** Routes ask for scopes too. This holds whichever route a change has come by. */
+  private async refuseIfBarred(write: Write, dryRun: boolean | undefined): Promise<void> {
+    if (write.actor.scopes) requireScopes(write.actor, write.changes.map(scopeToMake), { dryRun });
+    await refuseIfIgnored(write, this.catalog);
   }
 
   /** Slow follow-ups go on after the answer. */

@@ -11,7 +11,7 @@ export class AuditController {
   constructor(private readonly audit: AuditService) {}
 
   @Get()
-  @Allow('viewer')
+  @Allow('viewer', 'reports:read')
   @Operation('List changes, newest first', auditPageSchema)
   list(@TenantId() tenantId: string, @Caller() actor: Actor, @Query({ schema: auditQuerySchema }) query: AuditQuery) {
     return this.audit.list(tenantId, actor, query);

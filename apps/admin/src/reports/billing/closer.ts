@@ -5,6 +5,7 @@ import type { Settings } from '#libs/settings';
 import { type BillSum, SPILL_MS } from '#libs/usage';
 import { Database, endIfAbandoned, type Queries } from '../../platform/database/database.js';
 import { SETTINGS } from '../../platform/tokens.js';
+import { isDueBy, NEXT_PLAN_AT } from '../../resources/quota/next-plans.js';
 import { parkedSince } from '../roll-up/parking.js';
 import { sqlTime, toIso } from '../spans.js';
 import { ACCOUNT_COLUMNS, knownFrom, readNotes, usageOf, withKeepingNote } from './accounts.js';
@@ -97,7 +98,11 @@ export class Closer implements OnModuleDestroy {
       SELECT FROM "Tenant" WHERE "tenantId" = ${tenantId}
         AND pg_try_advisory_xact_lock(${CLOSER_LOCKS}::int, hashtext(${tenantId})) FOR KEY SHARE SKIP LOCKED`;
     if (!held) return { accounts: 0, periods: 0 };
-    const until = (await parkedSince(db, tenantId, countedUntil))?.getTime() ?? countedUntil;
+    const counted = (await parkedSince(db, tenantId, countedUntil))?.getTime() ?? countedUntil;
+    // A period must have every change of plan that fell within it, and one may not be stored yet.
+    const [{ first }] = await db.$queryRaw<[{ first: string | null }]>`
+      SELECT min(${NEXT_PLAN_AT}) AS first FROM "Customer" WHERE "tenantId" = ${tenantId} AND ${isDueBy(new Date(counted))}`;
+    const until = first ? Date.parse(first) : counted;
     const accounts = await db.$queryRaw<Account[]>`
       SELECT ${ACCOUNT_COLUMNS} FROM "BillingAccount" WHERE "tenantId" = ${tenantId} AND "dueAt" <= ${sqlTime(until)}
       ORDER BY "dueAt" LIMIT ${ACCOUNTS_A_STEP} FOR UPDATE SKIP LOCKED`;

@@ -43,7 +43,7 @@ export class CreditHistoryController {
   ) {}
 
   @Get()
-  @Allow('viewer')
+  @Allow('viewer', 'credits:read')
   @Operation("List a customer's grants, daily use, expiries and revocations, as JSON or CSV", historySchema)
   @ApiProduces('application/json', 'text/csv')
   async list(

@@ -19,7 +19,7 @@ export class KeyUsageController {
   ) {}
 
   @Get('consumer-api-key/:id')
-  @Allow('viewer')
+  @Allow('viewer', 'keys:read')
   @ApiOperation({ operationId: 'Keys_read', summary: SUMMARY })
   @Operation(SUMMARY, keyWithUsageSchema)
   async read(@TenantId() tenantId: string, @Id() id: string) {

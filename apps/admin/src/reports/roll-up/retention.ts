@@ -3,6 +3,7 @@ import { Fallbacks } from '#libs/logging';
 import { RepeatingJob } from '#libs/pacing';
 import { DAY, MINUTE } from '#libs/policy';
 import type { Settings } from '#libs/settings';
+import { ANSWERS_KEPT_MS } from '../../platform/auth/attempt.js';
 import { Database, endIfAbandoned } from '../../platform/database/database.js';
 import { Prisma } from '../../platform/database/generated/client.js';
 import { SETTINGS } from '../../platform/tokens.js';
@@ -78,6 +79,7 @@ export class Retention implements OnModuleDestroy {
 
   private async sweep(stopped: AbortSignal): Promise<void> {
     const now = Date.now();
+    await this.database.keptAnswer.deleteMany({ where: { createdAt: { lt: new Date(now - ANSWERS_KEPT_MS) } } });
     const since = keptSince(this.settings, now);
     const { WEIR_CALL_HISTORY_DAYS: historyDays, WEIR_CALL_HISTORY_MAX: maxCalls } = this.settings;
     const newestSurplusCall = Prisma.sql`

@@ -23,28 +23,28 @@ export class AdminTokensController {
   constructor(private readonly tokens: AdminTokensService) {}
 
   @Post('create')
-  @Allow('admin')
+  @Allow('admin', 'tokens:write')
   @Operation('Create an admin token', tokenWithSecretSchema, 201)
   create(@TenantId() tenantId: string, @Caller() actor: Actor, @Body({ schema: createTokenSchema }) body: CreateToken) {
     return this.tokens.create(tenantId, actor, body);
   }
 
   @Get()
-  @Allow('viewer')
+  @Allow('viewer', 'tokens:read')
   @Operation('List admin tokens', tokenPageSchema)
   list(@TenantId() tenantId: string, @Query({ schema: pageQuerySchema }) query: PageQuery) {
     return this.tokens.list(tenantId, query);
   }
 
   @Get(':id')
-  @Allow('viewer')
+  @Allow('viewer', 'tokens:read')
   @Operation('Read an admin token', tokenSchema)
   async read(@TenantId() tenantId: string, @Id() id: string) {
     return showToken(await this.tokens.read(tenantId, id));
   }
 
   @Patch(':id')
-  @Allow('admin')
+  @Allow('admin', 'tokens:write')
   @ReadOnlyFields(['adminTokenId'], ['secretPrefix'])
   @Operation('Change an admin token', tokenSchema)
   update(
@@ -57,7 +57,7 @@ export class AdminTokensController {
   }
 
   @Delete(':id')
-  @Allow('admin')
+  @Allow('admin', 'tokens:write')
   @Operation('Delete an admin token', receiptSchema('adminTokenId'))
   delete(@TenantId() tenantId: string, @Caller() actor: Actor, @Id() id: string) {
     return this.tokens.delete(tenantId, actor, id);

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { choiceSchema, nameSchema, timestampSchema } from '#libs/policy';
+import { choiceSchema, nameSchema, SCOPES, timestampSchema } from '#libs/policy';
 import type { AdminToken } from '../../platform/database/generated/client.js';
 import { nextCursorSchema } from '../../platform/http/paging.js';
 import { showTimestamps, timeSchema, timestampFields, warningFields } from '../../platform/http/resource-fields.js';
@@ -8,8 +8,15 @@ const roleSchema = choiceSchema(['admin', 'viewer', 'checker']).meta({
   description: "`admin` manages its tenant, `viewer` reads and exports, `checker` calls only a gateway's check routes.",
 });
 
+const scopesSchema = z
+  .array(choiceSchema(SCOPES))
+  .min(1, { error: 'must list at least one, or be null for all that the role allows' })
+  .max(SCOPES.length)
+  .nullish()
+  .meta({ description: 'What an admin or a viewer is held to, or what a checker may do besides. Default: no scopes.' });
+
 export const createTokenSchema = z
-  .strictObject({ name: nameSchema, role: roleSchema, expiresAt: timestampSchema.nullish() })
+  .strictObject({ name: nameSchema, role: roleSchema, scopes: scopesSchema, expiresAt: timestampSchema.nullish() })
   .meta({ id: 'CreateAdminToken', example: { name: 'reporting', role: 'viewer' } });
 
 export const updateTokenSchema = createTokenSchema
@@ -21,6 +28,7 @@ export const tokenSchema = z
     adminTokenId: z.string(),
     name: z.string().nullable(),
     role: roleSchema,
+    scopes: z.array(z.string()).nullable(),
     secretPrefix: z.string().meta({ example: 'weir_token_3f9a' }),
     expiresAt: timeSchema.nullable(),
     ...timestampFields,
@@ -40,5 +48,6 @@ export type UpdateToken = z.output<typeof updateTokenSchema>;
 export function showToken(token: AdminToken): z.output<typeof tokenSchema> {
   const { adminTokenId, name, role, secretPrefix } = token;
   const expiresAt = token.expiresAt?.toISOString() ?? null;
-  return { adminTokenId, name, role, secretPrefix, expiresAt, ...showTimestamps(token) };
+  const scopes = token.scopes.length > 0 ? token.scopes : null;
+  return { adminTokenId, name, role, scopes, secretPrefix, expiresAt, ...showTimestamps(token) };
 }

@@ -11,8 +11,14 @@ import { toDate } from '../../platform/http/resource-fields.js';
 import type { Write } from '../../platform/writes/write.js';
 import { Writes } from '../../platform/writes/writes.js';
 import { type CreateToken, showToken, type UpdateToken } from './admin-tokens.schemas.js';
+import { refuseIfStronger, refuseStrayScopes } from './token-powers.js';
 
+const toStored = (scopes: CreateToken['scopes']) => [...new Set(scopes ?? [])];
+
+/** A refusal here rolls the write back. */
 function recordToken(write: Write, before: AdminToken | null, after: AdminToken | null): void {
+  if (after) refuseStrayScopes(after);
+  for (const token of [before, after]) if (token) refuseIfStronger(write.actor, token);
   const { adminTokenId, secretHash } = (before ?? after)!;
   write.record('admin-token', adminTokenId, before && showToken(before), after && showToken(after));
   if (before?.role === 'checker' || after?.role === 'checker') write.publish(entryName.checker(secretHash));
@@ -47,12 +53,13 @@ export class AdminTokensService {
     return token;
   }
 
-  create(tenantId: string, actor: Actor, { name, role, expiresAt }: CreateToken) {
+  create(tenantId: string, actor: Actor, { name, role, scopes, expiresAt }: CreateToken) {
     const { secret, secretPrefix } = issueSecret(TOKEN_SECRET_PREFIX);
     const columns = {
       tenantId,
       name,
       role,
+      scopes: toStored(scopes),
       expiresAt: toDate(expiresAt),
       secretHash: hashSecret(secret),
       secretPrefix,
@@ -65,10 +72,11 @@ export class AdminTokensService {
     });
   }
 
-  update(tenantId: string, actor: Actor, id: string, { name, role, expiresAt }: UpdateToken) {
+  update(tenantId: string, actor: Actor, id: string, { name, role, scopes, expiresAt }: UpdateToken) {
     return this.writes.runOn(tenantId, actor, ['admin-token', id], async (write) => {
       const before = await this.read(tenantId, id, write.db);
-      const data = { name, role, expiresAt: toDate(expiresAt), lastUpdated: write.now };
+      const kept = scopes === undefined ? before.scopes : toStored(scopes);
+      const data = { name, role, scopes: kept, expiresAt: toDate(expiresAt), lastUpdated: write.now };
       const after = await write.db.adminToken.update({ where: { secretHash: before.secretHash }, data });
       recordToken(write, before, after);
       return { ...showToken(after), ...warnIfExpired(write, expiresAt) };

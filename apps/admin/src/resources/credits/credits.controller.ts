@@ -14,7 +14,7 @@ export class CreditsController {
   constructor(private readonly credits: CreditsService) {}
 
   @Post()
-  @Allow('admin')
+  @Allow('admin', 'credits:write')
   @Operation('Grant a customer credits', grantAnswerSchema, 201)
   @ApiResponse({
     status: 200,
@@ -34,14 +34,14 @@ export class CreditsController {
   }
 
   @Get()
-  @Allow('viewer')
+  @Allow('viewer', 'credits:read')
   @Operation("Show a customer's balances and grants", creditsSchema)
   list(@TenantId() tenantId: string, @Id() id: string) {
     return this.credits.list(tenantId, id);
   }
 
   @Delete(':grantId')
-  @Allow('admin')
+  @Allow('admin', 'credits:write')
   @Operation('Revoke what is left of a grant', grantAnswerSchema)
   revoke(
     @TenantId() tenantId: string,

@@ -120,7 +120,9 @@ export class CreditsService {
 
   /** A tenant's writes take turns, so of two that bring the same grant, the second finds it. */
   async add(tenantId: string, actor: Actor, customerId: string, grant: Grant) {
-    const { payer, isNew, warnings } = await this.writes.run(tenantId, actor, async (write) => {
+    // The answer has the balance, which is read after the write.
+    const writer = { ...actor, attempt: actor.attempt?.answering(() => undefined) };
+    const { payer, isNew, warnings } = await this.writes.run(tenantId, writer, async (write) => {
       const payer = await findPayer(write.db, tenantId, customerId);
       const stored = await findGrant(write.db, payer, grant.grantId);
       if (stored) refuseIfOther(showTerms(stored, stored.wallet.unit), grant);

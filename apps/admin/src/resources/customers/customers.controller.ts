@@ -23,7 +23,7 @@ export class CustomersController {
   constructor(private readonly customers: CustomersService) {}
 
   @Post('create')
-  @Allow('admin')
+  @Allow('admin', 'customers:write')
   @Operation('Create a customer', customerSchema, 201)
   create(
     @TenantId() tenantId: string,
@@ -34,21 +34,21 @@ export class CustomersController {
   }
 
   @Get()
-  @Allow('viewer')
+  @Allow('viewer', 'customers:read')
   @Operation('List customers', customerPageSchema)
   list(@TenantId() tenantId: string, @Query({ schema: customerQuerySchema }) query: CustomerQuery) {
     return this.customers.list(tenantId, query);
   }
 
   @Get(':id')
-  @Allow('viewer')
+  @Allow('viewer', 'customers:read')
   @Operation('Read a customer', customerSchema)
   async read(@TenantId() tenantId: string, @Id() id: string) {
     return showCustomer(await this.customers.read(tenantId, id));
   }
 
   @Patch(':id')
-  @Allow('admin')
+  @Allow('admin', 'customers:write')
   @ReadOnlyFields(['customerId'])
   @Operation('Change a customer', customerSchema)
   update(
@@ -61,7 +61,7 @@ export class CustomersController {
   }
 
   @Delete(':id')
-  @Allow('admin')
+  @Allow('admin', 'customers:write')
   @Operation('Delete a customer', receiptSchema('customerId'))
   delete(@TenantId() tenantId: string, @Caller() actor: Actor, @Id() id: string) {
     return this.customers.delete(tenantId, actor, id);

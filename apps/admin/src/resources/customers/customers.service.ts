@@ -11,6 +11,7 @@ import { closeWallets } from '../credits/live-grants.js';
 import { toColumns } from '../field-forms.js';
 import { findBindingFaults } from '../quota/binding-faults.js';
 import { firstGenerations } from '../quota/generations.js';
+import { resolveFor, warnOfNextPlan } from '../quota/next-plans.js';
 import { QuotaService } from '../quota/quota.service.js';
 import { TenantPolicy } from '../quota/tenant-policy.js';
 import { deleteRows, saveRows, type Table } from '../../platform/writes/save-rows.js';
@@ -57,14 +58,14 @@ export class CustomersService {
     const { customerId } = customer;
     return this.writes.run(tenantId, actor, async (write) => {
       if (await write.db.customer.count({ where: { tenantId, customerId } })) throw idTaken('customer', customerId);
-      return withWarnings(write, showCustomer((await this.save(write, [customer]))[0]!));
+      return this.saveOne(write, customer);
     });
   }
 
   update(tenantId: string, actor: Actor, customerId: string, patch: UpdateCustomer) {
     return this.writes.runOn(tenantId, actor, ['customer', customerId], async (write) => {
       const stored = showCustomer(await this.read(tenantId, customerId, write.db));
-      return withWarnings(write, showCustomer((await this.save(write, [{ ...stored, ...patch }]))[0]!));
+      return this.saveOne(write, { ...stored, ...patch }, stored);
     });
   }
 
@@ -73,6 +74,13 @@ export class CustomersService {
       await this.remove(write, [await this.read(tenantId, customerId, write.db)]);
       return { customerId, message: 'The customer was deleted.' };
     });
+  }
+
+  private async saveOne(write: Write, customer: CreateCustomer, before?: ReturnType<typeof showCustomer>) {
+    const nextPlan = resolveFor(write, customer.nextPlan, withAnchorInZone(customer));
+    const after = showCustomer((await this.save(write, [{ ...customer, nextPlan }]))[0]!);
+    warnOfNextPlan(write, before, after);
+    return withWarnings(write, after);
   }
 
   /** Creates or replaces any number of customers. A reseller may come after its children. */
@@ -88,7 +96,7 @@ export class CustomersService {
     const policy = await TenantPolicy.load(db, tenantId, parties);
     const resellerFaults = await findResellerFaults(write, wanted);
     const faults = parties.map((party) => {
-      const issues = findBindingFaults(policy, party, stored.get(party.customer.customerId)?.overrides);
+      const issues = findBindingFaults(policy, party, stored.get(party.customer.customerId));
       const message = resellerFaults.get(party.customer.customerId);
       return message ? [...issues, { path: 'parentId', message }] : issues;
     });

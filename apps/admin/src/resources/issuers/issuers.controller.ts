@@ -31,7 +31,7 @@ export class IssuersController {
   ) {}
 
   @Post('create')
-  @Allow('admin')
+  @Allow('admin', 'issuers:write')
   @Operation('Create an issuer', issuerSchema, 201)
   create(
     @TenantId() tenantId: string,
@@ -42,21 +42,21 @@ export class IssuersController {
   }
 
   @Get()
-  @Allow('viewer')
+  @Allow('viewer', 'issuers:read')
   @Operation('List issuers', issuerPageSchema)
   list(@TenantId() tenantId: string, @Query({ schema: pageQuerySchema }) query: PageQuery) {
     return this.issuers.list(tenantId, query);
   }
 
   @Get(':id')
-  @Allow('viewer')
+  @Allow('viewer', 'issuers:read')
   @Operation('Read an issuer', issuerSchema)
   async read(@TenantId() tenantId: string, @Id() id: string) {
     return showIssuer(await this.issuers.read(tenantId, id));
   }
 
   @Patch(':id')
-  @Allow('admin')
+  @Allow('admin', 'issuers:write')
   @ReadOnlyFields(['issuerId'])
   @Operation('Change an issuer', issuerSchema)
   update(
@@ -69,21 +69,21 @@ export class IssuersController {
   }
 
   @Delete(':id')
-  @Allow('admin')
+  @Allow('admin', 'issuers:write')
   @Operation('Delete an issuer', receiptSchema('issuerId'))
   delete(@TenantId() tenantId: string, @Caller() actor: Actor, @Id() id: string) {
     return this.issuers.delete(tenantId, actor, id);
   }
 
   @Get(':id/limits')
-  @Allow('viewer')
+  @Allow('viewer', 'issuers:read')
   @Operation("Show one subject's limits and what remains, its customer's included", subjectLimitsSchema)
   limits(@TenantId() tenantId: string, @Id() id: string, @Query({ schema: subjectQuerySchema }) query: SubjectQuery) {
     return this.subjects.inspect(tenantId, id, query);
   }
 
   @Post(':id/reset')
-  @Allow('admin')
+  @Allow('admin', 'issuers:write')
   @Operation("Clear one subject's own counters and bans", receiptSchema('issuerId').extend(warningFields))
   reset(
     @TenantId() tenantId: string,

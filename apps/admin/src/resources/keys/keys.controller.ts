@@ -29,14 +29,14 @@ export class KeysController {
   constructor(private readonly keys: KeysService) {}
 
   @Post('consumer-api-key/create')
-  @Allow('admin')
+  @Allow('admin', 'keys:write')
   @Operation('Create a key', keyWithSecretSchema, 201)
   create(@TenantId() tenantId: string, @Caller() actor: Actor, @Body({ schema: createKeySchema }) body: CreateKey) {
     return this.keys.create(tenantId, actor, body);
   }
 
   @Get('consumer-api-key')
-  @Allow('viewer')
+  @Allow('viewer', 'keys:read')
   @Operation('List keys', keyPageSchema)
   @ApiHeader({
     name: 'Weir-Search',
@@ -48,7 +48,7 @@ export class KeysController {
   }
 
   @Patch('consumer-api-key/:id')
-  @Allow('admin')
+  @Allow('admin', 'keys:write')
   @ReadOnlyFields(
     ['consumerApiKeyId', 'id'],
     ['secretPrefix', 'lastUsedAt', 'usage', 'inactiveBecause', 'inheritedPlan'],
@@ -64,14 +64,14 @@ export class KeysController {
   }
 
   @Post('api-keys/apply-rate-limit')
-  @Allow('admin')
+  @Allow('admin', 'keys:write')
   @Operation('Bind a plan to a key', keySchema)
   applyPlan(@TenantId() tenantId: string, @Caller() actor: Actor, @Body({ schema: applyPlanSchema }) body: ApplyPlan) {
     return this.keys.applyPlan(tenantId, actor, body);
   }
 
   @Post('consumer-api-key/:id/rotate')
-  @Allow('admin')
+  @Allow('admin', 'keys:write')
   @Operation('Give a key a new secret', rotatedKeySchema)
   @ApiBody({ required: false })
   rotate(
@@ -84,7 +84,7 @@ export class KeysController {
   }
 
   @Delete('consumer-api-key/:id')
-  @Allow('admin')
+  @Allow('admin', 'keys:write')
   @Operation('Delete a key', receiptSchema('consumerApiKeyId'))
   delete(@TenantId() tenantId: string, @Caller() actor: Actor, @Id() id: string) {
     return this.keys.delete(tenantId, actor, id);

@@ -5,10 +5,11 @@ import type { Actor } from '../../platform/auth/access.js';
 import { sizedPage } from '../../platform/http/sized-page.js';
 import { adoptSecret, issueSecret, KEY_SECRET_PREFIX } from '../../platform/secrets.js';
 import { Database, type Queries } from '../../platform/database/database.js';
-import type { ApiKey, Customer } from '../../platform/database/generated/client.js';
+import { type ApiKey, type Customer, Prisma } from '../../platform/database/generated/client.js';
 import { invalidField, notFound, refuseFaults } from '../../platform/http/errors.js';
 import { missingCustomer } from '../missing.js';
 import { findBindingFaults } from '../quota/binding-faults.js';
+import { nextPlanOf, resolveFor, warnOfNextPlan } from '../quota/next-plans.js';
 import { QuotaService } from '../quota/quota.service.js';
 import { type Party, stateOf } from '../quota/party.js';
 import { TenantPolicy } from '../quota/tenant-policy.js';
@@ -49,19 +50,22 @@ function showLiveKey(
   };
 }
 
-/** Throws a 400 unless the key's customer, plan and overrides exist and fit. */
+/** Turns the `at` of a `nextPlan` into a time. Throws a 400 unless the key's customer, plans and overrides exist and fit. */
 async function checkedParty(write: Write, columns: KeyColumns, stored?: ApiKey): Promise<Party> {
   const { db, tenantId } = write;
   const { customerId } = columns;
   const customer = customerId ? await db.customer.findFirst({ where: { tenantId, customerId } }) : null;
   if (customerId && !customer) throw invalidField('customerId', missingCustomer(customerId));
+  columns.nextPlan = resolveFor(write, columns.nextPlan, customer ?? { ...stored, ...columns });
   const party = {
     key: { consumerApiKeyId: stored?.consumerApiKeyId ?? '', generation: stored?.generation, ...columns },
     customer,
   };
-  refuseFaults([findBindingFaults(await TenantPolicy.load(db, tenantId, [party]), party, stored?.overrides)]);
+  refuseFaults([findBindingFaults(await TenantPolicy.load(db, tenantId, [party]), party, stored)]);
   return party;
 }
+
+const forPrisma = (columns: KeyColumns) => ({ ...columns, nextPlan: nextPlanOf(columns) ?? Prisma.DbNull });
 
 function warnOfIdleAnchor(write: Write, { billingAnchor, customerId }: KeyColumns): void {
   if (billingAnchor && customerId)
@@ -111,12 +115,13 @@ export class KeysService {
     const columns = keyColumns(fields);
     return this.writes.run(tenantId, actor, async (write) => {
       await checkedParty(write, columns);
-      const data = { tenantId, ...columns, secretPrefix, createdAt: write.now, lastUpdated: write.now };
+      const data = { tenantId, ...forPrisma(columns), secretPrefix, createdAt: write.now, lastUpdated: write.now };
       const key = showKey(await write.db.apiKey.create({ data }));
       if (imported) await warnOfFormerSecret(write, secret);
       await addSecret(write, key.id, secret);
       write.record('consumer-api-key', key.id, null, key);
       warnOfIdleAnchor(write, columns);
+      warnOfNextPlan(write, undefined, key);
       return withWarnings(write, { ...key, secret });
     });
   }
@@ -132,12 +137,13 @@ export class KeysService {
       if (columns.customerId !== stored.customerId) {
         await this.quota.carryOver(write, { key: stored, customer: stored.customer }, party);
       }
-      const data = { ...columns, lastUpdated: write.now };
+      const data = { ...forPrisma(columns), lastUpdated: write.now };
       const after = showKey(await write.db.apiKey.update({ where: identify(stored), data }));
       await publishSecrets(write, id);
       write.record('consumer-api-key', id, before, after);
       if (after.billingAnchor !== before.billingAnchor || after.customerId !== before.customerId)
         warnOfIdleAnchor(write, columns);
+      warnOfNextPlan(write, before, after);
       return withWarnings(write, after);
     });
   }

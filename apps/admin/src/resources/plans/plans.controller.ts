@@ -22,28 +22,28 @@ export class PlansController {
   constructor(private readonly plans: PlansService) {}
 
   @Post('create')
-  @Allow('admin')
+  @Allow('admin', 'plans:write')
   @Operation('Create a plan', planSchema, 201)
   create(@TenantId() tenantId: string, @Caller() actor: Actor, @Body({ schema: createPlanSchema }) body: CreatePlan) {
     return this.plans.create(tenantId, actor, body);
   }
 
   @Get()
-  @Allow('viewer')
+  @Allow('viewer', 'plans:read')
   @Operation('List plans', planPageSchema)
   list(@TenantId() tenantId: string, @Query({ schema: pageQuerySchema }) query: PageQuery) {
     return this.plans.list(tenantId, query);
   }
 
   @Get(':id')
-  @Allow('viewer')
+  @Allow('viewer', 'plans:read')
   @Operation('Read a plan', planSchema)
   async read(@TenantId() tenantId: string, @Id() id: string) {
     return showPlan(await this.plans.read(tenantId, id));
   }
 
   @Patch(':id')
-  @Allow('admin')
+  @Allow('admin', 'plans:write')
   @ReadOnlyFields(['rateLimitId'])
   @Operation('Change a plan', planSchema)
   update(
@@ -56,7 +56,7 @@ export class PlansController {
   }
 
   @Delete(':id')
-  @Allow('admin')
+  @Allow('admin', 'plans:write')
   @Operation('Delete a plan', receiptSchema('rateLimitId'))
   delete(@TenantId() tenantId: string, @Caller() actor: Actor, @Id() id: string) {
     return this.plans.delete(tenantId, actor, id);

@@ -7,6 +7,7 @@ import type { Plan } from '../../platform/database/generated/client.js';
 import { counted, idTaken, notFound } from '../../platform/http/errors.js';
 import { type Listing, listRows } from '../../platform/http/list-rows.js';
 import type { PageQuery } from '../../platform/http/paging.js';
+import { findAwaited } from '../quota/next-plans.js';
 import { withWarnings } from '../review.js';
 import { readSettings } from '../tenants/stored-settings.js';
 import { deleteRows, saveRows, type Table } from '../../platform/writes/save-rows.js';
@@ -106,6 +107,13 @@ export class PlansService {
         const holder = issuer ? `issuer "${issuer.issuerId}"` : `upstream "${upstream!.upstreamId}"`;
         throw new ConflictException(
           `The plan "${(issuer ?? upstream)!.rateLimitId}" is in use by the ${holder}: unbind it first.`,
+        );
+      }
+      const awaited = await findAwaited(db, tenantId, chunk);
+      if (awaited) {
+        const holder = `${awaited.noun} "${awaited.id}"`;
+        throw new ConflictException(
+          `The plan "${awaited.rateLimitId}" is the nextPlan of the ${holder}: change that first.`,
         );
       }
       const user = (await db.apiKey.findFirst(query)) ?? (await db.customer.findFirst(query));

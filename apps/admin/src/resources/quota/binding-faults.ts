@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { type CompiledPlan, findAmountFaults, findRuleFaults, type Override, type Overrides } from '#libs/policy';
 import type { Issue } from '../../platform/http/errors.js';
 import { missingPlan } from '../missing.js';
+import { findNextPlanFaults } from './next-plans.js';
 import type { Party } from './party.js';
 import type { TenantPolicy } from './tenant-policy.js';
 
@@ -39,13 +40,19 @@ function* overrideFaults(
 }
 
 /** What is wrong with a party's plan and overrides. Overrides that it already had are let be, whatever its plan. */
-export function findBindingFaults(policy: TenantPolicy, party: Party, storedOverrides: unknown = {}): Issue[] {
-  const { rateLimitId, overrides } = (party.key ?? party.customer)!;
+export function findBindingFaults(
+  policy: TenantPolicy,
+  party: Party,
+  stored?: { overrides: unknown; nextPlan: unknown },
+): Issue[] {
+  const own = (party.key ?? party.customer)!;
+  const [{ rateLimitId, overrides }, storedOverrides] = [own, stored?.overrides ?? {}];
   if (rateLimitId && !policy.plans.has(rateLimitId)) {
     return [{ path: 'rateLimitId', message: missingPlan(rateLimitId) }];
   }
   const plan = policy.ownPlan(party);
   return Object.entries(overrides as Overrides)
     .filter(([name, override]) => !isDeepStrictEqual(override, (storedOverrides as Overrides)[name]))
-    .flatMap(([name, override]) => [...overrideFaults(name, override, plan, party)]);
+    .flatMap(([name, override]) => [...overrideFaults(name, override, plan, party)])
+    .concat(findNextPlanFaults(policy.plans, own, stored));
 }

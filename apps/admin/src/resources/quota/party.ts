@@ -5,13 +5,16 @@ import {
   type Overrides,
   type PlanChoice,
   type WalletSnapshot,
+  withPlanAt,
 } from '#libs/policy';
 import type { Queries } from '../../platform/database/database.js';
 import type { ApiKey, Customer } from '../../platform/database/generated/client.js';
 import { notFound } from '../../platform/http/errors.js';
+import { nextPlanOf } from './next-plans.js';
 
 type Bound = {
   rateLimitId: string | null;
+  nextPlan?: unknown;
   overrides: unknown;
   generation?: string | null;
   lastUpdated?: Date;
@@ -51,12 +54,18 @@ export function plansOf(
   { key, customer }: Party,
   wallets?: Record<string, WalletSnapshot>,
 ): PlanChoice[] {
-  const typed = <Row extends Bound>(row: Row) => ({
-    ...row,
-    overrides: row.overrides as Overrides,
-    editedAt: row.lastUpdated?.getTime(),
-    anchor: (row.billingAnchor ?? row.createdAt)?.getTime(),
-  });
+  const typed = <Row extends Bound>({ nextPlan, ...row }: Row) => {
+    const next = nextPlanOf({ nextPlan });
+    const bound = {
+      ...row,
+      rateLimitId: row.rateLimitId,
+      nextPlan: next && { rateLimitId: next.rateLimitId, at: Date.parse(next.at) || Infinity },
+      overrides: row.overrides as Overrides,
+      editedAt: row.lastUpdated?.getTime(),
+      anchor: (row.billingAnchor ?? row.createdAt)?.getTime(),
+    };
+    return withPlanAt(bound, Date.now());
+  };
   const payer = customer && { ...typed(customer), createdAt: customer.createdAt?.getTime(), wallets };
   return choosePlans({ ...tenant, key: key && typed(key), customer: payer });
 }

@@ -16,7 +16,7 @@ export class LimitsController {
 
   @Get('consumer-api-key/:id/limits')
   @ApiTags('Keys')
-  @Allow('viewer')
+  @Allow('viewer', 'keys:read')
   @Operation("Show a key's limits and what remains, its customer's included", limitsSchema)
   ofKey(@TenantId() tenantId: string, @Id() id: string, @Query({ schema: limitsQuerySchema }) query: LimitsQuery) {
     return this.quota.inspect(tenantId, 'consumer-api-key', id, query);
@@ -24,16 +24,16 @@ export class LimitsController {
 
   @Post('consumer-api-key/:id/reset')
   @ApiTags('Keys')
-  @Allow('admin')
+  @Allow('admin', 'keys:write')
   @Operation("Clear a key's own counters and bans", receiptSchema('consumerApiKeyId'))
   @ApiBody({ required: false })
-  async resetKey(@TenantId() tenantId: string, @Caller() actor: Actor, @Id() id: string, @NoFields() _body: object) {
-    return { consumerApiKeyId: id, message: await this.quota.reset(tenantId, actor, 'consumer-api-key', id) };
+  resetKey(@TenantId() tenantId: string, @Caller() actor: Actor, @Id() id: string, @NoFields() _body: object) {
+    return this.quota.reset(tenantId, actor, 'consumer-api-key', id);
   }
 
   @Get('customer/:id/limits')
   @ApiTags('Customers')
-  @Allow('viewer')
+  @Allow('viewer', 'customers:read')
   @Operation("Show a customer's limits and what remains", limitsSchema)
   ofCustomer(@TenantId() tenantId: string, @Id() id: string, @Query({ schema: limitsQuerySchema }) query: LimitsQuery) {
     return this.quota.inspect(tenantId, 'customer', id, query);
@@ -41,15 +41,10 @@ export class LimitsController {
 
   @Post('customer/:id/reset')
   @ApiTags('Customers')
-  @Allow('admin')
+  @Allow('admin', 'customers:write')
   @Operation("Clear a customer's counters and bans", receiptSchema('customerId'))
   @ApiBody({ required: false })
-  async resetCustomer(
-    @TenantId() tenantId: string,
-    @Caller() actor: Actor,
-    @Id() id: string,
-    @NoFields() _body: object,
-  ) {
-    return { customerId: id, message: await this.quota.reset(tenantId, actor, 'customer', id) };
+  resetCustomer(@TenantId() tenantId: string, @Caller() actor: Actor, @Id() id: string, @NoFields() _body: object) {
+    return this.quota.reset(tenantId, actor, 'customer', id);
   }
 }

@@ -122,8 +122,7 @@ export class QuotaService {
     return (await this.limiter.inspect(counters.first(MAX_NAMED)).catch(redisIsAway)).map(describeLimit);
   }
 
-  /** Resolves to a sentence that says what was done. */
-  reset(tenantId: string, actor: Actor, type: PartyType, id: string): Promise<string> {
+  reset(tenantId: string, actor: Actor, type: PartyType, id: string) {
     return this.writes.runOn(tenantId, actor, [type, id], async (write) => {
       const party = await findParty(write.db, tenantId, type, id);
       const gateways = await this.catalog.gateways().catch(redisIsAway);
@@ -133,7 +132,8 @@ export class QuotaService {
       write.record(type, id, null, null, 'reset');
       const shared = party.key && party.customer?.rateLimitId;
       const note = shared ? ` Those of its customer "${party.customer!.customerId}" are reset on the customer.` : '';
-      return `Cleared ${counted(cleared, 'counter')}.${note}`;
+      const whose = party.key ? { consumerApiKeyId: id } : { customerId: id };
+      return { ...whose, message: `Cleared ${counted(cleared, 'counter')}.${note}` };
     });
   }
 

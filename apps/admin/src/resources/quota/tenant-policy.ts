@@ -13,6 +13,7 @@ import { readWallets } from '../../platform/sync/wallet-snapshots.js';
 import { compileStored, findPlans } from '../plans/find-plans.js';
 import { readTenant } from '../tenants/stored-settings.js';
 import { loadRouter } from '../upstreams/load-router.js';
+import { nextPlanOf } from './next-plans.js';
 import { type Party, plansOf, type TenantDefaults } from './party.js';
 
 /** As much of a tenant as it takes to tell which plans and counters some parties have. */
@@ -30,7 +31,9 @@ export class TenantPolicy {
   static async load(db: Queries, tenantId: string, parties: Party[]): Promise<TenantPolicy> {
     const { settings, lastUpdated } = await readTenant(db, tenantId);
     const { defaultRateLimitId } = settings;
-    const named = parties.flatMap(({ key, customer }) => [key?.rateLimitId, customer?.rateLimitId]);
+    const named = parties
+      .flatMap(({ key, customer }) => [key, customer])
+      .flatMap((row) => [row?.rateLimitId, nextPlanOf(row)?.rateLimitId]);
     const ids = [defaultRateLimitId, ...named].filter((id) => typeof id === 'string');
     const plans = await compileStored(await findPlans(db, tenantId, ids));
     return new TenantPolicy(db, { tenantId, defaultRateLimitId, editedAt: lastUpdated.getTime() }, plans);

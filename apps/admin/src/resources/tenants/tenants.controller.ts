@@ -38,21 +38,21 @@ export class TenantsController {
   }
 
   @Get()
-  @Allow('viewer')
+  @Allow('viewer', 'settings:read')
   @Operation('List the tenants that the token reaches', tenantPageSchema)
   list(@TenantId() ownId: string, @Caller() actor: Actor, @Query({ schema: pageQuerySchema }) query: PageQuery) {
     return this.tenants.list(actor.role === 'root' ? undefined : ownId, query);
   }
 
   @Get(':id')
-  @Allow('viewer')
+  @Allow('viewer', 'settings:read')
   @Operation('Read a tenant', tenantSchema)
   read(@TenantId() ownId: string, @Caller() actor: Actor, @Id() id: string) {
     return this.tenants.read(reachable(id, ownId, actor));
   }
 
   @Patch(':id')
-  @Allow('admin')
+  @Allow('admin', 'settings:write')
   @ReadOnlyFields(['tenantId'])
   @Operation('Change a tenant', tenantSchema)
   update(

@@ -29,7 +29,7 @@ export class UpstreamsController {
   ) {}
 
   @Post('create')
-  @Allow('admin')
+  @Allow('admin', 'upstreams:write')
   @Operation('Create an upstream', upstreamSchema, 201)
   create(
     @TenantId() tenantId: string,
@@ -40,21 +40,21 @@ export class UpstreamsController {
   }
 
   @Get()
-  @Allow('viewer')
+  @Allow('viewer', 'upstreams:read')
   @Operation('List upstreams', upstreamPageSchema)
   list(@TenantId() tenantId: string, @Query({ schema: upstreamQuerySchema }) query: UpstreamQuery) {
     return this.upstreams.list(tenantId, query);
   }
 
   @Get(':id')
-  @Allow('viewer')
+  @Allow('viewer', 'upstreams:read')
   @Operation('Read an upstream', upstreamSchema)
   async read(@TenantId() tenantId: string, @Id() id: string) {
     return showUpstream(await this.upstreams.read(tenantId, id));
   }
 
   @Patch(':id')
-  @Allow('admin')
+  @Allow('admin', 'upstreams:write')
   @ReadOnlyFields(['upstreamId'], ['hasApiKey', 'headerNames'])
   @Operation('Change an upstream', upstreamSchema)
   update(
@@ -67,14 +67,14 @@ export class UpstreamsController {
   }
 
   @Get(':id/limits')
-  @Allow('viewer')
+  @Allow('viewer', 'upstreams:read')
   @Operation("Show the limits that an upstream's callers share, and what remains", limitsSchema)
   limits(@TenantId() tenantId: string, @Id() id: string, @Query({ schema: limitsQuerySchema }) query: LimitsQuery) {
     return this.quota.inspect(tenantId, id, query);
   }
 
   @Post(':id/reset')
-  @Allow('admin')
+  @Allow('admin', 'upstreams:write')
   @Operation("Clear an upstream's counters and bans", receiptSchema('upstreamId'))
   @ApiBody({ required: false })
   reset(@TenantId() tenantId: string, @Caller() actor: Actor, @Id() id: string, @NoFields() _body: object) {
@@ -82,7 +82,7 @@ export class UpstreamsController {
   }
 
   @Delete(':id')
-  @Allow('admin')
+  @Allow('admin', 'upstreams:write')
   @Operation('Delete an upstream', receiptSchema('upstreamId'))
   delete(@TenantId() tenantId: string, @Caller() actor: Actor, @Id() id: string) {
     return this.upstreams.delete(tenantId, actor, id);

@@ -87,8 +87,8 @@ export class CallLog {
       at,
       tenantId: tenant.tenantId,
       consumerApiKeyId: caller && !caller.bearer ? caller.key.consumerApiKeyId : null,
-      issuerId: caller?.bearer?.issuerId,
-      subject: caller?.bearer?.subject,
+      issuerId: caller?.bearer?.issuerId || undefined,
+      subject: caller?.bearer?.subject || undefined,
       customerId: caller?.key.customerId ?? null,
       rateLimitId: (refusing?.rateLimitId ?? terms?.bindings[0]?.plan.rateLimitId) || null,
       endpoint: this.endpointOf(ruling, status),
@@ -142,8 +142,8 @@ export class CallLog {
       caller.inactiveBecause(this.limiter.now())?.replace('disabled-customer', 'disabled-key') ?? 'misplaced-key';
     const whose = {
       consumerApiKeyId: bearer ? null : key.consumerApiKeyId,
-      issuerId: bearer?.issuerId,
-      subject: bearer?.subject,
+      issuerId: bearer?.issuerId || undefined,
+      subject: bearer?.subject || undefined,
     };
     const shown = { ...call, ...whose, tenantId: key.tenantId, customerId: key.customerId ?? null, endpoint: null };
     this.usage.record({ ...shown, reason }, isUsage ? call : null);

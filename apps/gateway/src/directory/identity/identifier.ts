@@ -5,12 +5,15 @@ import type { Caller } from '../caller.js';
 import { Directory } from '../directory.js';
 import { BEARER, type Credential, GOOGLE_KEY, KeySources } from '../key-sources.js';
 import type { Tenant } from '../tenant.js';
-import type { Applicant, KnownCaller, Stranger } from './identity.js';
+import type { Applicant, CallerName, KnownCaller, Stranger } from './identity.js';
+import { NamedCallers } from './named-callers.js';
 import { TokenCallers } from './token-callers.js';
 import { TokenRefusal } from './token-refusal.js';
 
 const MAX_KEY_LENGTH = 512;
 const JWT = /^ey[\w-]+\.[\w-]+\./;
+
+const NO_CREDENTIAL: Credential = { secret: '', source: undefined };
 
 const listedAt = (home: Tenant, applicant: Applicant) => applicant.given ?? home.keySources.find(applicant);
 
@@ -46,11 +49,13 @@ export class Identifier {
   constructor(
     private readonly directory: Directory,
     private readonly tokens: TokenCallers,
+    private readonly names: NamedCallers,
     private readonly limiter: Limiter,
   ) {}
 
   /** The quick way, for a valid caller that is in use. Otherwise ask `find`. */
   recall(applicant: Applicant): KnownCaller | undefined {
+    if (applicant.named) return this.recallNamed(applicant.checkedFor!, applicant.named);
     const home = applicant.checkedFor ?? this.directory.cachedTenant(applicant.host());
     const credential = home && (listedAt(home, applicant) ?? bearerAt(home, applicant));
     if (!credential) return undefined;
@@ -74,11 +79,20 @@ export class Identifier {
     } catch (error) {
       // The directory has noted the cause of any other.
       if (!(error instanceof TokenRefusal)) return stranger(home, 'unavailable');
-      return { ...stranger(home, error.outcome, error.message), mayPassKeyless: !listedAt(home, applicant) };
+      const mayPassKeyless = !applicant.named && !listedAt(home, applicant);
+      return { ...stranger(home, error.outcome, error.message), mayPassKeyless };
     }
   }
 
+  private recallNamed(home: Tenant, name: CallerName): KnownCaller | undefined {
+    const now = this.limiter.now();
+    const caller = this.names.cached(home, name, now);
+    if (!caller || caller.barredBecause(now)) return undefined;
+    return { tenant: caller.tenant, caller, credential: NO_CREDENTIAL };
+  }
+
   private async findAt(home: Tenant, applicant: Applicant): Promise<KnownCaller | Stranger> {
+    if (applicant.named) return this.vet(home, await this.names.find(home, applicant.named), NO_CREDENTIAL);
     const listed = listedAt(home, applicant);
     const token = home.issuers && (listed ?? bearerAt(home, applicant));
     const bearer = token && (await this.tokens.find(home, token.secret));
@@ -116,7 +130,8 @@ export class Identifier {
   private vet(home: Tenant, caller: Caller, credential: Credential): KnownCaller | Stranger {
     const fault = caller.barredBecause(this.limiter.now());
     if (!fault) return { tenant: caller.tenant, caller, credential };
-    return { ...stranger(home, fault, caller.bearer && "This token's customer is disabled."), barred: caller };
+    const whose = caller.bearer?.issuerId ? "This token's customer" : 'This customer';
+    return { ...stranger(home, fault, caller.bearer && `${whose} is disabled.`), barred: caller };
   }
 }
 

@@ -3,10 +3,19 @@ import type { Caller } from '../caller.js';
 import type { Carrier, Credential } from '../key-sources.js';
 import type { Tenant } from '../tenant.js';
 
+/** A customer, or a subject with its plan, or both. */
+export interface CallerName {
+  readonly customerId?: string;
+  readonly subject?: string;
+  readonly rateLimitId?: string;
+}
+
 /** The parts of a request that say who is calling. */
 export interface Applicant extends Carrier {
   /** In place of one that the request carries. */
   readonly given?: Credential;
+  /** In place of any credential. Only with `checkedFor`. */
+  readonly named?: CallerName;
   /** Set when another proxy serves the request. Only this tenant's keys are valid then. */
   readonly checkedFor?: Tenant;
   host(): string | undefined;

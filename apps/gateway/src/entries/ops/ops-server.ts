@@ -4,19 +4,19 @@ import { LossWatch } from '#libs/limiter';
 import type { Logger } from '#libs/logging';
 import type { Settings } from '#libs/settings';
 import { pathOf } from '../../platform/request-target.js';
-import { Directory } from '../../directory/directory.js';
-import type { Tenant } from '../../directory/tenant.js';
+import { type Checker, Directory } from '../../directory/directory.js';
 import { GracefulServer } from '../../platform/graceful-server.js';
 import { PublicServer } from '../public-server.js';
 import { FAULTS } from '../replies/refusal.js';
 import { errorReply, jsonReply, type Reply, sendReply } from '../../platform/reply.js';
 import { Metrics } from '../../platform/metrics/metrics.js';
 import { LOGGER, SETTINGS } from '../../platform/tokens.js';
-import { Check } from './check.js';
+import { Check } from './checks/check.js';
+import { Settle } from './checks/settle.js';
 import { FORWARD_AUTH_PATH, ForwardAuth, inForbiddenMode } from './forward-auth.js';
-import { Settle } from './settle.js';
+import { describeOpsPort } from './openapi.js';
 
-const ROUTES = `GET /health/live, GET /health/ready, GET /metrics, POST /v1/check, POST /v1/settle and ${FORWARD_AUTH_PATH}`;
+const ROUTES = `GET /health/live, GET /health/ready, GET /metrics, GET /openapi.json, POST /v1/check, POST /v1/checks, POST /v1/settle and ${FORWARD_AUTH_PATH}`;
 
 /** The gateway's private port: health, metrics and checks. */
 @Injectable()
@@ -50,14 +50,18 @@ export class OpsServer {
   private async answer(request: IncomingMessage, response: ServerResponse): Promise<Reply | undefined> {
     const path = pathOf(request.url!);
     if (path === FORWARD_AUTH_PATH || path.startsWith(`${FORWARD_AUTH_PATH}/`)) {
-      const reply = await this.asChecker(request, (tenant) => this.forwardAuth.answer(request, response, tenant));
+      const reply = await this.asChecker(request, ({ tenant }) => this.forwardAuth.answer(request, response, tenant));
       return inForbiddenMode(request, reply);
     }
     switch (`${request.method === 'HEAD' ? 'GET' : request.method} ${path}`) {
       case 'POST /v1/check':
-        return this.asChecker(request, (tenant) => this.check.answer(request, tenant));
+        return this.asChecker(request, (checker) => this.check.answerOne(request, checker));
+      case 'POST /v1/checks':
+        return this.asChecker(request, (checker) => this.check.answerMany(request, checker));
       case 'POST /v1/settle':
-        return this.asChecker(request, (tenant) => this.settle.answer(request, tenant));
+        return this.asChecker(request, (checker) => this.settle.answer(request, checker));
+      case 'GET /openapi.json':
+        return jsonReply(200, describeOpsPort());
       case 'GET /health/live':
         return jsonReply(200, { status: 'ok' });
       case 'GET /health/ready':
@@ -81,12 +85,12 @@ export class OpsServer {
     return errorReply(503, 'Redis is not answering, or the admin API has not yet filled it.');
   }
 
-  private async asChecker(request: IncomingMessage, answer: (tenant: Tenant) => Promise<Reply>): Promise<Reply> {
+  private async asChecker(request: IncomingMessage, answer: (checker: Checker) => Promise<Reply>): Promise<Reply> {
     const token = request.headers['weir-token'] as string | undefined;
-    const tenant = token ? await this.directory.findChecker(token).catch(() => undefined) : null;
-    if (tenant === undefined) return errorReply(503, FAULTS.unavailable, ['Retry-After', '1']);
-    return tenant
-      ? answer(tenant)
+    const checker = token ? await this.directory.findChecker(token).catch(() => undefined) : null;
+    if (checker === undefined) return errorReply(503, FAULTS.unavailable, ['Retry-After', '1']);
+    return checker
+      ? answer(checker)
       : errorReply(401, 'Send an admin token with the role checker in the Weir-Token header.');
   }
 }

@@ -13,7 +13,7 @@ import { LONGEST_RETRY_SECONDS, NO_RETRY } from '../replies/refusal.js';
 import { Relay } from './relay.js';
 import { replaceHeaders } from './request-headers.js';
 
-/** How long an answer is read for its usage, once its client has left. */
+/** How long a stream is read for its usage once its client has left, if what has passed gives a fair estimate. */
 const READ_ON_MS = 5000;
 const MAX_ERROR_BYTES = 256 * 1024;
 
@@ -37,13 +37,15 @@ export class ProviderRelay extends Relay {
   /** Set once the client has left. */
   private stopReading: (() => void) | undefined;
 
+  private giveUp: NodeJS.Timeout | undefined;
+
   override clientLeft(): Promise<void> | undefined {
     const { inspection, reading } = this.exchange;
     if (!this.client || !inspection?.model || reading!.hasLastTokens) return super.clientLeft();
     clearTimeout(this.timer);
-    const giveUp = setTimeout(() => this.abandon(), READ_ON_MS);
+    this.limitReading();
     return new Promise((resolve) => {
-      this.stopReading = () => resolve(clearTimeout(giveUp));
+      this.stopReading = () => resolve(clearTimeout(this.giveUp));
       this.resume?.();
     });
   }
@@ -100,6 +102,16 @@ export class ProviderRelay extends Relay {
     return !backlog;
   }
 
+  /** Nothing shows the output of an answer that is not streamed, or the input behind a link, so those are read to their end. */
+  private limitReading(): void {
+    const canEstimate = this.editor !== undefined && !this.exchange.inspection!.hasUnseenInput;
+    clearTimeout(this.giveUp);
+    this.giveUp = setTimeout(
+      () => this.abandon(),
+      canEstimate ? READ_ON_MS : this.ruling.route!.mount!.upstream.timeoutMs,
+    );
+  }
+
   private begin(
     status: number,
     headers: string[],
@@ -107,6 +119,7 @@ export class ProviderRelay extends Relay {
     statusText = STATUS_CODES[status] ?? '',
   ): boolean {
     if (!this.stopReading) return super.onHeaders(status, toParts(headers), resume, statusText);
+    if (this.editor) this.limitReading();
     this.resume = resume;
     this.exchange.backendAnswered(status);
     this.exchange.reading!.begin(status, headers);

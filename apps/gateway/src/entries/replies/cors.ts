@@ -5,7 +5,7 @@ import { LIMIT_HEADER_NAMES } from './limit-headers.js';
 const DEFAULT_MAX_AGE_SECONDS = 600;
 const ALWAYS_EXPOSED = [...LIMIT_HEADER_NAMES, 'x-request-id', 'x-should-retry'].join(', ');
 
-export function isPreflight({ method, headers }: IncomingMessage): boolean {
+export function isPreflight({ method, headers }: Pick<IncomingMessage, 'method' | 'headers'>): boolean {
   return method === 'OPTIONS' && headers.origin !== undefined && 'access-control-request-method' in headers;
 }
 

@@ -92,8 +92,10 @@ export function locateColumns(
     const title = titleAt(at);
     // Skipping a misspelt column would quietly drop a limit.
     const meant = title && likelyColumn(title);
-    const fault =
-      meant && !positions.has(meant) ? `is not known: did you mean ${meant}?` : suspicionOf(title, at, table);
+    const suspicion = suspicionOf(title, at, table);
+    // "Operation" is also what OpenAPI calls an endpoint.
+    const orElse = meant === 'operations' && suspicion ? ` If not: it ${suspicion}` : '';
+    const fault = meant && !positions.has(meant) ? `is not known: did you mean ${meant}?${orElse}` : suspicion;
     if (fault) issues.add(row.number, title || String(at + 1), fault);
     else if (title)
       warnings.push(

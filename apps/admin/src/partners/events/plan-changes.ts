@@ -1,0 +1,125 @@
+import { Injectable, type OnModuleDestroy } from '@nestjs/common';
+import { entryName } from '#libs/catalog';
+import { Fallbacks } from '#libs/logging';
+import { RepeatingJob } from '#libs/pacing';
+import { Database } from '../../platform/database/database.js';
+import { type ApiKey, type Customer, Prisma } from '../../platform/database/generated/client.js';
+import { Publisher } from '../../platform/sync/publisher.js';
+import type { Write } from '../../platform/writes/write.js';
+import { Writes } from '../../platform/writes/writes.js';
+import { showCustomer } from '../../resources/customers/customers.schemas.js';
+import { showKey } from '../../resources/keys/keys.schemas.js';
+import { isDueBy, NEXT_PLAN_AT, nextPlanOf } from '../../resources/quota/next-plans.js';
+import { queueEvents, type WebhookEvent } from '../webhooks/queue.js';
+import { spellHolder, type Who } from './holder-words.js';
+
+const PAUSE_MS = 1000;
+const ROWS_A_STEP = 250;
+
+type Holder = Pick<Customer, 'rateLimitId' | 'nextPlan' | 'lastUpdated'>;
+
+/** It is dated at its moment, however late it is stored, so that bills and counters agree with what gateways did. */
+function changed<Row extends Holder>(row: Row): Row {
+  const { rateLimitId, at } = nextPlanOf(row)!;
+  const lastUpdated = new Date(Math.max(Date.parse(at), row.lastUpdated.getTime() + 1));
+  return { ...row, rateLimitId, nextPlan: null, lastUpdated };
+}
+
+/** Changes the rows as `changed` does, and resolves to them as they were. */
+function takeDue<Row>({ db, tenantId, now }: Write, name: 'ApiKey' | 'Customer', idColumn: keyof Row & string) {
+  const [table, id] = [Prisma.raw(`"${name}"`), Prisma.raw(`"${idColumn}"`)];
+  return db.$queryRaw<Row[]>`
+    WITH due AS (SELECT * FROM ${table} WHERE "tenantId" = ${tenantId} AND ${isDueBy(now)} ORDER BY ${NEXT_PLAN_AT} LIMIT ${ROWS_A_STEP})
+    UPDATE ${table} AS holder SET "rateLimitId" = due."nextPlan"->>'rateLimitId', "nextPlan" = NULL,
+      "lastUpdated" = greatest((due."nextPlan"->>'at')::timestamp, due."lastUpdated" + interval '1 millisecond')
+    FROM due WHERE holder."tenantId" = ${tenantId} AND holder.${id} = due.${id} RETURNING due.*`;
+}
+
+function eventOf(tenantId: string, who: Who, before: Holder): WebhookEvent {
+  const { rateLimitId, at } = nextPlanOf(before)!;
+  const spell = (id: string | null) => (id ? `the plan "${id}"` : 'no plan of its own');
+  return {
+    type: 'plan.changed',
+    at: new Date(at),
+    data: { tenantId, ...who, rateLimitId, previousRateLimitId: before.rateLimitId, at },
+    text: `The ${spellHolder(who)} has changed from ${spell(before.rateLimitId)} to ${spell(rateLimitId)}.`,
+  };
+}
+
+/** Stores each `nextPlan` that has come. Gateways do not wait for this: they change the plan by their own clock. */
+@Injectable()
+export class PlanChanges implements OnModuleDestroy {
+  private readonly job: RepeatingJob;
+
+  constructor(
+    private readonly database: Database,
+    private readonly writes: Writes,
+    private readonly publisher: Publisher,
+    private readonly fallbacks: Fallbacks,
+  ) {
+    writes.overdue = (write) => this.storeSome(write);
+    this.job = new RepeatingJob('plan-changes', PAUSE_MS, (stopped) => this.storeAll(stopped), fallbacks);
+  }
+
+  start(): void {
+    this.job.start();
+  }
+
+  onModuleDestroy(): Promise<void> {
+    return this.job.stop();
+  }
+
+  /** Tenants take turns, a step each. */
+  private async storeAll(stopped: AbortSignal): Promise<void> {
+    for (let hasMore = true; hasMore && !stopped.aborted;) {
+      const isDue = isDueBy(new Date());
+      const tenants = await this.database.$queryRaw<{ tenantId: string }[]>`
+        SELECT "tenantId" FROM "Tenant" AS tenant, LATERAL (
+          (SELECT FROM "Customer" WHERE "tenantId" = tenant."tenantId" AND ${isDue} LIMIT 1) UNION ALL
+          (SELECT FROM "ApiKey" WHERE "tenantId" = tenant."tenantId" AND ${isDue} LIMIT 1) LIMIT 1) AS due`;
+      for (const { tenantId } of tenants) await this.writes.catchUp(tenantId);
+      hasMore = tenants.length > 0;
+      if (hasMore) this.publisher.wake();
+    }
+  }
+
+  private async storeSome(write: Write): Promise<void> {
+    const { db, tenantId, now } = write;
+    const isDue = Prisma.sql`"tenantId" = ${tenantId} AND ${isDueBy(now)}`;
+    const isAnyDue = await db.$executeRaw`
+      SELECT FROM "Customer" WHERE ${isDue} UNION ALL SELECT FROM "ApiKey" WHERE ${isDue} LIMIT 1`;
+    if (!isAnyDue) return;
+    const events = [...(await this.changeCustomers(write)), ...(await this.changeKeys(write))];
+    const wants = [{ events: { isEmpty: true } }, { events: { has: 'plan.changed' } }];
+    for (const webhook of await db.webhook.findMany({ where: { tenantId, enabled: true, OR: wants } }))
+      await queueEvents(db, webhook, events, this.fallbacks);
+  }
+
+  private async changeCustomers(write: Write): Promise<WebhookEvent[]> {
+    return (await takeDue<Customer>(write, 'Customer', 'customerId')).map((before) => {
+      const { tenantId, customerId, name: customerName } = before;
+      write.record('customer', customerId, showCustomer(before), showCustomer(changed(before)));
+      write.publish(entryName.customer(tenantId, customerId));
+      return eventOf(tenantId, { consumerApiKeyId: null, keyName: null, customerId, customerName }, before);
+    });
+  }
+
+  private async changeKeys(write: Write): Promise<WebhookEvent[]> {
+    const { db, tenantId } = write;
+    const keys = await takeDue<ApiKey>(write, 'ApiKey', 'consumerApiKeyId');
+    const [ids, customerIds] = [keys.map((key) => key.consumerApiKeyId), keys.flatMap((key) => key.customerId ?? [])];
+    for (const { secretHash } of await db.keySecret.findMany({ where: { tenantId, consumerApiKeyId: { in: ids } } }))
+      write.publish(entryName.key(secretHash));
+    const customers = await db.customer.findMany({
+      where: { tenantId, customerId: { in: customerIds } },
+      select: { customerId: true, name: true },
+    });
+    const names = new Map<string | null, string | null>(customers.map(({ customerId, name }) => [customerId, name]));
+    return keys.map((before) => {
+      const { consumerApiKeyId, name: keyName, customerId } = before;
+      write.record('consumer-api-key', consumerApiKeyId, showKey(before), showKey(changed(before)));
+      const who = { consumerApiKeyId, keyName, customerId, customerName: names.get(customerId) ?? null };
+      return eventOf(tenantId, who, before);
+    });
+  }
+}

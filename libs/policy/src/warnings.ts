@@ -45,6 +45,8 @@ export type Written =
       earlier?: EarlierPlan[];
     }
   | { kind: 'routes'; routes: [path: string, route: string][] }
+  /** What only a look at the rest of the tenant can find. */
+  | { kind: 'found'; warnings: Warning[] }
   | Billed
   | Anchored
   | { kind: 'prepaid-upstream'; path: string; rateLimitId: string; upstreamId: string }
@@ -279,6 +281,7 @@ function* prefixWarnings({ from, to, endpoints }: Written & { kind: 'moved-prefi
 
 /** The one place where warnings are found: for the API and for imports, and so for the command line and the console. */
 export function findWarnings(written: Written, surroundings: Surroundings): Iterable<Warning> {
+  if (written.kind === 'found') return written.warnings;
   if (written.kind === 'plan') return planWarnings(written, surroundings);
   if (written.kind === 'billed') return billedWarnings(written, surroundings.now);
   if (written.kind === 'anchored') return anchoredWarnings(written);

@@ -250,7 +250,7 @@ describe('nextPlan', () => {
     });
     const bill = async () => (await api.get('/usage/billing')).body.customers[0];
     await until(async () => (await bill()).refused === 1);
-    expect((await bill()).plans).toMatchObject([
+    expect((await bill()).lines).toMatchObject([
       { rateLimitId: 'pro', to: at, admitted: 1 },
       { rateLimitId: 'free', from: at, admitted: 1, refused: 1 },
     ]);

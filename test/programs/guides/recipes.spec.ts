@@ -159,6 +159,14 @@ recipe('Logins for each email address', async ({ host }) => {
   expect((await logIn('bob@example.com')).status).toBe(200);
 });
 
+recipe('Signup and login by address', async ({ host }) => {
+  const post = (path) => call(undefined, `POST ${path}`, { headers: { host } });
+  expect(await countStatuses(5, () => post('/signup'))).toEqual({ 200: 3, 429: 2 });
+  expect(await countStatuses(10, () => post('/login'))).toEqual({ 200: 10 });
+  expect(await countStatuses(17, () => post('/orders'))).toEqual({ 401: 17 });
+  expect((await post('/login')).body.rule).toBe('anonymous');
+});
+
 recipe('Tokens of a language model', async ({ createKey }) => {
   const key = await createKey({ rateLimitId: 'tokens' });
   const ask = () => call(key, 'POST /v1/chat/completions', { body: '{"model":"a","max_tokens":50000}' });

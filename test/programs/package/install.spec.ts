@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import {
   ANY_PORTS,
@@ -82,5 +82,26 @@ describe('the tarball', () => {
     writeFileSync(join(project, 'use.mts'), program.join('\n'));
     const compile = `'${projectRoot}node_modules/.bin/tsc' --strict --module nodenext use.mts`;
     expect((await shell(`${compile} && node use.mjs`, project)).stdout).toBe('function RateLimitError\n');
+  });
+
+  async function installSdkAlone() {
+    const project = scratchFolder('app');
+    const packed = (await shell(`npm run --silent pack:sdk -- '${project}'`, source)).stdout.trim();
+    await shell(`npm init --yes && npm install --offline '${packed}'`, project);
+    expect(readdirSync(join(project, 'node_modules')).filter((name) => !name.startsWith('.'))).toEqual(['weir-sdk']);
+    for (const name of ['express', 'fastify', 'hono', '@types', '@nestjs'])
+      symlinkSync(join(projectRoot, 'node_modules', name), join(project, 'node_modules', name));
+    return project;
+  }
+
+  it('gives `weir-sdk` to ESM and CommonJS, with types that fit each framework', async () => {
+    const project = await installSdkAlone();
+    const program = readFileSync(new URL('sdk-user.txt', import.meta.url));
+    for (const file of ['use.mts', 'use.cts']) writeFileSync(join(project, file), program);
+    const compile = `'${projectRoot}node_modules/.bin/tsc' --strict --skipLibCheck --types node --module nodenext`;
+    const { stdout } = await shell(`${compile} use.mts && ${compile} use.cts && node use.mjs && node use.cjs`, project);
+    expect(stdout).toBe('function function\n'.repeat(2));
+    const fromWeir = `node -e "require('weir/sdk/express').weir; import('weir/sdk').then((sdk) => console.log(sdk.WeirAdmin.name))"`;
+    expect((await shell(fromWeir, join(prefix, 'lib'))).stdout).toBe('WeirAdmin\n');
   });
 });

@@ -138,7 +138,7 @@ describe('POST /v1/check', () => {
   it.each([
     ['key=abc', 400, /must be JSON/],
     ['[]', 400, /object/],
-    ['{}', 400, /^key /],
+    ['{"key":5}', 400, /^key /],
     ['{"key":"k","cost":-1}', 400, /^cost /],
     ['{"key":"k","path":"orders"}', 400, /^path /],
     ['{"key":"k","costs":2}', 400, /costs/],

@@ -270,6 +270,31 @@ test('a client that hangs up pays what the provider then reports', async () => {
   expect((await tenant.bill()).estimatedUnits).toEqual({});
 });
 
+test('hanging up is no cheaper where no estimate could tell the cost, however late the figure comes', async () => {
+  const tenant = await tenantFor('openai');
+  const client = new OpenAI({ apiKey: tenant.key.secret, baseURL: `${stack.gateway.url}/v1` });
+  const image = { role: 'user', content: [{ type: 'image_url', image_url: { url: 'https://example.com/a.png' } }] };
+  const request = { model: 'model-a', messages: user('out=3000 hold=1') };
+  const withImage = { ...request, messages: [...request.messages, image], stream: true };
+  for await (const chunk of await client.chat.completions.create(withImage)) if (chunk.choices[0].finish_reason) break;
+  const leaving = new AbortController();
+  const unanswered = client.chat.completions.create(request, { signal: leaving.signal }).catch(() => {});
+  await until(() => provider.held.length === 2);
+  leaving.abort();
+  await unanswered;
+  // The gateway gives this one up after its usual wait, which the two before it have then outlasted.
+  const other = new OpenAI({ apiKey: (await tenantFor('openai')).key.secret, baseURL: client.baseURL });
+  const reported = tenant.reported();
+  const givenUp = new Promise((resolve) =>
+    stack.backend.server.once('request', (_, answer) => answer.on('close', resolve)),
+  );
+  for await (const chunk of await other.chat.completions.create({ ...request, stream: true }))
+    if (chunk.choices[0].finish_reason) break;
+  await givenUp;
+  provider.release();
+  await eventually(async () => (await tenant.bill()).units, reported);
+});
+
 test('a server that ignores stream_options is charged an estimate from what was sent and streamed', async () => {
   const tenant = await tenantFor('openai');
   const body = JSON.stringify({ model: 'model-a', stream: true, messages: user('mute=1 words=50') });

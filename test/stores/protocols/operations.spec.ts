@@ -152,3 +152,22 @@ test('prices are imported from a LiteLLM list or a table, after a dry run, and t
   await send(LITELLM, 'provider=groq&prune=true');
   expect(await stored()).toEqual([{ operation: 'quick', inputPrice: 0.05, outputPrice: 0.08 }]);
 });
+
+test('what would silently meet no call, or cost a millionth of its price, gets a warning', async () => {
+  const { api, createKey } = await createTenant(stack, { upstream: { protocol: 'mcp', pathPrefix: '/mcp' } });
+  const said = ({ warnings = [] }) => warnings.map(({ path, message }) => `${path} ${message}`);
+  expect(said(await createKey({ allowedOperations: ['!erase', 'tools/call:*'] }))).toEqual([
+    'allowedOperations.0 matches no tool: write "!tools/call:erase"',
+  ]);
+  await api.create('rate-limit', { rateLimitId: 'logins', limit: 5, period: 'hour', endpoints: ['POST /login'] });
+  const url = stack.backend.url;
+  const accounts = { upstreamId: 'accounts', url, pathPrefix: '/accounts', rateLimitId: 'logins' };
+  expect(said(await api.create('upstream', accounts))).toEqual([
+    expect.stringMatching(/as in POST \/accounts\/login$/),
+  ]);
+  expect(said((await api.patch('/rate-limit/logins', { endpoints: ['POST /accounts/login'] })).body)).toEqual([]);
+  const operations = [{ operation: 'm', inputPrice: 0.000003, outputPrice: 0.000015 }];
+  expect(
+    said(await api.create('upstream', { upstreamId: 'ai', url, protocol: 'openai', pathPrefix: '/ai', operations })),
+  ).toEqual([expect.stringMatching(/^stripPrefix is off/), expect.stringMatching(/price of one token/)]);
+});

@@ -20,6 +20,7 @@ import type { Change, Write } from '../platform/writes/write.js';
 import { compileStored, findPlans } from './plans/find-plans.js';
 import { rulesOf } from './plans/plans.schemas.js';
 import { BILLING_FIELDS, reviewBilling, reviewPrepaidUpstreams } from './review-billing.js';
+import { reviewProviders, reviewToolNames, reviewUpstreamRules } from './review-reach.js';
 import { type Reviewed, reviewNamesakes, reviewPrefixes, reviewRoutes } from './review-spelling.js';
 import { readSettings } from './tenants/stored-settings.js';
 import { loadDearEndpoints, loadMeteredEndpoints, loadOperationUnits } from './upstreams/load-router.js';
@@ -205,6 +206,9 @@ export async function review(write: Write): Promise<(Warning & { change: Change 
       ...changed(['upstream'], 'currency', 'endpoints'),
       ...changed(['consumer-api-key'], 'allowedEndpoints'),
     ]),
+    reviewToolNames(write, [...plans, ...changed(['consumer-api-key'], 'allowedOperations')]),
+    reviewUpstreamRules(write, [...plans, ...changed(['upstream'], 'rateLimitId', 'pathPrefix')]),
+    reviewProviders(changed(['upstream'], 'protocol', 'pathPrefix', 'stripPrefix', 'operations')),
     reviewPrefixes(changed(['upstream'], 'pathPrefix')),
     reviewHolders(write, holders, defaultId),
     reviewBilling(write, changed(['customer', 'consumer-api-key'], ...BILLING_FIELDS), plans),

@@ -1,4 +1,5 @@
 import { byId, useApi } from '../api/client.js';
+import { NextPlan } from '../plans/next-plan.js';
 import type { Schemas } from '../api/types.js';
 import { HistoryPanel } from '../audit/audit-list.js';
 import { CreditsPanels, useCredits } from '../credits/credits-panel.js';
@@ -45,6 +46,7 @@ function CustomerDetails({ customer }: { customer: Schemas['Customer'] }) {
   const facts = {
     Id: <Mono>{customerId}</Mono>,
     Plan: <ResourceLink to="plans" id={customer.rateLimitId} none="None" />,
+    'Next plan': customer.nextPlan && <NextPlan {...customer.nextPlan} />,
     Reseller: <ResourceLink to="customers" id={customer.parentId} none="None" />,
     'Billing date': customer.billingAnchor && <Time value={customer.billingAnchor} />,
     'Billing zone': customer.billingTimeZone !== 'UTC' && customer.billingTimeZone,

@@ -1,5 +1,6 @@
 import { Alert } from '@mantine/core';
 import { byId, useApi } from '../api/client.js';
+import { NextPlan } from '../plans/next-plan.js';
 import type { Schemas } from '../api/types.js';
 import { HistoryPanel } from '../audit/audit-list.js';
 import { Columns } from '../layout/columns.js';
@@ -43,6 +44,7 @@ function KeyDetails({ apiKey }: { apiKey: Schemas['ApiKey'] }) {
     Id: <Mono>{id}</Mono>,
     Secret: <Mono>{apiKey.secretPrefix}…</Mono>,
     'Own plan': <ResourceLink to="plans" id={apiKey.rateLimitId} none="None" />,
+    'Next plan': apiKey.nextPlan && <NextPlan {...apiKey.nextPlan} />,
     Customer: <ResourceLink to="customers" id={customerId} none="None" />,
     'Self-service': apiKey.seesCustomer && customerId && "Sees all its customer's keys",
     'May call': apiKey.allowedEndpoints && <Mono>{apiKey.allowedEndpoints.join(', ')}</Mono>,

@@ -1,4 +1,5 @@
-import { Radio, Stack, TextInput } from '@mantine/core';
+import { MultiSelect, Radio, Stack, TextInput } from '@mantine/core';
+import { type Scope, SCOPES_BY_ROLE } from '#libs/policy';
 import type { Schemas } from '../api/types.js';
 import { api, bodyOf } from '../api/client.js';
 import { DialogForm } from '../forms/dialog-form.js';
@@ -8,7 +9,7 @@ import { useDialog } from '../ui/dialog.js';
 import { secretDialog } from '../ui/secret-dialog.js';
 import { useEditor } from '../forms/use-editor.js';
 
-const BLANK = { name: '', role: 'viewer' as Schemas['AdminToken']['role'], expiresAt: '' };
+const BLANK = { name: '', role: 'viewer' as Schemas['AdminToken']['role'], scopes: [] as Scope[], expiresAt: '' };
 
 export const ROLES = {
   viewer: { label: 'Viewer', description: 'Reads everything and downloads tables. Changes nothing.' },
@@ -20,7 +21,12 @@ export function TokenForm() {
   const { open } = useDialog();
   const form = useEditor({
     initialValues: BLANK,
-    toBody: ({ name, role, expiresAt }) => ({ name: name.trim() || null, role, expiresAt: fromLocalTime(expiresAt) }),
+    toBody: ({ name, role, scopes, expiresAt }) => ({
+      name: name.trim() || null,
+      role,
+      scopes: scopes.length > 0 ? scopes : null,
+      expiresAt: fromLocalTime(expiresAt),
+    }),
     async create(body) {
       const { secret, warnings } = await bodyOf(api.POST('/admin-token/create', { body }));
       const use =
@@ -45,6 +51,16 @@ export function TokenForm() {
           ))}
         </Stack>
       </Radio.Group>
+      <MultiSelect
+        label="Scopes"
+        description={
+          form.values.role === 'checker'
+            ? 'With checks:by-name, it may check callers without their keys.'
+            : 'For a script: the only things that it may do. Leave it empty for all that the role allows.'
+        }
+        data={SCOPES_BY_ROLE[form.values.role]}
+        {...form.getInputProps('scopes')}
+      />
       <ExpiryInput {...form.getInputProps('expiresAt')} />
     </DialogForm>
   );

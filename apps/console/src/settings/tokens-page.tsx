@@ -63,6 +63,7 @@ export function TokensPage() {
       title: 'Role',
       cell: (token) => <Badge color={token.role === 'admin' ? undefined : 'gray'}>{ROLES[token.role].label}</Badge>,
     },
+    { title: 'Scopes', cell: (token) => token.scopes?.join(', ') },
     { title: 'Created', cell: (token) => <Time value={token.createdAt} /> },
     { title: 'Expires', cell: (token) => <Expiry time={token.expiresAt} /> },
     canWrite && {

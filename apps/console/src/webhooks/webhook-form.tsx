@@ -15,6 +15,7 @@ const EVENT_TEXTS: Record<EventType, string> = {
   'billing.closed': "A customer's billing period is complete.",
   'credits.low': "A customer's credits fall below a prepaid rule's alert.",
   'credits.spent': "A customer's credits run out.",
+  'plan.changed': 'A change of plan that was set for later takes effect.',
   'key.expiring': 'A key expires within three days.',
   'override.expiring': 'A temporary raise ends within three days.',
 };

@@ -18,8 +18,8 @@ function explainLimit({ decision }: Ruling, isReserved: boolean): string {
   const reserves = isReserved && counter.rule.unit;
   return [
     counter.rule.prepaid ? 'Out of credits.' : exceeded,
-    reserves && `This request reserves ${needed}, the most that it can use, and ${spell(remaining)} is left.`,
-    reserves && remaining > 0 ? 'A lower bound on its output, or less input, reserves less.' : message,
+    reserves && `This request reserves ${needed}, the most that it can use, and what is left is ${spell(remaining)}.`,
+    !reserves ? message : remaining > 0 && 'A lower bound on its output, or less input, reserves less.',
     resetTime && `Try again at ${resetTime}.`,
   ]
     .filter(Boolean)

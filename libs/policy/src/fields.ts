@@ -69,7 +69,13 @@ export const timestampSchema = z.iso
     error: 'must lie between the years 1970 and 9999',
   });
 
+/** Most callers' windows end together, and each check is told when. */
+let lastFormatted = { second: NaN, text: '' };
+
 /** Whole seconds, rounded up, so that waiting until the time shown is long enough. */
 export function formatResetTime(epochMs: number): string {
-  return new Date(Math.ceil(epochMs / 1000) * 1000).toISOString().replace('.000Z', 'Z');
+  const second = Math.ceil(epochMs / 1000);
+  if (second !== lastFormatted.second)
+    lastFormatted = { second, text: new Date(second * 1000).toISOString().replace('.000Z', 'Z') };
+  return lastFormatted.text;
 }

@@ -34,7 +34,8 @@ static_resources:
                       transport_api_version: V3
                       failure_mode_allow: false
                       status_on_error: { code: ServiceUnavailable }
-                      # Authorization, the method and the path go along by themselves. Add any other header that holds keys.
+                      # Authorization, the method and the path go along by themselves. Add any other header that holds keys,
+                      # or that a rule counts by with `per`.
                       allowed_headers:
                         patterns:
                           - exact: x-api-key

@@ -32,14 +32,13 @@ http:
         address: http://127.0.0.1:8081/v1/forward-auth
         # Sends the whole X-Forwarded-For. The entry point keeps a client's own only from its forwardedHeaders.trustedIPs.
         trustForwardHeader: true
-        # Add any other header that holds keys, here and below.
-        authRequestHeaders: [Authorization, X-Api-Key, Weir-Token]
+        # Without authRequestHeaders it sends all, as keys in other headers and rules with `per` need.
         authResponseHeaders: [X-Tenant-Id, X-Consumer-Id, X-Customer-Id]
     weir-secrets:
       headers:
         customRequestHeaders:
           Weir-Token: ''
-          # Delete this line if Authorization is the backend's, or holds a JWT.
+          # Add any other header that holds keys. Delete this line if Authorization is the backend's, or holds a JWT.
           Authorization: ''
 
   services:

@@ -4,6 +4,7 @@ import { idSchema, textSchema } from './fields.js';
 import { isHttpUrl } from './upstream.js';
 
 export const DEFAULT_SUBJECT_CLAIM = 'sub';
+export const DEFAULT_AUDIENCE_CLAIM = 'aud';
 export const MAX_SUBJECT_LENGTH = 512;
 
 const filled = (maxLength: number) => textSchema(maxLength).min(1, { error: 'must not be empty' });
@@ -32,6 +33,12 @@ export const issuerFields = {
   issuerId: since(1, idSchema.meta({ example: 'login' })),
   issuer: since(2, issuerNameSchema, { flag: ['--issuer <iss>', "a token's iss, exactly"] }),
   audience: since(1, audienceSchema, { flag: ['--audience <aud>', "what a token's aud must hold"] }),
+  audienceClaim: since(3, claimSchema, {
+    description: 'The claim that must hold `audience`. Default: `aud`. Cognito needs `client_id`.',
+    default: DEFAULT_AUDIENCE_CLAIM,
+    storedDefault: null,
+    flag: ['--audience-claim <name>', 'the claim that must hold it (default: aud)'],
+  }),
   jwksUrl: since(1, jwksUrlSchema.nullish(), {
     description: "Where its public keys are. Default: where the issuer's OpenID discovery document says.",
     flag: ['--jwks-url <url>', 'where its public keys are (default: found by OpenID discovery)'],
@@ -46,7 +53,8 @@ export const issuerFields = {
     flag: ['--subject-claim <name>', 'the claim that says who is calling (default: sub)'],
   }),
   planClaim: since(1, claimSchema, {
-    description: 'A claim that names a plan. An unknown one falls back to `rateLimitId`.',
+    description:
+      'A claim that names a plan, or a list in which the first plan counts. Without one, `rateLimitId` applies.',
     flag: ['--plan-claim <name>', 'a claim that names a plan'],
   }),
   customerClaim: since(1, claimSchema, {

@@ -13,6 +13,9 @@ export const EVENT_TYPES = [
 ] as const;
 export type EventType = (typeof EVENT_TYPES)[number];
 
+export const WEBHOOK_FORMATS = ['standard', 'slack', 'discord', 'teams', 'google-chat'] as const;
+export type WebhookFormat = (typeof WEBHOOK_FORMATS)[number];
+
 export const webhookFields = {
   webhookId: idSchema.meta({ example: 'alerts' }),
   url: z
@@ -26,6 +29,9 @@ export const webhookFields = {
     .max(EVENT_TYPES.length)
     .nullish()
     .meta({ description: 'Default: all.' }),
+  format: choiceSchema(WEBHOOK_FORMATS)
+    .nullish()
+    .meta({ description: 'The body that a chat tool takes, in place of the whole event. Default: `standard`.' }),
   enabled: z
     .boolean()
     .optional()

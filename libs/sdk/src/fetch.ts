@@ -18,6 +18,9 @@ export interface FetchOptions extends WeirOptions<Request> {
   address?(this: void, ...given: never[]): string | undefined;
 }
 
+const NO_ADDRESS =
+  'Clients have no address here, so all share one counter of a rule by address. Give weir() the option address.';
+
 interface HonoContext {
   req: { raw: Request };
   res: Response | undefined;
@@ -48,10 +51,21 @@ function withHeaders(answer: Response, { headers, end }: Admission, request: Req
 
 export function weir(options: FetchOptions): FetchMiddleware {
   const gate = new Gate(options);
+  let hasWarned = false;
+
+  /** Hono's server for Node gives the socket, in its context's `env` or as a handler's second argument. */
+  function peerOf([first, second]: unknown[]): string | undefined {
+    const { incoming } = ((first as { env?: unknown }).env ?? second ?? {}) as {
+      incoming?: { socket: { remoteAddress?: string } };
+    };
+    if (!incoming && !hasWarned) gate.note(new Error(NO_ADDRESS));
+    hasWarned = true;
+    return incoming?.socket.remoteAddress;
+  }
 
   async function decide(request: Request, given: unknown[]): Promise<Refusal | Admission> {
     const { pathname, search } = new URL(request.url);
-    const address = bareAddress(options.address?.(...(given as never[])));
+    const address = bareAddress(options.address ? options.address(...(given as never[])) : peerOf(given));
     const { method } = request;
     const hasBody = method !== 'GET' && method !== 'HEAD';
     const facts = { method, path: pathname + search, headers: Object.fromEntries(request.headers), address, hasBody };

@@ -32,6 +32,28 @@ test('a failed delivery is retried under the same id, and can be sent again by h
   expect(hook.events()[2]).toMatchObject({ type: 'webhook.test', text: 'This is a test of the webhook "alerts".' });
 });
 
+test('a chat tool gets the one sentence, signed, in a body that has only its own fields', async () => {
+  const { api } = await createTenant(stack);
+  const bodyFor = async (format) => {
+    const hook = await listen(api, { webhookId: format, format });
+    await sendTest(api, format);
+    return until(() => hook.events()[0]);
+  };
+  const text = expect.stringMatching(/^This is a test/);
+  const content = {
+    type: 'AdaptiveCard',
+    version: '1.2',
+    body: [{ type: 'RichTextBlock', inlines: [{ type: 'TextRun', text }] }],
+  };
+  expect(await Promise.all(['slack', 'google-chat', 'discord', 'teams'].map(bodyFor))).toEqual([
+    { text },
+    { text },
+    { content: text, allowed_mentions: { parse: [] } },
+    { type: 'message', attachments: [{ contentType: 'application/vnd.microsoft.card.adaptive', content }] },
+  ]);
+  expect((await api.patch('/webhook/teams', { format: null })).body.format).toBe('standard');
+});
+
 test('it heeds Retry-After, follows no redirect, and gives up after ten attempts', async () => {
   const { api } = await createTenant(stack);
   const elsewhere = await startBackend();

@@ -163,3 +163,20 @@ it('logs each distinct error of Redis once, counts it, and shows it in the statu
   ]);
   await stack.stop();
 });
+
+it('imports and rebuilds 4,100 keys in commands that ElastiCache Serverless takes', async () => {
+  const redis = await startRedis({ args: ['--slowlog-log-slower-than', '0', '--slowlog-max-len', '100000'] });
+  const stack = await startFaultStack({ redis, gateways: 1 });
+  const secrets = Array.from({ length: 4100 }, (_, at) => `imported-secret-number-${at}`);
+  await stack.api.post('/consumer-api-key/import', ['secret', ...secrets].join('\n'));
+  await untilInSync(stack);
+  const sizes = await withRedis(redis, async (client) => {
+    await client.flushall();
+    await until(async () => (await client.hlen('weir:1:{catalog}:entries')) > secrets.length);
+    // The slow log keeps 31 arguments of a command, and says how many more it had.
+    const logged = JSON.stringify(await client.slowlog('GET', 100_000));
+    return [...logged.matchAll(/\((\d+) more arguments\)/g)].map(([, more]) => 31 + Number(more));
+  });
+  expect(Math.max(...sizes)).toBeGreaterThan(1000);
+  expect(Math.max(...sizes)).toBeLessThanOrEqual(3999);
+});

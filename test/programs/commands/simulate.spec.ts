@@ -40,6 +40,31 @@ test.each([
   expect(result.callers[0].rules).toMatchObject([{ rule: 'pace', firstAt: iso(1), lastAt: iso(59) }]);
 });
 
+test.each([
+  [
+    'Envoy',
+    (ip, at) => JSON.stringify({ start_time: iso(at), path: '/a', downstream_remote_address: `${ip}:4100${at}` }),
+  ],
+  ['Traefik', (ip, at) => JSON.stringify({ StartUTC: iso(at), RequestPath: '/a', ClientAddr: `${ip}:4100${at}` })],
+  [
+    'AWS',
+    (ip, at) => JSON.stringify({ requestTime: `27/Jul/2026:12:00:0${at} +0000`, ip, user: '-', resourcePath: '/a' }),
+  ],
+  ['nginx with a list of hops', (ip, at) => `${ip}, 10.0.0.8, ${combined('-', at)}`],
+  ['nginx with a host before them', (ip, at) => `api.example.com ${ip}, ${combined('-', at)}`],
+])('tells clients and paths apart in the log of %s', async (_, line) => {
+  const log = linesOf(line, [
+    ['192.0.2.7', 1],
+    ['192.0.2.7', 2],
+    ['192.0.2.8', 3],
+  ]);
+  const plan = planOf({ limit: 1, period: 'minute', endpoints: ['GET /a'] });
+  expect((await simulate(...saved({ log }), '--plans', plan)).callers).toMatchObject([
+    { caller: '192.0.2.7', requests: 2, refused: 1 },
+    { caller: '192.0.2.8', requests: 1, refused: 0 },
+  ]);
+});
+
 test('gives the peaks without plans, by any field, over several logs', async () => {
   const logs = saved({ new: linesOf(combined), old: linesOf(combined) });
   expect(await simulate(...logs, '--by', 'address')).toMatchObject({

@@ -76,6 +76,22 @@ describe.each(['nginx', 'Caddy', ...(hasTraefik ? ['Traefik'] : [])])('%s on the
     expect((await send(key, { path: '/?rejectStatus=403' })).status).toBe(429);
   });
 
+  it('passes on the headers that rules count by, and a long token', async () => {
+    const rateLimitId = `per-user-${name}`;
+    await api.create('rate-limit', {
+      rateLimitId,
+      limit: 1,
+      period: 'day',
+      align: 'first-call',
+      per: ['header:x-user'],
+    });
+    const key = await newKey({ rateLimitId });
+    const statuses = [];
+    for (const user of ['ann', 'bob', 'ann'])
+      statuses.push((await send(key, { headers: { 'x-user': user, 'x-token': 'x'.repeat(9500) } })).status);
+    expect(statuses).toEqual([200, 200, 429]);
+  });
+
   it('gives a JSON 402 without credits', async () => {
     const { status, body, seen } = await send(await newKey({ rateLimitId: 'prepaid', customerId: 'shop' }));
     expect([status, body.error, seen]).toEqual([402, 'Out of credits', undefined]);

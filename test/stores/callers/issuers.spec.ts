@@ -161,6 +161,27 @@ describe('a token', () => {
     await expectError(call(first), 401, /customer is disabled/);
   });
 
+  test('may have its audience in another claim, and its plan in a list under a name with dots', async () => {
+    const claims = { audience: 'app1', audienceClaim: 'client_id', planClaim: 'https://shop.example/meta.roles' };
+    const { call, api } = await trusting(shared, claims);
+    const token = await shared.sign({
+      aud: undefined,
+      client_id: 'app1',
+      'https://shop.example/meta': { roles: ['no id', 'gold', 'silver'] },
+    });
+    const limits = [];
+    for (const [rateLimitId, limit] of [
+      ['unclaimed', 1],
+      ['silver', 200],
+      ['gold', 500],
+    ]) {
+      await api.create('rate-limit', { rateLimitId, ...daily(limit) });
+      limits.push((await call(token)).headers['x-ratelimit-limit']);
+    }
+    expect(limits).toEqual(['100', '200', '500']);
+    await expectError(call(shared.sign({ aud: 'app1', client_id: 'app2' })), 401, /no valid "client_id" claim/);
+  });
+
   test('keeps its open request past its expiry, but not past its issuer', async () => {
     const held = [];
     const backend = await startBackend((_, response) => held.push(response));

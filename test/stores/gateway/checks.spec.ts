@@ -32,6 +32,13 @@ beforeAll(async () => {
   ({ secret: token } = await newChecker(tenant));
 });
 
+it('closes a forward-auth connection whose announced body has not come', async () => {
+  const { status, headers } = await forwardAuth(await tenant.createKey(), 'POST /', {
+    headers: { 'content-length': '5' },
+  });
+  expect([status, headers.connection]).toEqual([200, 'close']);
+});
+
 describe('checks by name', () => {
   it('need their scope, count a subject or a customer, and follow edits', async () => {
     const scoped = await tenant.api.create('admin-token', { role: 'checker', scopes: ['checks:by-name'] });

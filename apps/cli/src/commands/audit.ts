@@ -30,7 +30,7 @@ const shown = (value: unknown) => JSON.stringify(value)?.slice(0, 200) ?? '(none
 function linesOf(entry: Entry): string[] {
   const { auditEntryId, createdAt, actor, action, resourceType, resourceId, before, after } = entry;
   const name = (after ?? before)?.name as string | null | undefined;
-  const who = `${actor.name ?? actor.adminTokenId ?? actor.role} (${actor.address})`;
+  const who = `${actor.name ?? actor.adminTokenId ?? actor.role}${actor.address && ` (${actor.address})`}`;
   const fields = action === 'create' || action === 'delete' ? [] : changedFields(entry);
   return [
     `${createdAt}  entry ${auditEntryId}  ${who}  ${action} ${resourceType} ${resourceId}${name ? ` (${name})` : ''}`,

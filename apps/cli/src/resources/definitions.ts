@@ -1,6 +1,15 @@
 import { InvalidArgumentError } from 'commander';
 import { customerFields, keyFields } from '#libs/consumers';
-import { EVENT_TYPES, formatCount, issuerFields, type Rule, ruleFields, spellRate, upstreamFields } from '#libs/policy';
+import {
+  EVENT_TYPES,
+  formatCount,
+  issuerFields,
+  type Rule,
+  ruleFields,
+  spellRate,
+  upstreamFields,
+  WEBHOOK_FORMATS,
+} from '#libs/policy';
 import { CommandError } from '../terminal/failure.js';
 import { amount, deadline, moment, repeated } from '../terminal/option-values.js';
 import type { Fields } from '../terminal/table.js';
@@ -209,6 +218,7 @@ export const WEBHOOKS: Resource = {
   flags: [
     flag('url', '--target <url>', "the receiver's URL"),
     optional('events', '--event <type>', `${EVENT_TYPES.join(', ')}; may be repeated (default: all)`, repeated),
+    optional('format', '--format <name>', `${WEBHOOK_FORMATS.join(', ')} (default: standard)`),
     flag('enabled', '--enabled', 'send it events (the default)'),
   ],
   examples: [

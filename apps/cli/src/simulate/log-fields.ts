@@ -7,10 +7,10 @@ const NAMES = {
   user: 'caller subject consumer.username consumer.id consumer consumer_id client_id client user user_id username remote_user',
   customer: 'customerId customer',
   address:
-    'address ip client_ip request.client_ip remote_addr remote_address remote_ip request.remote_ip ClientHost source_ip ip_address client_address',
+    'address ip client_ip request.client_ip remote_addr remote_address remote_ip request.remote_ip ClientHost source_ip ip_address client_address downstream_remote_address ClientAddr',
   forwardedFor: 'http_x_forwarded_for x_forwarded_for request.headers.x-forwarded-for',
   method: 'method request_method http_method request.method verb',
-  path: 'request_uri path uri request.uri RequestPath url request.url endpoint',
+  path: 'request_uri path uri request.uri RequestPath url request.url endpoint resourcePath',
   request: 'request request_line',
   status: 'status status_code response.status response_code DownstreamStatus',
   durationMs: 'durationMs latency_ms response_time_ms latencies.request responseLatency',

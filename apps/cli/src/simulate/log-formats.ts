@@ -9,9 +9,9 @@ const MAX_LINE_LENGTH = 2 ** 20;
 const SAMPLE_LENGTH = 65_536;
 const MAX_LINES_ABOVE_HEADER = 50;
 const QUOTED = String.raw`"((?:[^"\\]|\\.)*)"`;
-/** The common and combined formats, perhaps after a virtual host. Of what follows, only nginx's X-Forwarded-For is read. */
+/** The common and combined formats, perhaps after a virtual host. Of a list of hops, the first is the client. Of what follows, only nginx's X-Forwarded-For is read. */
 const COMBINED = new RegExp(
-  String.raw`^(?:\S+ )??(\S+) \S+ (\S+) \[([^\]]{20,40})\] ${QUOTED} (\d{3}|-) \S+(?: ${QUOTED} ${QUOTED}(?: "([\da-fA-F.:, ]+)")?)?`,
+  String.raw`^(?:\S*[^\s,] )??([^\s,]+)(?:, ?[^\s,]+){0,30} \S+ (\S+) \[([^\]]{20,40})\] ${QUOTED} (\d{3}|-) \S+(?: ${QUOTED} ${QUOTED}(?: "([\da-fA-F.:, ]+)")?)?`,
 );
 
 /** Takes each line's fields, or else why it has none. */

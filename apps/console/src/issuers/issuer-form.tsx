@@ -1,6 +1,6 @@
 import { SimpleGrid, TextInput } from '@mantine/core';
 import { Pencil, Plus } from 'lucide-react';
-import { DEFAULT_SUBJECT_CLAIM, issuerFields, withDefaults } from '#libs/policy';
+import { DEFAULT_AUDIENCE_CLAIM, DEFAULT_SUBJECT_CLAIM, issuerFields, withDefaults } from '#libs/policy';
 import { api } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { createOrSave, IdInput } from '../forms/create-or-save.js';
@@ -50,10 +50,15 @@ function IssuerForm({ stored }: { stored?: Schemas['Issuer'] }) {
       />
       <MoreFields
         label="Keys and claims"
-        inUse={Boolean(jwksUrl || planClaim || customerClaim) || subjectClaim !== DEFAULT_SUBJECT_CLAIM}
+        inUse={
+          Boolean(jwksUrl || planClaim || customerClaim) ||
+          subjectClaim !== DEFAULT_SUBJECT_CLAIM ||
+          form.values.audienceClaim !== DEFAULT_AUDIENCE_CLAIM
+        }
       >
         <TextInput label="URL of its keys" placeholder="Found by OpenID discovery" {...form.getInputProps('jwksUrl')} />
-        <SimpleGrid cols={{ base: 1, xs: 3 }}>
+        <SimpleGrid cols={{ base: 1, xs: 2 }}>
+          <TextInput label="Audience claim" {...form.getInputProps('audienceClaim')} />
           <TextInput label="Subject claim" {...form.getInputProps('subjectClaim')} />
           <TextInput label="Plan claim" placeholder="None" {...form.getInputProps('planClaim')} />
           <TextInput label="Customer claim" placeholder="None" {...form.getInputProps('customerClaim')} />

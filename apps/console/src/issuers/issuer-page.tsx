@@ -26,6 +26,7 @@ function IssuerDetails({ issuer }: { issuer: Schemas['Issuer'] }) {
     Keys: mono(issuer.jwksUrl) ?? 'Found by OpenID discovery',
     Plan: <ResourceLink to="plans" id={issuer.rateLimitId} none="None" />,
     'Subject claim': mono(issuer.subjectClaim),
+    'Audience claim': mono(issuer.audienceClaim),
     'Plan claim': mono(issuer.planClaim) ?? 'None',
     'Customer claim': mono(issuer.customerClaim) ?? 'None',
     Changed: <Time value={issuer.lastUpdated} />,

@@ -1,6 +1,6 @@
-import { Checkbox, Stack, Switch, TextInput } from '@mantine/core';
+import { Checkbox, NativeSelect, Stack, Switch, TextInput } from '@mantine/core';
 import { Pencil, Plus } from 'lucide-react';
-import { EVENT_TYPES, type EventType, patchBetween } from '#libs/policy';
+import { EVENT_TYPES, type EventType, patchBetween, type WebhookFormat } from '#libs/policy';
 import { api, bodyOf } from '../api/client.js';
 import type { Schemas } from '../api/types.js';
 import { DialogForm } from '../forms/dialog-form.js';
@@ -20,6 +20,14 @@ const EVENT_TEXTS: Record<EventType, string> = {
   'override.expiring': 'A temporary raise ends within three days.',
 };
 
+const FORMAT_LABELS: Record<WebhookFormat, string> = {
+  standard: 'The whole event, for your own receiver',
+  slack: 'Slack or Mattermost',
+  discord: 'Discord',
+  teams: 'Microsoft Teams',
+  'google-chat': 'Google Chat',
+};
+
 /** Null also takes the events of later releases. */
 const withAllAsNull = <Body extends { events?: EventType[] }>(body: Body) =>
   body.events?.length === EVENT_TYPES.length ? { ...body, events: null } : body;
@@ -31,9 +39,9 @@ const FIELDS: Part<Schemas['Webhook']> = {
 
 function WebhookForm({ webhook }: { webhook?: Schemas['Webhook'] }) {
   const { open } = useDialog();
-  const { webhookId = '', url = '', events = [...EVENT_TYPES], enabled = true } = webhook ?? {};
+  const { webhookId = '', url = '', events = [...EVENT_TYPES], format = 'standard', enabled = true } = webhook ?? {};
   const form = useEditor({
-    initialValues: { webhookId, url, events, enabled },
+    initialValues: { webhookId, url, events, format, enabled },
     toBody: (values) => ({ ...values, webhookId: values.webhookId.trim(), url: values.url.trim() }),
     edits: webhook && { type: 'webhook', id: webhookId, opened: webhook, part: FIELDS },
     async create(body) {
@@ -65,6 +73,11 @@ function WebhookForm({ webhook }: { webhook?: Schemas['Webhook'] }) {
         description="Your own receiver, or a chat tool's incoming webhook."
         required
         {...form.getInputProps('url')}
+      />
+      <NativeSelect
+        label="Format"
+        data={Object.entries(FORMAT_LABELS).map(([value, label]) => ({ value, label }))}
+        {...form.getInputProps('format')}
       />
       <Checkbox.Group label="Events" {...form.getInputProps('events')}>
         <Stack gap="xs" mt={6}>

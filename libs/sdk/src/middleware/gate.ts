@@ -59,6 +59,17 @@ const UNAVAILABLE = ownRefusal(503, 'The gateway cannot check this request now. 
 export const bareAddress = (address: string | undefined) =>
   address && /[%[]|^[\d.]+:/.test(address) ? address.replace(/^\[|\].*|%.*|(?<=^[\d.]+):\d+$/g, '') : address;
 
+/** Applications often number their users, and have null for what a visitor lacks. */
+const withTextIds = (details: CallDetails | undefined): CallDetails => ({
+  ...details,
+  customerId: details?.customerId?.toString(),
+  subject: details?.subject?.toString(),
+  rateLimitId: details?.rateLimitId?.toString(),
+});
+
+/** How long a handler may still report once its client has left in mid-stream. A model gives its usage last. */
+export const LAST_REPORT_MS = 5000;
+
 /** What every middleware does, whatever its framework. */
 export class Gate<Request> {
   /** How many checks and settlements have failed. */
@@ -89,7 +100,7 @@ export class Gate<Request> {
     if (!describe) return this.ask(Object.assign(facts, ofRoute), done);
     Promise.resolve(request)
       .then(describe)
-      .then((details) => this.ask({ ...facts, ...details, ...ofRoute }, done))
+      .then((details) => this.ask({ ...facts, ...withTextIds(details), ...ofRoute }, done))
       .catch(failed);
   }
 
@@ -154,7 +165,7 @@ export class Gate<Request> {
       report: (figures) => {
         if (hasEnded) this.note(new Error('Units were reported after the answer had ended, so the estimate stands.'));
         else if (result && ticket === undefined) this.note(new Error(NO_METER));
-        units = { ...units, ...figures };
+        for (const unit in figures) units = { ...units, [unit]: figures[unit] ?? units?.[unit] } as Units;
       },
     };
     const end = (status?: number) => {

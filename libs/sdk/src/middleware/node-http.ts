@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { CallDetails, Check } from '../checks/types.js';
-import { type Admission, bareAddress, type Gate, type Refusal, type Verdict } from './gate.js';
+import { type Admission, bareAddress, type Gate, LAST_REPORT_MS, type Refusal, type Verdict } from './gate.js';
 import type { WeirCall } from './weir-call.js';
 
 /** What Express's and Fastify's requests have in common. `ip` follows the framework's own setting for proxies. */
@@ -30,7 +30,9 @@ export function factsOf({ method, originalUrl, url, headers, ip }: FrameworkRequ
 
 /** A client that hangs up does not stop its handler, so the call ends only when the handler has answered and reported. */
 function endWithHandler(response: ServerResponse, end: (status?: number) => void): void {
-  const timer = setTimeout(end, HANDLER_PATIENCE_MS).unref();
+  const timer = response.headersSent
+    ? setTimeout(end, LAST_REPORT_MS, response.statusCode)
+    : setTimeout(end, HANDLER_PATIENCE_MS).unref();
   const original = response.end.bind(response) as (...parts: unknown[]) => ServerResponse;
   response.end = (...parts: unknown[]) => {
     clearTimeout(timer);
@@ -49,7 +51,7 @@ export function letIn(request: FrameworkRequest, response: ServerResponse, { cal
   if (!end) return true;
   response.once('close', () => {
     // The handler's own listeners come after this one, and may still report.
-    if (response.headersSent) queueMicrotask(() => end(response.statusCode));
+    if (response.writableEnded) queueMicrotask(() => end(response.statusCode));
     else endWithHandler(response, end);
   });
   return true;

@@ -1,3 +1,5 @@
+import { LAST_REPORT_MS } from './gate.js';
+
 const MAX_BODY_BYTES = 2 ** 20;
 
 /** The ways in which a handler may read a request's body, which stays unread for it. Undefined if it is too large. */
@@ -17,7 +19,7 @@ export async function readingsOf(request: Request): Promise<unknown[] | undefine
   return [text, Object.fromEntries(fields)];
 }
 
-/** The same bytes. `ended` is called once they have all been taken, or the client has left, or their source has failed. */
+/** The same bytes. `ended` is called once they have all been taken, or their source has failed, or soon after the client has left. */
 export function watched(body: ReadableStream<Uint8Array>, ended: () => void): ReadableStream<Uint8Array> {
   const reader = body.getReader();
   return new ReadableStream({
@@ -30,6 +32,9 @@ export function watched(body: ReadableStream<Uint8Array>, ended: () => void): Re
       ended();
       onward.close();
     },
-    cancel: (reason) => reader.cancel(reason).finally(ended),
+    cancel: (reason) => {
+      setTimeout(ended, LAST_REPORT_MS);
+      return reader.cancel(reason);
+    },
   });
 }

@@ -7,5 +7,5 @@ export interface WeirCall extends Caller {
   /** False if Weir could not be reached, and `whenUnreachable` is `admit`. Nobody has then looked at the key. */
   checked: boolean;
   /** What the call has really used, such as `{ tokens: 812 }`. A later figure for a unit replaces an earlier one. */
-  report(units: Units): void;
+  report(units: Partial<Units>): void;
 }

@@ -10,6 +10,7 @@ import type { Delivery, Webhook } from '../../platform/database/generated/client
 import { SETTINGS } from '../../platform/tokens.js';
 import { sqlTime } from '../../reports/spans.js';
 import { attempt, ATTEMPT_TIMEOUT_MS, nextAttemptAt, type Outcome } from './attempt.js';
+import { inFormat } from './formats.js';
 
 const LOOK_EVERY_MS = 1000;
 const AT_ONCE_PER_WEBHOOK = 8;
@@ -18,7 +19,7 @@ const LEASE_MS = ATTEMPT_TIMEOUT_MS + 10_000;
 const GONE = 410;
 
 type Target = Pick<Webhook, 'tenantId' | 'webhookId'>;
-type Claimed = Pick<Delivery, 'deliveryId' | 'body' | 'attempts'> & Pick<Webhook, 'url' | 'secret'>;
+type Claimed = Pick<Delivery, 'deliveryId' | 'body' | 'attempts'> & Pick<Webhook, 'url' | 'secret' | 'format'>;
 
 /** Sends what is due. Each webhook is served apart, so a slow one holds up only itself. Every admin process runs one. */
 @Injectable()
@@ -85,13 +86,17 @@ export class Dispatcher implements OnModuleDestroy {
         ORDER BY "nextAttemptAt" LIMIT ${AT_ONCE_PER_WEBHOOK} FOR UPDATE SKIP LOCKED)
       UPDATE "Delivery" SET "nextAttemptAt" = ${sqlTime(now + LEASE_MS)} FROM due, "Webhook" AS hook
       WHERE "Delivery"."deliveryId" = due."deliveryId" AND hook."tenantId" = ${tenantId} AND hook."webhookId" = ${webhookId} AND hook.enabled
-      RETURNING due."deliveryId", body, attempts, url, secret`;
+      RETURNING due."deliveryId", body, attempts, url, secret, format`;
   }
 
   private async send(target: Target, claimed: Claimed): Promise<void> {
     const { url, deliveryId } = claimed;
     const secret = this.sealer.open(claimed.secret, webhookOwner(target.tenantId, target.webhookId));
-    const outcome = await attempt({ url, secret }, claimed, this.agent);
+    const outcome = await attempt(
+      { url, secret },
+      { deliveryId, body: inFormat(claimed.body, claimed.format) },
+      this.agent,
+    );
     const { status, error, retryAfter } = outcome;
     const attempts = claimed.attempts + 1;
     const next = error && status !== GONE ? nextAttemptAt(attempts, retryAfter) : null;

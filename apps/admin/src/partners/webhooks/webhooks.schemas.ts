@@ -1,5 +1,12 @@
 import { z } from 'zod';
-import { choiceSchema, EVENT_TYPES, type EventType, webhookFields } from '#libs/policy';
+import {
+  choiceSchema,
+  EVENT_TYPES,
+  type EventType,
+  WEBHOOK_FORMATS,
+  webhookFields,
+  type WebhookFormat,
+} from '#libs/policy';
 import type { Delivery, Webhook } from '../../platform/database/generated/client.js';
 import { nextCursorSchema, optionalParameter, pageFields } from '../../platform/http/paging.js';
 import { showTimestamps, timeSchema, timestampFields } from '../../platform/http/resource-fields.js';
@@ -21,6 +28,7 @@ export const webhookSchema = z
     webhookId,
     url: z.string(),
     events: z.array(z.enum(EVENT_TYPES)),
+    format: z.enum(WEBHOOK_FORMATS),
     enabled: z.boolean(),
     disabledReason: z.string().nullable().meta({ description: 'Set when it was Weir that disabled it.' }),
     failing: z
@@ -72,7 +80,8 @@ type ShownDelivery = z.output<typeof deliverySchema>;
 export function showWebhook(webhook: Webhook): z.output<typeof webhookSchema> {
   const { webhookId, url, enabled, disabledReason } = webhook;
   const events = webhook.events.length > 0 ? (webhook.events as EventType[]) : [...EVENT_TYPES];
-  return { webhookId, url, events, enabled, disabledReason, ...showTimestamps(webhook) };
+  const format = (webhook.format ?? 'standard') as WebhookFormat;
+  return { webhookId, url, events, format, enabled, disabledReason, ...showTimestamps(webhook) };
 }
 
 export function showDelivery(delivery: Delivery): ShownDelivery {

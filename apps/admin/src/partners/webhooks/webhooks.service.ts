@@ -28,8 +28,9 @@ const WEBHOOKS: Table<Webhook> & Listing<Webhook> = {
 
 async function save(write: Write, wanted: Columns<Webhook>, stored?: Webhook) {
   const { url, webhookId } = wanted;
+  const format = wanted.format === 'standard' ? null : wanted.format;
   if (url !== stored?.url) await checkHosts(write, [{ name: `The url of "${webhookId}"`, url }]);
-  return showWebhook((await saveRows(write, WEBHOOKS, stored ? [stored] : [], [wanted]))[0]!);
+  return showWebhook((await saveRows(write, WEBHOOKS, stored ? [stored] : [], [{ ...wanted, format }]))[0]!);
 }
 
 @Injectable()
@@ -59,7 +60,7 @@ export class WebhooksService {
     return webhook;
   }
 
-  create(tenantId: string, actor: Actor, { webhookId, url, events, enabled = true }: CreateWebhook) {
+  create(tenantId: string, actor: Actor, { webhookId, url, events, format = null, enabled = true }: CreateWebhook) {
     return this.writes.run(tenantId, actor, async (write) => {
       const others = await write.db.webhook.findMany({ where: { tenantId }, select: { webhookId: true } });
       if (others.some((other) => other.webhookId === webhookId)) throw idTaken('webhook', webhookId);
@@ -67,7 +68,15 @@ export class WebhooksService {
         throw new BadRequestException(`A tenant may have at most ${MAX_WEBHOOKS} webhooks.`);
       const secret = SECRET_PREFIX + randomBytes(SECRET_BYTES).toString('base64');
       const sealed = this.sealer.seal(secret, webhookOwner(tenantId, webhookId));
-      const wanted = { webhookId, url, events: [...new Set(events)], enabled, disabledReason: null, secret: sealed };
+      const wanted = {
+        webhookId,
+        url,
+        events: [...new Set(events)],
+        format,
+        enabled,
+        disabledReason: null,
+        secret: sealed,
+      };
       return { ...(await save(write, wanted)), secret };
     });
   }
@@ -75,11 +84,11 @@ export class WebhooksService {
   update(tenantId: string, actor: Actor, webhookId: string, patch: UpdateWebhook) {
     return this.writes.runOn(tenantId, actor, ['webhook', webhookId], async (write) => {
       const stored = await this.read(tenantId, webhookId, write.db);
-      const { url = stored.url, events = stored.events, enabled = stored.enabled } = patch;
+      const { url = stored.url, events = stored.events, format = stored.format, enabled = stored.enabled } = patch;
       const disabledReason = enabled ? null : stored.disabledReason;
       return save(
         write,
-        { webhookId, url, events: [...new Set(events)], enabled, disabledReason, secret: stored.secret },
+        { webhookId, url, events: [...new Set(events)], format, enabled, disabledReason, secret: stored.secret },
         stored,
       );
     });

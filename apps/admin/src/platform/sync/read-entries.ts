@@ -16,14 +16,14 @@ import type { Queries } from '../database/database.js';
 import { Prisma } from '../database/generated/client.js';
 import { SNAPSHOTS_OF_CUSTOMER } from './wallet-snapshots.js';
 
-/** A page goes to Redis in one call, and tenants and plans can be megabytes each. */
+/** A page goes to Redis in one command, with two arguments for each entry, and ElastiCache Serverless takes 3,999. Tenants and plans can be megabytes each. */
 const PAGE_SIZES: Record<EntryKind, number> = {
   tenant: 5,
   plan: 20,
-  customer: 2000,
-  key: 2000,
-  host: 2000,
-  checker: 2000,
+  customer: 1500,
+  key: 1500,
+  host: 1500,
+  checker: 1500,
 };
 
 /** Where one kind of entry lives in Postgres. */
@@ -51,6 +51,7 @@ const issuers = `(SELECT json_agg(${object<IssuerEntry>({
   issuerId: '"issuerId"',
   issuer: 'issuer',
   audience: 'audience',
+  audienceClaim: '"audienceClaim"',
   jwksUrl: '"jwksUrl"',
   rateLimitId: '"rateLimitId"',
   subjectClaim: '"subjectClaim"',

@@ -28,6 +28,7 @@ export const updateIssuerSchema = z
 export const issuerSchema = z
   .object({
     ...z.object(issuerShape).required().shape,
+    audienceClaim: z.string(),
     subjectClaim: z.string(),
     ...timestampFields,
     ...warningFields,

@@ -1,25 +1,30 @@
 import { decodeJwt, type JWTPayload } from 'jose';
-import { DEFAULT_SUBJECT_CLAIM, idSchema, MAX_SUBJECT_LENGTH } from '#libs/policy';
+import { DEFAULT_AUDIENCE_CLAIM, DEFAULT_SUBJECT_CLAIM, idSchema, MAX_SUBJECT_LENGTH } from '#libs/policy';
 import type { Tenant, TrustedIssuer } from '../tenant.js';
 import { TokenRefusal } from './token-refusal.js';
 
 /** What Weir keeps of a verified token. */
 export interface Claims {
   subject: string;
-  /** Null for a value that can be no plan's id. */
-  rateLimitId: string | null | undefined;
+  /** What the claim holds that could be a plan's id, in its order. Undefined if the token has no such claim. */
+  planIds: string[] | undefined;
   customerId: string | undefined;
   /** Epoch milliseconds. */
   expiresAt: number;
 }
 
+const MAX_PLANS_CLAIMED = 50;
+
+const isForAudience = (payload: JWTPayload, { audience, audienceClaim }: TrustedIssuer) =>
+  [claimOf(payload, audienceClaim ?? DEFAULT_AUDIENCE_CLAIM)].flat().includes(audience);
+
 /** The issuer that a secret claims to be from, if it is a JWT. Nothing is verified yet. */
 export function claimedIssuer({ issuers }: Tenant, secret: string): TrustedIssuer | undefined {
   if (!issuers || !secret.includes('.')) return undefined;
   try {
-    const { iss, aud } = decodeJwt(secret);
-    const named = issuers.filter(({ issuer }) => issuer === iss);
-    return named.find(({ audience }) => [aud].flat().includes(audience)) ?? named[0];
+    const payload = decodeJwt(secret);
+    const named = issuers.filter(({ issuer }) => issuer === payload.iss);
+    return named.find((issuer) => isForAudience(payload, issuer)) ?? named[0];
   } catch {
     return undefined;
   }
@@ -28,15 +33,27 @@ export function claimedIssuer({ issuers }: Tenant, secret: string): TrustedIssue
 const own = (parent: unknown, name: string): unknown =>
   typeof parent === 'object' && parent !== null && Object.hasOwn(parent, name) ? Reflect.get(parent, name) : undefined;
 
-/** Claims are often named by URLs, so a dot leads into an object only if no claim has the whole name. */
+/** Claims are often named by URLs, so a name may itself hold dots. The longest name that is there counts. */
+function valueAt(parent: unknown, path: string): unknown {
+  for (let end = path.length; end > 0; end = path.lastIndexOf('.', end - 1)) {
+    const found = own(parent, path.slice(0, end));
+    const value = end === path.length || found === undefined ? found : valueAt(found, path.slice(end + 1));
+    if (value !== undefined && value !== null) return value;
+  }
+  return undefined;
+}
+
 export function claimOf(payload: JWTPayload, name: string | null | undefined): unknown {
-  const value = name ? (own(payload, name) ?? name.split('.').reduce<unknown>(own, payload)) : undefined;
-  return Number.isSafeInteger(value) ? String(value) : (value ?? undefined);
+  const value = name ? valueAt(payload, name) : undefined;
+  return Number.isSafeInteger(value) ? String(value) : value;
 }
 
 const asId = (value: unknown) => (value === undefined ? undefined : (idSchema.safeParse(value).data ?? null));
 
-export function readClaims(payload: JWTPayload, { subjectClaim, planClaim, customerClaim }: TrustedIssuer): Claims {
+export function readClaims(payload: JWTPayload, issuer: TrustedIssuer): Claims {
+  const { audienceClaim, subjectClaim, planClaim, customerClaim } = issuer;
+  if (!isForAudience(payload, issuer))
+    throw TokenRefusal.invalid(`has no valid "${audienceClaim ?? DEFAULT_AUDIENCE_CLAIM}" claim`);
   const subject = claimOf(payload, subjectClaim ?? DEFAULT_SUBJECT_CLAIM);
   if (
     typeof subject !== 'string' ||
@@ -48,5 +65,13 @@ export function readClaims(payload: JWTPayload, { subjectClaim, planClaim, custo
   }
   const customerId = asId(claimOf(payload, customerClaim));
   if (customerId === null) throw TokenRefusal.invalid('names a customer that is not known');
-  return { subject, rateLimitId: asId(claimOf(payload, planClaim)), customerId, expiresAt: payload.exp! * 1000 };
+  const plans = claimOf(payload, planClaim);
+  const planIds =
+    plans === undefined
+      ? undefined
+      : [plans]
+          .flat()
+          .slice(0, MAX_PLANS_CLAIMED)
+          .flatMap((id) => asId(id) ?? []);
+  return { subject, planIds, customerId, expiresAt: payload.exp! * 1000 };
 }

@@ -22,9 +22,11 @@ interface Remembered {
   caller: Caller | undefined;
   /** What the caller was made from. Its terms watch the rest. */
   tenant: Cached<unknown> | undefined;
-  claimedPlan: Cached<unknown> | undefined;
+  /** Up to the first that exists. */
+  claimedPlans: Cached<unknown>[];
 }
 
+const isStale = ({ stale }: Cached<unknown>) => stale;
 const nameOf = ({ tenantId }: Tenant, token: string) => hashSecret(token) + tenantId;
 
 /** Turns JWTs into callers. A token is verified once, and then costs a hash and a look-up, as a key does. */
@@ -43,7 +45,8 @@ export class TokenCallers {
   /** The quick way, for a token in use. Otherwise ask `find`. */
   cached(tenant: Tenant, token: string, now: number): Caller | undefined {
     const known = this.remembered.get(nameOf(tenant, token));
-    if (!known?.caller || now >= known.until || known.tenant!.stale || known.claimedPlan?.stale) return undefined;
+    if (!known?.caller || now >= known.until || known.tenant!.stale || known.claimedPlans.some(isStale))
+      return undefined;
     return this.directory.isCurrent(known.caller, now) ? known.caller : undefined;
   }
 
@@ -54,15 +57,15 @@ export class TokenCallers {
       const issuer = entry.value && claimedIssuer(entry.value, token);
       if (!issuer) return null;
       const known = await this.verified(entry.value, issuer, token);
-      const { caller, claimedPlan } = await this.callerFor(tenantId, issuer, known.claims);
-      if (!(await this.directory.complete(caller)) || entry.stale || claimedPlan?.stale) continue;
-      if (claimedPlan?.value === null || known.claims.rateLimitId === null) {
+      const { caller, claimedPlans } = await this.callerFor(tenantId, issuer, known.claims);
+      if (!(await this.directory.complete(caller)) || entry.stale || claimedPlans.some(isStale)) continue;
+      if (known.claims.planIds && !claimedPlans.at(-1)?.value) {
         this.fallbacks.note(
           'unknown-plan',
-          `${tenantId}/${issuer.issuerId}: ${known.claims.rateLimitId ?? 'a value that is no id'}`,
+          `${tenantId}/${issuer.issuerId}: ${known.claims.planIds[0] ?? 'a value that is no id'}`,
         );
       }
-      Object.assign(known, { caller, tenant: entry, claimedPlan });
+      Object.assign(known, { caller, tenant: entry, claimedPlans });
       return caller;
     }
     throw UNVERIFIED;
@@ -97,18 +100,20 @@ export class TokenCallers {
     const now = this.limiter.now();
     if (now >= claims.expiresAt) throw TokenRefusal.expired();
     const until = Math.min(claims.expiresAt, now + 2 * REFRESH_MS);
-    const known = { claims, trust: issuer.trust, until, caller: undefined, tenant: undefined, claimedPlan: undefined };
+    const known = { claims, trust: issuer.trust, until, caller: undefined, tenant: undefined, claimedPlans: [] };
     this.remembered.set(nameOf(tenant, token), known);
     return known;
   }
 
-  private async callerFor(tenantId: string, issuer: TrustedIssuer, { subject, rateLimitId, customerId }: Claims) {
+  private async callerFor(tenantId: string, issuer: TrustedIssuer, { subject, planIds = [], customerId }: Claims) {
     if (customerId && !(await this.directory.find(entryName.customer(tenantId, customerId))).value) {
       throw TokenRefusal.invalid('names a customer that is not known');
     }
-    const claimedPlan = rateLimitId
-      ? await this.directory.cache.load(entryName.plan(tenantId, rateLimitId))
-      : undefined;
+    const claimedPlans: Cached<unknown>[] = [];
+    for (const planId of planIds) {
+      claimedPlans.push(await this.directory.cache.load(entryName.plan(tenantId, planId)));
+      if (claimedPlans.at(-1)!.value) break;
+    }
     const { issuerId, trust, generations, editedAt } = issuer;
     const id = subjectId(issuer, subject);
     const key = {
@@ -116,11 +121,11 @@ export class TokenCallers {
       consumerApiKeyId: id,
       enabled: true,
       customerId,
-      rateLimitId: claimedPlan?.value ? rateLimitId : issuer.rateLimitId,
+      rateLimitId: claimedPlans.at(-1)?.value ? planIds[claimedPlans.length - 1] : issuer.rateLimitId,
       generation: generations[id],
       editedAt,
       anchor: issuer.createdAt,
     };
-    return { caller: new Caller(key, { issuerId, subject, trust }), claimedPlan };
+    return { caller: new Caller(key, { issuerId, subject, trust }), claimedPlans };
   }
 }

@@ -55,7 +55,7 @@ function refusalFor(error: unknown): TokenRefusal {
   return TokenRefusal.invalid(`has no valid "${error.claim}" claim`);
 }
 
-/** Checks a JWT's signature, issuer, audience and times. */
+/** Checks a JWT's signature, issuer and times. `readClaims` checks its audience. */
 @Injectable()
 export class Verifier {
   private readonly dispatcher: Agent;
@@ -85,7 +85,6 @@ export class Verifier {
     const options = {
       algorithms: ALGORITHMS,
       issuer: issuer.issuer,
-      audience: issuer.audience,
       requiredClaims: ['exp'],
       clockTolerance: CLOCK_TOLERANCE_SECONDS,
       currentDate: new Date(this.limiter.now()),

@@ -18,6 +18,9 @@ import { describeOpsPort } from './openapi.js';
 
 const ROUTES = `GET /health/live, GET /health/ready, GET /metrics, GET /openapi.json, POST /v1/check, POST /v1/checks, POST /v1/settle and ${FORWARD_AUTH_PATH}`;
 
+const announcesBody = ({ headers }: IncomingMessage) =>
+  Number(headers['content-length']) > 0 || 'transfer-encoding' in headers;
+
 /** The gateway's private port: health, metrics and checks. */
 @Injectable()
 export class OpsServer {
@@ -51,6 +54,8 @@ export class OpsServer {
     const path = pathOf(request.url!);
     if (path === FORWARD_AUTH_PATH || path.startsWith(`${FORWARD_AUTH_PATH}/`)) {
       const reply = await this.asChecker(request, ({ tenant }) => this.forwardAuth.answer(request, response, tenant));
+      // A proxy may pass on the length of a body that it keeps. Its next call here would be taken for that body.
+      if (!request.complete && announcesBody(request)) reply.headers.push('Connection', 'close');
       return inForbiddenMode(request, reply);
     }
     switch (`${request.method === 'HEAD' ? 'GET' : request.method} ${path}`) {

@@ -62,9 +62,7 @@ export const APPS = {
   },
 
   hono(options, handle) {
-    const app = new Hono().use(
-      forFetch({ ...options, address: (context) => context.env.incoming.socket.remoteAddress }),
-    );
+    const app = new Hono().use(forFetch(options));
     app.all('*', async (context) => {
       const { status, body } = await handle(context.get('weir'), context.env.incoming.url);
       return context.json(body, status);

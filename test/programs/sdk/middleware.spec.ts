@@ -2,6 +2,7 @@
 import { beforeAll, describe, expect, test } from '@jest/globals';
 import { callGateway, countStatuses, createTenant, startBackend, startRelay, startStack, until } from '#test/support';
 import { WeirChecks } from '#libs/sdk';
+import { weir as forExpress } from '../../../libs/sdk/src/express.js';
 import { APPS } from './apps.js';
 
 const DAILY = { period: 'day', align: 'first-call' };
@@ -27,7 +28,7 @@ async function handle(weir, target) {
   const query = new URL(target, 'http://app').searchParams;
   if (query.has('hold')) await new Promise((release) => held.push(release));
   const tokens = query.has('tokens') ? Number(query.get('tokens')) : undefined;
-  if (tokens) weir.report?.({ tokens });
+  for (const figure of tokens ? [1, tokens, undefined] : []) weir.report?.({ tokens: figure });
   return { status: Number(query.get('status') ?? 200), body: { tokens, key: weir.consumerApiKeyId || null } };
 }
 
@@ -155,6 +156,25 @@ describe.each(['the proxy', ...Object.keys(APPS)])('%s', (kind) => {
     const { headers } = await app.call(await app.keyWithPlan({ limit: 5, ...DAILY }), '/dear');
     expect(headers['x-ratelimit-remaining']).toBe('1');
   });
+});
+
+test('a client that leaves in mid-stream is charged what the handler reports before it ends', async () => {
+  const { token, keyWithPlan, remaining } = await setUp('the proxy');
+  const limited = forExpress({ url: stack.gateway.opsUrl, token, timeoutMs: 20_000 });
+  const app = await startBackend((request, response) =>
+    limited(request, response, () => {
+      response.write('all the text');
+      response.on('close', () =>
+        setImmediate(() => {
+          request.weir.report({ tokens: 900 });
+          response.end();
+        }),
+      );
+    }),
+  );
+  const key = await keyWithPlan({ limit: 1000, unit: 'tokens', ...DAILY });
+  await (await fetch(`${app.url}/work`, { headers: { authorization: `Bearer ${key.secret}` } })).body.cancel();
+  await until(async () => (await remaining(key)) === 100);
 });
 
 test('an address that a client claims counts only if the framework trusts it', async () => {

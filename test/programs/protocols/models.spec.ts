@@ -118,7 +118,7 @@ describe.each(Object.keys(CLIENTS))("%s's own client", (protocol) => {
     await plain('out=4000');
     await expect(plain('again')).rejects.toMatchObject({
       status: 429,
-      message: expect.stringMatching(/reserves 0.04\d+ USD.* and 0.00\d+ USD is left/),
+      message: expect.stringMatching(/reserves 0.04\d+ USD.* what is left is 0.00\d+ USD/),
     });
     await expect(plain('hi', 'other')).rejects.toMatchObject({
       status: 403,

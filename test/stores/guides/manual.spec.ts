@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { beforeAll, expect, test } from '@jest/globals';
-import { callGateway, openGuide, projectRoot, startBackend, startStack, until } from '#test/support';
+import { openGuide, projectRoot, startStack } from '#test/support';
 
 let stack;
 beforeAll(async () => void (stack = await startStack()));

@@ -6,7 +6,7 @@ import { pathOf } from '../resources/resource.js';
 import { CommandError, ExitCode } from '../terminal/failure.js';
 import { wholeNumber } from '../terminal/option-values.js';
 import { note, print, printJson } from '../terminal/output.js';
-import { type Columns, type Fields, printTable } from '../terminal/table.js';
+import { type Columns, printTable } from '../terminal/table.js';
 
 const PATIENCE_MS = 30_000;
 const LOOK_EVERY_MS = 250;
@@ -35,8 +35,7 @@ async function sendAndWait(
   }
   if (json) printJson(delivery);
   const later = delivery.state === 'pending' ? ' It will be tried again.' : '';
-  if (delivery.lastError)
-    throw new CommandError(`Not delivered. ${delivery.lastError as string}${later}`, ExitCode.failed);
+  if (delivery.lastError) throw new CommandError(`Not delivered. ${delivery.lastError}${later}`, ExitCode.failed);
   if (!json) print(`Delivered. It answered ${delivery.lastStatus as number}.`);
 }
 

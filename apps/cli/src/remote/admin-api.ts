@@ -68,7 +68,7 @@ export class AdminApi {
 
   /** Follows the cursor until the list ends or has given `most` items. `pages` hold the list's other fields. */
   list<Id extends ListId>(id: Id, { path, query }: Typed, most = Infinity) {
-    const list = this.client.list(id, { path, query: { limit: Math.min(PAGE_SIZE, most), ...query } } as Request<Id>);
+    const list = this.client.list(id, { path, query: { limit: Math.min(PAGE_SIZE, most), ...query } });
     return withProgress('Listing', async (report) => {
       const [items, pages] = [[] as Item<Id>[], [] as Answer<Id>[]];
       for await (const page of list.pages()) {

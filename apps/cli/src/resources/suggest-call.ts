@@ -1,4 +1,4 @@
-import { sampleCall, type TenantSettings, withDefaultSettings } from '#libs/policy';
+import { sampleCall, withDefaultSettings } from '#libs/policy';
 import type { AdminApi, RemoteOptions } from '../remote/admin-api.js';
 import { note } from '../terminal/output.js';
 import type { Fields } from '../terminal/table.js';
@@ -10,7 +10,7 @@ export async function suggestCall(api: AdminApi, { secret }: Fields, { json }: R
     const { tenantId, gatewayPort } = await api.json('Identity_read');
     const { settings, hosts } = await api.json('Tenants_read', { path: [tenantId] });
     const url = `http://${hosts[0] ?? new URL(api.connection.url).hostname}:${gatewayPort ?? 8080}`;
-    note(`Try it: ${sampleCall(url, withDefaultSettings(settings as TenantSettings).keySources, secret as string)}`);
+    note(`Try it: ${sampleCall(url, withDefaultSettings(settings).keySources, secret as string)}`);
   } catch (error) {
     note(`No sample call: ${(error as Error).message}`);
   }

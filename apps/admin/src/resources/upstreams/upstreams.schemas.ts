@@ -14,7 +14,7 @@ export function plainUpstreamFields(protocol: string | null | undefined): typeof
   return {
     ...plainFields,
     timeout: { ...plainFields.timeout, default: timeout },
-    undeclared: { ...plainFields.undeclared, default: undeclared } as typeof plainFields.undeclared,
+    undeclared: { ...plainFields.undeclared, default: undeclared },
   };
 }
 

@@ -15,12 +15,10 @@ export const ignoresCase = (source: string) => /^(?:operation$|param:|body:)/.te
 
 export const perSchema = z
   .array(
-    z
-      .string()
-      .regex(SOURCE, {
-        error:
-          'must be address, operation, header:<name>, query:<name>, param:<name>, claim:<name> or body:<dotted.path>',
-      }),
+    z.string().regex(SOURCE, {
+      error:
+        'must be address, operation, header:<name>, query:<name>, param:<name>, claim:<name> or body:<dotted.path>',
+    }),
     { error: 'must be a list, such as ["header:x-user-id"]' },
   )
   .min(1, { error: 'must list at least one source; leave it out for one counter' })

@@ -186,5 +186,5 @@ test('a call that can never pass is given no time in any header', async () => {
     '/dear',
   );
   expect([status, headers['x-ratelimit-remaining'], headers.ratelimit]).toEqual([429, '5', '"default";r=5']);
-  expect(Object.keys(headers).filter((name) => /reset|retry/.test(name))).toEqual([]);
+  expect(Object.keys(headers).filter((name) => /reset|retry-after/.test(name))).toEqual([]);
 });

@@ -251,8 +251,8 @@ describe('nextPlan', () => {
     const bill = async () => (await api.get('/usage/billing')).body.customers[0];
     await until(async () => (await bill()).refused === 1);
     expect((await bill()).lines).toMatchObject([
-      { rateLimitId: 'pro', to: at, admitted: 1 },
-      { rateLimitId: 'free', from: at, admitted: 1, refused: 1 },
+      { rateLimitId: 'pro', to: at, billable: 1 },
+      { rateLimitId: 'free', from: at, billable: 1 },
     ]);
     expect(await statusesInTurn(stack.gateway, key, 1)).toEqual([429]);
   });

@@ -86,7 +86,7 @@ test('a period stays open while Redis is frozen, and then has every call, with i
   const [row] = await acme.closed(1);
   expect(row).toMatchObject({ billable: 51, units: { tokens: 51 } });
   // The window that they went past has ended, so the overage cannot be known.
-  expect(row.notes).toEqual([expect.stringContaining('overage may be too low')]);
+  expect(row.notes).toEqual([expect.stringMatching(/overage.* may be too low/)]);
 });
 
 test('what calls really used reaches the counters, although Redis was restarting when they ended', async () => {

@@ -80,7 +80,7 @@ test('on a phone the portal shows the quota while reports hang, and later all of
   await Promise.all(held.splice(0).map((route) => route.continue()));
   await page.getByText('Show all 28 rows').click();
   expect(await page.locator('#usage td').getByText('busy').count()).toBe(28);
-  await page.getByText('403: the key may not call this endpoint').waitFor();
+  await page.getByText('403: the key may not use this endpoint').waitFor();
   await page.getByText('Allows 3 calls per day').waitFor();
   const rightmost = `Math.max(...[...document.querySelectorAll('td, meter')].map((cell) => cell.getBoundingClientRect().right))`;
   expect(await page.evaluate(rightmost)).toBeLessThanOrEqual(390);

@@ -147,6 +147,24 @@ consumers:
     expect(report).not.toMatch(/private-material|12345/);
   });
 
+  test('says what was counted on each node or together, what now needs a key, and what loses its slash', async () => {
+    const shared = {
+      name: 'rate-limiting-advanced',
+      config: { limit: [5], window_size: [60], namespace: 'one', strategy: 'redis' },
+    };
+    const services = [
+      service('a', { plugins: [shared] }),
+      service('b', { plugins: [shared] }),
+      service('c', { url: `${stack.backend.url}/c/`, plugins: [limit(5)] }),
+      service('d', { plugins: [{ name: 'bot-detection' }] }),
+    ];
+    const { report } = await moveIn('kong', { 'kong.json': { _format_version: '3.0', services } });
+    expect(report).toMatch(/shared its counter.*\n.*service a\n.*service b\n/);
+    expect(report).toMatch(/service c\*\*: Kong counted it on each node/);
+    expect(report).toMatch(/route c\*\*: A call to just its prefix/);
+    expect(report).toMatch(/route d\*\*: It now needs a Weir key/);
+  });
+
   test.each([
     [{ openapi: '3.1.0' }, /no decK file/],
     [{ _format_version: '3.0', plugins: [{ name: 'cors', route: 'lost' }] }, /route "lost"/],
@@ -230,4 +248,15 @@ test('Ocelot: a limit for each client and route, with its ban', async () => {
   expect((await call('/staff/pay')).status).toBe(401);
   for (const word of ['FileCacheOptions', 'ClientWhitelist', 'AuthenticationOptions', 'moves or renames'])
     expect(report).toContain(word);
+});
+
+test('Ocelot: a file that has Wait is of a version whose clients send Oc-Client', async () => {
+  const route = {
+    UpstreamPathTemplate: '/{rest}',
+    DownstreamPathTemplate: '/{rest}',
+    DownstreamHostAndPorts: [{ Host: '127.0.0.1', Port: stack.backend.port }],
+    RateLimitOptions: { Limit: 2, Period: '1h', Wait: '10m' },
+  };
+  const { passing } = await moveIn('ocelot', { 'ocelot.json': { Routes: [route] } });
+  expect([await passing('/a', { 'oc-client': 'ann' }), await passing('/a', { 'oc-client': 'bob' })]).toEqual([2, 2]);
 });

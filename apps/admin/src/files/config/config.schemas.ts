@@ -37,11 +37,9 @@ export const openApiQuerySchema = z.strictObject({
 
 export const pricesQuerySchema = importQuerySchema.extend({
   prune: flagSchema('Remove the operations that the file does not have.'),
-  provider: textSchema(100)
-    .optional()
-    .meta({
-      description: "For a LiteLLM file: whose models to read, such as `groq`. Default: the upstream's protocol.",
-    }),
+  provider: textSchema(100).optional().meta({
+    description: "For a LiteLLM file: whose models to read, such as `groq`. Default: the upstream's protocol.",
+  }),
 });
 
 export type PricesQuery = z.output<typeof pricesQuerySchema>;

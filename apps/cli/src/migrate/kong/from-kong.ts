@@ -3,9 +3,9 @@ import { Ids, type Migration, type SourceFile } from '../migration.js';
 import { RouteMap } from '../route-map.js';
 import { isKeyAuth, mayClose, readKeySources, reportOtherPlugin } from './access.js';
 import { BOOKKEEPING, type Consumer, type DeckFile, finder, type Group, readDeckFiles } from './deck-file.js';
-import { isLimit } from './limits.js';
+import { isLimit, reportSharedNamespaces } from './limits.js';
 import { KongPlans } from './plans.js';
-import { consumerName, listPlugins, type Plugin, running, serviceName } from './plugins.js';
+import { consumerName, listPlugins, type Plugin, routeName, running, serviceName } from './plugins.js';
 import { addRoute, type PathOfRoute } from './routes.js';
 
 const PLUGIN_FIELDS = [
@@ -115,12 +115,23 @@ export async function fromKong(files: SourceFile[], migration: Migration): Promi
   const map = new RouteMap<PathOfRoute>(migration);
   const closing = plugins.filter((plugin) => mayClose(plugin) && !plugin.consumer && !plugin.group);
   const judged = routes.map((place) => ({ ...place, isPublic: running(closing, place).length === 0 }));
+  for (const place of judged) {
+    const doubtful = running(closing, place);
+    if (doubtful.length === 0 || doubtful.some(isKeyAuth)) continue;
+    const names = doubtful.map(({ name }) => name.slice(0, 64)).join(' and ');
+    report.add(
+      'differs',
+      `route ${routeName(place.route)}`,
+      `It now needs a Weir key, since ${names} may have kept it closed. If anyone may call it, make its endpoint public.`,
+    );
+  }
   // Of two routes that Weir cannot tell apart, the closed one stays.
   for (const each of judged.sort((a, b) => Number(a.isPublic) - Number(b.isPublic))) addRoute(map, deck, report, each);
   for (const service of deck.services)
     if (!routes.some((place) => place.service === service))
       report.add('dropped', `service ${serviceName(service)}`, 'It has no route.');
 
+  reportSharedNamespaces(plugins.filter(isLimit), report);
   const plans = new KongPlans(plugins.filter(isLimit), map, migration);
   const usual = plans.plansFor('standard', []);
   addConsumers(deck, plugins, plans, migration);

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Rule } from '#libs/policy';
+import { groupBy, type Rule } from '#libs/policy';
 import { listOf, shaped } from '../migration.js';
 import type { Report } from '../report.js';
 import { type Plugin, routeName, serviceName } from './plugins.js';
@@ -69,6 +69,13 @@ export function readLimit(plugin: Plugin, report: Report): Limit {
     Object.keys(plugin.config).filter((name) => name in configSchema.shape || STORAGE.test(name)),
     DEFAULTS,
   );
+  const { policy, strategy } = plugin.config;
+  if (((plugin.name === 'rate-limiting' ? policy : strategy) ?? 'local') === 'local')
+    report.add(
+      'differs',
+      about,
+      'Kong counted it on each node, and Weir counts across all. If you ran several nodes, multiply the limit by their number.',
+    );
   const slides = config.limit.length > 0 && config.window_type !== 'fixed';
   if (slides)
     report.add(
@@ -93,4 +100,16 @@ export function readLimit(plugin: Plugin, report: Report): Limit {
       algorithm: slides ? 'sliding-window' : undefined,
     })),
   };
+}
+
+/** Plugins with one `namespace` share their counters in Kong. */
+export function reportSharedNamespaces(plugins: Plugin[], report: Report): void {
+  for (const [namespace, sharing] of groupBy(plugins, ({ config }) => config.namespace)) {
+    for (const { about } of namespace && sharing.length > 1 ? sharing : [])
+      report.add(
+        'laxer',
+        about,
+        'It shared its counter with the other plugins of its namespace, and now has its own. To join them, put their endpoints in one rule.',
+      );
+  }
 }

@@ -114,6 +114,13 @@ export function addRoute(
         about,
         `Its regular expression is now ${pattern}. Other paths below ${pathPrefix} are forwarded too, for callers with a key.`,
       );
+    const basePath = service!.url?.replace(/^\w+:\/\/[^/]*/, '') ?? service!.path ?? '';
+    if (stripPrefix && /.\/$/.test(basePath))
+      report.add(
+        'differs',
+        about,
+        "A call to just its prefix reaches the service's path without the slash at its end.",
+      );
     const timeoutMs = Math.min(Math.max(service!.read_timeout ?? 60_000, 10), 3_600_000);
     const preserveHost = (route.preserve_host ?? defaults?.route?.preserve_host) === true || undefined;
     const backend = {

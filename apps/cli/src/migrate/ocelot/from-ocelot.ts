@@ -2,7 +2,7 @@ import type { Rule } from '#libs/policy';
 import type { Migration, SourceFile } from '../migration.js';
 import type { Report } from '../report.js';
 import { type OldRoute, RouteMap, withMethods } from '../route-map.js';
-import { ruleOf } from './limits.js';
+import { defaultHeaderOf, ruleOf } from './limits.js';
 import { type GlobalOptions, type OcelotRoute, READ_FIELDS, readOcelotFiles } from './ocelot-file.js';
 
 interface LimitedRoute extends OldRoute {
@@ -69,6 +69,7 @@ export async function fromOcelot(files: SourceFile[], migration: Migration): Pro
   const { report } = migration;
   const { routes, global } = await readOcelotFiles(files, report);
   report.addUnread('GlobalConfiguration', global, READ_FIELDS.global);
+  const defaultHeader = defaultHeaderOf([global, ...routes].map(({ RateLimitOptions }) => RateLimitOptions));
   const map = new RouteMap<LimitedRoute>(migration);
   for (const route of routes) {
     const { UpstreamPathTemplate: template, UpstreamHttpMethod: methods } = route;
@@ -83,7 +84,7 @@ export async function fromOcelot(files: SourceFile[], migration: Migration): Pro
     reportRest(route, closing, about, report);
     // A placeholder at the end takes all the rest of the path. Of the path before it, a route of its own says more.
     const patterns = withMethods(methods, template.replace(/\/\{[^/{}]+\}$/, '/*'));
-    const rule = ruleOf(route, global.RateLimitOptions, about, migration);
+    const rule = ruleOf(route, global.RateLimitOptions, defaultHeader, about, migration);
     map.add({
       about,
       name: route.Key ?? (pathPrefix === '/' ? 'root' : pathPrefix),

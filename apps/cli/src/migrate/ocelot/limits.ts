@@ -3,7 +3,9 @@ import { CommandError } from '../../terminal/failure.js';
 import type { Migration } from '../migration.js';
 import { type LimitOptions, type OcelotRoute, READ_FIELDS } from './ocelot-file.js';
 
-const DEFAULT_HEADER = 'ClientId';
+/** Ocelot 24.1 changed it, and is also the first to have `Wait`. */
+export const defaultHeaderOf = (all: (LimitOptions | null | undefined)[]) =>
+  all.some((options) => options?.Wait) ? 'Oc-Client' : 'ClientId';
 
 /** As Weir writes it. Ocelot allows fractions, and takes a bare number for milliseconds. */
 function durationOf(given: string, about: string): string | undefined {
@@ -24,6 +26,7 @@ const withoutBlanks = (options: LimitOptions | null | undefined): Partial<LimitO
 export function ruleOf(
   route: OcelotRoute,
   global: LimitOptions | null | undefined,
+  defaultHeader: string,
   about: string,
   { report, settings }: Migration,
 ): Rule | undefined {
@@ -53,7 +56,7 @@ export function ruleOf(
     report.add(
       'differs',
       '',
-      `The files name no ClientIdHeader, so clients are told apart by ${DEFAULT_HEADER}. If yours send another, change "per".`,
+      `The files name no ClientIdHeader, so clients are told apart by ${defaultHeader}. If yours send another, change "per".`,
     );
   if (options.ClientWhitelist)
     report.add(
@@ -85,6 +88,6 @@ export function ruleOf(
     period: durationOf(options.Period, about),
     align: 'first-call',
     periodTimeSpan: ban,
-    per: [`header:${options.ClientIdHeader ?? DEFAULT_HEADER}`],
+    per: [`header:${options.ClientIdHeader ?? defaultHeader}`],
   };
 }

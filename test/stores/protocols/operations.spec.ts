@@ -144,6 +144,8 @@ test('prices are imported from a LiteLLM list or a table, after a dry run, and t
     ['model,input,output\na,1,2\nA,1,3\n', 'same as in row 2'],
     ['model,input,output\na,€1,2\n', 'not in the unit USD'],
     ['model,input,output\na,1,5,2\n', 'no column title'],
+    ['model,input,output\na,1,2\nTotal,1,2\n', 'remove the row'],
+    ['```csv\nmodel,input,output\na,1,2\n```\n', 'remove the row'],
     ['model,output\nb,2\n', 'inputPrice'],
     ['{"a":{}}', 'no LiteLLM price list'],
     [LITELLM, 'openai and groq', 'provider=other'],

@@ -54,6 +54,8 @@ function locateColumns({ header: { row, names, missing } }: Table<Column>, issue
   return positions;
 }
 
+const NO_OPERATION = /^(?:`{3}.*|(?:sub|grand )?totals?:?)$/i;
+
 function readRow(
   { number, cells }: SheetRow,
   positions: Map<Column, number>,
@@ -71,6 +73,12 @@ function readRow(
     }
   }
   if (given.operation === undefined) return void issues.add(number, 'operation', 'is required');
+  if (NO_OPERATION.test(given.operation as string))
+    return void issues.add(
+      number,
+      'operation',
+      'looks like a sum or a code fence, and not an operation: remove the row',
+    );
   const { data, error } = operationSchema.safeParse(given);
   for (const { path, message } of error?.issues ?? []) issues.add(number, String(path[0]), message);
   return data;

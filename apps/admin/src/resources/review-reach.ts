@@ -77,11 +77,10 @@ export async function* reviewUpstreamRules({ db, tenantId }: Write, changes: Cha
     const warnings = ((own?.plan?.rules ?? []) as Rule[]).flatMap(({ name, endpoints }, at) => {
       if (!endpoints?.every((route) => sharing.every(({ pathPrefix }) => isOutside(route, pathPrefix)))) return [];
       const advice = `write its endpoints with the prefix, as in ${endpoints[0]!.replace('/', `${own!.pathPrefix}/`)}`;
-      const message = `has the rule "${name}", which covers no call to the upstream "${own!.upstreamId}": ${advice}`;
-      return {
-        path: isPlan ? `rules.${at}` : 'rateLimitId',
-        message: isPlan ? message.replace(/^.*, which /, '') : message,
-      };
+      const fault = `covers no call to the upstream "${own!.upstreamId}": ${advice}`;
+      return isPlan
+        ? { path: `rules.${at}`, message: fault }
+        : { path: 'rateLimitId', message: `has the rule "${name}", which ${fault}` };
     });
     yield found(change, warnings);
   }

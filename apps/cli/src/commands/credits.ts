@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { type Command, Option } from 'commander';
 import { REQUEST_UNIT, spellAmount } from '#libs/policy';
+import type { Answer } from '#libs/sdk';
 import { type AdminApi, remoteAction, type RemoteOptions } from '../remote/admin-api.js';
 import { deliver } from '../remote/files.js';
 import { customerIdOf } from '../resources/find-customer.js';
@@ -28,7 +29,7 @@ const HISTORY_COLUMNS = {
   ...{ BALANCE: 'balance', GRANT: 'grantId', NOTE: 'note' },
 };
 
-type GrantAnswer = Fields & Record<'amount' | 'revoked' | 'balance', number> & Record<'grantId' | 'unit', string>;
+type GrantAnswer = Answer<'Credits_add'>;
 
 const creditsPath = async (api: AdminApi, customer: string) => [await customerIdOf(api, customer)];
 

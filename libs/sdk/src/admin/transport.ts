@@ -4,7 +4,7 @@ import { Pages } from './pages.js';
 import type { Answer, Item, ListId, OperationId, Request } from './types.js';
 
 export interface AdminOptions {
-  /** The admin API, such as `http://127.0.0.1:8081`. */
+  /** The admin API, such as `http://127.0.0.1:3000`. */
   url: string;
   token: string;
   /** The tenant that the root token acts on. */

@@ -4,7 +4,7 @@ import { posterFor } from './poster.js';
 import type { Check, CheckResult, Settlement } from './types.js';
 
 export interface ChecksOptions {
-  /** A gateway's ops port, such as `http://127.0.0.1:8082`. */
+  /** A gateway's ops port, such as `http://127.0.0.1:8081`. */
   url: string;
   /** An admin token with the role `checker`. */
   token: string;

@@ -10,6 +10,7 @@ import { readMapping } from '../tables/find-header.js';
 import { readTable } from '../tables/read-table.js';
 import { MAX_ROWS, tooManyRows } from '../tables/sheet.js';
 import { TableIssues } from '../tables/table-issues.js';
+import { refuseUntitledCell } from '../tables/untitled-cells.js';
 import { importQuerySchema } from '../tables/table-query.js';
 import { decodeText } from '../uploads/decode-text.js';
 import { isMapping } from '../uploads/read-document.js';
@@ -77,15 +78,7 @@ async function* fromTable(
   for (let row, rows = table.rows.reverse(); (row = rows.pop());) {
     const { number, cells } = row;
     if (cells[secretAt] === titles[secretAt]) continue;
-    const stray = cells.findIndex((cell, at) => String(cell ?? '').trim() && !String(titles[at] ?? '').trim());
-    if (stray >= 0) {
-      issues.add(
-        number,
-        String(stray + 1),
-        'has no column title above it: put a cell that holds the separator in quotes',
-      );
-      continue;
-    }
+    if (refuseUntitledCell(row, titles, issues)) continue;
     const fields: Record<string, unknown> = {};
     let isRead = true;
     for (const [column, at] of positions) {

@@ -2,11 +2,11 @@ import { Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { Fallbacks } from '#libs/logging';
 import { RepeatingJob } from '#libs/pacing';
 import { AlertQueue, ALERTS_PER_CALL } from '#libs/partners';
-import { DAY, type EventType, HOUR } from '#libs/policy';
+import { DAY, HOUR } from '#libs/policy';
 import { RedisGuard } from '#libs/redis';
 import { Database, tryLock } from '../../platform/database/database.js';
 import type { Webhook } from '../../platform/database/generated/client.js';
-import { queueEvents } from '../webhooks/queue.js';
+import { queueEvents, wants } from '../webhooks/queue.js';
 import { announcePeriods, listenersBehind } from './closed-periods.js';
 import { creditNews } from './credits.js';
 import { EXPIRIES_PER_ROUND, EXPIRY_TYPES, expiryNews } from './expiries.js';
@@ -21,8 +21,6 @@ const EXPIRY_ROUNDS_PER_TURN = 4;
 const DELIVERIES_KEPT_MS = 30 * DAY;
 
 type Listener = Pick<Webhook, 'tenantId' | 'webhookId' | 'events'>;
-
-const wants = ({ events }: Listener, type: EventType) => events.length === 0 || events.includes(type);
 
 /** Turns thresholds, expiries, low credits and complete periods into deliveries. Every admin process runs one, and a lock lets one work at a time. */
 @Injectable()

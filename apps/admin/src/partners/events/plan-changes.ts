@@ -10,7 +10,7 @@ import { Writes } from '../../platform/writes/writes.js';
 import { showCustomer } from '../../resources/customers/customers.schemas.js';
 import { showKey } from '../../resources/keys/keys.schemas.js';
 import { isDueBy, NEXT_PLAN_AT, nextPlanOf } from '../../resources/quota/next-plans.js';
-import { queueEvents, type WebhookEvent } from '../webhooks/queue.js';
+import { queueEvents, wants, type WebhookEvent } from '../webhooks/queue.js';
 import { spellHolder, type Who } from './holder-words.js';
 
 const PAUSE_MS = 1000;
@@ -90,8 +90,8 @@ export class PlanChanges implements OnModuleDestroy {
       SELECT FROM "Customer" WHERE ${isDue} UNION ALL SELECT FROM "ApiKey" WHERE ${isDue} LIMIT 1`;
     if (!isAnyDue) return;
     const events = [...(await this.changeCustomers(write)), ...(await this.changeKeys(write))];
-    const wants = [{ events: { isEmpty: true } }, { events: { has: 'plan.changed' } }];
-    for (const webhook of await db.webhook.findMany({ where: { tenantId, enabled: true, OR: wants } }))
+    const webhooks = await db.webhook.findMany({ where: { tenantId, enabled: true }, omit: { secret: true } });
+    for (const webhook of webhooks.filter((each) => wants(each, 'plan.changed')))
       await queueEvents(db, webhook, events, this.fallbacks);
   }
 

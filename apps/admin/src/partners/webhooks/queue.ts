@@ -1,5 +1,6 @@
 import { v7 as uuid } from 'uuid';
 import type { Fallbacks } from '#libs/logging';
+import type { EventType } from '#libs/policy';
 import type { Queries } from '../../platform/database/database.js';
 import type { Delivery, Webhook } from '../../platform/database/generated/client.js';
 
@@ -14,6 +15,9 @@ export interface WebhookEvent {
 }
 
 type Target = Pick<Webhook, 'tenantId' | 'webhookId'>;
+
+export const wants = ({ events }: Pick<Webhook, 'events'>, type: EventType) =>
+  events.length === 0 || events.includes(type);
 
 /** Chat tools read `<…>` as a mention or a link, and `@` before a word as a mention. */
 const inert = (text: string) =>

@@ -5,6 +5,7 @@ import { readMapping, simplify, type TableKind } from '../../tables/find-header.
 import { readTable, type Table } from '../../tables/read-table.js';
 import type { Cell, SheetRow } from '../../tables/sheet.js';
 import { TableIssues } from '../../tables/table-issues.js';
+import { refuseUntitledCell } from '../../tables/untitled-cells.js';
 import type { ImportQuery } from '../../tables/table-query.js';
 import type { PriceRow } from './merge-prices.js';
 
@@ -103,15 +104,9 @@ export async function readPriceTable(file: Buffer, query: ImportQuery, currency:
   const rows = new Map<string, PriceRow & { number: number }>();
   for (const row of table.rows) {
     await pace();
-    const stray = row.cells.findIndex((cell, at) => String(cell ?? '').trim() && !String(titles[at] ?? '').trim());
-    if (stray >= 0)
-      issues.add(
-        row.number,
-        String(stray + 1),
-        'has no column title above it: put a cell that holds the separator in quotes',
-      );
+    if (refuseUntitledCell(row, titles, issues)) continue;
     const isHeader = row.cells.every((cell, at) => cell === titles[at]);
-    const set = stray < 0 && !isHeader && readRow(row, positions, context, issues);
+    const set = !isHeader && readRow(row, positions, context, issues);
     const twin = set && rows.get(set.operation.toLowerCase());
     if (twin) issues.add(row.number, 'operation', `is the same as in row ${twin.number}: keep one of the two`);
     else if (set) rows.set(set.operation.toLowerCase(), { set, number: row.number });

@@ -40,12 +40,11 @@ function callerOf({ caller }: Ruling) {
   };
 }
 
-/** Field by field, since spreading the figures would take longer than all the rest. */
+/** Field by field and not by a spread, so that the answer to every admitted check has one shape. */
 export function admittedAnswer(inquiry: Inquiry, admission: Admission, ticket?: string | null): object {
   const { decision } = admission;
-  const figures: Partial<ReturnType<typeof limitFigures>> | typeof NO_LIMIT =
-    (decision && limitFigures(decision)) ?? NO_LIMIT;
-  const { limit, period, remaining, resetTime, rule, unit, scope, message } = figures as Record<string, unknown>;
+  const figures: Record<string, unknown> = (decision && limitFigures(decision)) ?? NO_LIMIT;
+  const { limit, period, remaining, resetTime, rule, unit, scope, message } = figures;
   const headers: string[] = [];
   addLimitHeaders(headers, admission);
   return {

@@ -17,7 +17,7 @@ const forbid = (files, ...patterns) => ({
 
 /** Lowest first. A folder imports only those before it. */
 const ADMIN_LAYERS = ['platform', 'resources', 'reports', 'partners', 'files', 'undo'];
-const GATEWAY_LAYERS = ['platform', 'directory', 'charging', 'protocols', 'admission', 'entries'];
+const GATEWAY_LAYERS = ['platform', 'directory', 'targets', 'charging', 'protocols', 'admission', 'entries'];
 const PLATFORM_LAYERS = ['database', 'http', 'auth', 'sync', 'writes', 'lanes'];
 const noneAbove = (layers, layer) => {
   const above = layers.slice(layers.indexOf(layer) + 1);

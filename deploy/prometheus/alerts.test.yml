@@ -162,3 +162,43 @@ tests:
           - exp_labels: { severity: warning }
             exp_annotations:
               summary: 'Billing periods have ended and are not complete. Usage is held up in a gateway or in Redis.'
+
+  # A small backend that answers only 500s, beside a large one that is healthy.
+  - interval: 1m
+    input_series:
+      - { series: 'weir_upstream_requests_total{tenant="a",upstream="large",status="2xx"}', values: 0+60000x29 }
+      - { series: 'weir_upstream_requests_total{tenant="a",upstream="large",status="5xx"}', values: 0+60x29 }
+      - { series: 'weir_upstream_requests_total{tenant="a",upstream="small",status="2xx"}', values: 0+60x9 540x20 }
+      - { series: 'weir_upstream_requests_total{tenant="a",upstream="small",status="5xx"}', values: 0x9 60+60x20 }
+    alert_rule_test:
+      - { alertname: WeirUpstreamFailing, eval_time: 9m, exp_alerts: [] }
+      - alertname: WeirUpstreamFailing
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: critical, tenant: a, upstream: small }
+            exp_annotations:
+              summary: 'Over 10% of the calls to a/small get a 5xx or no answer.'
+
+  - interval: 1m
+    input_series:
+      - { series: 'weir_upstream_targets_down{tenant="a",upstream="shop"}', values: 0x9 1x20 }
+    alert_rule_test:
+      - { alertname: WeirTargetDown, eval_time: 9m, exp_alerts: [] }
+      - alertname: WeirTargetDown
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, tenant: a, upstream: shop }
+            exp_annotations:
+              summary: 'A target of a/shop is down. `weir upstreams health` says which.'
+
+  - interval: 1m
+    input_series:
+      - { series: 'weir_certificate_expiry_timestamp_seconds', values: 605400x29 }
+    alert_rule_test:
+      - { alertname: WeirCertificateExpiring, eval_time: 9m, exp_alerts: [] }
+      - alertname: WeirCertificateExpiring
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              summary: 'The TLS certificate in use expires within a week. If it has been renewed, the log says why that was refused.'

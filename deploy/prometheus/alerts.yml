@@ -52,6 +52,29 @@ groups:
         annotations:
           summary: 'Over 5% of admitted requests find their backend dead or slow.'
 
+      - alert: WeirUpstreamFailing
+        expr: >-
+          sum by (tenant, upstream) (rate(weir_upstream_requests_total{status=~"5xx|failed"}[2m]))
+          / sum by (tenant, upstream) (rate(weir_upstream_requests_total[2m])) > 0.1
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: 'Over 10% of the calls to {{ $labels.tenant }}/{{ $labels.upstream }} get a 5xx or no answer.'
+
+      - alert: WeirTargetDown
+        expr: max by (tenant, upstream) (weir_upstream_targets_down) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'A target of {{ $labels.tenant }}/{{ $labels.upstream }} is down. `weir upstreams health` says which.'
+
+      - alert: WeirCertificateExpiring
+        expr: weir_certificate_expiry_timestamp_seconds - time() < 7 * 86400
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The TLS certificate in use expires within a week. If it has been renewed, the log says why that was refused.'
+
       - alert: WeirPostgresDown
         expr: weir_admin_postgres_up == 0
         for: 2m

@@ -32,6 +32,8 @@ http:
         address: http://127.0.0.1:8081/v1/forward-auth
         # Sends the whole X-Forwarded-For. The entry point keeps a client's own only from its forwardedHeaders.trustedIPs.
         trustForwardHeader: true
+        # Early versions of Traefik 3 do not know this line, and need it deleted.
+        maxResponseBodySize: 1048576
         # Without authRequestHeaders it sends all, as keys in other headers and rules with `per` need.
         authResponseHeaders: [X-Tenant-Id, X-Consumer-Id, X-Customer-Id]
     weir-secrets:

@@ -7,11 +7,12 @@ const OPTIONS = { keyType: 'ec', algorithm: 'sha256' };
 const named = (value) => [{ name: 'commonName', value }];
 
 /** A new private CA, and a certificate from it for `localhost` and, unless `nameOnly`, `127.0.0.1`. */
-export async function makeCertificates({ nameOnly = false } = {}) {
+export async function makeCertificates({ nameOnly = false, ...validity } = {}) {
   const ca = await generate(named('Test CA'), { ...OPTIONS, extensions: [{ name: 'basicConstraints', cA: true }] });
   const altNames = [{ type: 2, value: 'localhost' }, ...(nameOnly ? [] : [{ type: 7, ip: '127.0.0.1' }])];
   const { cert, private: key } = await generate(named('localhost'), {
     ...OPTIONS,
+    ...validity,
     ca: { key: ca.private, cert: ca.cert },
     extensions: [{ name: 'subjectAltName', altNames }],
   });

@@ -8,8 +8,11 @@ export const ANY_PORTS = { WEIR_ADMIN_PORT: '0', WEIR_GATEWAY_PORT: '0', WEIR_OP
 
 /** This process's environment without Weir's settings, so that a developer's own never reach a test. */
 export function cleanEnvironment(env = {}) {
-  const inherited = Object.entries(process.env).filter(([name]) => !/^(WEIR_|DATABASE_URL$|REDIS_URL$)/.test(name));
-  return { ...Object.fromEntries(inherited), ...env };
+  const inherited = Object.entries(process.env).filter(
+    ([name]) => !/^(WEIR_|OTEL_|DATABASE_URL$|REDIS_URL$)/.test(name),
+  );
+  // Nor does their `weir login`.
+  return { ...Object.fromEntries(inherited), XDG_CONFIG_HOME: `${process.env.WEIR_TEST_FOLDER}/config`, ...env };
 }
 
 /** Any server program. Its output gathers in `lines`, and it ends with the test file. */

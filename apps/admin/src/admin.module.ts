@@ -32,6 +32,8 @@ import { TenantsModule } from './resources/tenants/tenants.module.js';
 import { UpstreamsModule } from './resources/upstreams/upstreams.module.js';
 import { UsageModule } from './reports/usage.module.js';
 import { UndoModule } from './undo/undo.module.js';
+import { MembersModule } from './resources/members/members.module.js';
+import { SignInModule } from './resources/sign-in/sign-in.module.js';
 
 @Module({
   imports: [
@@ -43,6 +45,8 @@ import { UndoModule } from './undo/undo.module.js';
     IssuersModule,
     TenantsModule,
     AdminTokensModule,
+    MembersModule,
+    SignInModule,
     UsageModule,
     AuditModule,
     SelfServiceModule,

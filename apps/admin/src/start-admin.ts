@@ -4,8 +4,11 @@ import type { Server } from 'node:http';
 import { NestFactory } from '@nestjs/core';
 import type { NestExpressApplication } from '@nestjs/platform-express';
 import { createLogger } from '#libs/logging';
+import type { Repeater } from '#libs/pacing';
 import { hasRedis, type RedisClient, whenReady } from '#libs/redis';
 import { listen, readSettings, type Settings, StartupError } from '#libs/settings';
+import { Certificate } from '#libs/tls';
+import { startTracing } from '#libs/tracing';
 import { AdminModule } from './admin.module.js';
 import { Announcer } from './partners/events/announcer.js';
 import { PlanChanges } from './partners/events/plan-changes.js';
@@ -29,9 +32,23 @@ import { Retention } from './reports/roll-up/retention.js';
 import { RollUp } from './reports/roll-up/roll-up.js';
 import { TicketKeeper } from './reports/roll-up/ticket-keeper.js';
 import { setHeapGrowth } from './platform/heap-growth.js';
+import { traceFields, traceRequests } from './reports/operations/request-traces.js';
+import { checkSignInSettings } from './resources/sign-in/sign-in-settings.js';
 
 export const REDIS_PATIENCE_MS = 2000;
 export const NEST_OPTIONS = { logger: false, abortOnError: false, bodyParser: false } as const;
+const JOBS = [
+  CounterKeeper,
+  RollUp,
+  Fold,
+  Retention,
+  TicketKeeper,
+  Closer,
+  Bookkeeper,
+  Announcer,
+  PlanChanges,
+  Dispatcher,
+];
 
 export interface RunningAdmin {
   url: string;
@@ -52,13 +69,22 @@ export async function startAdmin(settings: Settings): Promise<RunningAdmin> {
   if (!settings.WEIR_ROOT_TOKEN) throw new StartupError('Set WEIR_ROOT_TOKEN to a secret of at least 16 characters.');
   if (!settings.DATABASE_URL) throw new StartupError('Set DATABASE_URL, or run `weir up`, which starts Postgres.');
   if (!hasRedis(settings)) throw new StartupError('Set REDIS_URL, or run `weir up`, which starts Redis.');
+  checkSignInSettings(settings);
   setHeapGrowth('usual');
-  const logger = createLogger('admin', settings);
+  const logger = createLogger('admin', settings, traceFields);
+  const certificate = await Certificate.load(settings, logger);
+  const tracer = await startTracing('admin', logger);
   for (const migration of await migrate(settings.DATABASE_URL)) logger.info({ migration }, 'applied a migration');
 
   const app = await NestFactory.create<NestExpressApplication>(AdminModule.with(settings, logger), NEST_OPTIONS);
+  const jobs = [...JOBS.map((job) => app.get<Repeater>(job)), ...(certificate ? [certificate] : [])];
+  const stop = async () => {
+    await Promise.all([...jobs.map((job) => job.stop()), tracer?.close()]);
+    await app.close();
+  };
   try {
     app.disable('etag');
+    if (tracer) app.use(traceRequests(tracer));
     app.use(app.get(RequestMetrics).observe, securityHeaders, noStore, readPrivateQuery);
     serveDocs(app);
     serveConsole(app);
@@ -67,30 +93,19 @@ export async function startAdmin(settings: Settings): Promise<RunningAdmin> {
     await app.get(StoreChecks).start();
     await resealSecrets(app.get(Database), settings, logger);
     await app.get(Publisher).start();
-    for (const job of [
-      CounterKeeper,
-      RollUp,
-      Fold,
-      Retention,
-      TicketKeeper,
-      Closer,
-      Bookkeeper,
-      Announcer,
-      PlanChanges,
-      Dispatcher,
-    ])
-      app.get<{ start(): void }>(job).start();
+    for (const job of jobs) job.start();
 
     const server = app.getHttpServer();
     server.keepAliveTimeout = settings.WEIR_KEEP_ALIVE_MS;
     server.headersTimeout = settings.WEIR_HEADERS_TIMEOUT_MS;
     // Node looks for late heads only this often, by default every 30 s.
     Object.assign(server, { connectionsCheckingInterval: Math.min(1000, server.headersTimeout) });
+    certificate?.protect(server);
     const url = await listen(server, settings, 'WEIR_ADMIN_PORT');
     let closing: Promise<void> | undefined;
-    return { url, close: () => (closing ??= drain(server, settings.WEIR_SHUTDOWN_TIMEOUT_MS).then(() => app.close())) };
+    return { url, close: () => (closing ??= drain(server, settings.WEIR_SHUTDOWN_TIMEOUT_MS).then(stop)) };
   } catch (error) {
-    await app.close();
+    await stop();
     throw error;
   }
 }

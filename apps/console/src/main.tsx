@@ -9,12 +9,13 @@ import { RouterProvider } from 'react-router/dom';
 import { queryClient } from './api/query-client.js';
 import { cssVariables, theme } from './layout/theme.js';
 import { router } from './router.js';
+import { finishSignIn } from './session/provider-sign-in.js';
 
 const nonce = document.querySelector<HTMLMetaElement>('meta[property=csp-nonce]')!.content;
 // The name under which the scroll lock of dialogs looks for it.
 Object.assign(globalThis, { __webpack_nonce__: nonce });
 
-createRoot(document.getElementById('root')!).render(
+const app = (
   <StrictMode>
     <MantineProvider
       theme={theme}
@@ -28,5 +29,11 @@ createRoot(document.getElementById('root')!).render(
         <RouterProvider router={router} />
       </QueryClientProvider>
     </MantineProvider>
-  </StrictMode>,
+  </StrictMode>
 );
+
+// A top-level await would split the bundle, and zod would then load before it is configured.
+void finishSignIn().then(async (askedFor) => {
+  if (askedFor) await router.navigate(askedFor, { replace: true });
+  createRoot(document.getElementById('root')!).render(app);
+});

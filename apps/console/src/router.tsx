@@ -16,6 +16,7 @@ import { EditPlanPage, NewPlanPage } from './plans/plan-editor.js';
 import { PlanPage } from './plans/plan-page.js';
 import { PlansPage } from './plans/plans-page.js';
 import { SessionGate } from './session/session-gate.js';
+import { MembersPage } from './settings/members-page.js';
 import { SettingsPage } from './settings/settings-page.js';
 import { TenantsPage } from './settings/tenants-page.js';
 import { TokensPage } from './settings/tokens-page.js';
@@ -47,6 +48,7 @@ const pages = [
   { path: 'webhooks', Component: WebhooksPage },
   { path: 'webhooks/:id', Component: WebhookPage },
   { path: 'audit-log', Component: AuditPage },
+  { path: 'members', Component: MembersPage },
   { path: 'tokens', Component: TokensPage },
   { path: 'settings', Component: SettingsPage },
   { path: 'tenants', Component: TenantsPage },

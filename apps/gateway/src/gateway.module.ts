@@ -4,6 +4,8 @@ import { Limiter, LossWatch } from '#libs/limiter';
 import { createLogger, Fallbacks } from '#libs/logging';
 import { connectRedis, RedisGuard } from '#libs/redis';
 import type { Settings } from '#libs/settings';
+import { Certificate } from '#libs/tls';
+import { startTracing } from '#libs/tracing';
 import { UsageRecorder } from '#libs/usage';
 import { Gatekeeper } from './admission/gatekeeper.js';
 import { HoldQueue } from './admission/hold-queue.js';
@@ -35,7 +37,11 @@ import { CallLog } from './admission/records/call-log.js';
 import { Metrics } from './platform/metrics/metrics.js';
 import { StateMetrics } from './state-metrics.js';
 import { Tickets } from './admission/tickets/tickets.js';
-import { CHANGED_COUNTERS, LOGGER, SETTINGS } from './platform/tokens.js';
+import { CERTIFICATE, CHANGED_COUNTERS, LOGGER, SETTINGS, TRACER } from './platform/tokens.js';
+import { Traces } from './admission/records/traces.js';
+import { HealthChecks } from './targets/health-checks.js';
+import { HealthReporter } from './targets/health-reporter.js';
+import { Pools } from './targets/pools.js';
 
 @Module({
   providers: [
@@ -53,6 +59,9 @@ import { CHANGED_COUNTERS, LOGGER, SETTINGS } from './platform/tokens.js';
     Durability,
     PublicServer,
     Connections,
+    Pools,
+    HealthChecks,
+    HealthReporter,
     ConsumerRoutes,
     OwnLimits,
     SelfService,
@@ -65,13 +74,16 @@ import { CHANGED_COUNTERS, LOGGER, SETTINGS } from './platform/tokens.js';
     ForwardAuth,
     CallLog,
     AccessLog,
+    Traces,
     Metrics,
     StateMetrics,
   ],
 })
 export class GatewayModule {
-  static with(settings: Settings): DynamicModule {
+  static async with(settings: Settings): Promise<DynamicModule> {
     const logger = createLogger('gateway', settings);
+    const certificate = await Certificate.load(settings, logger);
+    const tracer = await startTracing('gateway', logger);
     const fallbacks = Fallbacks.of(logger);
     const budget = new Budget(settings);
     const changed = new Set<string>();
@@ -85,6 +97,8 @@ export class GatewayModule {
       providers: [
         { provide: SETTINGS, useValue: settings },
         { provide: LOGGER, useValue: logger },
+        { provide: CERTIFICATE, useValue: certificate ?? null },
+        { provide: TRACER, useValue: tracer ?? null },
         { provide: Fallbacks, useValue: fallbacks },
         { provide: CHANGED_COUNTERS, useValue: changed },
         { provide: Budget, useValue: budget },

@@ -1,8 +1,10 @@
+import type { AddressInfo } from 'node:net';
 import { Inject, Injectable, type OnApplicationShutdown } from '@nestjs/common';
 import { Limiter } from '#libs/limiter';
 import { CheckLog, type Logger } from '#libs/logging';
 import { checkRedis, closeRedis, RedisGuard, refuseOldRedis, whenReady } from '#libs/redis';
 import { CHECK_EVERY_MS, listen, type Settings } from '#libs/settings';
+import type { Certificate } from '#libs/tls';
 import { UsageRecorder } from '#libs/usage';
 import { HoldQueue } from './admission/hold-queue.js';
 import { Revocations } from './admission/revocations.js';
@@ -17,7 +19,10 @@ import { PublicServer } from './entries/public-server.js';
 import { SelfService } from './entries/self-service/self-service.js';
 import { AccessLog } from './admission/records/access-log.js';
 import { Tickets } from './admission/tickets/tickets.js';
-import { LOGGER, SETTINGS } from './platform/tokens.js';
+import { CERTIFICATE, LOGGER, SETTINGS } from './platform/tokens.js';
+import { Traces } from './admission/records/traces.js';
+import { HealthChecks } from './targets/health-checks.js';
+import { HealthReporter } from './targets/health-reporter.js';
 
 /** After this the gateway listens without Redis, and says so at `/health/ready`. */
 const REDIS_WAIT_MS = 3000;
@@ -46,7 +51,13 @@ export class Gateway implements OnApplicationShutdown {
     private readonly accessLog: AccessLog,
     private readonly alerts: Alerts,
     private readonly selfService: SelfService,
-  ) {}
+    private readonly healthChecks: HealthChecks,
+    private readonly healthReporter: HealthReporter,
+    private readonly traces: Traces,
+    @Inject(CERTIFICATE) private readonly certificate: Certificate | null,
+  ) {
+    certificate?.protect(proxy.server.http);
+  }
 
   /** False until it has had a catalog, and can so do better than 503. */
   get isWarm(): boolean {
@@ -60,14 +71,15 @@ export class Gateway implements OnApplicationShutdown {
   async start(): Promise<{ url: string; opsUrl: string }> {
     await this.prepare();
     const url = await listen(this.proxy.server.http, this.settings, 'WEIR_GATEWAY_PORT');
-    this.directory.follower.port = Number(new URL(url).port || 80);
+    this.directory.follower.listening.port = (this.proxy.server.http.address() as AddressInfo).port;
     const opsUrl = await listen(this.ops.server.http, this.settings, 'WEIR_OPS_PORT');
     return { url, opsUrl };
   }
 
   /** All of a start but listening. */
   async prepare(): Promise<void> {
-    this.directory.follower.port = this.settings.WEIR_GATEWAY_PORT || undefined;
+    const port = this.settings.WEIR_GATEWAY_PORT || undefined;
+    this.directory.follower.listening = { port, hasTls: this.certificate ? true : undefined };
     await whenReady(this.guard.redis, REDIS_WAIT_MS);
     const checkLog = new CheckLog(this.logger);
     const checks = await checkRedis(this.guard);
@@ -79,7 +91,7 @@ export class Gateway implements OnApplicationShutdown {
     ).unref();
     await Promise.all([this.directory.follower.start(), this.durability.start(), this.usage.flush()]);
     this.tickets.start();
-    this.alerts.start();
+    for (const job of [this.alerts, this.healthChecks, this.healthReporter, this.certificate]) job?.start();
     void this.revocations.keepSweeping(() => Object.values(this.servers).flatMap((server) => server.openResponses()));
   }
 
@@ -102,6 +114,10 @@ export class Gateway implements OnApplicationShutdown {
       this.selfService.close(),
       this.directory.follower.stop(),
       this.accessLog.close(),
+      this.healthChecks.stop(),
+      this.healthReporter.stop(),
+      this.certificate?.stop(),
+      this.traces.close(),
     ]);
     this.connections.closeIdle();
     await this.verifier.close();

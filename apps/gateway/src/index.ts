@@ -22,7 +22,7 @@ async function run<Running>(
 ): Promise<Running & Closable> {
   // On a machine with much memory, V8 would let the heap grow to four times what is live before it collects.
   setFlagsFromString('--heap-growing-percent=40');
-  const context = await NestFactory.createApplicationContext(GatewayModule.with(settings), {
+  const context = await NestFactory.createApplicationContext(await GatewayModule.with(settings), {
     logger: false,
     abortOnError: false,
   });

@@ -1,4 +1,4 @@
-import { Injectable } from '@nestjs/common';
+import { Inject, Injectable } from '@nestjs/common';
 import { UsageRecorder } from '#libs/usage';
 import { HoldQueue } from './admission/hold-queue.js';
 import { Directory } from './directory/directory.js';
@@ -7,6 +7,8 @@ import { Budget } from './directory/shares/budget.js';
 import { ConnectionCap } from './directory/shares/connection-cap.js';
 import { Shares } from './directory/shares/shares.js';
 import { Metrics } from './platform/metrics/metrics.js';
+import type { Certificate } from '#libs/tls';
+import { CERTIFICATE } from './platform/tokens.js';
 
 /** The metrics that are read from the gateway's parts at each scrape. */
 @Injectable()
@@ -20,7 +22,15 @@ export class StateMetrics {
     shares: Shares,
     cap: ConnectionCap,
     budget: Budget,
+    @Inject(CERTIFICATE) certificate: Certificate | null,
   ) {
+    if (certificate)
+      metrics.addGauge(
+        'weir_certificate_expiry_timestamp_seconds',
+        'When the TLS certificate in use expires.',
+        'min',
+        () => certificate.expiresAt / 1000,
+      );
     const { follower, cache } = directory;
     const lagSeconds = () => Math.min(follower.lagMs / 1000, process.uptime());
     metrics.addGauge(

@@ -87,6 +87,11 @@ export interface CheckerEntry {
   byName?: boolean;
 }
 
+/** The tenants that have an upstream with a `healthCheck`. Gateways read those before any call for them arrives. */
+export interface WatchEntry {
+  tenantIds: string[];
+}
+
 export interface Entries {
   tenant: TenantEntry;
   plan: PlanEntry;
@@ -94,6 +99,7 @@ export interface Entries {
   key: KeyEntry;
   host: HostEntry;
   checker: CheckerEntry;
+  watch: WatchEntry;
 }
 
 export type EntryKind = keyof Entries;
@@ -108,6 +114,7 @@ export const entryName = {
   /** Lower case, without a port. */
   host: (host: string): EntryName<'host'> => `host/${host}`,
   checker: (secretHash: string): EntryName<'checker'> => `checker/${secretHash}`,
+  watch: (): EntryName<'watch'> => 'watch/health',
 };
 
 /** The kind, then the arguments that `entryName` was given. */

@@ -18,8 +18,9 @@ type Followed = Pick<CatalogCache<Compilers>, 'version' | 'applyChange' | 'sendR
 export class CatalogFollower {
   /** Whether the last report went through and found a catalog that is not older than the cache. */
   inStep = false;
-  port: number | undefined;
-  private readonly gatewayId = randomUUID();
+  /** Where consumers call. */
+  listening: Pick<GatewayDescription, 'port' | 'hasTls'> = {};
+  readonly gatewayId = randomUUID();
   private readonly description = {
     host: hostname(),
     pid: process.pid,
@@ -142,7 +143,7 @@ export class CatalogFollower {
   private describe(): string {
     return JSON.stringify({
       ...this.description,
-      port: this.port,
+      ...this.listening,
       fallbacks: this.fallbacks?.recent(),
     } satisfies GatewayDescription);
   }

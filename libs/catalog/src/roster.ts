@@ -8,6 +8,7 @@ export interface GatewayDescription {
   startedAt: string;
   /** Its public one, for sample calls. */
   port?: number;
+  hasTls?: boolean;
   /** How much of the catalog it understands. 0.1.0 sends neither this nor `fallbacks`. */
   revision?: number;
   fallbacks?: Fallback[];

@@ -9,10 +9,11 @@ function describeError(error: unknown) {
   return { type: error.name, code: (error as NodeJS.ErrnoException).code, message: error.message, stack: error.stack };
 }
 
-/** One JSON object a line, on standard output. */
-export function createLogger(name: string, settings: Pick<Settings, 'WEIR_LOG_LEVEL'>): Logger {
+/** One JSON object a line, on standard output. `mixin` gives further fields for a line. */
+export function createLogger(name: string, settings: Pick<Settings, 'WEIR_LOG_LEVEL'>, mixin?: () => object): Logger {
   return pino({
     name,
+    mixin,
     level: settings.WEIR_LOG_LEVEL,
     timestamp: pino.stdTimeFunctions.isoTime,
     formatters: { level: (level) => ({ level }) },

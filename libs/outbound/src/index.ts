@@ -1,7 +1,9 @@
+import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { createSecureContext, rootCertificates } from 'node:tls';
+import { createSecureContext, rootCertificates, type TLSSocket } from 'node:tls';
 import { buildConnector } from 'undici';
 import { type Settings, StartupError } from '#libs/settings';
+import { readPem } from '#libs/tls';
 
 const CONNECT_TIMEOUT_MS = 10_000;
 
@@ -13,7 +15,42 @@ function trustAlso(caFile: string) {
   }
 }
 
-/** For backends, issuers, webhooks and the admin API. */
-export function buildTrustingConnector({ WEIR_UPSTREAM_CA_FILE: caFile }: Settings): buildConnector.connector {
-  return buildConnector({ timeout: CONNECT_TIMEOUT_MS, ...(caFile && { secureContext: trustAlso(caFile) }) });
+type Trust = Partial<Pick<Settings, 'WEIR_UPSTREAM_CA_FILE' | 'WEIR_TLS_CERT_FILE'>>;
+
+/** For backends, issuers and webhooks. */
+export function buildTrustingConnector(
+  { WEIR_UPSTREAM_CA_FILE: caFile }: Trust,
+  options?: buildConnector.BuildOptions,
+): buildConnector.connector {
+  return buildConnector({
+    ...options,
+    timeout: CONNECT_TIMEOUT_MS,
+    ...(caFile && { secureContext: trustAlso(caFile) }),
+  });
+}
+
+/** For the admin API. It also trusts Weir's own certificate, which is for a public name, at whatever address it is shown. */
+export function buildAdminConnector(trust: Trust): buildConnector.connector {
+  const certFile = trust.WEIR_TLS_CERT_FILE;
+  if (!certFile) return buildTrustingConnector(trust);
+  // A resumed session shows no certificate.
+  const connect = buildTrustingConnector(trust, { rejectUnauthorized: false, maxCachedSessions: 0 });
+  // Earlier ones stay, since the admin API may not have taken up a renewal yet, or may have refused it.
+  const own = new Set<string>();
+  const readOwn = () =>
+    readPem(certFile)
+      .then((pem) => own.add(new X509Certificate(pem).fingerprint256))
+      .catch(() => {});
+  void readOwn();
+  return (options, connected) =>
+    connect(options, (...outcome) => {
+      const socket = outcome[1] as TLSSocket | null;
+      if (!socket?.encrypted || socket.authorized) return connected(...outcome);
+      const shown = socket.getPeerCertificate().fingerprint256;
+      void readOwn().then(() => {
+        if (own.has(shown) && !socket.destroyed) return connected(null, socket);
+        socket.destroy();
+        connected(new Error(`its certificate is not trusted (${String(socket.authorizationError)})`), null);
+      });
+    });
 }

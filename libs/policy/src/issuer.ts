@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { type Given, since } from './declared-field.js';
 import { idSchema, textSchema } from './fields.js';
-import { isHttpUrl } from './upstream.js';
+import { isHttpUrl } from './http-url.js';
 
 export const DEFAULT_SUBJECT_CLAIM = 'sub';
 export const DEFAULT_AUDIENCE_CLAIM = 'aud';

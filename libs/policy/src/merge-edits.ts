@@ -32,16 +32,16 @@ export function isSameValue(one: unknown, other: unknown): boolean {
   return namesIn(one, other).every((name) => isSameValue(ownField(one, name), ownField(other, name)));
 }
 
-/** Rules go by their names, endpoints by their routes, operations by their patterns, and a word by itself. */
+/** Rules go by their names, endpoints by their routes, operations by their patterns, targets by their URLs, and a word by itself. */
 export const itemName = (item: unknown) =>
-  isFields(item) ? ((item.name ?? item.route ?? item.operation ?? 'default') as string) : String(item);
+  isFields(item) ? ((item.name ?? item.route ?? item.operation ?? item.url ?? 'default') as string) : String(item);
 
 function byName(items: unknown[], opened: unknown[], { followsRenames }: MergeOptions): Map<string, unknown> {
   const [names, openedNames] = [new Set(items.map(itemName)), new Set(opened.map(itemName))];
   const isRenamed = (item: unknown, former: unknown) =>
     isFields(item) &&
     isFields(former) &&
-    !(item.route ?? item.operation) &&
+    !(item.route ?? item.operation ?? item.url) &&
     !openedNames.has(itemName(item)) &&
     !names.has(itemName(former));
   return new Map(

@@ -10,22 +10,11 @@ import { isModelProtocol, PROTOCOLS } from './protocols.js';
 import { ENCODED_SLASHES } from './request-path.js';
 import { parseRoutePattern, routePatternSchema, SPANNING_PATTERNS, splitRoute } from './route-pattern.js';
 import { headersSchema, secretSchema } from './upstream-secrets.js';
+import { baseUrlSchema } from './http-url.js';
+import { findAddressFaults, healthCheckSchema, targetsSchema } from './targets.js';
 
 const MAX_ENDPOINTS_PER_UPSTREAM = 5000;
 export const DEFAULT_UPSTREAM_TIMEOUT = '30s';
-
-export function isHttpUrl(text: string): boolean {
-  if (!/^https?:\/\/[\x21-\x7e]+$/i.test(text) || /[#\\]/.test(text) || !URL.canParse(text)) return false;
-  const { username, password } = new URL(text);
-  return !username && !password;
-}
-
-export const baseUrlSchema = z
-  .string()
-  .max(2000)
-  .refine((text) => isHttpUrl(text) && !text.includes('?'), {
-    error: 'must be an http:// or https:// URL without credentials, a query or a fragment',
-  });
 
 export const endpointFields = {
   route: since(1, routePatternSchema, { laterValues: [SPANNING_PATTERNS] }),
@@ -77,8 +66,17 @@ const prefixSchema = z
 
 export const upstreamFields = {
   upstreamId: since(1, idSchema.meta({ example: 'shop' })),
-  url: since(1, baseUrlSchema.meta({ example: 'http://127.0.0.1:9000' }), {
-    flag: ['--target <url>', "the backend's URL"],
+  url: since(1, baseUrlSchema.meta({ example: 'http://127.0.0.1:9000' }).optional(), {
+    description: "The backend's URL. Required, unless there are `targets`.",
+  }),
+  targets: since(3, targetsSchema.optional(), {
+    description: 'Several instances of the backend, in place of `url`.',
+    kind: 'json',
+    default: [],
+    storedDefault: null,
+  }),
+  healthCheck: since(3, healthCheckSchema.nullish(), {
+    description: 'Each gateway calls this path on every target, and leaves out those that fail.',
   }),
   pathPrefix: since(1, prefixSchema.optional(), {
     description: 'The longest prefix, on whole segments, picks the upstream. Default: `/`.',
@@ -89,6 +87,12 @@ export const upstreamFields = {
     description: 'Remove the prefix before forwarding.',
     default: false,
     flag: ['--strip-prefix', 'remove the prefix before forwarding'],
+  }),
+  trailingSlash: since(3, z.boolean().optional(), {
+    description: "With `stripPrefix`, a call to just the prefix goes to the URL's path with a slash at its end.",
+    default: false,
+    storedDefault: null,
+    flag: ['--trailing-slash', "a call to just a stripped prefix gets a slash after the URL's path"],
   }),
   rewritePaths: since(2, z.boolean().optional(), {
     description: "Turn the backend's paths in `Location` and cookies into the ones that consumers call.",
@@ -160,10 +164,12 @@ export const protocolDefaults = (protocol: string | null | undefined) =>
   isModelProtocol(protocol) ? PROVIDER_DEFAULTS : USUAL_DEFAULTS;
 
 export type Endpoint = z.output<typeof endpointSchema>;
-export type Upstream = Omit<Given<typeof upstreamFields>, 'headers'> & UpstreamCounting;
+type GivenUpstream = Omit<Given<typeof upstreamFields>, 'headers'>;
+export type Upstream = GivenUpstream & { url: string } & UpstreamCounting;
 
 /** What is wrong with an upstream whose fields are each valid alone. */
-export function findUpstreamFaults({ endpoints, operations, currency, protocol }: Upstream) {
+export function findUpstreamFaults(upstream: GivenUpstream) {
+  const { endpoints, operations, currency, protocol } = upstream;
   const unit = currency ?? DEFAULT_CURRENCY;
   const doubled = (endpoints ?? []).flatMap(({ price, meters }, at) => {
     const message = `stands beside a meter of ${unit}: keep the price if it is fixed, or else the meter`;
@@ -174,7 +180,7 @@ export function findUpstreamFaults({ endpoints, operations, currency, protocol }
     const message = 'is about tokens, so the upstream needs the protocol openai, anthropic or gemini';
     return field ? [{ path: `operations.${at}.${field}`, message }] : [];
   });
-  return [...doubled, ...unread];
+  return [...findAddressFaults(upstream), ...doubled, ...unread];
 }
 
 /** Equal for two spellings of one prefix: `/`, or lower case without a trailing slash. */

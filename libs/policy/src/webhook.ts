@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { choiceSchema, idSchema } from './fields.js';
-import { isHttpUrl } from './upstream.js';
+import { isHttpUrl } from './http-url.js';
 
 export const EVENT_TYPES = [
   'quota.threshold',

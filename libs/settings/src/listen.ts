@@ -21,5 +21,6 @@ export async function listen(server: Server, settings: Settings, portSetting: Po
     }
     throw new StartupError(`Cannot listen on ${host} port ${port} (${code}): check WEIR_HOST and ${portSetting}.`);
   }
-  return `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
+  const scheme = settings.WEIR_TLS_CERT_FILE && portSetting !== 'WEIR_OPS_PORT' ? 'https' : 'http';
+  return `${scheme}://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
 }

@@ -3,6 +3,7 @@ export interface AccessLine {
   /** When it was decided, by Redis's clock. */
   time: string;
   requestId: string;
+  traceId?: string;
   tenantId: string;
   address?: string;
   consumerApiKeyId?: string;

@@ -19,8 +19,10 @@ const AREAS = [
   [/^\/(usage|api-calls|audit-log)/, 'reports'],
   [/^\/tenant/, 'settings'],
   [/^\/admin-token/, 'tokens'],
-  ...['customer', 'upstream', 'issuer', 'webhook'].map((thing) => [new RegExp(`^/${thing}`), `${thing}s`]),
+  ...['customer', 'upstream', 'issuer', 'webhook', 'member'].map((thing) => [new RegExp(`^/${thing}`), `${thing}s`]),
 ];
+/** These need a provider, and have tests of their own. */
+const SIGN_IN = ['GET /sign-in', 'POST /sign-in/start', 'POST /sign-in/finish', 'POST /sign-out'];
 const SEED = Number(process.env.SEED ?? 1);
 const ODD_REQUESTS = Number(process.env.ODD_REQUESTS ?? 30);
 
@@ -76,6 +78,7 @@ async function furnish(tenantId) {
     'audit-log': auditEntryId,
     issuer: issuerId,
     webhook: webhookId,
+    member: (await root.create('member', { group: name, role: 'viewer' })).memberId,
     'consumer-api-key': key.id,
     'admin-token': token.adminTokenId,
   });
@@ -104,13 +107,14 @@ function inWorkingOrder() {
   return operations.toSorted((one, other) => rank(one) - rank(other));
 }
 
-test('every route declares a role and a body to try, only health is open, and only admins write', () => {
+test('every route declares a role and a body to try, only health and signing in are open, and only admins write', () => {
   const names = (filter) => operations.filter(filter).map(({ name }) => name);
   expect(names(({ role }) => !ROLES.includes(role))).toEqual([]);
   expect(names(({ bodySchema, example, takesBody }) => takesBody && !example && !bodySchema)).toEqual([]);
-  expect(names(({ role }) => role === 'anyone')).toEqual(['GET /health/live', 'GET /health/ready']);
-  expect(names(({ method, role }) => method !== 'GET' && !['admin', 'root'].includes(role))).toEqual([]);
-  expect(names(({ method, responses }) => method !== 'GET' && !(responses[200] ?? responses[201]).headers)).toEqual([
+  expect(names(({ role }) => role === 'anyone')).toEqual([...SIGN_IN, 'GET /health/live', 'GET /health/ready']);
+  const writes = (filter) => names((each) => each.method !== 'GET' && !SIGN_IN.includes(each.name) && filter(each));
+  expect(writes(({ role }) => !['admin', 'root'].includes(role))).toEqual([]);
+  expect(writes(({ responses }) => !(responses[200] ?? responses[201]).headers)).toEqual([
     'POST /webhook/{id}/test',
     'POST /webhook/{id}/deliveries/{deliveryId}/resend',
     'DELETE /status/silent-gateways/{id}',
@@ -177,7 +181,7 @@ test('every route serves its example to its least role, in the documented shape'
   await withRedis(stack.redis, (redis) =>
     redis.hset('weir:1:{catalog}:gateways', 'unknown', `${Date.now() - 60_000} 1 ${JSON.stringify(silentGateway)}`),
   );
-  for (const operation of inWorkingOrder()) {
+  for (const operation of inWorkingOrder().filter(({ name }) => !SIGN_IN.includes(name))) {
     const { name, example, responses } = operation;
     const own = { consumerApiKeyId: fields.consumerApiKeyId, url: stack.backend.url, issuer: stack.backend.url };
     const replaced = Object.entries(own).filter(([field]) => example?.[field]);

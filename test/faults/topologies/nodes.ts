@@ -6,7 +6,7 @@ export const PASSWORD = 'password-of-the-weir-user';
 export const REPLICATION_PASSWORD = 'password-of-the-default-user';
 
 /** The ACL lines of the manual, exactly: Redis's, then the Sentinels'. */
-export const [REDIS_ACL, SENTINEL_ACL] = readFileSync(`${projectRoot}docs/operations.md`, 'utf8')
+export const [REDIS_ACL, SENTINEL_ACL] = readFileSync(`${projectRoot}docs/hosted-stores.md`, 'utf8')
   .match(/^user weir .*$/gm)
   .map((line) => line.replace('PASSWORD', PASSWORD));
 

@@ -28,6 +28,7 @@ export async function furnish({ api, createKey }, url) {
   await api.patch('/upstream/backend', { endpoints: [{ route: 'GET /a', public: true }] });
   await api.create('issuer', { issuerId: 'login', issuer: url, audience: 'api' });
   await api.create('webhook', { webhookId: 'alerts', url });
+  await api.create('member', { memberId: 'dana', email: 'dana@example.com', role: 'viewer' });
   return { key: await createKey({ metadata: { team: 'a' } }) };
 }
 
@@ -136,6 +137,19 @@ export const EDITORS = [
     against: { operations: [{ operation: 'a', price: 7 }] },
     shown: ['Theirs: 7'],
     mine: { operations: [{ operation: 'a', price: 0.5 }] },
+  },
+  {
+    file: 'settings/member-form.tsx',
+    page: () => 'members',
+    open: (tab) => tab.fromMenu('Actions for dana@example.com', 'Edit'),
+    edit: fill('Email', 'mine@example.com'),
+    save: 'Save member',
+    resource: () => '/member/dana',
+    beside: { role: 'admin' },
+    both: { email: 'mine@example.com', role: 'admin' },
+    against: { email: 'theirs@example.com' },
+    shown: ['Theirs: theirs@example.com'],
+    mine: { email: 'mine@example.com' },
   },
   {
     file: 'issuers/issuer-form.tsx',

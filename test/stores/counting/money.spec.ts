@@ -72,7 +72,7 @@ test('headers, the 429, look-ups and the access log have decimals', async () => 
     'x-ratelimit-limit': '0.15',
     'x-ratelimit-remaining': '0.08',
     'x-ratelimit-unit': 'USD',
-    'ratelimit-policy': '"default";q=150000;qu="USD-millionths";w=86400',
+    'ratelimit-policy': '"default";q=150000;weir-unit="USD-millionths";w=86400',
     ratelimit: expect.stringContaining(';r=80000;'),
   });
   await call('/priced');

@@ -70,6 +70,22 @@ test('no other spelling of a spent value gets round its limit', async () => {
   ]);
 });
 
+test('a request may spend 1,000 counters and no more', async () => {
+  const rules = Array.from({ length: 100 }, (_, at) => ({
+    name: `r${at}`,
+    limit: 5,
+    period: 'hour',
+    per: ['query:user'],
+  }));
+  await tenant.api.create('rate-limit', { rateLimitId: 'wide', rules });
+  await tenant.api.create('customer', { customerId: 'wide', rateLimitId: 'wide' });
+  const key = await tenant.keyWithPlan({ rules }, { customerId: 'wide' });
+  const forUsers = (users) =>
+    callGateway(stack.gateway, key, `/?${[...users].map((user) => `user=${user}`).join('&')}`);
+  expect((await forUsers('12345')).status).toBe(200);
+  expect((await forUsers('123456')).body.message).toContain('more than 1000 counters');
+});
+
 test('a header that never reaches the backend also spends the counter of calls without one', async () => {
   const key = await keyPer(['header:x-user']);
   const hidden = (user) => status(key, '/', { 'x-user': user, connection: 'keep-alive, x-user' });

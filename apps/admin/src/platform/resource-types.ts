@@ -7,6 +7,7 @@ export const RESOURCE_TYPES = [
   'tenant',
   'admin-token',
   'webhook',
+  'member',
 ] as const;
 export type ResourceType = (typeof RESOURCE_TYPES)[number];
 
@@ -20,4 +21,5 @@ export const RESOURCE_NOUNS: Record<ResourceType, string> = {
   webhook: 'webhook',
   tenant: 'tenant',
   'admin-token': 'admin token',
+  member: 'member',
 };

@@ -2,12 +2,13 @@ import { randomBytes } from 'node:crypto';
 
 export const KEY_SECRET_PREFIX = 'api_key_';
 export const TOKEN_SECRET_PREFIX = 'weir_token_';
+export const SESSION_SECRET_PREFIX = 'weir_session_';
 
 const RANDOM_BYTES = 24;
 const SHOWN_CHARACTERS = 4;
 
 export const looksLikeSecret = (text: string) =>
-  [KEY_SECRET_PREFIX, TOKEN_SECRET_PREFIX].some(
+  [KEY_SECRET_PREFIX, TOKEN_SECRET_PREFIX, SESSION_SECRET_PREFIX].some(
     (prefix) => text.startsWith(prefix) && text.length >= prefix.length + 2 * RANDOM_BYTES,
   );
 

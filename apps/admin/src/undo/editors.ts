@@ -20,6 +20,8 @@ import { updateTenantSchema } from '../resources/tenants/tenants.schemas.js';
 import { TenantsService } from '../resources/tenants/tenants.service.js';
 import { createUpstreamSchema, showUpstream, updateUpstreamSchema } from '../resources/upstreams/upstreams.schemas.js';
 import { UpstreamsService } from '../resources/upstreams/upstreams.service.js';
+import { createMemberSchema, showMember, updateMemberSchema } from '../resources/members/members.schemas.js';
+import { MembersService } from '../resources/members/members.service.js';
 
 export type Snapshot = Record<string, unknown>;
 type Answer = Promise<object & { warnings?: Warning[] }>;
@@ -84,6 +86,7 @@ export class Editors {
     issuers: IssuersService,
     webhooks: WebhooksService,
     tokens: AdminTokensService,
+    members: MembersService,
     tenants: TenantsService,
   ) {
     this.byType = {
@@ -100,6 +103,7 @@ export class Editors {
         create: creatorOf(upstreams, createUpstreamSchema),
       },
       issuer: { ...editorOf(issuers, showIssuer, updateIssuerSchema), create: creatorOf(issuers, createIssuerSchema) },
+      member: { ...editorOf(members, showMember, updateMemberSchema), create: creatorOf(members, createMemberSchema) },
       'consumer-api-key': editorOf(keys, showKey, updateKeySchema),
       webhook: editorOf(webhooks, showWebhook, updateWebhookSchema),
       'admin-token': editorOf(tokens, showToken, updateTokenSchema),

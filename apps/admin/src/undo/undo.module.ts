@@ -10,6 +10,7 @@ import { UpstreamsModule } from '../resources/upstreams/upstreams.module.js';
 import { Editors } from './editors.js';
 import { UndoController } from './undo.controller.js';
 import { UndoService } from './undo.service.js';
+import { MembersModule } from '../resources/members/members.module.js';
 
 @Module({
   imports: [
@@ -20,6 +21,7 @@ import { UndoService } from './undo.service.js';
     IssuersModule,
     TenantsModule,
     AdminTokensModule,
+    MembersModule,
     WebhooksModule,
   ],
   controllers: [UndoController],

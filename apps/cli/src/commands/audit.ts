@@ -9,7 +9,7 @@ import { RANGE_FLAGS } from './usage.js';
 
 type Entry = Parameters<typeof changedFields>[0] &
   Record<'auditEntryId' | 'createdAt' | 'action' | 'resourceType' | 'resourceId', string> & {
-    actor: { role: string; adminTokenId: string | null; name: string | null; address: string };
+    actor: { role: string; adminTokenId: string | null; name: string | null; person?: string; address: string };
   };
 
 const MAX_FIELDS = 20;
@@ -18,11 +18,11 @@ const FILTERS: Flag[] = [
   {
     field: 'resourceType',
     flags: '--type <thing>',
-    description: 'rate-limit, consumer-api-key, customer, upstream, issuer, webhook, tenant or admin-token',
+    description: 'rate-limit, consumer-api-key, customer, upstream, issuer, webhook, tenant, admin-token or member',
   },
   { field: 'resourceId', flags: '--id <id>', description: 'only the changes of this one' },
   { field: 'action', flags: '--action <action>', description: 'create, update, delete, rotate or reset' },
-  { field: 'actor', flags: '--actor <id>', description: "an admin token's id, or root" },
+  { field: 'actor', flags: '--actor <id>', description: "an admin token's id, a person's email, or root" },
 ];
 
 const shown = (value: unknown) => JSON.stringify(value)?.slice(0, 200) ?? '(none)';
@@ -30,7 +30,9 @@ const shown = (value: unknown) => JSON.stringify(value)?.slice(0, 200) ?? '(none
 function linesOf(entry: Entry): string[] {
   const { auditEntryId, createdAt, actor, action, resourceType, resourceId, before, after } = entry;
   const name = (after ?? before)?.name as string | null | undefined;
-  const who = `${actor.name ?? actor.adminTokenId ?? actor.role}${actor.address && ` (${actor.address})`}`;
+  // Anyone can name a token after a person, so it is always marked as one.
+  const token = actor.adminTokenId && `token ${JSON.stringify(actor.name ?? actor.adminTokenId)}`;
+  const who = `${token ?? actor.person ?? actor.role}${actor.address && ` (${actor.address})`}`;
   const fields = action === 'create' || action === 'delete' ? [] : changedFields(entry);
   return [
     `${createdAt}  entry ${auditEntryId}  ${who}  ${action} ${resourceType} ${resourceId}${name ? ` (${name})` : ''}`,

@@ -9,10 +9,12 @@ import { addStatusCommand, addWhoamiCommand } from './status.js';
 import { addApplyCommand, addDiffCommand, addImportCommand } from './uploads.js';
 import { addCallsCommand, addUsageCommand } from './usage.js';
 import { addWhyCommand } from './why.js';
+import { addLoginCommands } from './login.js';
 
 /** The commands that talk to a Weir that is already running. */
 export function addRemoteCommands(program: Command): void {
   program.commandsGroup('Manage:');
+  addLoginCommands(program);
   addResources(program);
   addCreditsCommand(program);
   addUndoCommand(program);

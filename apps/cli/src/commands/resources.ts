@@ -2,17 +2,7 @@ import type { Command } from 'commander';
 import { type InactiveReason, type LimitRow, spellInactive, spellOverride } from '#libs/policy';
 import { remoteAction } from '../remote/admin-api.js';
 import { upload } from '../remote/change-report.js';
-import {
-  ADMIN_TOKENS,
-  CUSTOMERS,
-  ISSUERS,
-  KEYS,
-  PLANS,
-  SUBJECT_FLAGS,
-  TENANTS,
-  UPSTREAMS,
-  WEBHOOKS,
-} from '../resources/definitions.js';
+import { CUSTOMERS, ISSUERS, KEYS, PLANS, SUBJECT_FLAGS, UPSTREAMS, WEBHOOKS } from '../resources/definitions.js';
 import { addResourceCommands, showReceipt, showResource, showWarnings } from '../resources/resource-commands.js';
 import { addFlags, type Flag, pathOf, readFlags, type Resource } from '../resources/resource.js';
 import { suggestCall } from '../resources/suggest-call.js';
@@ -21,6 +11,7 @@ import { print, printJson } from '../terminal/output.js';
 import { type Columns, type Fields, printTable } from '../terminal/table.js';
 import { addKeyImportCommand, addTableOptions, DRY_RUN, PREVIEW, type TableOptions } from './uploads.js';
 import { addDeliveryCommands } from './webhooks.js';
+import { ADMIN_TOKENS, MEMBERS, TENANTS } from '../resources/access-definitions.js';
 
 const LIMIT_COLUMNS: Columns = {
   RULE: ({ rule, mode }) => `${rule as string}${mode === 'enforce' ? '' : ` (${mode as string})`}`,
@@ -71,10 +62,12 @@ export function addResources(program: Command): void {
   const upstreams = addResourceCommands(program, UPSTREAMS);
   addOpenApiImport(upstreams);
   addPriceImport(upstreams);
+  addHealth(upstreams);
   addCounterCommands(upstreams, UPSTREAMS);
   addCounterCommands(addResourceCommands(program, ISSUERS), ISSUERS, SUBJECT_FLAGS);
   addDeliveryCommands(addResourceCommands(program, WEBHOOKS));
   addResourceCommands(program, ADMIN_TOKENS);
+  addResourceCommands(program, MEMBERS);
   addResourceCommands(program, TENANTS);
 }
 
@@ -121,6 +114,18 @@ function addCounterCommands(parent: Command, resource: Resource, flags: Flag[] =
       options,
     ),
   );
+}
+
+function addHealth(upstreams: Command): void {
+  const command = upstreams.command('health <id>').description('show which of its targets are up or down');
+  remoteAction(command, async (api, { json }, id) => {
+    const health = await api.json('Upstreams_health', { path: await pathOf(api, UPSTREAMS, id) });
+    if (json) return printJson(health);
+    printTable(health.targets as Fields[], {
+      ...{ TARGET: 'url', WEIGHT: 'weight', STATE: 'state', CAUSE: 'cause', SINCE: 'since' },
+      'DOWN ON': ({ downOn }) => (downOn ? `${downOn as number} of ${health.gateways} gateways` : null),
+    });
+  });
 }
 
 function addOpenApiImport(upstreams: Command): void {

@@ -7,6 +7,7 @@ import type { DataFolder } from './data-folder.js';
 export interface Details {
   adminUrl?: string;
   tokenIsKept?: boolean;
+  certFile?: string;
 }
 
 type Claim = ProcessIdentity & Details;

@@ -8,6 +8,8 @@ export interface LocalWeir {
   url?: string;
   /** `WEIR_ROOT_TOKEN`, else the token kept in the data folder. */
   token?: string;
+  /** The certificate that it shows, if it speaks TLS. */
+  certFile?: string;
 }
 
 /** How other commands reach this machine's `weir up` without being told. */
@@ -18,5 +20,5 @@ export async function findLocalWeir(
   const running = await runningUp(folder).catch(folder.explain);
   const kept =
     running?.tokenIsKept === false ? undefined : await readIfPresent(folder.at('root-token')).catch(folder.explain);
-  return { url: running?.adminUrl, token: settings.WEIR_ROOT_TOKEN ?? kept?.trim() };
+  return { url: running?.adminUrl, token: settings.WEIR_ROOT_TOKEN ?? kept?.trim(), certFile: running?.certFile };
 }

@@ -21,7 +21,9 @@ export interface OldRoute {
   name: string;
   /** As consumers call it, one for each method. */
   patterns: string[];
-  backend: Pick<Upstream, 'url' | 'stripPrefix' | 'preserveHost' | 'timeout'> & { pathPrefix: string };
+  backend: Pick<Upstream, 'url' | 'targets' | 'stripPrefix' | 'trailingSlash' | 'preserveHost' | 'timeout'> & {
+    pathPrefix: string;
+  };
   isPublic: boolean;
 }
 

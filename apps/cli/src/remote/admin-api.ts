@@ -34,15 +34,31 @@ function warnIfNotInForce({ headers }: Response): void {
     note(`warning: ${countOf(Number(unreached), 'silent gateway')} may lack the change. \`weir status\` says which.`);
 }
 
+function trusting(certFile: string): typeof fetch {
+  const loading = Promise.all([import('undici'), import('#libs/outbound')]);
+  return async (url, init) => {
+    const [undici, { buildAdminConnector }] = await loading;
+    const dispatcher = new undici.Agent({ connect: buildAdminConnector({ WEIR_TLS_CERT_FILE: certFile }) });
+    return undici.fetch(url as string, { ...init, dispatcher } as object) as unknown as Response;
+  };
+}
+
 /** The SDK's client, with progress on the terminal, and with failures as messages and exit codes. */
 export class AdminApi {
   private readonly client: WeirAdmin;
 
   /** It does not retry, since an admin API of an earlier release would take a repeated POST for another. */
   constructor(readonly connection: Connection) {
-    const { url, token, tenant } = connection;
+    const { url, token, tenant, certFile } = connection;
     const patient = { retries: 0, timeoutMs: Infinity };
-    this.client = new WeirAdmin({ url, token, tenant, ...patient, onResponse: warnIfNotInForce });
+    this.client = new WeirAdmin({
+      url,
+      token,
+      tenant,
+      ...patient,
+      onResponse: warnIfNotInForce,
+      fetch: certFile ? trusting(certFile) : undefined,
+    });
   }
 
   /** Resolves once a successful answer has begun. */
@@ -85,6 +101,8 @@ export class AdminApi {
     if (!(error instanceof WeirError)) throw error;
     const { status, message, issues } = error;
     if (status === 401) {
+      if (this.connection.token.startsWith('weir_session_'))
+        throw new CommandError(`Your sign-in to ${this.connection.url} has ended. Run \`weir login\`.`);
       const advice = `Check the token, and that ${this.connection.url} is the admin API rather than the gateway.`;
       throw new CommandError(message, ExitCode.failed, [advice]);
     }

@@ -2,6 +2,7 @@ import { type Command, Option } from 'commander';
 import { readSettings } from '#libs/settings';
 import { findLocalWeir } from '../local/local-weir.js';
 import { CommandError, ExitCode } from '../terminal/failure.js';
+import { readLogin } from '../local/saved-login.js';
 
 export interface ConnectionOptions {
   url?: string;
@@ -12,6 +13,8 @@ export interface ConnectionOptions {
 export interface Connection extends ConnectionOptions {
   url: string;
   token: string;
+  /** The certificate of this machine's `weir up`, which is trusted whatever name it is for. */
+  certFile?: string;
 }
 
 const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
@@ -19,11 +22,13 @@ const HEADER_VALUE = /^[\x21-\x7e]+$/;
 
 export function addConnectionOptions(command: Command): Command {
   const option = (flags: string, description: string, variable: string) =>
-    new Option(flags, description).env(variable).helpGroup('Connection (not needed beside a local `weir up`):');
+    new Option(flags, description)
+      .env(variable)
+      .helpGroup('Connection (not needed beside a local `weir up`, or after `weir login`):');
   return command
     .addOption(option('--url <url>', 'the admin API', 'WEIR_URL'))
     .addOption(option('--token <token>', 'a root or admin token', 'WEIR_TOKEN'))
-    .addOption(option('--tenant <id>', 'the tenant that the root token acts on', 'WEIR_TENANT'));
+    .addOption(option('--tenant <id>', 'the tenant that the root token, or a person, acts on', 'WEIR_TENANT'));
 }
 
 export function parseHttpUrl(text: string, what: string): URL {
@@ -40,11 +45,26 @@ export async function findConnection(options: ConnectionOptions): Promise<Connec
   }
   const [url, token, tenant] = [options.url, options.token, options.tenant].map((text) => text?.trim() || undefined);
   const given = url === undefined ? undefined : parseHttpUrl(url, 'The URL of the admin API');
-  const found = given && token ? { url: given, token } : await completeLocally(given, token);
+  if (tenant && !HEADER_VALUE.test(tenant)) throw new CommandError(`"${tenant}" is not a tenant id.`);
+  const login = token ? undefined : await findLogin(given);
+  if (login) return { ...login, tenant: tenant ?? login.tenant };
+  const found = given && token ? { url: given, token, certFile: undefined } : await completeLocally(given, token);
   if (!HEADER_VALUE.test(found.token))
     throw new CommandError('The token holds spaces or characters that no token has.');
-  if (tenant && !HEADER_VALUE.test(tenant)) throw new CommandError(`"${tenant}" is not a tenant id.`);
-  return { url: found.url.origin + found.url.pathname.replace(/\/+$/, ''), token: found.token, tenant };
+  return { ...found, url: baseOf(found.url), tenant };
+}
+
+export const baseOf = ({ origin, pathname }: URL) => origin + pathname.replace(/\/+$/, '');
+
+/** One that has ended is an error, so that a command meant for that Weir does not go to this machine's instead. */
+async function findLogin(givenUrl: URL | undefined): Promise<Connection | undefined> {
+  const login = process.env.WEIR_ROOT_TOKEN ? undefined : await readLogin();
+  if (!login || (givenUrl && baseOf(givenUrl) !== login.url)) return undefined;
+  const { expiresAt, ...connection } = login;
+  if (Date.parse(expiresAt) > Date.now()) return connection;
+  throw new CommandError(
+    `Your sign-in to ${login.url} has ended. Run \`weir login\`, or \`weir logout\` to forget it.`,
+  );
 }
 
 /** This machine's root token goes only to this machine's Weir, never to whatever `--url` names. */
@@ -57,7 +77,7 @@ async function completeLocally(givenUrl: URL | undefined, givenToken: string | u
   const isLoopback = LOOPBACK.test(url.hostname);
   const isLocalUp = url.origin === localUrl?.origin || (isLoopback && url.port === localUrl?.port);
   const token = givenToken ?? (isLocalUp ? local.token : isLoopback ? settings.WEIR_ROOT_TOKEN : undefined);
-  if (token) return { url, token };
+  if (token) return { url, token, certFile: isLocalUp ? local.certFile : undefined };
   if (givenUrl ?? localUrl) throw new CommandError(`Give a token for ${url.origin} with --token or WEIR_TOKEN.`);
   throw new CommandError(
     'No `weir up` is running here. Start one, or name an admin API with --url and --token (or WEIR_URL and WEIR_TOKEN).',

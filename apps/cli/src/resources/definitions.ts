@@ -7,6 +7,7 @@ import {
   type Rule,
   ruleFields,
   spellRate,
+  targetsOf,
   upstreamFields,
   WEBHOOK_FORMATS,
 } from '#libs/policy';
@@ -18,13 +19,13 @@ import { keyIdOf } from './find-key.js';
 import type { Flag, Resource } from './resource.js';
 import { customerIdOf } from './find-customer.js';
 
-const flag = (field: string, flags: string, description: string, more: Partial<Flag> = {}): Flag => ({
+export const flag = (field: string, flags: string, description: string, more: Partial<Flag> = {}): Flag => ({
   field,
   flags,
   description,
   ...more,
 });
-const optional = (field: string, flags: string, description: string, parse?: Flag['parse']) =>
+export const optional = (field: string, flags: string, description: string, parse?: Flag['parse']) =>
   flag(field, flags, description, { parse, clearable: true });
 
 function addOverride(text: string, earlier: Fields = {}): Fields {
@@ -34,7 +35,7 @@ function addOverride(text: string, earlier: Fields = {}): Fields {
   return { ...earlier, [rule]: { limit: amount(0)(limit) } };
 }
 
-const name = optional('name', '--name <text>', 'a name for people');
+export const name = optional('name', '--name <text>', 'a name for people');
 const overrides = optional(
   'overrides',
   '--override <[rule=]limit>',
@@ -47,7 +48,7 @@ const overrideUntil = optional(
   'when that ends: a time, a duration such as 4d, or the end of a weekday such as friday',
   deadline,
 );
-const expires = optional(
+export const expires = optional(
   'expiresAt',
   '--expires <when>',
   'when it stops working: a date, a time, or a duration from now such as 30d',
@@ -74,7 +75,7 @@ function describeRule({ name, limit, period, algorithm, mode, unit, per }: Rule)
     .join(' ');
 }
 
-function describeState({ enabled, expiresAt, exempt, inactiveBecause, failing }: Fields): string {
+export function describeState({ enabled, expiresAt, exempt, inactiveBecause, failing }: Fields): string {
   if (enabled === false) return 'disabled';
   if (inactiveBecause === 'disabled-customer') return 'customer disabled';
   if (failing) return 'failing';
@@ -164,15 +165,35 @@ function addHeader(line: string, earlier?: Record<string, string>): Record<strin
   return { ...earlier, [name]: value!.trim() };
 }
 
+const describeTargets = (upstream: Fields) =>
+  targetsOf(upstream)
+    .map(({ url }) => url)
+    .join(', ');
+
+/** One `--target` is the `url`, and replaces any targets. Several are the `targets`. */
+function withTargets({ url, ...fields }: Fields, isUpdate: boolean): Fields {
+  const urls = (url ?? []) as string[];
+  if (urls.length > 1) return { ...fields, targets: urls.map((each) => ({ url: each })) };
+  return urls.length > 0 ? { ...fields, url: urls[0], ...(isUpdate && { targets: null }) } : fields;
+}
+
 export const UPSTREAMS: Resource = {
   ...{ command: 'upstreams', noun: 'upstream', summary: 'manage upstreams: the backends behind the gateway' },
-  ...{ group: 'Upstreams', plural: 'upstreams', idField: 'upstreamId', idIsChosen: true },
+  ...{ group: 'Upstreams', plural: 'upstreams', idField: 'upstreamId', idIsChosen: true, toBody: withTargets },
   columns: {
-    ...{ UPSTREAM: 'upstreamId', PREFIX: 'pathPrefix', TARGET: 'url', TIMEOUT: 'timeout', PLAN: 'rateLimitId' },
+    ...{
+      UPSTREAM: 'upstreamId',
+      PREFIX: 'pathPrefix',
+      TARGET: describeTargets,
+      TIMEOUT: 'timeout',
+      PLAN: 'rateLimitId',
+    },
     ENDPOINTS: ({ endpoints }) => (endpoints as unknown[]).length,
   },
   flags: [
+    flag('url', '--target <url>', "the backend's URL; repeat it for several instances", { parse: repeated }),
     ...flagsOf(upstreamFields),
+    optional('healthCheck', '--health-check <path>', 'a path to check on each target', (path) => ({ path })),
     {
       field: 'headers',
       flags: '--header <name: value>',
@@ -183,6 +204,7 @@ export const UPSTREAMS: Resource = {
   ],
   examples: [
     'create shop --target http://127.0.0.1:9000',
+    'update shop --target http://10.0.0.1:9000 --target http://10.0.0.2:9000 --health-check /health',
     'import-openapi shop openapi.yaml --dry-run',
     'import-prices openai prices.csv --dry-run',
   ],
@@ -225,58 +247,5 @@ export const WEBHOOKS: Resource = {
     'create alerts --target https://hooks.example.com/weir',
     'test alerts',
     'deliveries alerts --state failed',
-  ],
-};
-
-export const ADMIN_TOKENS: Resource = {
-  ...{ command: 'admin-tokens', noun: 'admin token', summary: 'manage tokens for the admin API and for checks' },
-  ...{ group: 'AdminTokens', plural: 'adminTokens', idField: 'adminTokenId', idIsChosen: false },
-  columns: {
-    TOKEN: 'adminTokenId',
-    NAME: 'name',
-    ROLE: 'role',
-    SCOPES: ({ scopes }) => (scopes as string[] | null)?.join(', '),
-    EXPIRES: 'expiresAt',
-    STATE: describeState,
-  },
-  flags: [
-    name,
-    flag('role', '--role <role>', 'admin, viewer or checker'),
-    optional(
-      'scopes',
-      '--scope <scope>',
-      'such as keys:write, in place of its earlier ones; may be repeated',
-      repeated,
-    ),
-    expires,
-  ],
-  examples: [
-    'create --name reporting --role viewer --expires 90d',
-    'create --name signup --role admin --scope customers:write --scope keys:write',
-  ],
-};
-
-export const TENANTS: Resource = {
-  ...{ command: 'tenants', noun: 'tenant', summary: 'manage tenants and their settings' },
-  ...{ group: 'Tenants', plural: 'tenants', idField: 'tenantId', idIsChosen: true },
-  columns: { TENANT: 'tenantId', NAME: 'name', HOSTS: ({ hosts }) => (hosts as string[]).join(', ') },
-  flags: [
-    name,
-    flag('hosts', '--host <name>', 'a Host by which its calls find it, in place of its earlier ones; may be repeated', {
-      parse: repeated,
-    }),
-    flag(
-      'upstreamHosts',
-      '--upstream-host <host:port>',
-      'where its admins may point upstreams and webhooks, likewise',
-      {
-        parse: repeated,
-      },
-    ),
-  ],
-  deleteFlags: [flag('confirm', '--confirm <id>', 'its id again, to delete it with all that it holds')],
-  examples: [
-    'create northwind --host api.northwind.example',
-    `update default --data '{"settings": {"selfService": true}}'`,
   ],
 };

@@ -72,12 +72,15 @@ function addList(parent: Command, { group, plural, noun, columns, filters = [] }
   });
 }
 
-function addCreate(parent: Command, { group, noun, idField, idIsChosen, flags }: Resource): void {
+function addCreate(
+  parent: Command,
+  { group, noun, idField, idIsChosen, flags, toBody = withNextPlan }: Resource,
+): void {
   const command = parent.command(idIsChosen ? 'create <id>' : 'create').description(`create one ${noun}`);
   remoteAction<{ data?: string }>(addFlags(command, flags).option(...DATA_OPTION), async (api, options, id) => {
     const body = {
       ...(await readData(options.data)),
-      ...withOverrides(withNextPlan(readFlags(flags, options))),
+      ...withOverrides(toBody(readFlags(flags, options), false)),
       ...(idIsChosen && { [idField]: id }),
     };
     const created = await api.json(`${group}_create`, { body });
@@ -92,7 +95,7 @@ function addUpdate(parent: Command, resource: Resource): void {
   addFlags(command, flags, { clearing: true }).option(...DATA_OPTION);
   remoteAction<{ data?: string }>(command, async (api, options, id) => {
     const path = await pathOf(api, resource, id);
-    const flagged = withNextPlan(readFlags(flags, options));
+    const flagged = (resource.toBody ?? withNextPlan)(readFlags(flags, options), true);
     const stored =
       flagged.overrides || 'overrideUntil' in flagged ? await api.send(`${resource.group}_read`, { path }) : undefined;
     const { overrides } = ((await stored?.json()) ?? {}) as { overrides?: Overrides };

@@ -22,12 +22,14 @@ export interface Resource {
   summary: string;
   noun: string;
   /** What the ids of its operations start with. */
-  group: 'Plans' | 'Keys' | 'Customers' | 'Upstreams' | 'Issuers' | 'Webhooks' | 'AdminTokens' | 'Tenants';
+  group: 'Plans' | 'Keys' | 'Customers' | 'Upstreams' | 'Issuers' | 'Webhooks' | 'AdminTokens' | 'Members' | 'Tenants';
   plural: string;
   idField: string;
   idIsChosen: boolean;
   /** Turns another name for one into its id. */
   idOf?: (api: AdminApi, given: string) => Promise<string>;
+  /** For flags that are not simply fields. */
+  toBody?: (flagged: Fields, isUpdate: boolean) => Fields;
   columns: Columns;
   flags: Flag[];
   filters?: Flag[];

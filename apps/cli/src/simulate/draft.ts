@@ -12,6 +12,7 @@ import {
   Router,
   type Subject,
   withDefaultSettings,
+  withUrl,
 } from '#libs/policy';
 import { CommandError } from '../terminal/failure.js';
 import type { LoggedCall } from './logged-call.js';
@@ -40,7 +41,7 @@ export class Draft {
   ) {
     this.plans = new Map(rateLimits.map(({ rateLimitId, rules }) => [rateLimitId, compilePlan(rateLimitId, rules)]));
     this.customers = new Map(customers.map((customer) => [customer.customerId, customer]));
-    this.router = new Router(upstreams);
+    this.router = new Router(upstreams.map(withUrl));
     this.anonymousRule = compileRule({
       name: 'anonymous',
       algorithm: 'token-bucket',

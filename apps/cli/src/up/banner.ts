@@ -25,6 +25,8 @@ export function banner({ adminUrl, gatewayUrl, opsUrl, dataFolder }: Running, gi
   const backend = given.WEIR_UPSTREAM_URL
     ? new URL(given.WEIR_UPSTREAM_URL).origin
     : 'a built-in echo (set WEIR_UPSTREAM_URL to use yours)';
+  // The certificate is for a public name, and these calls go to this machine's own address.
+  const curl = given.WEIR_TLS_CERT_FILE ? 'curl -sk' : 'curl -s';
   return `
 Weir is running. Ctrl-C stops it.
 
@@ -39,13 +41,13 @@ Weir is running. Ctrl-C stops it.
 To see a limit at work, paste this into another terminal:
 
 AUTH="Authorization: Bearer ${given.WEIR_ROOT_TOKEN ? '$WEIR_ROOT_TOKEN' : `$(${tokenCommand})`}"
-curl -s ${adminUrl}/rate-limit/create -H "$AUTH" -w '\\n' \\
+${curl} ${adminUrl}/rate-limit/create -H "$AUTH" -w '\\n' \\
   -d '{"rateLimitId":"basic","limit":3,"period":"hour"}'
-KEY=$(curl -s ${adminUrl}/consumer-api-key/create -H "$AUTH" -d '{"name":"shop"}')
+KEY=$(${curl} ${adminUrl}/consumer-api-key/create -H "$AUTH" -d '{"name":"shop"}')
 ID=$(node -p "JSON.parse(process.argv[1]).consumerApiKeyId" "$KEY")
 SECRET=$(node -p "JSON.parse(process.argv[1]).secret" "$KEY")
-curl -s ${adminUrl}/api-keys/apply-rate-limit -H "$AUTH" -w '\\n' \\
+${curl} ${adminUrl}/api-keys/apply-rate-limit -H "$AUTH" -w '\\n' \\
   -d '{"consumerApiKeyId":"'$ID'","rateLimitId":"basic"}'
-for i in 1 2 3 4; do curl -s ${gatewayUrl}/hello -H "Authorization: Bearer $SECRET" -w ' %{http_code}\\n'; done
+for i in 1 2 3 4; do ${curl} ${gatewayUrl}/hello -H "Authorization: Bearer $SECRET" -w ' %{http_code}\\n'; done
 `;
 }

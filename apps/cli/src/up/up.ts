@@ -1,7 +1,9 @@
+import { resolve } from 'node:path';
 import { keptSecret, startPostgres, startRedis } from '#libs/embedded';
 import { createLogger } from '#libs/logging';
 import { hasRedis } from '#libs/redis';
 import { type Settings, StartupError } from '#libs/settings';
+import { readKeyPair } from '#libs/tls';
 import { claimFolder } from '../local/claim.js';
 import { DataFolder } from '../local/data-folder.js';
 import { checkPorts } from '../ports.js';
@@ -27,7 +29,9 @@ async function complete(given: Settings, folder: DataFolder, lifetime: Lifetime)
   const host = given.WEIR_HOST.includes(':') ? `[${given.WEIR_HOST}]` : given.WEIR_HOST;
   return {
     ...given,
-    WEIR_ADMIN_URL: given.WEIR_ADMIN_URL ?? callable(`http://${host}:${given.WEIR_ADMIN_PORT}`),
+    WEIR_ADMIN_URL:
+      given.WEIR_ADMIN_URL ??
+      callable(`${given.WEIR_TLS_CERT_FILE ? 'https' : 'http'}://${host}:${given.WEIR_ADMIN_PORT}`),
     ...(makesKey && { WEIR_ENCRYPTION_KEY: (await keptSecret(folder.at('encryption-key'))).split(/[\s,]+/) }),
     WEIR_ROOT_TOKEN: given.WEIR_ROOT_TOKEN ?? (await keptSecret(folder.at('root-token'))),
     DATABASE_URL:
@@ -39,6 +43,7 @@ async function complete(given: Settings, folder: DataFolder, lifetime: Lifetime)
 
 export async function up(given: Settings, lifetime: Lifetime): Promise<void> {
   if (process.platform === 'win32') throw new StartupError('`weir up` needs Linux or macOS. On Windows, use WSL.');
+  await readKeyPair(given);
   const folder = new DataFolder(given);
   await folder.create().catch(folder.explain);
   const claim = await claimFolder(folder).catch(folder.explain);
@@ -55,7 +60,8 @@ export async function up(given: Settings, lifetime: Lifetime): Promise<void> {
   lifetime.onStop(() => admin.close());
 
   const urls = { adminUrl: callable(admin.url), gatewayUrl: callable(gateway.url), opsUrl: callable(gateway.opsUrl) };
-  await claim.record({ adminUrl: urls.adminUrl, tokenIsKept: !given.WEIR_ROOT_TOKEN });
+  const certFile = given.WEIR_TLS_CERT_FILE && resolve(given.WEIR_TLS_CERT_FILE);
+  await claim.record({ adminUrl: urls.adminUrl, tokenIsKept: !given.WEIR_ROOT_TOKEN, certFile });
   announce(lifetime, createLogger('up', settings), urls);
   console.log(banner({ ...urls, dataFolder: folder.path }, given));
 }

@@ -15,8 +15,8 @@ const FLUSH_ALLOWANCE_MS = 10_000;
 
 function workerEnvironment(settings: Settings): NodeJS.ProcessEnv {
   const given = Object.entries(settings).map(([name, value]): [string, string] => [name, String(value ?? '')]);
-  // The gateway faces the public and needs neither secret.
-  return { ...Object.fromEntries(given), DATABASE_URL: '', WEIR_ROOT_TOKEN: '' };
+  // The gateway faces the public and needs none of these secrets.
+  return { ...Object.fromEntries(given), DATABASE_URL: '', WEIR_ROOT_TOKEN: '', WEIR_OIDC_CLIENT_SECRET: '' };
 }
 
 /** Runs `WEIR_WORKERS` gateway processes behind one port, until the lifetime ends. */

@@ -23,9 +23,12 @@ function withPrivateQuery(request: Request): Request {
 /** An edited form stays, so that what was typed can be copied. The next call after it is closed gets here again. */
 function leaveIfLockedOut({ status, message }: ApiError, credentials: Credentials): void {
   if (credentials !== getCredentials() || hasUnsaved()) return;
-  if (status === 401) {
+  if (status === 401 || (credentials.isSession && message.startsWith('You are no member'))) {
     setCredentials(null);
-    notifications.show({ color: 'red', title: 'Signed out', message: 'Your token has expired or was revoked.' });
+    const why = credentials.isSession
+      ? 'Your session, or your membership, has ended.'
+      : 'Your token has expired or was revoked.';
+    notifications.show({ color: 'red', title: 'Signed out', message: why });
   } else if (status === 404 && message.startsWith(`There is no tenant "${credentials.tenantId}"`)) {
     setCredentials({ token: credentials.token });
     notifications.show({
@@ -49,7 +52,7 @@ async function send(request: Request): Promise<Response> {
     if (credentials) leaveIfLockedOut(error, credentials);
     throw error;
   }
-  if (request.method !== 'GET') await announceWrite(response);
+  if (request.method !== 'GET' && !new URL(request.url).pathname.startsWith('/sign-')) await announceWrite(response);
   return response;
 }
 

@@ -28,6 +28,7 @@ const RESOURCES: Record<Entry['resourceType'], { label: string; section?: Sectio
   issuer: { label: 'Issuer', section: 'issuers' },
   tenant: { label: 'Tenant' },
   'admin-token': { label: 'Admin token' },
+  member: { label: 'Member' },
 };
 export const RESOURCE_OPTIONS = Object.entries(RESOURCES).map(([value, { label }]) => ({ value, label }));
 const VIA = { config: 'By a file', undo: 'An undo' };
@@ -35,7 +36,8 @@ const MOST_FIELDS_UNFOLDED = 3;
 
 function Resource({ resourceType, resourceId, action, before, after }: Entry) {
   const { label, section } = RESOURCES[resourceType];
-  const name = ((after ?? before)?.name as string | null | undefined) || resourceId;
+  const shown = (after ?? before ?? {}) as Partial<Record<'name' | 'email' | 'group', string | null>>;
+  const name = shown.name || shown.email || shown.group || resourceId;
   return (
     <WithNote note={label}>
       {section && action !== 'delete' ? <ResourceLink to={section} id={resourceId} name={name} /> : name}
@@ -56,6 +58,12 @@ function Difference(entry: Entry) {
   );
 }
 
+/** Anyone can name a token after a person, so the note says which it was. */
+function Who({ actor: { person, name, adminTokenId, role, address } }: Entry) {
+  const kind = person ? 'Signed in · ' : adminTokenId ? 'Token · ' : '';
+  return <WithNote note={kind + address}>{person ?? name ?? adminTokenId ?? role}</WithNote>;
+}
+
 function Undo(entry: Entry) {
   const action = undoAction(entry);
   return action && <ActionButton action={action} size="compact-xs" variant="subtle" />;
@@ -65,7 +73,7 @@ const COLUMNS: Column<Entry>[] = [
   { title: 'Time', cell: (entry) => <Time value={entry.createdAt} absolute /> },
   {
     title: 'Who',
-    cell: ({ actor }) => <WithNote note={actor.address}>{actor.name ?? actor.adminTokenId ?? actor.role}</WithNote>,
+    cell: Who,
   },
   {
     title: 'Action',

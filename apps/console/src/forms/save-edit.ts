@@ -11,6 +11,7 @@ interface Resources {
   issuer: Schemas['Issuer'];
   webhook: Schemas['Webhook'];
   tenant: Schemas['Tenant'];
+  member: Schemas['Member'];
 }
 
 /** The part of a resource that a form edits, such as one endpoint of an upstream. */

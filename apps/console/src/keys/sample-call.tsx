@@ -5,9 +5,9 @@ import { useSession } from '../session/session.js';
 
 export function SampleCall({ secret }: { secret: string }) {
   const tenant = useApi('get', '/tenant/{id}', byId(useSession().tenantId)).data;
-  const port = useApi('get', '/whoami').data?.gatewayPort ?? 8080;
+  const { gatewayPort, gatewayHasTls } = useApi('get', '/whoami').data ?? {};
   if (!tenant) return null;
-  const url = `http://${tenant.hosts[0] ?? location.hostname}:${port}`;
+  const url = `${gatewayHasTls ? 'https' : 'http'}://${tenant.hosts[0] ?? location.hostname}:${gatewayPort ?? 8080}`;
   return (
     <>
       <Text size="sm" mb={4}>

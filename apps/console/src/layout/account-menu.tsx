@@ -1,11 +1,12 @@
 import { ActionIcon, Menu, useComputedColorScheme, useMantineColorScheme } from '@mantine/core';
 import { BookOpen, CircleUserRound, LogOut, SunMoon } from 'lucide-react';
-import { setCredentials } from '../session/credentials.js';
+import { signOut } from '../session/provider-sign-in.js';
 import { useSession } from '../session/session.js';
 import { mayDiscard } from '../forms/unsaved.js';
 
 export function AccountMenu() {
-  const { role, name } = useSession();
+  const { role, person, name: tokenName } = useSession();
+  const name = person ?? tokenName;
   const { setColorScheme } = useMantineColorScheme();
   const otherScheme = useComputedColorScheme() === 'dark' ? 'light' : 'dark';
   return (
@@ -23,7 +24,7 @@ export function AccountMenu() {
         <Menu.Item leftSection={<BookOpen size={16} />} component="a" href="/docs" target="_blank">
           API reference
         </Menu.Item>
-        <Menu.Item leftSection={<LogOut size={16} />} onClick={() => mayDiscard() && setCredentials(null)}>
+        <Menu.Item leftSection={<LogOut size={16} />} onClick={() => mayDiscard() && void signOut()}>
           Sign out
         </Menu.Item>
       </Menu.Dropdown>

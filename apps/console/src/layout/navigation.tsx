@@ -13,6 +13,7 @@ import {
   Settings,
   ShieldCheck,
   Table2,
+  UserCheck,
   Users,
   Webhook,
 } from 'lucide-react';
@@ -37,6 +38,7 @@ const SECTIONS = {
   Administration: [
     { to: '/audit-log', label: 'Audit log', Icon: History },
     { to: '/webhooks', label: 'Webhooks', Icon: Webhook },
+    { to: '/members', label: 'Members', Icon: UserCheck },
     { to: '/tokens', label: 'Admin tokens', Icon: ShieldCheck },
     { to: '/settings', label: 'Settings', Icon: Settings },
     { to: '/tenants', label: 'Tenants', Icon: Building2 },

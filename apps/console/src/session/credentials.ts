@@ -2,8 +2,10 @@ import { useSyncExternalStore } from 'react';
 
 export interface Credentials {
   token: string;
-  /** The tenant that root has switched to. */
+  /** The tenant that root or a person has switched to. */
   tenantId?: string;
+  /** The token is the session of someone who has signed in with the identity provider. */
+  isSession?: boolean;
 }
 
 /** Session storage ends with the tab, so a token does not stay behind on a shared machine. */

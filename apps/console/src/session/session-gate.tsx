@@ -2,7 +2,8 @@ import { Button, Container } from '@mantine/core';
 import type { ReactNode } from 'react';
 import { useApi } from '../api/client.js';
 import { Loaded } from '../ui/loaded.js';
-import { setCredentials, useCredentials } from './credentials.js';
+import { useCredentials } from './credentials.js';
+import { signOut } from './provider-sign-in.js';
 import { IdentityContext } from './session.js';
 import { SignIn } from './sign-in.js';
 
@@ -14,7 +15,7 @@ function Identified({ children }: { children: ReactNode }) {
       <title>Weir</title>
       <Loaded query={identity}>{() => null}</Loaded>
       {identity.error && (
-        <Button variant="default" mx="md" onClick={() => setCredentials(null)}>
+        <Button variant="default" mx="md" onClick={() => void signOut()}>
           Sign out
         </Button>
       )}

@@ -2,6 +2,7 @@ import { PasswordInput, Select, SimpleGrid, Switch, Textarea, TextInput } from '
 import { Pencil, Plus } from 'lucide-react';
 import {
   countOf,
+  DEFAULT_CHECK_INTERVAL,
   movedRoute,
   protocolDefaults,
   PROTOCOLS,
@@ -21,6 +22,8 @@ import type { Action } from '../ui/actions.js';
 import { pathTo } from '../ui/cells.js';
 import { PROTOCOL_LABELS } from './protocols.js';
 import { useEditor } from '../forms/use-editor.js';
+import { toDuration } from '../forms/values.js';
+import { fromTargetLines, toTargetLines } from './targets.js';
 
 /** Endpoints and operations have forms of their own. */
 const { endpoints: _endpoints, operations: _operations, headers: _headers, ...FIELDS } = upstreamFields;
@@ -45,6 +48,8 @@ function UpstreamForm({ upstream }: { upstream?: Schemas['Upstream'] }) {
     encodedSlashes: upstream?.encodedSlashes === 'literal',
     protocol: upstream?.protocol ?? null,
     headers: '',
+    targets: toTargetLines(upstream?.targets),
+    healthCheck: { path: upstream?.healthCheck?.path ?? '', interval: String(upstream?.healthCheck?.interval ?? '') },
     movesEndpoints: true,
   };
   const { upstreamId, rateLimitId, rewritePaths, preserveHost, encodedSlashes } = initialValues;
@@ -53,14 +58,23 @@ function UpstreamForm({ upstream }: { upstream?: Schemas['Upstream'] }) {
   const form = useEditor({
     initialValues,
     toBody(values) {
-      const given = fromInputs(FIELDS, { ...values, encodedSlashes: values.encodedSlashes ? 'literal' : null });
+      const [targets, path] = [fromTargetLines(values.targets), values.healthCheck.path.trim()];
+      const given = fromInputs(FIELDS, {
+        ...values,
+        url: targets[0]?.url ?? values.url,
+        targets,
+        healthCheck: path
+          ? { path, interval: toDuration(values.healthCheck.interval) ?? DEFAULT_CHECK_INTERVAL }
+          : null,
+        encodedSlashes: values.encodedSlashes ? 'literal' : null,
+      });
       const body = withDefaults(FIELDS, given);
       const moved = new Set(values.movesEndpoints ? strandedBy(values.pathPrefix) : []);
       const endpoints = upstream?.endpoints.map((each) =>
         moved.has(each) ? { ...each, route: movedRoute(each.route, upstream.pathPrefix, body.pathPrefix) } : each,
       );
       // A blank key leaves the stored one as it is.
-      return { ...body, endpoints, apiKey: given.apiKey, headers: readHeaders(values.headers) };
+      return { ...body, url: given.url, endpoints, apiKey: given.apiKey, headers: readHeaders(values.headers) };
     },
     edits: upstream && { type: 'upstream', id: upstreamId, opened: upstream },
     create: (body) => api.POST('/upstream/create', { body }),
@@ -72,6 +86,7 @@ function UpstreamForm({ upstream }: { upstream?: Schemas['Upstream'] }) {
     if (form.values.undeclared === from.undeclared) form.setFieldValue('undeclared', to.undeclared);
     form.setFieldValue('protocol', protocol as typeof initialValues.protocol);
   }
+  const hasTargets = form.values.targets.trim() !== '';
   const stranded = strandedBy(form.values.pathPrefix);
   const outcome = createOrSave('Upstream', upstream, {
     idField: 'upstreamId',
@@ -83,10 +98,32 @@ function UpstreamForm({ upstream }: { upstream?: Schemas['Upstream'] }) {
       <TextInput
         label="URL"
         placeholder="https://backend.example.com"
-        required
+        required={!hasTargets}
+        disabled={hasTargets}
         data-autofocus
         {...form.getInputProps('url')}
       />
+      <MoreFields
+        label="Several instances, and health checks"
+        inUse={Boolean(initialValues.targets || upstream?.healthCheck)}
+      >
+        <Textarea
+          label="Targets"
+          description="In place of the URL. One on each line, perhaps followed by a weight."
+          placeholder={'http://10.0.0.1:9000\nhttp://10.0.0.2:9000 2'}
+          rows={3}
+          spellCheck={false}
+          {...form.getInputProps('targets')}
+        />
+        <SimpleGrid cols={2}>
+          <TextInput label="Health check path" placeholder="None" {...form.getInputProps('healthCheck.path')} />
+          <TextInput
+            label="Check every"
+            placeholder={DEFAULT_CHECK_INTERVAL}
+            {...form.getInputProps('healthCheck.interval')}
+          />
+        </SimpleGrid>
+      </MoreFields>
       <Select
         label="Protocol"
         description="Lets plans count by model, method or tool."
@@ -149,11 +186,18 @@ function UpstreamForm({ upstream }: { upstream?: Schemas['Upstream'] }) {
           {...form.getInputProps('currency')}
         />
       </MoreFields>
-      <MoreFields label="Host, redirects and slashes" inUse={rewritePaths || preserveHost || encodedSlashes}>
+      <MoreFields
+        label="Host, redirects and slashes"
+        inUse={rewritePaths || preserveHost || encodedSlashes || initialValues.trailingSlash}
+      >
         <Switch label="Send the client's Host" {...form.getInputProps('preserveHost', { type: 'checkbox' })} />
         <Switch
           label="Put the prefix back on redirects and cookie paths"
           {...form.getInputProps('rewritePaths', { type: 'checkbox' })}
+        />
+        <Switch
+          label="End a call to just the prefix with a slash"
+          {...form.getInputProps('trailingSlash', { type: 'checkbox' })}
         />
         <Switch
           label="The backend reads %2F as part of a segment"

@@ -17,6 +17,8 @@ import { OperationsPanel } from './operations-panel.js';
 import { PROTOCOL_LABELS } from './protocols.js';
 import { editUpstream } from './upstream-form.js';
 import { type Choices, saveEdit } from '../forms/save-edit.js';
+import { HealthPanel } from './health-panel.js';
+import { describeTargets } from './targets.js';
 
 const PARENT = { label: 'Upstreams', to: '/upstreams' };
 
@@ -62,7 +64,7 @@ const upstreamActions = (
 
 function UpstreamDetails({ upstream }: { upstream: Schemas['Upstream'] }) {
   const facts = {
-    'Forwards to': <Mono>{upstream.url}</Mono>,
+    'Forwards to': <Mono>{describeTargets(upstream)}</Mono>,
     Protocol: upstream.protocol && PROTOCOL_LABELS[upstream.protocol],
     'Path prefix': <Mono>{upstream.pathPrefix}</Mono>,
     'Prefix is': upstream.stripPrefix ? 'Removed' : 'Kept',
@@ -92,6 +94,7 @@ function UpstreamDetails({ upstream }: { upstream: Schemas['Upstream'] }) {
         }
       >
         {upstream.rateLimitId && <QuotaPanel subject={{ kind: 'upstream', id: upstream.upstreamId }} whyNone="" />}
+        <HealthPanel upstream={upstream} />
         <OperationsPanel upstream={upstream} />
         <EndpointsPanel upstream={upstream} />
       </Columns>

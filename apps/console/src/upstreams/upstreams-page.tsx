@@ -13,11 +13,12 @@ import { Paged } from '../ui/paged.js';
 import { Panel } from '../ui/panel.js';
 import { Time } from '../ui/time.js';
 import { newUpstream } from './upstream-form.js';
+import { describeTargets } from './targets.js';
 
 const COLUMNS: Column<Schemas['Upstream']>[] = [
   { title: 'Upstream', cell: (upstream) => <ResourceLink to="upstreams" id={upstream.upstreamId} /> },
   { title: 'Path prefix', cell: (upstream) => <Mono>{upstream.pathPrefix}</Mono> },
-  { title: 'Forwards to', cell: (upstream) => <Mono>{upstream.url}</Mono> },
+  { title: 'Forwards to', cell: (upstream) => <Mono>{describeTargets(upstream)}</Mono> },
   { title: 'Endpoints', cell: (upstream) => formatCount(upstream.endpoints.length) },
   { title: 'Changed', cell: (upstream) => <Time value={upstream.lastUpdated} /> },
 ];

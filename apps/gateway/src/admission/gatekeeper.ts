@@ -153,7 +153,9 @@ export class Gatekeeper {
       if (seat && !heldSeat) held.leave(seat);
       if (outcome === 'admitted') {
         const at = decision?.at ?? this.limiter.now();
-        return inquiry.conclude(new Admission(this, inquiry, identity, coverage, charge, at, openSeat, heldSeat));
+        const admission = new Admission(this, inquiry, identity, coverage, charge, at, openSeat, heldSeat);
+        this.callLog.traces.decided(inquiry, admission);
+        return inquiry.conclude(admission);
       }
       if (openSeat) open.leave(openSeat);
       // The lack of a seat is worth a word only if it is what refused the request.

@@ -3,6 +3,7 @@ import type { Mount, Units } from '#libs/policy';
 import type { Applicant, Identity } from '../directory/identity/identity.js';
 import type { BodyValues } from '../protocols/body/body-values.js';
 import type { Findings } from '../protocols/protocol.js';
+import type { Parent, Span } from '#libs/tracing';
 
 /** What has been read from a request beyond its head. */
 export interface Inspection extends Findings {
@@ -35,6 +36,10 @@ export interface Inquiry extends Applicant {
   /** A check that names no path is for no endpoint. */
   readonly isPathless?: boolean;
   inspection?: Inspection;
+  /** Set once it is decided, if tracing is on. */
+  span?: Span;
+  /** Those of the call that brought a check, whose trace counts if the check names none. */
+  readonly outerHeaders?: Parent;
   /** Each name, then its value. */
   readonly rawHeaders: string[];
   /** Whether the gateway will learn how and when the request ends. */

@@ -1,9 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { decodeJwt } from 'jose';
 import { addressBucket } from '#libs/address';
-import { parameterValue, type PathReading, type PerValues, type RoutePattern } from '#libs/policy';
+import { claimOf, parameterValue, type PathReading, type PerValues, type RoutePattern } from '#libs/policy';
 import { hyphenated } from '../directory/key-sources.js';
-import { claimOf } from '../directory/identity/claims.js';
 import type { Identity } from '../directory/identity/identity.js';
 import type { Inquiry } from './inquiry.js';
 

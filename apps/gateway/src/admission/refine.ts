@@ -27,6 +27,9 @@ const PLAIN_REQUEST: QuotedMessage[] = [{ operation: undefined, count: 1, cost: 
 const RESERVATION_PREFIX = randomBytes(9).toString('base64url');
 let reservations = 0;
 
+/** They go to Redis in one command, with up to three keys each, and ElastiCache Serverless takes 3,999 arguments. */
+const MAX_COUNTERS_PER_REQUEST = 1000;
+
 export const queues = ({ rule }: Counter) => rule.algorithm === 'leaky-bucket';
 export const needsRefining = ({ rule }: Counter) => !rule.isPlain || rule.alertAt !== undefined;
 const dependsOnAnswer = ({ rule }: Counter) => rule.unit !== undefined || rule.refundOn.length > 0;
@@ -101,5 +104,9 @@ export function refine(counters: Counter[], context: Context): Counter[] {
       else refined.push(counter);
     }
   }
+  if (refined.length > MAX_COUNTERS_PER_REQUEST)
+    throw new RequestFault(
+      `This request would spend more than ${MAX_COUNTERS_PER_REQUEST} counters. Send it in parts.`,
+    );
   return refined;
 }

@@ -3,7 +3,7 @@ import { Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import { counterKey, type Decision, describeLimit, Limiter, NEVER, type Standing } from '#libs/limiter';
 import { Fallbacks } from '#libs/logging';
-import { chunksOf, RepeatingJob } from '#libs/pacing';
+import { chunksOf, Repeater } from '#libs/pacing';
 import { type Alert, AlertQueue, ALERTS_PER_CALL, MAX_WAITING_ALERTS } from '#libs/partners';
 import { costUnder, type Counter, MINUTE, REQUEST_UNIT } from '#libs/policy';
 import { RedisGuard } from '#libs/redis';
@@ -61,7 +61,7 @@ function alertOf(standing: Standing, thresholds: number[], at: number, counterId
 
 /** Notices that what calls have really used has reached a threshold. The admin API sees to it that each is announced once. */
 @Injectable()
-export class Alerts {
+export class Alerts extends Repeater {
   /** By counter and threshold. */
   private readonly reported = new LRUCache<string, { alert: Alert; until: number }>({
     maxSize: MAX_WAITING_ALERTS * 2,
@@ -70,23 +70,19 @@ export class Alerts {
   private readonly toLookAt = new Map<string, { counter: Counter; needed: number }>();
   private readonly waiting: Alert[] = [];
   private readonly queue: AlertQueue;
-  private readonly job: RepeatingJob;
 
   constructor(
     guard: RedisGuard,
     private readonly limiter: Limiter,
-    private readonly fallbacks: Fallbacks,
+    fallbacks: Fallbacks,
   ) {
+    super(fallbacks);
     this.queue = new AlertQueue(guard);
-    this.job = new RepeatingJob('alerts-waiting', SEND_EVERY_MS, () => this.send(), fallbacks);
+    this.repeat('alerts-waiting', SEND_EVERY_MS, () => this.send());
   }
 
-  start(): void {
-    this.job.start();
-  }
-
-  async stop(): Promise<void> {
-    await this.job.stop();
+  override async stop(): Promise<void> {
+    await super.stop();
     await this.send().catch((error: unknown) => this.fallbacks.note('alerts-dropped', error, this.waiting.length));
   }
 

@@ -44,6 +44,7 @@ const compilersFor = (tenants: TenantCompiler) =>
     customer: (entry) => entry,
     host: (entry) => entry,
     checker: (entry) => entry,
+    watch: (entry) => entry,
   }) satisfies Compilers;
 
 /** Says whose a secret or a host is, from the catalog. */

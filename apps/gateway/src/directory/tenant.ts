@@ -15,6 +15,8 @@ import {
   type Mount,
   mounting,
   Router,
+  basePathOf,
+  targetsOf,
   type TenantQuotas,
   type Upstream,
   withDefaultSettings,
@@ -24,7 +26,9 @@ import { KeySources } from './key-sources.js';
 
 /** An upstream with its URL taken apart. */
 export interface Backend extends Upstream {
-  origin: string;
+  tenantId: string;
+  /** Of each target. */
+  origins: string[];
   /** Without a trailing slash. */
   basePath: string;
   timeoutMs: number;
@@ -128,12 +132,12 @@ export class TenantCompiler {
   }
 
   private async mount(id: string, tenantId: string, upstream: UpstreamEntry): Promise<Mount<Backend>> {
-    const { origin, pathname } = new URL(upstream.url);
     const timeoutMs = durationMs(upstream.timeout ?? DEFAULT_UPSTREAM_TIMEOUT);
     const backend = {
       ...upstream,
-      origin,
-      basePath: pathname.replace(/\/$/, ''),
+      tenantId,
+      origins: targetsOf(upstream).map(({ url }) => new URL(url).origin),
+      basePath: basePathOf(upstream.url),
       timeoutMs,
       ...this.openSecrets(tenantId, upstream),
     };

@@ -17,6 +17,7 @@ import { Exchange, type ExchangeServices, type Handshake } from './proxy/exchang
 import { answerHalfClosed, noteArrival } from './proxy/half-close.js';
 import { responseToUpgrade, WebSocketAwareRequest } from './proxy/tunnel.js';
 import { newRequestId } from '../platform/request-id.js';
+import { Pools } from '../targets/pools.js';
 
 /** RFC 9112, section 3.2. Node keeps the first, and a proxy before it may have gone by another. */
 function repeatsHost({ rawHeaders }: IncomingMessage): boolean {
@@ -40,11 +41,12 @@ export class PublicServer {
     private readonly gatekeeper: Gatekeeper,
     private readonly selfService: SelfService,
     connections: Connections,
+    pools: Pools,
     connectionCap: ConnectionCap,
     callLog: CallLog,
     addresses: ClientAddresses,
   ) {
-    this.services = { connections, connectionCap, callLog, addresses, bodies: gatekeeper.shares.bodies };
+    this.services = { connections, pools, connectionCap, callLog, addresses, bodies: gatekeeper.shares.bodies };
     this.server = new GracefulServer(settings, { IncomingMessage: WebSocketAwareRequest });
     this.server.http.on('connection', connectionCap.admit);
     answerHalfClosed(this.server.http);

@@ -56,7 +56,8 @@ export const issuerEntry = (issuer: CreateIssuer) => withoutUnset(blankDefaults(
 export function upstreamEntry(upstream: CreateUpstream) {
   const { pathPrefix = '/', endpoints, protocol, operations } = upstream;
   const fields = blankDefaults(plainUpstreamFields(protocol), upstream);
-  return withoutUnset({ ...fields, pathPrefix, endpoints, ...(protocol && { operations }) });
+  const url = fields.targets && fields.url === upstream.targets![0]!.url ? null : fields.url;
+  return withoutUnset({ ...fields, url, pathPrefix, endpoints, ...(protocol && { operations }) });
 }
 
 export function toDocument({ settings, rateLimits, customers, upstreams, issuers }: Config, only?: ConfigPart[]) {

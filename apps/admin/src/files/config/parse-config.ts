@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import { pace } from '#libs/pacing';
+import { findAddressFaults } from '#libs/policy';
 import { createCustomerSchema } from '../../resources/customers/customers.schemas.js';
-import { InvalidInput, invalidField, type Issue } from '../../platform/http/errors.js';
+import { InvalidInput, invalidField, type Issue, refuseFaults } from '../../platform/http/errors.js';
 import { parseInput } from '../../platform/http/validation.js';
 import { createIssuerSchema } from '../../resources/issuers/issuers.schemas.js';
 import { createPlanSchema, resolveRules } from '../../resources/plans/plans.schemas.js';
@@ -12,7 +13,7 @@ import { type Config, configSchema } from './config-document.js';
 
 const ENOUGH_ISSUES = 100;
 const TEXT_FIELD = /Id$|^(name|description|apiKey|audience|operation)$/;
-const NUMBER_FIELD = /^(version|limit|burst|cost|price|\w+Price|max\w+Tokens|estimate|rejectStatus|maxAge)$/;
+const NUMBER_FIELD = /^(version|limit|burst|cost|weight|price|\w+Price|max\w+Tokens|estimate|rejectStatus|maxAge)$/;
 
 /** `1000`, `1_000`, `1e6` or `0.25`. `1.000` may be a thousand. */
 const NUMBER = /^(?:(?![1-9]\d{0,2}\.\d{3}$)\d+\.\d+|\d+(?:_\d{3})*|\d(?:\.\d+)?[eE]\+?\d{1,2})$/;
@@ -49,7 +50,9 @@ function parseUpstream(entry: unknown) {
     throw invalidField('apiKey', 'is empty: leave it out to keep the stored key, or remove that with PATCH');
   if (isMapping(entry) && entry.headers === null)
     throw invalidField('headers', 'is empty: leave it out to keep the stored ones, or write {} to remove them');
-  return parseInput(createUpstreamSchema, entry);
+  const upstream = parseInput(createUpstreamSchema, entry);
+  refuseFaults([findAddressFaults(upstream)]);
+  return upstream;
 }
 
 function attempt<Result>(parse: () => Result, prefix: string, issues: Issue[]): Result | undefined {

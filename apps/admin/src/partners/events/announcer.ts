@@ -1,6 +1,6 @@
-import { Injectable, type OnModuleDestroy } from '@nestjs/common';
+import { Injectable } from '@nestjs/common';
 import { Fallbacks } from '#libs/logging';
-import { RepeatingJob } from '#libs/pacing';
+import { Repeater } from '#libs/pacing';
 import { AlertQueue, ALERTS_PER_CALL } from '#libs/partners';
 import { DAY, HOUR } from '#libs/policy';
 import { RedisGuard } from '#libs/redis';
@@ -24,31 +24,21 @@ type Listener = Pick<Webhook, 'tenantId' | 'webhookId' | 'events'>;
 
 /** Turns thresholds, expiries, low credits and complete periods into deliveries. Every admin process runs one, and a lock lets one work at a time. */
 @Injectable()
-export class Announcer implements OnModuleDestroy {
+export class Announcer extends Repeater {
   private readonly alerts: AlertQueue;
-  private readonly jobs: RepeatingJob[];
 
   constructor(
     private readonly database: Database,
     private readonly guard: RedisGuard,
-    private readonly fallbacks: Fallbacks,
+    fallbacks: Fallbacks,
   ) {
+    super(fallbacks);
     this.alerts = new AlertQueue(guard);
-    this.jobs = [
-      new RepeatingJob('announce-alerts', ALERTS_EVERY_MS, (stopped) => this.announceAlerts(stopped), fallbacks),
-      new RepeatingJob('announce-expiries', EXPIRIES_EVERY_MS, (stopped) => this.announceExpiries(stopped), fallbacks),
-      new RepeatingJob('announce-bills', BILLS_EVERY_MS, (stopped) => this.announceBills(stopped), fallbacks),
-      new RepeatingJob('announce-credits', ALERTS_EVERY_MS, () => this.announceCredits(), fallbacks),
-      new RepeatingJob('webhook-retention', HOUR, () => this.clearOld(), fallbacks),
-    ];
-  }
-
-  start(): void {
-    for (const job of this.jobs) job.start();
-  }
-
-  async onModuleDestroy(): Promise<void> {
-    await Promise.all(this.jobs.map((job) => job.stop()));
+    this.repeat('announce-alerts', ALERTS_EVERY_MS, (stopped) => this.announceAlerts(stopped));
+    this.repeat('announce-expiries', EXPIRIES_EVERY_MS, (stopped) => this.announceExpiries(stopped));
+    this.repeat('announce-bills', BILLS_EVERY_MS, (stopped) => this.announceBills(stopped));
+    this.repeat('announce-credits', ALERTS_EVERY_MS, () => this.announceCredits());
+    this.repeat('webhook-retention', HOUR, () => this.clearOld());
   }
 
   /** Alerts leave Redis only after the commit. A crash in between brings them again, and they are then no news. */

@@ -1,7 +1,7 @@
-import { Injectable, type OnModuleDestroy } from '@nestjs/common';
+import { Injectable } from '@nestjs/common';
 import { entryName } from '#libs/catalog';
 import { Fallbacks } from '#libs/logging';
-import { RepeatingJob } from '#libs/pacing';
+import { Repeater } from '#libs/pacing';
 import { Database } from '../../platform/database/database.js';
 import { type ApiKey, type Customer, Prisma } from '../../platform/database/generated/client.js';
 import { Publisher } from '../../platform/sync/publisher.js';
@@ -48,25 +48,16 @@ function eventOf(tenantId: string, who: Who, before: Holder): WebhookEvent {
 
 /** Stores each `nextPlan` that has come. Gateways do not wait for this: they change the plan by their own clock. */
 @Injectable()
-export class PlanChanges implements OnModuleDestroy {
-  private readonly job: RepeatingJob;
-
+export class PlanChanges extends Repeater {
   constructor(
     private readonly database: Database,
     private readonly writes: Writes,
     private readonly publisher: Publisher,
-    private readonly fallbacks: Fallbacks,
+    fallbacks: Fallbacks,
   ) {
+    super(fallbacks);
     writes.overdue = (write) => this.storeSome(write);
-    this.job = new RepeatingJob('plan-changes', PAUSE_MS, (stopped) => this.storeAll(stopped), fallbacks);
-  }
-
-  start(): void {
-    this.job.start();
-  }
-
-  onModuleDestroy(): Promise<void> {
-    return this.job.stop();
+    this.repeat('plan-changes', PAUSE_MS, (stopped) => this.storeAll(stopped));
   }
 
   /** Tenants take turns, a step each. */

@@ -1,8 +1,8 @@
-import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
+import { Inject, Injectable } from '@nestjs/common';
 import { Agent } from 'undici';
 import { Fallbacks } from '#libs/logging';
 import { buildTrustingConnector } from '#libs/outbound';
-import { RepeatingJob } from '#libs/pacing';
+import { Repeater } from '#libs/pacing';
 import { Sealer, webhookOwner } from '#libs/sealing';
 import type { Settings } from '#libs/settings';
 import { Database } from '../../platform/database/database.js';
@@ -23,29 +23,25 @@ type Claimed = Pick<Delivery, 'deliveryId' | 'body' | 'attempts'> & Pick<Webhook
 
 /** Sends what is due. Each webhook is served apart, so a slow one holds up only itself. Every admin process runs one. */
 @Injectable()
-export class Dispatcher implements OnModuleDestroy {
+export class Dispatcher extends Repeater {
   private readonly serving = new Map<string, Promise<void>>();
-  private readonly job: RepeatingJob;
   private readonly agent: Agent;
   private readonly sealer: Sealer;
 
   constructor(
     private readonly database: Database,
-    private readonly fallbacks: Fallbacks,
+    fallbacks: Fallbacks,
     @Inject(SETTINGS) settings: Settings,
   ) {
-    this.job = new RepeatingJob('webhook-queue', LOOK_EVERY_MS, (stopped) => this.serveDue(stopped), fallbacks);
+    super(fallbacks);
+    this.repeat('webhook-queue', LOOK_EVERY_MS, (stopped) => this.serveDue(stopped));
     this.agent = new Agent({ connect: buildTrustingConnector(settings) });
     this.sealer = new Sealer(settings.WEIR_ENCRYPTION_KEY);
   }
 
-  start(): void {
-    this.job.start();
-  }
-
   /** Attempts under way are finished, so that a restart repeats none. */
-  async onModuleDestroy(): Promise<void> {
-    await this.job.stop();
+  override async stop(): Promise<void> {
+    await super.stop();
     await Promise.all(this.serving.values());
     await this.agent.destroy();
   }

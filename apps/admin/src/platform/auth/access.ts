@@ -13,9 +13,13 @@ export type Audience = Exclude<Role, 'checker'> | 'anyone';
 export interface Actor {
   /** `weir` is no caller: it makes the changes that were set for a later time. */
   role: Role | 'weir';
-  /** Null for the root token. */
+  /** Null for the root token and for a person. */
   adminTokenId: string | null;
   name: string | null;
+  /** For someone who has signed in: their verified email, or else the provider's id for them. */
+  person?: string;
+  /** Those that the person is a member of. */
+  tenants?: string[];
   address: string;
   /** Left out for a token that may do all that its role allows. */
   scopes?: Scope[];

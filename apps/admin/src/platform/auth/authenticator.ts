@@ -9,7 +9,8 @@ import type { Settings } from '#libs/settings';
 import { Database } from '../database/database.js';
 import { SETTINGS } from '../tokens.js';
 import type { Actor, ROLES } from './access.js';
-import { TOKEN_SECRET_PREFIX } from '../secrets.js';
+import { SESSION_SECRET_PREFIX, TOKEN_SECRET_PREFIX } from '../secrets.js';
+import { chooseMembership, findMemberships, personId } from './memberships.js';
 
 /** `tenantId` is null for the root token. */
 export type Identity = Omit<Actor, 'address'> & { role: (typeof ROLES)[number]; tenantId: string | null };
@@ -21,7 +22,7 @@ export class Authenticator {
   private readonly rootHash: Buffer;
 
   constructor(
-    @Inject(SETTINGS) settings: Settings,
+    @Inject(SETTINGS) private readonly settings: Settings,
     private readonly database: Database,
   ) {
     this.rootHash = Buffer.from(hashSecret(settings.WEIR_ROOT_TOKEN!));
@@ -33,7 +34,7 @@ export class Authenticator {
     const headersOnly = { headers: request.headers } as Request;
     // Passport writes a request's callbacks onto the strategy, so a shared one would mix up concurrent callers.
     const strategy = new Strategy((token, done) => {
-      this.lookUp(token).then((identity) => done(null, identity ?? false), done);
+      this.lookUp(token, request.get('x-tenant')).then((identity) => done(null, identity ?? false), done);
     });
     return new Promise((resolve, reject) => {
       const settle = (error: Error | null, identity?: Identity | false) =>
@@ -42,14 +43,25 @@ export class Authenticator {
     });
   }
 
-  private async lookUp(secret: string): Promise<Identity | undefined> {
+  private async lookUp(secret: string, namedTenant: string | undefined): Promise<Identity | undefined> {
     const secretHash = hashSecret(secret);
     if (timingSafeEqual(Buffer.from(secretHash), this.rootHash)) return ROOT;
+    if (secret.startsWith(SESSION_SECRET_PREFIX)) return this.lookUpSession(secretHash, namedTenant);
     if (!secret.startsWith(TOKEN_SECRET_PREFIX)) return undefined;
     const token = await this.database.adminToken.findUnique({ where: { secretHash } });
     if (!token || (token.expiresAt && token.expiresAt <= new Date())) return undefined;
     const { role, adminTokenId, name, tenantId, expiresAt } = token;
     const scopes = token.scopes.length > 0 ? (token.scopes as Scope[]) : undefined;
     return { role, adminTokenId, name, tenantId, scopes, expiresAt };
+  }
+
+  private async lookUpSession(secretHash: string, namedTenant: string | undefined): Promise<Identity | undefined> {
+    const session = await this.database.session.findUnique({ where: { secretHash } });
+    if (!session || session.expiresAt <= new Date() || session.issuer !== this.settings.WEIR_OIDC_ISSUER)
+      return undefined;
+    const memberships = await findMemberships(this.database, session);
+    if (memberships.size === 0) return undefined;
+    const who = { adminTokenId: null, name: session.name, person: personId(session) };
+    return { ...who, ...chooseMembership(memberships, namedTenant) };
   }
 }

@@ -9,10 +9,13 @@ const identitySchema = z
   .object({
     role: z.enum(['root', 'admin', 'viewer']),
     tenantId: z.string().meta({ example: 'default' }),
-    adminTokenId: z.string().nullable().meta({ description: 'Null for the root token.' }),
+    adminTokenId: z.string().nullable().meta({ description: 'Null for the root token and for a person.' }),
     name: z.string().nullable(),
     scopes: z.array(z.string()).nullable().meta({ description: 'Null for all that the role allows.' }),
+    person: z.string().optional().meta({ description: 'For someone who has signed in: as the audit log names them.' }),
+    tenants: z.array(z.string()).optional().meta({ description: 'The tenants that the person is a member of.' }),
     gatewayPort: z.int().nullable().meta({ description: 'Where a gateway listens on its own host, if one is known.' }),
+    gatewayHasTls: z.boolean().optional().meta({ description: 'Present if that port speaks TLS.' }),
   })
   .meta({ id: 'Identity' });
 
@@ -24,14 +27,8 @@ export class IdentityController {
   @Get('whoami')
   @Allow('viewer', 'any')
   @Operation("Show the caller's role and tenant", identitySchema)
-  read(@TenantId() tenantId: string, @Caller() { role, adminTokenId, name, scopes }: Actor) {
-    return {
-      role,
-      tenantId,
-      adminTokenId,
-      name,
-      scopes: scopes ?? null,
-      gatewayPort: this.catalog.lastListed()[0]?.port ?? null,
-    };
+  read(@TenantId() tenantId: string, @Caller() { role, adminTokenId, name, scopes, person, tenants }: Actor) {
+    const { port: gatewayPort = null, hasTls: gatewayHasTls } = this.catalog.lastListed()[0] ?? {};
+    return { role, tenantId, adminTokenId, name, scopes: scopes ?? null, person, tenants, gatewayPort, gatewayHasTls };
   }
 }

@@ -9,6 +9,11 @@ const MAX_ADDRESSES = 10_000;
 export class LoginThrottle {
   private readonly windows = new LRUCache<string, { failures: number; endsAt: number }>({ max: MAX_ADDRESSES });
 
+  forgiveOne(address: string): void {
+    const window = this.windows.get(addressBucket(address));
+    if (window) window.failures--;
+  }
+
   /** The seconds that the address must wait, or 0 while it has failures to spare. */
   recordFailure(address: string, now = Date.now()): number {
     const bucket = addressBucket(address);

@@ -13,6 +13,7 @@ const AREAS: Record<ResourceType, ScopeArea> = {
   webhook: 'webhooks',
   tenant: 'settings',
   'admin-token': 'tokens',
+  member: 'members',
 };
 
 export const hasScope = ({ scopes }: Pick<Actor, 'scopes'>, scope: Scope) => scopes?.includes(scope) ?? true;

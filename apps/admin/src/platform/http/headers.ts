@@ -1,7 +1,7 @@
 import type { NextFunction, Request, Response } from 'express';
 import helmet from 'helmet';
 
-/** Weir itself speaks plain http. Whatever ends TLS in front of it decides on HSTS and upgrades. */
+/** No HSTS, which would bind every other port of the host too. */
 export const securityHeaders = helmet({
   strictTransportSecurity: false,
   xFrameOptions: { action: 'deny' },

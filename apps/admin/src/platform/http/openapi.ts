@@ -56,8 +56,8 @@ function declareAnswers(
   const isOpen = !operation.security;
   const isResource = RESOURCE_TYPES.some((type) => route === `/${type}/{id}`);
   const statuses: (keyof typeof ERRORS)[] = isOpen ? [400, 503] : [400, 401, 403, 404, 429, 503];
-  if (method !== 'get') statuses.push(409);
-  if (method === 'post') {
+  if (method !== 'get') statuses.push(...(isOpen ? ([403, 404, 429] as const) : ([409] as const)));
+  if (method === 'post' && !isOpen) {
     statuses.push(422);
     (operation.parameters ??= []).push(IDEMPOTENCY_KEY);
   }
@@ -97,7 +97,9 @@ export function describeApi(app: INestApplication): OpenAPIObject {
     autoTagControllers: false,
     operationIdFactory: (controller, method) => `${controller.replace(/Controller$/, '')}_${method}`,
   });
-  const stored = Object.entries(document.paths).filter(([route]) => !/^\/status|^\/webhook\/\{id\}\//.test(route));
+  const stored = Object.entries(document.paths).filter(
+    ([route]) => !/^\/status|^\/sign-|^\/webhook\/\{id\}\//.test(route),
+  );
   for (const write of stored.flatMap(([, path]) => [path.post, path.patch, path.delete])) {
     const success = write?.responses['200'] ?? write?.responses['201'];
     if (success) Object.assign(success, { headers: { 'Weir-Sync': SYNC_HEADER, 'Weir-Unreached': UNREACHED_HEADER } });

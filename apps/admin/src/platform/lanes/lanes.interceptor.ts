@@ -1,5 +1,11 @@
 import { finished } from 'node:stream/promises';
-import { type CallHandler, type ExecutionContext, Injectable, type NestInterceptor } from '@nestjs/common';
+import {
+  type CallHandler,
+  type ExecutionContext,
+  Injectable,
+  type NestInterceptor,
+  PayloadTooLargeException,
+} from '@nestjs/common';
 import { Reflector } from '@nestjs/core';
 import type { Response } from 'express';
 import { NEVER, type Observable } from 'rxjs';
@@ -11,6 +17,13 @@ import { Bulk } from '../http/bulk.js';
 import { inTurn } from '../http/in-turn.js';
 import { HeavyLane } from './heavy-lane.js';
 import { isLargeTenant, mayExpand, readStart } from './weigh.js';
+
+async function takeSmallBody(request: AdmittedRequest): Promise<void> {
+  if (!hasBody(request)) return;
+  const { start, isWhole } = await readStart(request);
+  if (!isWhole) throw new PayloadTooLargeException('The body is too large for a route that needs no token.');
+  takeBody(request, start, undefined);
+}
 
 /**
  * Gives each tenant a bounded share of the admin API. A request keeps its place until its client has the answer, so the
@@ -32,8 +45,8 @@ export class LanesInterceptor implements NestInterceptor {
   async intercept(context: ExecutionContext, next: CallHandler): Promise<Observable<unknown>> {
     const request = context.switchToHttp().getRequest<AdmittedRequest>();
     const response = context.switchToHttp().getResponse<Response>();
-    // Health checks have no tenant, and wait for nobody.
-    if (!request.tenantId) return next.handle();
+    // Health checks and sign-ins have no tenant, and wait for nobody.
+    if (!request.tenantId) return takeSmallBody(request).then(() => next.handle());
     const isRead = request.method === 'GET' || request.method === 'HEAD';
     const fileLimit = this.reflector.get(FileBody, context.getHandler()) as number | undefined;
     refuseOversized(request, fileLimit);

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
+import { Inject, Injectable } from '@nestjs/common';
 import { ChangedCounters, Limiter, parseCounterKey, Watermarks } from '#libs/limiter';
 import { Fallbacks, type Logger } from '#libs/logging';
-import { chunksOf, RepeatingJob } from '#libs/pacing';
+import { chunksOf, Repeater } from '#libs/pacing';
 import { HOUR } from '#libs/policy';
 import { RedisGuard } from '#libs/redis';
 import { addBillingNote } from '../database/billing-notes.js';
@@ -30,35 +30,25 @@ class RedisIsBehind extends Error {}
  * lock lets one work at a time.
  */
 @Injectable()
-export class CounterKeeper implements OnModuleDestroy {
+export class CounterKeeper extends Repeater {
   readonly changed: ChangedCounters;
   readonly watermarks: Watermarks;
   /** Since this process started. */
   readonly totals = { copied: 0, restorations: 0 };
-  private readonly jobs: RepeatingJob[];
 
   constructor(
     private readonly database: Database,
     private readonly limiter: Limiter,
     private readonly guard: RedisGuard,
-    private readonly fallbacks: Fallbacks,
+    fallbacks: Fallbacks,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {
+    super(fallbacks);
     this.changed = new ChangedCounters(guard);
     this.watermarks = new Watermarks(guard);
-    this.jobs = [
-      new RepeatingJob('counters-copy', PAUSE_MS, (stopped) => this.keep(stopped), fallbacks),
-      new RepeatingJob('counters-compact', COMPACT_EVERY_MS, (stopped) => this.compactLog(stopped), fallbacks),
-      new RepeatingJob('counters-sweep', SWEEP_LOOK_MS, (stopped) => this.sweep(stopped), fallbacks),
-    ];
-  }
-
-  start(): void {
-    for (const job of this.jobs) job.start();
-  }
-
-  async onModuleDestroy(): Promise<void> {
-    await Promise.all(this.jobs.map((job) => job.stop()));
+    this.repeat('counters-copy', PAUSE_MS, (stopped) => this.keep(stopped));
+    this.repeat('counters-compact', COMPACT_EVERY_MS, (stopped) => this.compactLog(stopped));
+    this.repeat('counters-sweep', SWEEP_LOOK_MS, (stopped) => this.sweep(stopped));
   }
 
   /** Postgres is read first: a mark that is recorded has been raised before. */

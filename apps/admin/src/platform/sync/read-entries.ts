@@ -24,6 +24,7 @@ const PAGE_SIZES: Record<EntryKind, number> = {
   key: 1500,
   host: 1500,
   checker: 1500,
+  watch: 1500,
 };
 
 /** Where one kind of entry lives in Postgres. */
@@ -83,7 +84,7 @@ const tenantEntry = `left(translate(${tenantHead}::text, chr(10), ' '), -1)
   || ', "upstreams": [' || coalesce(chr(10) || (
     SELECT string_agg(replace(row_to_json(u)::text, chr(10), ' '), ',' || chr(10) ORDER BY "upstreamId") FROM (
       SELECT "upstreamId", url, "pathPrefix", "stripPrefix", "rewritePaths", "preserveHost", "encodedSlashes", currency, "apiKey", timeout, endpoints,
-        headers, protocol, undeclared, operations,
+        headers, protocol, undeclared, operations, targets, "healthCheck", "trailingSlash",
         "rateLimitId", generation, ${editedAt} AS "editedAt", ${epochMs('"createdAt"')} AS anchor
       FROM "Upstream" WHERE "tenantId" = t."tenantId") u) || chr(10), '') || ']}'`;
 
@@ -151,6 +152,11 @@ const SOURCES: Record<EntryKind, Source> = {
     query: `SELECT "secretHash",
       ${object<Entries['checker']>({ tenantId: '"tenantId"', expiresAt: epochMs('"expiresAt"'), byName: `'${CHECKS_BY_NAME}' = ANY(scopes)` })} AS entry
       FROM "AdminToken" WHERE role = 'checker'`,
+  },
+  watch: {
+    nameColumns: ['what'],
+    query: `SELECT 'health'::text AS what, ${object<Entries['watch']>({ tenantIds: 'json_agg(DISTINCT "tenantId")' })} AS entry
+      FROM "Upstream" WHERE "healthCheck" IS NOT NULL HAVING count(*) > 0`,
   },
 };
 

@@ -10,9 +10,9 @@ export async function storeAuditEntries({ db, tenantId, actor, now, changes }: W
       tenantId: change.resourceType === 'tenant' && change.action === 'delete' ? null : tenantId,
     }));
     await db.$executeRaw`
-      INSERT INTO "AuditEntry" ("createdAt", "actorRole", "actorTokenId", "actorName", "actorAddress", via,
+      INSERT INTO "AuditEntry" ("createdAt", "actorRole", "actorTokenId", "actorName", "actorPerson", "actorAddress", via,
         "tenantId", action, "resourceType", "resourceId", before, after, abridged)
-      SELECT ${now.toISOString()}::timestamp, ${actor.role}, ${actor.adminTokenId}, ${actor.name}, ${actor.address}, ${actor.via ?? null},
+      SELECT ${now.toISOString()}::timestamp, ${actor.role}, ${actor.adminTokenId}, ${actor.name}, ${actor.person ?? null}, ${actor.address}, ${actor.via ?? null},
         "tenantId", action, "resourceType", "resourceId", before, after, abridged
       FROM json_populate_recordset(NULL::"AuditEntry", ${JSON.stringify(entries)}::json)`;
   }

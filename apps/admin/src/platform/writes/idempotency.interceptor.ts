@@ -44,7 +44,7 @@ export class IdempotencyInterceptor implements NestInterceptor {
 
   intercept(context: ExecutionContext, next: CallHandler<unknown>): Observable<unknown> | Promise<Observable<unknown>> {
     const request = context.switchToHttp().getRequest<AdmittedRequest>();
-    const key = request.method === 'POST' ? request.get('idempotency-key') : undefined;
+    const key = request.method === 'POST' && request.tenantId ? request.get('idempotency-key') : undefined;
     if (key === undefined || isDryRun(request)) return next.handle();
     const response = context.switchToHttp().getResponse<Response>();
     request.actor.attempt = attemptOf(request, key, response.statusCode);

@@ -22,6 +22,7 @@ const FIELDS: Record<ResourceType, Revisions> = {
   issuer: issuerFields,
   tenant: { settings: { revision: 1, parts: settingFields }, quotas: { revision: 1, parts: quotaFields } },
   'admin-token': {},
+  member: {},
   webhook: {},
 };
 

@@ -19,6 +19,7 @@ const TABLES: Record<ResourceType, [table: Prisma.ModelName, idColumn: string]> 
   webhook: ['Webhook', 'webhookId'],
   tenant: ['Tenant', 'tenantId'],
   'admin-token': ['AdminToken', 'adminTokenId'],
+  member: ['Member', 'memberId'],
 };
 
 export type ResourceName = [type: ResourceType, id: string];

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { choiceSchema, idSchema } from '#libs/policy';
+import { choiceSchema, idSchema, textSchema } from '#libs/policy';
 import type { AuditEntry } from '../../platform/database/generated/client.js';
 import { sizedPageFields, optionalParameter, pageFields } from '../../platform/http/paging.js';
 import { timeSchema } from '../../platform/http/resource-fields.js';
@@ -12,7 +12,7 @@ export const auditQuerySchema = z.strictObject({
   resourceType: optionalParameter(choiceSchema(RESOURCE_TYPES)),
   resourceId: optionalParameter(idSchema),
   action: optionalParameter(choiceSchema(ACTIONS)),
-  actor: optionalParameter(idSchema).meta({ description: "An admin token's id, or `root`." }),
+  actor: optionalParameter(textSchema(320)).meta({ description: "An admin token's id, a `person`, or `root`." }),
   ...rangeFields,
 });
 
@@ -24,8 +24,11 @@ const auditEntrySchema = z
     createdAt: timeSchema,
     actor: z.object({
       role: z.string().meta({ example: 'admin' }),
-      adminTokenId: z.string().nullable().meta({ description: 'Null for the root token.' }),
+      adminTokenId: z.string().nullable().meta({ description: 'Null for the root token and for a person.' }),
       name: z.string().nullable(),
+      person: z.string().optional().meta({
+        description: "Only for someone who has signed in: their verified email, or else the provider's id for them.",
+      }),
       address: z.string().meta({ example: '203.0.113.7' }),
     }),
     via: z
@@ -56,6 +59,7 @@ export function showAuditEntry(entry: AuditEntry) {
       role: entry.actorRole,
       adminTokenId: entry.actorTokenId,
       name: entry.actorName,
+      person: entry.actorPerson ?? undefined,
       address: entry.actorAddress,
     },
     via: entry.via ?? undefined,

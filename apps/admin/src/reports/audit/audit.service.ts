@@ -13,13 +13,18 @@ const positionSchema = z.string().regex(/^\d{1,18}$/);
 /** All by which an entry is shown: the resource's id and name, and who changed it from where. */
 function anyShownText(q: string): Prisma.AuditEntryWhereInput[] {
   const inName = { path: ['name'], string_contains: escapeLike(q), mode: 'insensitive' as const };
-  const { OR: inColumns = [] } = searchIn(q, 'resourceId', 'actorName', 'actorTokenId', 'actorAddress');
+  const { OR: inColumns = [] } = searchIn(q, 'resourceId', 'actorName', 'actorPerson', 'actorTokenId', 'actorAddress');
   return [
     ...inColumns,
     { before: inName },
     { after: inName },
     ...(q.toLowerCase() === 'root' ? [{ actorRole: 'root' }] : []),
   ];
+}
+
+function madeBy(actor: string | undefined): Prisma.AuditEntryWhereInput {
+  if (actor === undefined) return {};
+  return actor === 'root' ? { actorRole: 'root' } : { OR: [{ actorTokenId: actor }, { actorPerson: actor }] };
 }
 
 @Injectable()
@@ -33,12 +38,11 @@ export class AuditService {
     const found = await this.database.auditEntry.findMany({
       select: { id: true },
       where: {
-        AND: seesDeletedTenants ? { OR: [{ tenantId }, { tenantId: null }] } : { tenantId },
+        AND: [seesDeletedTenants ? { OR: [{ tenantId }, { tenantId: null }] } : { tenantId }, madeBy(actor)],
         id: { lt: position === undefined ? undefined : BigInt(position) },
         resourceType,
         resourceId,
         action,
-        actorTokenId: actor === 'root' ? null : actor,
         createdAt: { gte: from && new Date(from), lt: to && new Date(to) },
         ...(query.q !== undefined && { OR: anyShownText(query.q) }),
       },

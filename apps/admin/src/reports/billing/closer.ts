@@ -1,6 +1,6 @@
-import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
+import { Inject, Injectable } from '@nestjs/common';
 import { Fallbacks } from '#libs/logging';
-import { pace, RepeatingJob } from '#libs/pacing';
+import { pace, Repeater } from '#libs/pacing';
 import type { Settings } from '#libs/settings';
 import { type BillSum, SPILL_MS } from '#libs/usage';
 import { Database, endIfAbandoned, type Queries } from '../../platform/database/database.js';
@@ -40,25 +40,17 @@ function dueAt(account: Account, now: number): number {
 
 /** Stores each billing period once all its usage is counted. Every admin process runs one, and each takes the tenants that no other has. */
 @Injectable()
-export class Closer implements OnModuleDestroy {
+export class Closer extends Repeater {
   /** Since this process started. */
   readonly totals = { periods: 0 };
-  private readonly job: RepeatingJob;
 
   constructor(
     private readonly database: Database,
     @Inject(SETTINGS) private readonly settings: Settings,
     fallbacks: Fallbacks,
   ) {
-    this.job = new RepeatingJob('billing-close', PAUSE_MS, (stopped) => this.closeDue(stopped), fallbacks);
-  }
-
-  start(): void {
-    this.job.start();
-  }
-
-  onModuleDestroy(): Promise<void> {
-    return this.job.stop();
+    super(fallbacks);
+    this.repeat('billing-close', PAUSE_MS, (stopped) => this.closeDue(stopped));
   }
 
   /** An account that has just been edited is due at once, which says nothing of its period. */

@@ -1,7 +1,7 @@
-import { Injectable, type OnModuleDestroy } from '@nestjs/common';
+import { Injectable } from '@nestjs/common';
 import { Wallets } from '#libs/limiter';
 import { Fallbacks } from '#libs/logging';
-import { chunksOf, RepeatingJob } from '#libs/pacing';
+import { chunksOf, Repeater } from '#libs/pacing';
 import { HOUR } from '#libs/policy';
 import { texts } from '../../platform/database/columns.js';
 import { Database, endIfAbandoned, type Queries } from '../../platform/database/database.js';
@@ -25,8 +25,7 @@ const SWEEP_EVERY_MS = HOUR;
  * that no other has.
  */
 @Injectable()
-export class Bookkeeper implements OnModuleDestroy {
-  private readonly jobs: RepeatingJob[];
+export class Bookkeeper extends Repeater {
   /** By tenant, and by `performance.now()`. */
   private readonly restingUntil = new Map<string, number>();
   /** The wallets whose snapshots Redis has not been shown yet. */
@@ -37,18 +36,9 @@ export class Bookkeeper implements OnModuleDestroy {
     private readonly wallets: Wallets,
     fallbacks: Fallbacks,
   ) {
-    this.jobs = [
-      new RepeatingJob('credits-ledger', PAUSE_MS, (stopped) => this.bookDue(stopped), fallbacks),
-      new RepeatingJob('credits-refresh', PAUSE_MS, (stopped) => this.refresh(stopped), fallbacks),
-    ];
-  }
-
-  start(): void {
-    for (const job of this.jobs) job.start();
-  }
-
-  async onModuleDestroy(): Promise<void> {
-    await Promise.all(this.jobs.map((job) => job.stop()));
+    super(fallbacks);
+    this.repeat('credits-ledger', PAUSE_MS, (stopped) => this.bookDue(stopped));
+    this.repeat('credits-refresh', PAUSE_MS, (stopped) => this.refresh(stopped));
   }
 
   private async bookDue(stopped: AbortSignal): Promise<void> {

@@ -1,6 +1,6 @@
-import { Injectable, type OnModuleDestroy } from '@nestjs/common';
+import { Injectable } from '@nestjs/common';
 import { Fallbacks } from '#libs/logging';
-import { pace, RepeatingJob } from '#libs/pacing';
+import { pace, Repeater } from '#libs/pacing';
 import { BillSums, CountSums, decodeCounts, type EncodedCounts } from '#libs/usage';
 import { Database, endIfAbandoned, type Queries } from '../../platform/database/database.js';
 import type { ParkedUsage } from '../../platform/database/generated/client.js';
@@ -21,24 +21,16 @@ type Shard = Pick<ParkedUsage, 'tenantId' | 'minute' | 'shard'>;
  * and each takes the shards that no other has.
  */
 @Injectable()
-export class Fold implements OnModuleDestroy {
+export class Fold extends Repeater {
   /** Since this process started. */
   readonly totals = { rows: 0 };
-  private readonly job: RepeatingJob;
 
   constructor(
     private readonly database: Database,
-    private readonly fallbacks: Fallbacks,
+    fallbacks: Fallbacks,
   ) {
-    this.job = new RepeatingJob('usage-fold', PAUSE_MS, (stopped) => this.foldDue(stopped), fallbacks);
-  }
-
-  start(): void {
-    this.job.start();
-  }
-
-  onModuleDestroy(): Promise<void> {
-    return this.job.stop();
+    super(fallbacks);
+    this.repeat('usage-fold', PAUSE_MS, (stopped) => this.foldDue(stopped));
   }
 
   async parkedRows(): Promise<number> {

@@ -1,6 +1,6 @@
-import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
+import { Inject, Injectable } from '@nestjs/common';
 import { Fallbacks } from '#libs/logging';
-import { RepeatingJob } from '#libs/pacing';
+import { Repeater } from '#libs/pacing';
 import { DAY, MINUTE } from '#libs/policy';
 import type { Settings } from '#libs/settings';
 import { ANSWERS_KEPT_MS } from '../../platform/auth/attempt.js';
@@ -58,23 +58,14 @@ const LAST_USES = touchSql(
 
 /** Bounds the usage tables: merges counts as they age, and deletes what is past keeping, in short transactions. */
 @Injectable()
-export class Retention implements OnModuleDestroy {
-  private readonly job: RepeatingJob;
-
+export class Retention extends Repeater {
   constructor(
     private readonly database: Database,
     @Inject(SETTINGS) private readonly settings: Settings,
     fallbacks: Fallbacks,
   ) {
-    this.job = new RepeatingJob('usage-retention', MINUTE, (stopped) => this.sweep(stopped), fallbacks);
-  }
-
-  start(): void {
-    this.job.start();
-  }
-
-  onModuleDestroy(): Promise<void> {
-    return this.job.stop();
+    super(fallbacks);
+    this.repeat('usage-retention', MINUTE, (stopped) => this.sweep(stopped));
   }
 
   private async sweep(stopped: AbortSignal): Promise<void> {

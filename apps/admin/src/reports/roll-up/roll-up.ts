@@ -1,6 +1,6 @@
-import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
+import { Inject, Injectable } from '@nestjs/common';
 import { Fallbacks } from '#libs/logging';
-import { RepeatingJob } from '#libs/pacing';
+import { Repeater } from '#libs/pacing';
 import type { RedisClient } from '#libs/redis';
 import type { Settings } from '#libs/settings';
 import { type Batch, UsageReader } from '#libs/usage';
@@ -22,28 +22,20 @@ const PAUSE_MS = 500;
  * lock lets one work at a time.
  */
 @Injectable()
-export class RollUp implements OnModuleDestroy {
+export class RollUp extends Repeater {
   /** Since this process started. */
   readonly totals = { countedCalls: 0, lostCalls: 0 };
   readonly reader: UsageReader;
-  private readonly job: RepeatingJob;
 
   constructor(
     private readonly database: Database,
     @Inject(REDIS) private readonly redis: RedisClient,
     @Inject(SETTINGS) private readonly settings: Settings,
-    private readonly fallbacks: Fallbacks,
+    fallbacks: Fallbacks,
   ) {
+    super(fallbacks);
     this.reader = new UsageReader(redis);
-    this.job = new RepeatingJob('usage-roll-up', PAUSE_MS, (stopped) => this.catchUp(stopped), fallbacks);
-  }
-
-  start(): void {
-    this.job.start();
-  }
-
-  onModuleDestroy(): Promise<void> {
-    return this.job.stop();
+    this.repeat('usage-roll-up', PAUSE_MS, (stopped) => this.catchUp(stopped));
   }
 
   /** Batches leave Redis only after the commit. A crash in between delivers them again, and they are then skipped. */

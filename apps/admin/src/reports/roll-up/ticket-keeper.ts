@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Injectable, type OnModuleDestroy } from '@nestjs/common';
+import { Injectable } from '@nestjs/common';
 import { CatalogWriter, commonRevision } from '#libs/catalog';
 import { Unsettled } from '#libs/limiter';
 import { Fallbacks } from '#libs/logging';
-import { RepeatingJob } from '#libs/pacing';
+import { Repeater } from '#libs/pacing';
 import { RedisGuard } from '#libs/redis';
 import { addBillingNote } from '../../platform/database/billing-notes.js';
 import { Database } from '../../platform/database/database.js';
@@ -20,9 +20,8 @@ const TICKET_ENDS_REVISION = 3;
 
 /** When Redis has lost data, puts the open tickets back and removes those that have been settled. It is safe to run twice at once. */
 @Injectable()
-export class TicketKeeper implements OnModuleDestroy {
+export class TicketKeeper extends Repeater {
   private readonly tickets: Unsettled;
-  private readonly job: RepeatingJob;
   private lookedForOverdueAt = 0;
   private olderGatewayAt = -Infinity;
   /** A ticket that was put back may just have been settled. That is known once usage is counted up to this time. */
@@ -32,18 +31,11 @@ export class TicketKeeper implements OnModuleDestroy {
     private readonly database: Database,
     private readonly guard: RedisGuard,
     private readonly catalog: CatalogWriter,
-    private readonly fallbacks: Fallbacks,
+    fallbacks: Fallbacks,
   ) {
+    super(fallbacks);
     this.tickets = new Unsettled(guard);
-    this.job = new RepeatingJob('tickets-keep', PAUSE_MS, (stopped) => this.keep(stopped), fallbacks);
-  }
-
-  start(): void {
-    this.job.start();
-  }
-
-  onModuleDestroy(): Promise<void> {
-    return this.job.stop();
+    this.repeat('tickets-keep', PAUSE_MS, (stopped) => this.keep(stopped));
   }
 
   private async keep(stopped: AbortSignal): Promise<void> {

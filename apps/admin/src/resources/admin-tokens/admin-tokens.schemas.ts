@@ -8,7 +8,7 @@ const roleSchema = choiceSchema(['admin', 'viewer', 'checker']).meta({
   description: "`admin` manages its tenant, `viewer` reads and exports, `checker` calls only a gateway's check routes.",
 });
 
-const scopesSchema = z
+export const scopesSchema = z
   .array(choiceSchema(SCOPES))
   .min(1, { error: 'must list at least one, or be null for all that the role allows' })
   .max(SCOPES.length)

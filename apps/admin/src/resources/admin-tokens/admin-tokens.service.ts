@@ -11,14 +11,13 @@ import { toDate } from '../../platform/http/resource-fields.js';
 import type { Write } from '../../platform/writes/write.js';
 import { Writes } from '../../platform/writes/writes.js';
 import { type CreateToken, showToken, type UpdateToken } from './admin-tokens.schemas.js';
-import { refuseIfStronger, refuseStrayScopes } from './token-powers.js';
+import { checkPowers } from '../powers.js';
 
 const toStored = (scopes: CreateToken['scopes']) => [...new Set(scopes ?? [])];
 
 /** A refusal here rolls the write back. */
 function recordToken(write: Write, before: AdminToken | null, after: AdminToken | null): void {
-  if (after) refuseStrayScopes(after);
-  for (const token of [before, after]) if (token) refuseIfStronger(write.actor, token);
+  checkPowers(write.actor, before, after);
   const { adminTokenId, secretHash } = (before ?? after)!;
   write.record('admin-token', adminTokenId, before && showToken(before), after && showToken(after));
   if (before?.role === 'checker' || after?.role === 'checker') write.publish(entryName.checker(secretHash));

@@ -19,6 +19,7 @@ import {
   upstreamSchema,
 } from './upstreams.schemas.js';
 import { UpstreamsService } from './upstreams.service.js';
+import { UpstreamHealth, upstreamHealthSchema } from './upstream-health.js';
 
 @ApiTags('Upstreams')
 @Controller('upstream')
@@ -26,6 +27,7 @@ export class UpstreamsController {
   constructor(
     private readonly upstreams: UpstreamsService,
     private readonly quota: UpstreamQuotaService,
+    private readonly targetHealth: UpstreamHealth,
   ) {}
 
   @Post('create')
@@ -64,6 +66,13 @@ export class UpstreamsController {
     @Body({ schema: updateUpstreamSchema }) patch: UpdateUpstream,
   ) {
     return this.upstreams.update(tenantId, actor, id, patch);
+  }
+
+  @Get(':id/health')
+  @Allow('viewer', 'upstreams:read')
+  @Operation("Show which of an upstream's targets the gateways find up or down", upstreamHealthSchema)
+  async health(@TenantId() tenantId: string, @Id() id: string) {
+    return this.targetHealth.read(await this.upstreams.read(tenantId, id));
   }
 
   @Get(':id/limits')

@@ -4,11 +4,12 @@ import { UpstreamSecrets } from './upstream-secrets.js';
 import { UpstreamQuotaService } from './upstream-quota.service.js';
 import { UpstreamsController } from './upstreams.controller.js';
 import { UpstreamsService } from './upstreams.service.js';
+import { UpstreamHealth } from './upstream-health.js';
 
 @Module({
   imports: [QuotaModule],
   controllers: [UpstreamsController],
-  providers: [UpstreamsService, UpstreamQuotaService, UpstreamSecrets],
+  providers: [UpstreamsService, UpstreamQuotaService, UpstreamHealth, UpstreamSecrets],
   exports: [UpstreamsService, UpstreamSecrets],
 })
 export class UpstreamsModule {}

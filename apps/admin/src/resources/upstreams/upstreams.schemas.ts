@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { idSchema, protocolDefaults, shapeOf, upstreamFields } from '#libs/policy';
+import { baseUrlSchema, idSchema, protocolDefaults, shapeOf, upstreamFields } from '#libs/policy';
 import type { Upstream } from '../../platform/database/generated/client.js';
 import { optionalParameter, pageFields, sizedPageFields } from '../../platform/http/paging.js';
 import { clearable, showTimestamps, timestampFields, warningFields } from '../../platform/http/resource-fields.js';
@@ -26,13 +26,13 @@ export const createUpstreamSchema = z.strictObject(shapeOf(upstreamFields)).meta
 const { upstreamId, url, apiKey, headers, ...fieldsWithDefaults } = createUpstreamSchema.shape;
 
 export const updateUpstreamSchema = z
-  .strictObject({ url: url.optional(), apiKey, headers, ...clearable(fieldsWithDefaults) })
+  .strictObject({ url, apiKey, headers, ...clearable(fieldsWithDefaults) })
   .meta({ id: 'UpdateUpstream', description: 'Null puts a field back to its default.', example: { timeout: '10s' } });
 
 export const upstreamSchema = z
   .object({
     upstreamId,
-    url,
+    url: baseUrlSchema.meta({ description: "With `targets`, the first one's." }),
     ...z.object(fieldsWithDefaults).required().shape,
     hasApiKey: z.boolean(),
     headerNames: z.array(z.string()).meta({ description: 'The names of its `headers`.' }),
@@ -54,6 +54,7 @@ export function showUpstream(upstream: Upstream): z.output<typeof upstreamSchema
   const { timeout, rateLimitId, currency, protocol, undeclared, endpoints, operations, ...fields } = shown;
   return {
     ...fields,
+    url: upstream.url,
     hasApiKey: upstream.apiKey !== null,
     headerNames: upstream.headerNames,
     ...{ timeout, rateLimitId, currency, protocol, undeclared, endpoints, operations },

@@ -1,6 +1,6 @@
 import { BadRequestException, ConflictException, Injectable } from '@nestjs/common';
 import { entryName } from '#libs/catalog';
-import { canonicalPrefix, findUpstreamFaults, protocolDefaults } from '#libs/policy';
+import { canonicalPrefix, findUpstreamFaults, protocolDefaults, withUrl } from '#libs/policy';
 import type { Actor } from '../../platform/auth/access.js';
 import { findInChunks } from '../../platform/database/chunks.js';
 import { Database, type Queries } from '../../platform/database/database.js';
@@ -15,7 +15,7 @@ import { toColumns } from '../field-forms.js';
 import { missingPlan } from '../missing.js';
 import { generationOf } from '../quota/generations.js';
 import { withWarnings } from '../review.js';
-import { checkHosts } from '../tenants/check-hosts.js';
+import { checkTargets } from './check-targets.js';
 import { UpstreamSecrets } from './upstream-secrets.js';
 import { publishUpstreamPlans } from './upstream-plans.js';
 import {
@@ -51,20 +51,22 @@ const UPSTREAMS: Table<Upstream> & Listing<Upstream> = {
 type Outline = Pick<Upstream, 'upstreamId' | 'pathPrefix'> & { endpoints: number; bytes: number };
 
 function outlineOf(upstream: Columns<Upstream>): Outline {
-  const { upstreamId, pathPrefix, url, endpoints, operations, headers } = upstream;
+  const { upstreamId, pathPrefix, url, targets, endpoints, operations, headers } = upstream;
   return {
     upstreamId,
     pathPrefix,
     endpoints: (endpoints as unknown[]).length,
     bytes: Buffer.byteLength(
-      url + JSON.stringify(endpoints) + (operations ? JSON.stringify(operations) : '') + (headers ?? ''),
+      url +
+        [targets, endpoints, operations].map((list) => (list ? JSON.stringify(list) : '')).join('') +
+        (headers ?? ''),
     ),
   };
 }
 
 /** Postgres measures them, so that a small edit does not load a large tenant. */
 const outlinesBesides = ({ db, tenantId }: Write, ids: string[]) => db.$queryRaw<Outline[]>`
-  SELECT "upstreamId", "pathPrefix", json_array_length(endpoints) AS endpoints, octet_length(concat(url, endpoints, operations, headers)) AS bytes
+  SELECT "upstreamId", "pathPrefix", json_array_length(endpoints) AS endpoints, octet_length(concat(url, targets, endpoints, operations, headers)) AS bytes
   FROM "Upstream" WHERE "tenantId" = ${tenantId} AND "upstreamId" NOT IN (SELECT unnest(${ids}::text[]))`;
 
 function checkTogether(upstreams: Outline[]): void {
@@ -93,6 +95,12 @@ async function findPlanFaults({ db, tenantId }: Write, upstreams: CreateUpstream
   return upstreams.map(({ rateLimitId }) =>
     rateLimitId && !known.has(rateLimitId) ? [{ path: 'rateLimitId', message: missingPlan(rateLimitId) }] : [],
   );
+}
+
+/** A new `url` alone replaces the targets. Beside `targets`, the stored one is only what a GET has shown. */
+function newAddress(stored: Upstream, { url = stored.url, targets }: UpdateUpstream): object {
+  if (url === stored.url) return targets?.length ? { url: null } : {};
+  return targets === undefined ? { targets: null } : {};
 }
 
 @Injectable()
@@ -130,7 +138,8 @@ export class UpstreamsService {
       const stored = await this.read(tenantId, upstreamId, write.db);
       // A timeout that nobody chose follows the protocol.
       const timeout = stored.timeout === protocolDefaults(stored.protocol).timeout ? undefined : stored.timeout;
-      const merged = mergePatch({ ...stored, timeout, headers: undefined }, patch) as CreateUpstream;
+      const fields = { ...stored, timeout, headers: undefined };
+      const merged = mergePatch(fields, { ...patch, ...newAddress(stored, patch) }) as CreateUpstream;
       return withWarnings(write, showUpstream((await this.save(write, [{ ...merged, apiKey, headers }]))[0]!));
     });
   }
@@ -158,21 +167,18 @@ export class UpstreamsService {
       // One that takes a deleted upstream's id does not get its counters.
       const generation = before?.generation ?? (upstream.rateLimitId ? generationOf(write) : null);
       const fields = plainUpstreamFields(upstream.protocol);
-      const columns = toColumns<Pick<Upstream, keyof typeof fields>>(fields, upstream);
+      const columns = toColumns<Pick<Upstream, keyof typeof fields>>(fields, withUrl(upstream));
       return { ...this.secrets.toStore(tenantId, upstream, before), generation, ...columns };
     });
-    const repointed = wanted.filter(({ upstreamId, url }) => url !== stored.get(upstreamId)?.url);
-    await checkHosts(
-      write,
-      repointed.map(({ upstreamId, url }) => ({ name: `The url of "${upstreamId}"`, url })),
-    );
     checkTogether([...(await outlinesBesides(write, ids)), ...wanted.map(outlineOf)]);
     const saved = await saveRows(write, UPSTREAMS, existing, wanted);
+    await checkTargets(write, stored, saved);
     if (saved.some((row) => row !== stored.get(row.upstreamId))) await publishUpstreamPlans(write, planIds);
     return saved;
   }
 
   remove(write: Write, upstreams: Upstream[]): Promise<void> {
+    if (upstreams.some(({ healthCheck }) => healthCheck)) write.publish(entryName.watch());
     return deleteRows(write, UPSTREAMS, upstreams);
   }
 }

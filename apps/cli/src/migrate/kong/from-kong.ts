@@ -3,7 +3,7 @@ import { Ids, type Migration, type SourceFile } from '../migration.js';
 import { RouteMap } from '../route-map.js';
 import { isKeyAuth, mayClose, readKeySources, reportOtherPlugin } from './access.js';
 import { BOOKKEEPING, type Consumer, type DeckFile, finder, type Group, readDeckFiles } from './deck-file.js';
-import { isLimit, reportSharedNamespaces } from './limits.js';
+import { isLimit } from './limits.js';
 import { KongPlans } from './plans.js';
 import { consumerName, listPlugins, type Plugin, routeName, running, serviceName } from './plugins.js';
 import { addRoute, type PathOfRoute } from './routes.js';
@@ -131,7 +131,6 @@ export async function fromKong(files: SourceFile[], migration: Migration): Promi
     if (!routes.some((place) => place.service === service))
       report.add('dropped', `service ${serviceName(service)}`, 'It has no route.');
 
-  reportSharedNamespaces(plugins.filter(isLimit), report);
   const plans = new KongPlans(plugins.filter(isLimit), map, migration);
   const usual = plans.plansFor('standard', []);
   addConsumers(deck, plugins, plans, migration);

@@ -102,14 +102,21 @@ export function readLimit(plugin: Plugin, report: Report): Limit {
   };
 }
 
-/** Plugins with one `namespace` share their counters in Kong. */
-export function reportSharedNamespaces(plugins: Plugin[], report: Report): void {
-  for (const [namespace, sharing] of groupBy(plugins, ({ config }) => config.namespace)) {
-    for (const { about } of namespace && sharing.length > 1 ? sharing : [])
+/** Plugins with one `namespace` share their counters in Kong. This gives each the first that is alike, whose rules stand for both. */
+export function joinNamespaces(limits: Map<Plugin, Limit>, report: Report): Map<Plugin, Plugin> {
+  const leaders = new Map<Plugin, Plugin>();
+  const termsOf = (plugin: Plugin) =>
+    JSON.stringify(limits.get(plugin), (name, value: unknown) => (name === 'name' ? undefined : value));
+  for (const [namespace, sharing] of groupBy([...limits.keys()], ({ config }) => config.namespace)) {
+    if (!namespace) continue;
+    const kinds = groupBy(sharing, termsOf);
+    for (const alike of kinds.values()) for (const plugin of alike) leaders.set(plugin, alike[0]!);
+    for (const { about } of kinds.size > 1 ? sharing : [])
       report.add(
         'laxer',
         about,
-        'It shared its counter with the other plugins of its namespace, and now has its own. To join them, put their endpoints in one rule.',
+        'It shared its counter with plugins of its namespace that have other limits, and now counts apart from those.',
       );
   }
+  return leaders;
 }

@@ -2,7 +2,7 @@ import type { Rule } from '#libs/policy';
 import type { Migration } from '../migration.js';
 import type { RouteMap } from '../route-map.js';
 import type { Group } from './deck-file.js';
-import { type Limit, readLimit } from './limits.js';
+import { joinNamespaces, type Limit, readLimit } from './limits.js';
 import { type Plugin, running } from './plugins.js';
 import type { PathOfRoute } from './routes.js';
 
@@ -16,6 +16,7 @@ function append<Key, Item>(lists: Map<Key, Item[]>, key: Key, item: Item): void 
  */
 export class KongPlans {
   private readonly limits: Map<Plugin, Limit>;
+  private readonly leaders: Map<Plugin, Plugin>;
   /** Those of no consumer or group. */
   private readonly general: Plugin[];
   private readonly personal = new Map<unknown, Plugin[]>();
@@ -31,6 +32,7 @@ export class KongPlans {
     private readonly migration: Migration,
   ) {
     this.limits = new Map(plugins.map((plugin) => [plugin, readLimit(plugin, migration.report)]));
+    this.leaders = joinNamespaces(this.limits, migration.report);
     this.general = plugins.filter(({ consumer, group }) => !consumer && !group);
     const others = plugins.filter(({ consumer, group }) => consumer ?? group);
     for (const plugin of others) append(this.personal, plugin.consumer ?? plugin.group, plugin);
@@ -73,9 +75,10 @@ export class KongPlans {
   /** Without a consumer, Kong counts by address. */
   readonly sharedRules = (paths: PathOfRoute[]): Rule[] =>
     [...this.winsOf(paths, (path) => this.shared.get(path)!)].flatMap(([plugin, won]) => {
-      this.used.add(plugin);
       const { rules, countsFor, per } = this.limits.get(plugin)!;
-      const isSplit = this.map.routes.some((path) => !paths.includes(path) && this.shared.get(path)!.includes(plugin));
+      const isSplit = this.map.routes.some(
+        (path) => !paths.includes(path) && this.shared.get(path)!.some((each) => this.leaderOf(each) === plugin),
+      );
       if (isSplit)
         this.migration.report.add(
           'laxer',
@@ -88,8 +91,17 @@ export class KongPlans {
 
   private winsOf(paths: PathOfRoute[], winnersOn: (path: PathOfRoute) => Plugin[]): Map<Plugin, PathOfRoute[]> {
     const wins = new Map<Plugin, PathOfRoute[]>();
-    for (const path of paths) for (const plugin of winnersOn(path)) append(wins, plugin, path);
+    for (const path of paths) {
+      for (const plugin of winnersOn(path)) {
+        this.used.add(plugin);
+        append(wins, this.leaderOf(plugin), path);
+      }
+    }
     return wins;
+  }
+
+  private leaderOf(plugin: Plugin): Plugin {
+    return this.leaders.get(plugin) ?? plugin;
   }
 
   private makePlans(name: string, candidates: Plugin[]) {
@@ -100,9 +112,13 @@ export class KongPlans {
       running(candidates, path).filter((plugin) => !this.shared.get(path)!.includes(plugin)),
     );
     // A file of consumers alone has no routes.
-    if (map.routes.length === 0) for (const plugin of running(candidates, {})) wins.set(plugin, []);
+    if (map.routes.length === 0) {
+      for (const plugin of running(candidates, {})) {
+        this.used.add(plugin);
+        wins.set(plugin, []);
+      }
+    }
     for (const [plugin, won] of wins) {
-      this.used.add(plugin);
       const limit = this.limits.get(plugin)!;
       if (limit.countsFor === 'all' && !plugin.consumer)
         migration.report.add(

@@ -3,6 +3,8 @@ import { type OldRoute, type RouteMap, withMethods } from '../route-map.js';
 import type { Report } from '../report.js';
 import { BOOKKEEPING, type DeckFile, type KongRoute, type Service } from './deck-file.js';
 import { routeName, serviceName } from './plugins.js';
+import type { Upstream } from '#libs/policy';
+import { asTargets } from '../targets.js';
 
 export interface PathOfRoute extends OldRoute {
   route: KongRoute;
@@ -37,18 +39,21 @@ function fromRegex(source: string): string | undefined {
 
 const literalStart = (path: string) => /^(?:\/[\w.~:@=,-]+(?=\/|$))*/.exec(path)![0] || '/';
 
-function urlOf(service: Service, deck: DeckFile, report: Report): string {
+function addressOf(service: Service, deck: DeckFile, report: Report): Pick<Upstream, 'url' | 'targets'> {
   const { protocol, host, port, path } = service;
   const written = service.url ?? `${protocol ?? 'http'}://${host}${port ? `:${port}` : ''}${path ?? ''}`;
-  if (!URL.canParse(written)) return written;
+  if (!URL.canParse(written)) return { url: written };
   const url = new URL(written);
   const balanced = deck.upstreams.find(({ name }) => name === url.hostname);
   const targets = balanced?.targets.filter(({ weight }) => weight !== 0) ?? [];
   if (balanced) report.addUnread(`upstream ${balanced.name}`, balanced, [...BOOKKEEPING, 'targets']);
-  if (targets.length > 1)
-    report.add('differs', `upstream ${balanced!.name}`, 'Weir does not balance load, and calls only the first target.');
-  const target = targets[0]?.target.replace(/(?<!:\d+)$/, ':8000') ?? url.host;
-  return `${url.protocol}//${url.username ? 'credentials@' : ''}${target}${url.pathname.replace(/\/$/, '')}`;
+  const urlAt = (at: string) =>
+    `${url.protocol}//${url.username ? 'credentials@' : ''}${at}${url.pathname.replace(/\/$/, '')}`;
+  const all = targets.map(({ target, weight }) => ({
+    url: urlAt(target.replace(/(?<!:\d+)$/, ':8000')),
+    weight: weight ?? 100,
+  }));
+  return all.length > 0 ? asTargets(all, `upstream ${balanced!.name}`, report) : { url: urlAt(url.host) };
 }
 
 function reportMatching(route: KongRoute, about: string, report: Report): void {
@@ -115,18 +120,13 @@ export function addRoute(
         `Its regular expression is now ${pattern}. Other paths below ${pathPrefix} are forwarded too, for callers with a key.`,
       );
     const basePath = service!.url?.replace(/^\w+:\/\/[^/]*/, '') ?? service!.path ?? '';
-    if (stripPrefix && /.\/$/.test(basePath))
-      report.add(
-        'differs',
-        about,
-        "A call to just its prefix reaches the service's path without the slash at its end.",
-      );
     const timeoutMs = Math.min(Math.max(service!.read_timeout ?? 60_000, 10), 3_600_000);
     const preserveHost = (route.preserve_host ?? defaults?.route?.preserve_host) === true || undefined;
     const backend = {
-      url: urlOf(service!, deck, report),
+      ...addressOf(service!, deck, report),
       pathPrefix,
       stripPrefix,
+      trailingSlash: (stripPrefix && pathPrefix !== '/' && /.\/$/.test(basePath)) || undefined,
       preserveHost,
       timeout: formatDuration(timeoutMs, SECOND),
     };

@@ -4,6 +4,8 @@ import type { Report } from '../report.js';
 import { type OldRoute, RouteMap, withMethods } from '../route-map.js';
 import { defaultHeaderOf, ruleOf } from './limits.js';
 import { type GlobalOptions, type OcelotRoute, READ_FIELDS, readOcelotFiles } from './ocelot-file.js';
+import type { Target, Upstream } from '#libs/policy';
+import { asTargets } from '../targets.js';
 
 interface LimitedRoute extends OldRoute {
   rule: Rule | undefined;
@@ -32,7 +34,12 @@ function closingSettings(route: OcelotRoute, global: GlobalOptions): string[] {
 }
 
 /** Weir can put a fixed path in place of a fixed prefix, and rewrites nothing else. */
-function backendOf(route: OcelotRoute, global: GlobalOptions, pathPrefix: string): OldRoute['backend'] | string {
+function backendOf(
+  route: OcelotRoute,
+  global: GlobalOptions,
+  pathPrefix: string,
+  balance: (targets: Target[]) => Pick<Upstream, 'url' | 'targets'>,
+): OldRoute['backend'] | string {
   const { UpstreamPathTemplate: from, DownstreamPathTemplate: to, DownstreamHostAndPorts: hosts } = route;
   if (!hosts[0] || !to)
     return 'It has no DownstreamHostAndPorts or DownstreamPathTemplate. Weir does not discover services.';
@@ -43,8 +50,14 @@ function backendOf(route: OcelotRoute, global: GlobalOptions, pathPrefix: string
   if (!whole.endsWith(rest) || base.includes('{'))
     return 'It moves or renames parts of the path. Weir can only replace a fixed prefix.';
   const scheme = (route.DownstreamScheme || global.DownstreamScheme || 'http').toLowerCase().replace(/^ws/, 'http');
-  const origin = `${scheme}://${hosts[0].Host}${hosts[0].Port ? `:${hosts[0].Port}` : ''}`;
-  return base === pathPrefix ? { url: origin, pathPrefix } : { url: origin + base, pathPrefix, stripPrefix: true };
+  const stripPrefix = base !== pathPrefix || undefined;
+  // Without a load balancer, Ocelot calls only the first host.
+  const used = saysSomething(route.LoadBalancerOptions ?? global.LoadBalancerOptions) ? hosts : [hosts[0]];
+  const targets = used.map(({ Host, Port }) => ({
+    url: `${scheme}://${Host}${Port ? `:${Port}` : ''}${stripPrefix ? base : ''}`,
+    weight: 1,
+  }));
+  return { ...balance(targets), pathPrefix, stripPrefix };
 }
 
 function reportRest(route: OcelotRoute, closing: string[], about: string, report: Report): void {
@@ -54,8 +67,6 @@ function reportRest(route: OcelotRoute, closing: string[], about: string, report
       about,
       `Its ${name} is not carried over, so it needs a Weir key, and any will do. For tokens, add an issuer.`,
     );
-  if (route.DownstreamHostAndPorts.length > 1)
-    report.add('differs', about, 'Weir does not balance load, and calls only the first host.');
   report.addUnread(
     about,
     route,
@@ -76,7 +87,7 @@ export async function fromOcelot(files: SourceFile[], migration: Migration): Pro
     const about = `route ${[methods.join(',').toUpperCase(), template].filter(Boolean).join(' ')}`;
     const closing = closingSettings(route, global);
     const pathPrefix = /^(?:\/[^/{?]+(?=[/?]|$))*/.exec(template)![0] || '/';
-    const backend = backendOf(route, global, pathPrefix);
+    const backend = backendOf(route, global, pathPrefix, (targets) => asTargets(targets, about, report));
     if (typeof backend === 'string') {
       map.drop(about, backend, closing.length > 0 ? pathPrefix : undefined);
       continue;

@@ -10,6 +10,7 @@ import { type Settings, StartupError } from '#libs/settings';
 import { type AccessLine, type Call, safePath, withoutSecrets } from '#libs/usage';
 import type { Ruling } from '../ruling.js';
 import { SETTINGS } from '../../platform/tokens.js';
+import type { Inquiry } from '../inquiry.js';
 
 const MAX_WAITING_BYTES = 16 * 2 ** 20;
 /** Up to this size a write to a pipe is never mixed with another worker's. */
@@ -40,15 +41,16 @@ function hashedValues({ decision, tenant }: Ruling): AccessLine['values'] {
   return pairs.length > 0 ? Object.fromEntries(pairs) : undefined;
 }
 
-function lineOf(call: Call, ruling: Ruling, address: string | undefined, { units, hasTicket }: Spent): AccessLine {
+function lineOf(call: Call, ruling: Ruling, inquiry: Inquiry, { units, hasTicket }: Spent): AccessLine {
   const { caller, barred, outcome, keyFault } = ruling;
   const planOf = (kind: string) =>
     caller?.terms!.bindings.find(({ subject }) => subject.kind === kind)?.plan.rateLimitId;
   return {
     time: new Date(call.at).toISOString(),
     requestId: withoutSecrets(call.requestId),
+    traceId: inquiry.span?.traceId,
     tenantId: call.tenantId,
-    address: address?.slice(0, 64),
+    address: inquiry.address()?.slice(0, 64),
     consumerApiKeyId: call.consumerApiKeyId ?? (barred?.bearer ? undefined : barred?.key.consumerApiKeyId),
     issuerId: call.issuerId,
     subject: call.subject,
@@ -91,8 +93,8 @@ export class AccessLog {
     return this.stream !== undefined;
   }
 
-  write(call: Call, ruling: Ruling, address: string | undefined, spent: Spent = {}): void {
-    this.stream?.write(`${JSON.stringify(lineOf(call, ruling, address, spent))}\n`);
+  write(call: Call, ruling: Ruling, inquiry: Inquiry, spent: Spent = {}): void {
+    this.stream?.write(`${JSON.stringify(lineOf(call, ruling, inquiry, spent))}\n`);
   }
 
   /** A disk that does not answer does not keep the process. */

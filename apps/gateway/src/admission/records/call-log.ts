@@ -16,6 +16,7 @@ import { AccessLog } from './access-log.js';
 import { InferredEndpoints } from './inferred-endpoints.js';
 import { OperationNames } from './operation-names.js';
 import { Metrics } from '../../platform/metrics/metrics.js';
+import { Traces } from './traces.js';
 
 const BACKEND_WARNING_GAP_MS = 1000;
 const SEVERAL_OPERATIONS = '(batch)';
@@ -46,11 +47,13 @@ export class CallLog {
     private readonly accessLog: AccessLog,
     private readonly limiter: Limiter,
     private readonly fallbacks: Fallbacks,
+    readonly traces: Traces,
   ) {}
 
   recordRefusal(inquiry: Inquiry, refusal: Refusal): void {
     const { outcome, barred, caller, decision } = refusal;
-    if (outcome !== 'limited' && !barred && !caller && !this.accessLog.isOn)
+    this.traces.decided(inquiry, refusal);
+    if (outcome !== 'limited' && !barred && !caller && !this.accessLog.isOn && !inquiry.span)
       return this.metrics.countRequest(outcome, decision, performance.now() - inquiry.startedAt);
     this.record(inquiry, refusal, this.describe(inquiry, refusal, statusOf(refusal), decision?.at ?? Date.now()));
   }
@@ -67,7 +70,8 @@ export class CallLog {
       if (ruling.caller) this.usage.record({ ...call, reason: outcome }, null);
       if (result?.bill) this.usage.recordBill(call, { ...result.bill, unbilled: 0 });
     }
-    if (this.accessLog.isOn) this.accessLog.write(call, ruling, inquiry.address(), result);
+    if (this.accessLog.isOn) this.accessLog.write(call, ruling, inquiry, result);
+    if (inquiry.span) this.traces.ended(inquiry.span, inquiry, ruling, call);
   }
 
   /** A refusal on one of the gateway's own routes, which is no usage. */
@@ -110,12 +114,13 @@ export class CallLog {
   }
 
   /** Logs once a second for each upstream, so that a dead backend under load does not flood the log. */
-  backendFailed({ tenantId }: Tenant, backend: Backend, cause: string): void {
+  backendFailed({ span }: Inquiry, backend: Backend, origin: string, cause: string): void {
     this.metrics.backendFailures.inc();
     const now = performance.now();
     if (now - (this.warnedAt.get(backend) ?? -Infinity) < BACKEND_WARNING_GAP_MS) return;
     this.warnedAt.set(backend, now);
-    this.logger.warn({ tenantId, upstreamId: backend.upstreamId, origin: backend.origin, cause }, 'backend failed');
+    const { tenantId, upstreamId } = backend;
+    this.logger.warn({ tenantId, upstreamId, origin, cause, traceId: span?.traceId }, 'backend failed');
   }
 
   providerRefused({ tenantId }: Tenant, { upstreamId }: Backend, status: number): void {

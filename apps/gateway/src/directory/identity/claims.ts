@@ -1,5 +1,5 @@
 import { decodeJwt, type JWTPayload } from 'jose';
-import { DEFAULT_AUDIENCE_CLAIM, DEFAULT_SUBJECT_CLAIM, idSchema, MAX_SUBJECT_LENGTH } from '#libs/policy';
+import { claimOf, DEFAULT_AUDIENCE_CLAIM, DEFAULT_SUBJECT_CLAIM, idSchema, MAX_SUBJECT_LENGTH } from '#libs/policy';
 import type { Tenant, TrustedIssuer } from '../tenant.js';
 import { TokenRefusal } from './token-refusal.js';
 
@@ -28,24 +28,6 @@ export function claimedIssuer({ issuers }: Tenant, secret: string): TrustedIssue
   } catch {
     return undefined;
   }
-}
-
-const own = (parent: unknown, name: string): unknown =>
-  typeof parent === 'object' && parent !== null && Object.hasOwn(parent, name) ? Reflect.get(parent, name) : undefined;
-
-/** Claims are often named by URLs, so a name may itself hold dots. The longest name that is there counts. */
-function valueAt(parent: unknown, path: string): unknown {
-  for (let end = path.length; end > 0; end = path.lastIndexOf('.', end - 1)) {
-    const found = own(parent, path.slice(0, end));
-    const value = end === path.length || found === undefined ? found : valueAt(found, path.slice(end + 1));
-    if (value !== undefined && value !== null) return value;
-  }
-  return undefined;
-}
-
-export function claimOf(payload: JWTPayload, name: string | null | undefined): unknown {
-  const value = name ? valueAt(payload, name) : undefined;
-  return Number.isSafeInteger(value) ? String(value) : value;
 }
 
 const asId = (value: unknown) => (value === undefined ? undefined : (idSchema.safeParse(value).data ?? null));

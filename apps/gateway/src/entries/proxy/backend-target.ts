@@ -27,6 +27,6 @@ export function backendTarget({ upstream, prefixLength }: Mount<Backend>, target
   if (!upstream.stripPrefix) return upstream.basePath + target;
   let rest = target;
   for (let stripped = 0; stripped < prefixLength; stripped++) rest = rest.replace(LEADING_SEGMENT, '');
-  const joined = upstream.basePath + rest;
-  return joined.startsWith('/') ? joined : `/${joined}`;
+  const needsSlash = !rest.startsWith('/') && (upstream.trailingSlash || !upstream.basePath);
+  return upstream.basePath + (needsSlash ? '/' : '') + rest;
 }

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Inspection } from '../../admission/inquiry.js';
-import type { Backend } from '../../directory/tenant.js';
+import type { Span } from '#libs/tracing';
 import type { MeterReading } from '../../charging/meters/meter-reading.js';
 import type { WholeBody } from './whole-body.js';
 
@@ -16,7 +16,7 @@ export interface ClientRequest {
   readonly isWebSocket: boolean;
   /** As the client wrote it, also behind a trusted proxy. */
   host(): string | undefined;
-  /** What a trusted proxy says that the client spoke, else `http`. */
+  /** What the client spoke: `http` or `https`. A trusted proxy has the say. */
   protocol(): string;
 }
 
@@ -28,8 +28,9 @@ export interface ClientSide extends ClientRequest {
   /** For a request whose body has been read. */
   readonly wholeBody: WholeBody | undefined;
   readonly inspection: Inspection | undefined;
+  readonly span: Span | undefined;
   clientStalled(): void;
   backendAnswered(status: number): void;
-  backendFailed(status: 502 | 504, backend: Backend, cause: string): void;
+  backendFailed(status: 502 | 504, origin: string, cause: string): void;
   providerRefused(status: number): void;
 }

@@ -71,6 +71,10 @@ export class Connections {
     if (!clients?.push(client)) this.idle.set(origin, [client]);
   }
 
+  closeIdleTo(origin: string): void {
+    this.idle.delete(origin);
+  }
+
   closeIdle(): void {
     this.idle.clear();
   }

@@ -9,7 +9,8 @@ import type { Refusal, Ruling } from '../../admission/ruling.js';
 import type { MeterReading } from '../../charging/meters/meter-reading.js';
 import type { BodyRoom } from '../../directory/shares/body-room.js';
 import type { ConnectionCap } from '../../directory/shares/connection-cap.js';
-import type { Backend } from '../../directory/tenant.js';
+import type { Span } from '#libs/tracing';
+import type { Pools } from '../../targets/pools.js';
 import { breakOff, errorReply, type Reply, sendReply } from '../../platform/reply.js';
 import { originForm, pathOf } from '../../platform/request-target.js';
 import { protocolOf } from '../../protocols/index.js';
@@ -32,6 +33,7 @@ const BACKEND_FAULTS = {
 
 export interface ExchangeServices {
   connections: Connections;
+  pools: Pools;
   connectionCap: ConnectionCap;
   callLog: CallLog;
   addresses: ClientAddresses;
@@ -57,6 +59,7 @@ export class Exchange implements Pending, ClientSide, OpenWork, BodyHost {
   reading: MeterReading | undefined = undefined;
   inspection: Inspection | undefined = undefined;
   wholeBody: WholeBody | undefined = undefined;
+  span: Span | undefined = undefined;
   private relay: Relay | undefined = undefined;
   /** 0 until the client is answered. */
   private status = 0;
@@ -99,7 +102,8 @@ export class Exchange implements Pending, ClientSide, OpenWork, BodyHost {
   }
 
   protocol(): string {
-    return /^(?:https|wss)$/i.test(this.firstHopSaid('x-forwarded-proto')) ? 'https' : 'http';
+    const said = this.firstHopSaid('x-forwarded-proto');
+    return (said ? /^(?:https|wss)$/i.test(said) : 'encrypted' in this.request.socket) ? 'https' : 'http';
   }
 
   address(): string {
@@ -147,8 +151,8 @@ export class Exchange implements Pending, ClientSide, OpenWork, BodyHost {
   }
 
   /** Counts as the backend's 502 or 504, also for refunds. */
-  backendFailed(status: 502 | 504, backend: Backend, cause: string): void {
-    this.services.callLog.backendFailed(this.admission!.tenant, backend, cause);
+  backendFailed(status: 502 | 504, origin: string, cause: string): void {
+    this.services.callLog.backendFailed(this, this.admission!.route.mount!.upstream, origin, cause);
     if (this.response.headersSent) return breakOff(this.response);
     if (this.status === 0) this.backendAnswered(status);
     const headers: string[] = [];
@@ -177,7 +181,7 @@ export class Exchange implements Pending, ClientSide, OpenWork, BodyHost {
     admission.begin();
     this.reading = admission.readAnswer();
     const Carrier = protocolOf(admission.route.mount)?.provider ? ProviderRelay : Relay;
-    this.relay = new Carrier(this, admission, this.services.connections);
+    this.relay = new Carrier(this, admission, this.services.connections, this.services.pools);
     this.relay.start();
   }
 

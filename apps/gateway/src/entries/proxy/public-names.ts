@@ -21,13 +21,14 @@ function publicPath(path: string, backend: Backend): string {
 export function publicLocation(location: string, backend: Backend, client: ClientRequest): string {
   const absolute = ABSOLUTE.exec(location);
   if (!absolute) return location.startsWith('/') ? publicPath(location, backend) : location;
-  const own = new URL(backend.origin);
-  const [ownScheme, publicScheme, host = ''] = [own.protocol.slice(0, -1), client.protocol(), client.host()];
-  const [, written = ownScheme, authority = '', rest = ''] = absolute;
+  const [publicScheme, host = ''] = [client.protocol(), client.host()];
+  const [, written = backend.origins[0]!.split(':')[0]!, authority = '', rest = ''] = absolute;
   const [scheme, path] = [written.toLowerCase(), rest.startsWith('/') ? rest : `/${rest}`];
   const named = hostOf(scheme, authority);
   // Frameworks join the Host that they were sent with the scheme in X-Forwarded-Proto.
-  if ((scheme === ownScheme || scheme === publicScheme) && named === hostOf(scheme, own.host)) {
+  const isNamed = ({ protocol, host: ownHost }: URL) =>
+    (`${scheme}:` === protocol || scheme === publicScheme) && named === hostOf(scheme, ownHost);
+  if (backend.origins.some((origin) => isNamed(new URL(origin)))) {
     if (PLAIN_HOST.test(host)) return `${publicScheme}://${host}${publicPath(path, backend)}`;
     return publicPath(path.replace(/^\/(?=[/\\])/, '/./'), backend);
   }

@@ -11,26 +11,37 @@ import { takeBody } from './request-body.js';
 import { backendRequestHeaders, replaceHeaders } from './request-headers.js';
 import { clientResponseHead } from './response-headers.js';
 import { openTunnel } from './tunnel.js';
+import type { Pools } from '../../targets/pools.js';
+import { BackendCall } from './backend-call.js';
 
 /** RFC 9110, section 9.2.1. */
 const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS']);
 const CLOSED_CONNECTION_CODES = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE']);
+/** undici refuses to send the request at all. A consumer must not get targets left out that way. */
+const UNSENDABLE_CODES = new Set([
+  'UND_ERR_INVALID_ARG',
+  'UND_ERR_NOT_SUPPORTED',
+  'UND_ERR_REQ_CONTENT_LENGTH_MISMATCH',
+]);
 
 /** undici decodes a reason phrase as UTF-8, so the bytes of any other are lost. It gets the standard one. */
 const PLAIN_TEXT = /^[\t\x20-\x7e]*$/;
 const STALLED_DOWNLOAD_MS = 60_000;
 
 const timeOut = (relay: Relay) => relay.onTimeout();
+const isTraceState = (name: string) => name === 'tracestate';
 
 /** Carries one admitted request to its backend and the answer back, as undici's dispatch handler. */
 export class Relay implements Dispatcher.DispatchHandler {
   private readonly backend: Backend;
+  private readonly call: BackendCall;
   private readonly options: Dispatcher.DispatchOptions;
   /** Bounds the wait for the backend's answer, and later each wait for a client that is not reading. */
   protected timer: NodeJS.Timeout;
   /** Undefined once the backend's part is over. */
   protected client: Connection | undefined = undefined;
   private mayRetry = false;
+  /** Whether the current connection has been given the request. Until then the backend cannot have seen it. */
   private connected = false;
   protected resume: (() => void) | undefined = undefined;
   private unsentBytes = -1;
@@ -41,9 +52,11 @@ export class Relay implements Dispatcher.DispatchHandler {
     protected readonly exchange: ClientSide,
     protected readonly ruling: Ruling,
     private readonly connections: Connections,
+    pools: Pools,
   ) {
     const mount = ruling.route!.mount!;
     this.backend = mount.upstream;
+    this.call = new BackendCall(this.backend, pools.of(this.backend), exchange.span);
     this.timer = setTimeout(timeOut, this.backend.timeoutMs, this);
     const headers = backendRequestHeaders(exchange, ruling);
     exchange.reading?.narrowEncodings(headers);
@@ -66,20 +79,22 @@ export class Relay implements Dispatcher.DispatchHandler {
   }
 
   start(): void {
-    const idle = this.connections.takeIdle(this.backend.origin);
+    const { options, call } = this;
+    const traceHeaders = call.traceHeaders();
+    if (traceHeaders) options.headers = replaceHeaders(options.headers as string[], traceHeaders, isTraceState);
+    const idle = this.connections.takeIdle(call.target.origin);
     // A backend may close a kept connection just as it is reused. Only a safe request can be sent again then.
-    const { body } = this.options;
+    const { body } = options;
     this.mayRetry = idle !== undefined && SAFE_METHODS.has(this.exchange.method) && (!body || body instanceof Buffer);
-    this.dispatch(idle ?? this.connections.open(this.backend.origin));
+    this.dispatch(idle ?? this.connections.open(call.target.origin));
   }
 
   /** Closes the backend's connection, if the request is still under way. */
   abandon(): void {
-    const { client } = this;
-    if (!client) return;
-    this.client = undefined;
+    if (!this.client) return;
     clearTimeout(this.timer);
-    void client.destroy();
+    this.call.close();
+    this.hangUp();
     if (this.options.body instanceof Readable) this.options.body.destroy();
   }
 
@@ -90,8 +105,7 @@ export class Relay implements Dispatcher.DispatchHandler {
 
   onTimeout(): void {
     if (this.waitsForClient()) return void this.timer.refresh();
-    this.abandon();
-    this.exchange.backendFailed(504, this.backend, 'timeout');
+    this.fail(504, 'timeout');
   }
 
   onConnect(): void {
@@ -107,6 +121,7 @@ export class Relay implements Dispatcher.DispatchHandler {
     clearTimeout(this.timer);
     this.resume = resume;
     const { exchange } = this;
+    this.call.answered(status);
     exchange.backendAnswered(status);
     const passed = exchange.reading?.begin(status, rawHeaders) ?? rawHeaders;
     const { headers, contentLength } = clientResponseHead(passed, this.ruling, exchange);
@@ -146,7 +161,8 @@ export class Relay implements Dispatcher.DispatchHandler {
     if (!this.client) return;
     const trailers = reading ? reading.complete(given ?? []) : given;
     clearTimeout(this.timer);
-    this.connections.putBack(this.backend.origin, this.client);
+    this.call.close();
+    this.connections.putBack(this.call.target.origin, this.client);
     this.client = undefined;
     if (trailers?.length) response.addTrailers(pairsOf(trailers));
     if (!this.ended) response.end();
@@ -157,6 +173,8 @@ export class Relay implements Dispatcher.DispatchHandler {
     this.client = undefined;
     clearTimeout(this.timer);
     void client?.close();
+    this.call.answered(status);
+    socket.once('close', () => this.call.close());
     exchange.backendAnswered(status);
     const passed = exchange.reading?.begin(status, rawHeaders!) ?? rawHeaders;
     const { headers } = clientResponseHead(passed as Buffer[], this.ruling, exchange);
@@ -165,18 +183,29 @@ export class Relay implements Dispatcher.DispatchHandler {
 
   onError(error: NodeJS.ErrnoException): void {
     if (!this.client) return;
-    if (this.mayRetry && CLOSED_CONNECTION_CODES.has(error.code!)) {
-      this.mayRetry = false;
-      void this.client.destroy();
-      return this.dispatch(this.connections.open(this.backend.origin));
+    const wasClosed = CLOSED_CONNECTION_CODES.has(error.code!);
+    const { origin } = this.call.target;
+    if (this.ended) return this.abandon();
+    // If the instance has stopped, its other connections are dead too, and a request that is sent on one cannot move on.
+    if (wasClosed && this.backend.origins.length > 1) this.connections.closeIdleTo(origin);
+    if (!this.mayRetry || !wasClosed)
+      return this.fail(error.code === 'UND_ERR_CONNECT_TIMEOUT' ? 504 : 502, error.code ?? error.name);
+    this.mayRetry = false;
+    this.hangUp();
+    this.dispatch(this.connections.open(origin));
+  }
+
+  private fail(status: 502 | 504, cause: string): void {
+    const { call, connected } = this;
+    const isTargetsFault = !UNSENDABLE_CODES.has(cause);
+    if (isTargetsFault && !connected && call.moveOn(cause)) {
+      this.hangUp();
+      this.timer.refresh();
+      return this.start();
     }
+    if (isTargetsFault) call.failed(cause, !connected);
     this.abandon();
-    if (this.ended) return;
-    this.exchange.backendFailed(
-      error.code === 'UND_ERR_CONNECT_TIMEOUT' ? 504 : 502,
-      this.backend,
-      error.code ?? error.name,
-    );
+    this.exchange.backendFailed(status, call.target.origin, cause);
   }
 
   /** The backend has taken all of the body that has arrived, and more is to come. */
@@ -193,8 +222,16 @@ export class Relay implements Dispatcher.DispatchHandler {
     return new Promise((resolve) => response.once('drain', () => resolve(clearTimeout(this.timer))));
   }
 
+  /** undici reports the end of a request that it has not sent yet as an error, which is no news here. */
+  private hangUp(): void {
+    const { client } = this;
+    this.client = undefined;
+    void client!.destroy();
+  }
+
   private dispatch(client: Connection): void {
     this.client = client;
+    this.connected = false;
     client.dispatch(this.options, this);
   }
 

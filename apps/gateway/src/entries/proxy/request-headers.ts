@@ -39,7 +39,7 @@ function addForwardingHeaders(
   const earlierHops = said('x-forwarded-for');
   const host = exchange.host();
   headers.push('X-Forwarded-For', earlierHops ? `${earlierHops}, ${peer}` : peer);
-  headers.push('X-Forwarded-Proto', said('x-forwarded-proto') || 'http');
+  headers.push('X-Forwarded-Proto', said('x-forwarded-proto') || exchange.protocol());
   if (host) headers.push('X-Forwarded-Host', said('x-forwarded-host') || host);
   if (prefix) headers.push('X-Forwarded-Prefix', said('x-forwarded-prefix').replace(/\/$/, '') + prefix);
   if (host && preserveHost) headers.push('host', host);

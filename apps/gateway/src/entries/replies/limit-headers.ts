@@ -30,11 +30,11 @@ export function resetAtOf(standing: Standing, { at }: Decision): number {
   return retryAfterOf(standing) === null ? standing.resetAt : at + standing.waitMs;
 }
 
-/** The draft has only whole numbers, so money stays in millionths. */
+/** The draft's `qu` takes only the units that it registers. It has only whole numbers, so money stays in millionths. */
 function ietfPolicy({ name, limit, period, unit, scale, prepaid }: CompiledRule): string {
   if (!period && !prepaid) return `"${name}";q=${limit};qu="concurrent-requests"`;
   const hasWindow = period && !period.calendarUnit && period.ms % 1000 === 0;
-  return `"${name}";q=${limit}${unit ? `;qu="${unit}${scale > 1 ? '-millionths' : ''}"` : ''}${hasWindow ? `;w=${period.ms / 1000}` : ''}`;
+  return `"${name}";q=${limit}${unit ? `;weir-unit="${unit}${scale > 1 ? '-millionths' : ''}"` : ''}${hasWindow ? `;w=${period.ms / 1000}` : ''}`;
 }
 
 /** draft-ietf-httpapi-ratelimit-headers-10. Rule names hold nothing that a structured string must escape. */

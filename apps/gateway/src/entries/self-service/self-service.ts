@@ -1,7 +1,7 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { Agent, request } from 'undici';
 import { Fallbacks } from '#libs/logging';
-import { buildTrustingConnector } from '#libs/outbound';
+import { buildAdminConnector } from '#libs/outbound';
 import { FairShare, QueueIsFull } from '#libs/pacing';
 import { PASS_HEADER, Passes, portalPage, SELF_SERVICE_ROOT } from '#libs/partners';
 import { compileRule } from '#libs/policy';
@@ -48,7 +48,7 @@ export class SelfService {
     guard: RedisGuard,
   ) {
     this.passes = new Passes(guard);
-    this.dispatcher = new Agent({ connect: buildTrustingConnector(settings), maxResponseSize: MAX_ANSWER_BYTES });
+    this.dispatcher = new Agent({ connect: buildAdminConnector(settings), maxResponseSize: MAX_ANSWER_BYTES });
   }
 
   /** False for a request that is none of its business. */

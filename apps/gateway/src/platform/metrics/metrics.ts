@@ -1,13 +1,15 @@
 import cluster from 'node:cluster';
 import { Injectable } from '@nestjs/common';
-import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { collectDefaultMetrics, Counter, Gauge, Registry } from 'prom-client';
 import type { Decision } from '#libs/limiter';
 import { FALLBACK_KINDS, Fallbacks } from '#libs/logging';
 import { FIGURE_OUTCOMES, type Outcome, OUTCOMES } from '../outcomes.js';
 import { RuleTallies } from './rule-tallies.js';
 import { metricsOfAllWorkers, offerToPrimary } from './worker-metrics.js';
+import { Durations, registerHistogram } from './durations.js';
+import { UpstreamTallies } from './upstream-tallies.js';
 
-const SECONDS_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 30];
+const BOUNDS_MS = [1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 10_000, 30_000];
 
 /** Requests add to plain numbers, which Prometheus's counters take over at each scrape. */
 @Injectable()
@@ -16,13 +18,9 @@ export class Metrics {
   private readonly registers = [this.registry];
   private readonly outcomes = new Map<Outcome, number>();
   private readonly rules = new RuleTallies(this.registry);
+  private readonly durations = new Durations(BOUNDS_MS);
 
-  private readonly duration = new Histogram({
-    name: 'weir_request_duration_seconds',
-    help: 'From the arrival of a request to the end of its answer, the backend included.',
-    buckets: SECONDS_BUCKETS,
-    registers: this.registers,
-  });
+  readonly upstreams = new UpstreamTallies(this.registry);
   readonly storeFailures = new Counter({
     name: 'weir_store_failures_total',
     help: 'Calls to Redis that failed or missed the store deadline.',
@@ -46,6 +44,8 @@ export class Metrics {
   });
 
   constructor(fallbacks: Fallbacks) {
+    const help = 'From the arrival of a request to the end of its answer, the backend included.';
+    registerHistogram(this.registry, 'weir_request_duration_seconds', help, () => [this.durations]);
     for (const outcome of FIGURE_OUTCOMES) this.figures.inc({ outcome }, 0);
     collectDefaultMetrics({ register: this.registry });
     // These gauges end in _total, which Prometheus keeps for counters.
@@ -82,7 +82,7 @@ export class Metrics {
 
   countRequest(outcome: Outcome, decision: Decision | undefined, durationMs: number): void {
     this.outcomes.set(outcome, (this.outcomes.get(outcome) ?? 0) + 1);
-    this.duration.observe(durationMs / 1000);
+    this.durations.add(durationMs);
     if (decision) this.rules.count(decision);
   }
 

@@ -14,6 +14,7 @@ import { pathOf } from '../../../platform/request-target.js';
 import { admittedAnswer, refusedAnswer } from './check-answer.js';
 import { Failure } from './json-request.js';
 import type { CheckRequest } from './schemas.js';
+import type { Span } from '#libs/tracing';
 
 /** How long one check may hold up its batch while its caller is looked for, as when an issuer's keys have to be fetched. */
 const PATIENCE_MS = 100;
@@ -51,6 +52,8 @@ export class CheckInquiry implements Pending {
   readonly canWait: boolean;
   readonly tellsEnd: boolean;
   inspection: Inspection | undefined = undefined;
+  span: Span | undefined = undefined;
+  outerHeaders: IncomingHttpHeaders | undefined = undefined;
 
   constructor(
     private readonly check: CheckRequest,

@@ -1,4 +1,4 @@
-import type { IncomingMessage } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import { Injectable } from '@nestjs/common';
 import { CHECKS_BY_NAME } from '#libs/policy';
 import { withDeadline } from '#libs/redis';
@@ -33,7 +33,8 @@ export class Check {
 
   async answerOne(request: IncomingMessage, checker: Checker): Promise<Reply> {
     const startedAt = performance.now();
-    return replyWith(await this.run(await readJson(request, checkSchema, EXAMPLE), checker, startedAt, false));
+    const check = await readJson(request, checkSchema, EXAMPLE);
+    return replyWith(await this.run(check, checker, startedAt, false, request.headers));
   }
 
   async answerMany(request: IncomingMessage, checker: Checker): Promise<Reply> {
@@ -49,11 +50,18 @@ export class Check {
     return replyWith({ results, settled: await settled });
   }
 
-  private run(check: CheckRequest | Failure, checker: Checker, startedAt: number, defersSlow: boolean) {
+  private run(
+    check: CheckRequest | Failure,
+    checker: Checker,
+    startedAt: number,
+    defersSlow: boolean,
+    outerHeaders?: IncomingHttpHeaders,
+  ) {
     return new Promise<object>((answer) => {
       if (check instanceof Failure) return answer(check);
       const { tenant, mayCheckByName } = checker;
       const inquiry = new CheckInquiry(check, tenant, startedAt, this.tickets, defersSlow, answer);
+      inquiry.outerHeaders = outerHeaders;
       if (inquiry.named && !mayCheckByName) answer(NOT_BY_NAME);
       else if (tenant.settings.cors && check.key === undefined && isPreflight(inquiry))
         answer(preflightAnswer(inquiry, tenant));

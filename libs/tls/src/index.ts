@@ -1,0 +1,2 @@
+export { Certificate } from './certificate.js';
+export { readKeyPair, readPem } from './key-pair.js';

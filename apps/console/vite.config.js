@@ -13,7 +13,7 @@ export default defineConfig({
     emptyOutDir: true,
     // The content security policy allows no data: URLs for fonts.
     assetsInlineLimit: 0,
-    chunkSizeWarningLimit: 1000,
+    chunkSizeWarningLimit: 1500,
     reportCompressedSize: false,
     // Libraries mark their modules "use client" for server rendering, which the console does not do.
     rolldownOptions: { checks: { moduleLevelDirective: false } },

@@ -5,6 +5,7 @@ import {
   afterFile,
   ANY_PORTS,
   bannerLines,
+  cleanEnvironment,
   createDatabase,
   dataFolder,
   descendants,
@@ -15,9 +16,11 @@ import {
   runWeir,
   scratchFolder,
   spawnWeir,
+  startProcess,
   startRedis,
   startUp,
   until,
+  weirBin,
 } from '#test/support';
 
 const oneLine = (text) => ({ code: 1, stdout: '', stderr: expect.stringMatching(new RegExp(`^.*${text}.*\n$`)) });
@@ -54,23 +57,42 @@ it("opens its data folder with the user's own Postgres, and says what is wrong w
   const first = await startUp(folder);
   await first.api.create('rate-limit', { rateLimitId: 'kept', limit: 1, period: 'hour' });
   const postgresOf = ({ pid }) => descendants(pid).find(({ command }) => command.includes('/postgres -D')).command;
-  const packaged = dirname(postgresOf(first).split(' -D')[0].split(' ').at(-1));
+  const found = dirname(postgresOf(first).split(' -D')[0].split(' ').at(-1));
   await first.stop();
 
   const own = scratchFolder('programs');
   chmodSync(own, 0o755);
   const env = { ...ANY_PORTS, WEIR_DATA_DIR: folder, WEIR_POSTGRES_BIN: own };
   expect(await runWeir(['up'], env)).toEqual(oneLine('WEIR_POSTGRES_BIN must be a folder .* there is no .*/postgres'));
-  writeFileSync(join(own, 'postgres'), '#!/bin/sh\necho "postgres (PostgreSQL) 15.8"', { mode: 0o755 });
-  expect(await runWeir(['up'], env)).toEqual(oneLine('of Postgres 18, but has postgres .PostgreSQL. 15.8'));
+  const names = ['postgres', 'initdb'];
+  for (const name of names)
+    writeFileSync(join(own, name), '#!/bin/sh\necho "postgres (PostgreSQL) 99.1"', { mode: 0o755 });
+  expect(await runWeir(['up'], env)).toEqual(oneLine('of Postgres \\d+, which made the data, but has Postgres 99'));
 
-  rmSync(join(own, 'postgres'));
-  for (const name of ['postgres', 'initdb'])
-    symlinkSync(join(process.env.WEIR_POSTGRES_BIN ?? packaged, name), join(own, name));
+  for (const name of names) {
+    rmSync(join(own, name));
+    symlinkSync(join(found, name), join(own, name));
+  }
   const second = await startUp(folder, { env: { WEIR_POSTGRES_BIN: own } });
   expect(postgresOf(second)).toContain(`${own}/postgres`);
   expect((await second.api.get('/rate-limit/kept')).status).toBe(200);
   expect(await second.stop()).toBe(0);
+});
+
+it('at a terminal, prints its banner and no log', async () => {
+  const command = `exec "${process.execPath}" "${weirBin}" up`;
+  const env = cleanEnvironment({
+    ...ANY_PORTS,
+    WEIR_DATA_DIR: dataFolder(),
+    WEIR_STORE_DEADLINE_MS: '5000',
+    SHELL: '/bin/sh',
+  });
+  const terminal = startProcess({ name: 'weir up', command: 'script', args: ['-qec', command, '/dev/null'], env });
+  await terminal.waitForLine(/^for i in/);
+  expect(terminal.lines.filter(Boolean)[0]).toBe('Weir is running. Ctrl-C stops it.');
+  const started = descendants(terminal.pid);
+  await terminal.stop();
+  await until(() => !started.some(isRunning));
 });
 
 it('prints lines that work when the data folder has spaces and quotes in its name', async () => {

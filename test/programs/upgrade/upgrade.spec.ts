@@ -56,6 +56,39 @@ function startTraffic(keys, balanced) {
   };
 }
 
+/** Six tickets of the old release, each for an estimate of 100 tokens. Each is settled at 7, twice over. */
+async function openTickets(oldApi, gateway, checker) {
+  const post = async ({ opsUrl }, path, fields) => {
+    const options = { headers: { 'weir-token': checker }, body: JSON.stringify(fields) };
+    return (await callGateway({ url: opsUrl }, undefined, `POST ${path}`, options)).body;
+  };
+  await oldApi.create('rate-limit', { rateLimitId: 'tokens', ...PLANS.fixed, unit: 'tokens' });
+  await oldApi.create('customer', { customerId: 'tickets', rateLimitId: 'tokens' });
+  const { secret: key } = await oldApi.create('consumer-api-key', { customerId: 'tickets' });
+  const open = [];
+  while (open.length < 6)
+    open.push((await post(gateway, '/v1/check', { key, units: { tokens: 100 }, settle: true })).ticket);
+  await until(async () => (await oldApi.get('/usage?customerId=tickets')).body.totals.requests === 6);
+  return {
+    async settleOne(through) {
+      const settlement = { ticket: open.pop(), units: { tokens: 7 } };
+      for (let sent = 0; sent < 2; sent++) await post(through, '/v1/settle', settlement);
+    },
+    async expectBilled(api) {
+      const read = async () => {
+        const [{ units, billable }] = (await api.get('/usage/billing?customerId=tickets')).body.customers;
+        return [
+          open.length,
+          billable,
+          units.tokens,
+          LIMIT - (await api.get('/customer/tickets/limits')).body.limits[0].remaining,
+        ];
+      };
+      await eventually(read, [0, 6, 42, 42]);
+    },
+  };
+}
+
 /** Each release, with a write that its gateways would ignore. */
 const RELEASES = [
   [
@@ -83,7 +116,8 @@ test.each(RELEASES)(
     const oldAdmin = await startAdmin(old);
     const oldApi = adminClient(oldAdmin.url);
     const gateways = [await startGateway(old), await startGateway(old)];
-    const { keys: stored } = await createResources(oldApi);
+    const { keys: stored, tokens } = await createResources(oldApi);
+    const tickets = version === '0.1.0' ? undefined : await openTickets(oldApi, gateways[0], tokens.checker);
     const keys = [];
     for (const [rateLimitId, plan] of Object.entries(PLANS)) {
       await oldApi.create('rate-limit', { rateLimitId, ...plan });
@@ -93,15 +127,12 @@ test.each(RELEASES)(
     }
     for (let call = 0; call < 2; call++) await callGateway(gateways[0], stored.ban);
     const secrets = Object.fromEntries(Object.entries(stored).map(([name, { secret }]) => [name, secret]));
-    const standings = async () =>
+    const quotas = async () =>
       Object.values(await observeKeys(gateways[0], secrets)).map(({ status, limits }) => [
         status,
         limits?.map((row) => row.remaining),
       ]);
-    const [standingsBefore, listsBefore] = [
-      await standings(),
-      await Promise.all(LISTS.map((path) => oldApi.get(path))),
-    ];
+    const [quotasBefore, listsBefore] = [await quotas(), await Promise.all(LISTS.map((path) => oldApi.get(path)))];
     const traffic = startTraffic(keys, gateways);
     await traffic.forAWhile();
 
@@ -111,6 +142,7 @@ test.each(RELEASES)(
     await oldAdmin.stop();
     for (const [at, path] of LISTS.entries()) expect((await api.get(path)).body).toMatchObject(listsBefore[at].body);
 
+    await tickets?.settleOne(gateways[1]);
     const restrict = () => useNew(api, keys[0]);
     for (const [at, replaced] of [...gateways].entries()) {
       await traffic.forAWhile();
@@ -124,11 +156,14 @@ test.each(RELEASES)(
       for (const gateway of gateways) expect((await callGateway(gateway, `revoked-${at}`.repeat(3))).status).toBe(401);
       gateways[at] = await startGateway();
       await traffic.forAWhile();
+      for (const gateway of [gateways[at], replaced]) await tickets?.settleOne(gateway);
       await replaced.stop();
     }
     await until(async () => (await restrict()).status === 200);
     await traffic.forAWhile();
     await traffic.stop();
+    await tickets?.settleOne(gateways[0]);
+    await tickets?.expectBilled(api);
 
     for (const { key, answers } of traffic.lanes) {
       expect(answers).toEqual(answers.map((_, made) => [200, LIMIT - made - 1]));
@@ -139,7 +174,7 @@ test.each(RELEASES)(
       const rows = async () => [...(await read('/periods')).periods, ...(await read('')).customers];
       await eventually(async () => (await rows()).reduce((sum, row) => sum + row.billable, 0), answers.length);
     }
-    expect(await standings()).toEqual(standingsBefore);
+    expect(await quotas()).toEqual(quotasBefore);
     const guide = openGuide('upgrading', { backend, admin, gateway: gateways[0] });
     expect(await guide.follow(guide.blocks.join(''))).toMatch(/^in sync +yes$/m);
 

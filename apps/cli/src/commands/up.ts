@@ -9,7 +9,9 @@ export function addUpCommand(program: Command): void {
     .action(() =>
       serve(async (lifetime) => {
         const { up } = await import('../up/up.js');
-        await up(readSettings(), lifetime);
+        // A person at a terminal needs the banner, and the log only when something is wrong.
+        const level = process.env.WEIR_LOG_LEVEL || (process.stdout.isTTY ? 'warn' : undefined);
+        await up(readSettings({ ...process.env, WEIR_LOG_LEVEL: level }), lifetime);
       }),
     );
 }

@@ -8,8 +8,10 @@ import { bookkeeping, sharing } from './parts/bookkeeping.js';
 import { cluster } from './parts/cluster.js';
 import { features } from './parts/features.js';
 import { growth } from './parts/growth.js';
+import { instructions } from './parts/instructions.js';
 import { bytes, limiter } from './parts/limiter.js';
 import { middleware } from './parts/middleware.js';
+import { models } from './parts/models.js';
 import { movingIn } from './parts/moving-in.js';
 import { neighbours } from './parts/neighbours.js';
 import { proxy } from './parts/proxy.js';
@@ -23,9 +25,11 @@ import { startStack } from './rig/stack.js';
 
 const PARTS = {
   proxy,
+  instructions,
   release,
   features,
   middleware,
+  models,
   refusals,
   cluster,
   limiter,
@@ -75,7 +79,7 @@ if (cpus().length < 2 || ['wrk', 'nginx', 'taskset'].some((tool) => spawnSync(to
 const peers = new URL('peers/', import.meta.url);
 if (
   !existsSync(new URL('node_modules', peers)) &&
-  spawnSync('npm', ['ci'], { cwd: peers, stdio: 'inherit' }).status !== 0
+  spawnSync('npm', ['ci', '--ignore-scripts'], { cwd: peers, stdio: 'inherit' }).status !== 0
 ) {
   fail("The peers' packages could not be installed.");
 }

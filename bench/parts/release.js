@@ -1,10 +1,9 @@
 import { releasedWeir } from '../../scripts/release-checkout.js';
 import { measureLoad, runWrk, usageRolledUp, WARM_UP_SECONDS } from '../rig/load.js';
-import { startStack } from '../rig/stack.js';
+import { LAST_RELEASE, startStack } from '../rig/stack.js';
 import { cpuRatio, figure, printTable, sideBySide, withRange } from '../rig/statistics.js';
 import { seedTenant, SPENT_PLAN } from '../rig/tenants.js';
 
-const LAST_RELEASE = '0.2.0';
 const CALLS = { Proxied: {}, Refused: { plan: SPENT_PLAN } };
 
 /** Requests beside the same in the last release. The two differ by less than a machine drifts, so they run at once. */

@@ -9,13 +9,17 @@ const peers = fileURLToPath(new URL('../peers/', import.meta.url));
 async function whenServing(stack, { server, url }, status = 200) {
   stack.servers.push(server);
   const answers = async () => (await fetch(url, { headers: { authorization: 'probe' } })).status === status;
-  await waitUntil(answers, 20_000).catch(() => {
+  await waitUntil(answers, 120_000).catch(() => {
     throw new Error(`${server.name} does not serve. It said:\n${server.lastOutput}`);
   });
   return { server, url };
 }
 
-export async function startNodePeer(stack, name, { status, env: more } = {}) {
+export async function startNodePeer(
+  stack,
+  name,
+  { status, env: more, node = [process.execPath], core = MEASURED_CORE } = {},
+) {
   const port = await freePort();
   const env = {
     REDIS_URL: stack.redis.url,
@@ -24,7 +28,7 @@ export async function startNodePeer(stack, name, { status, env: more } = {}) {
     LIMIT: String(NEVER_REACHED),
     ...more,
   };
-  const server = startPinned(MEASURED_CORE, name, [process.execPath, `${peers}${name}.js`], env);
+  const server = startPinned(core, name, [...node, `${peers}${name}.js`], env);
   return whenServing(stack, { server, url: `http://127.0.0.1:${port}` }, status);
 }
 

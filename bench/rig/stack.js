@@ -11,6 +11,7 @@ import { startNginx } from './nginx.js';
 import { MEASURED_CORE, pin, startPinned, SUPPORT_CORE, waitUntil } from './processes.js';
 import { startRedisNodes } from './redis.js';
 
+export const LAST_RELEASE = '0.2.0';
 export const weirBin = fileURLToPath(new URL('../../bin/weir.js', import.meta.url));
 const BODY = '{"id":"7f3c","status":"shipped","items":3,"total":"149.90EUR"}';
 
@@ -28,8 +29,8 @@ export async function startStack({ masters = 0 } = {}) {
 
   const token = randomUUID();
   const settings = { ...redisSettings, WEIR_ADMIN_PORT: '0', WEIR_GATEWAY_PORT: '0', WEIR_OPS_PORT: '0' };
-  async function startWeir(core, command, env, bin = weirBin) {
-    const server = startPinned(core, `weir ${command}`, [process.execPath, bin, command], {
+  async function startWeir(core, command, env, bin = weirBin, node = [process.execPath]) {
+    const server = startPinned(core, `weir ${command}`, [...node, bin, command], {
       ...settings,
       ...env,
     });
@@ -66,8 +67,8 @@ export async function startStack({ masters = 0 } = {}) {
     servers,
 
     /** The shipped gateway, with default settings unless some are given. */
-    async startGateway(env, bin) {
-      const gateway = await startWeir(MEASURED_CORE, 'gateway', env, bin);
+    async startGateway(env, bin, node) {
+      const gateway = await startWeir(MEASURED_CORE, 'gateway', env, bin, node);
       await waitUntil(async () => (await fetch(`${gateway.opsUrl}/health/ready`)).ok);
       return gateway;
     },

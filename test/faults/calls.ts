@@ -63,7 +63,7 @@ export const copyOfKey = async (database, { id }) => (await readCopies(database)
 /** What Postgres has of a key's fixed window. */
 export const copiedUse = async (database, key) => (await copyOfKey(database, key)).value.readUIntBE(18, 6);
 
-/** No gateway owes anything, and Postgres has a copy of every long quota as it stands in these servers. */
+/** No gateway owes anything, and Postgres has a copy of every durable quota as it stands in these servers. */
 export async function untilCopied({ gateways, database }, ...clients) {
   for (const gateway of gateways) await until(async () => (await readMetric(gateway, 'weir_owed_counters')) === 0);
   await until(async () => {

@@ -22,6 +22,8 @@ async function run<Running>(
 ): Promise<Running & Closable> {
   // On a machine with much memory, V8 would let the heap grow to four times what is live before it collects.
   setFlagsFromString('--heap-growing-percent=40');
+  // After a quiet spell the young generation has shrunk to 1 MB. This has it grow back at once, and not by doubling.
+  setFlagsFromString('--semi-space-growth-factor=16');
   const context = await NestFactory.createApplicationContext(await GatewayModule.with(settings), {
     logger: false,
     abortOnError: false,

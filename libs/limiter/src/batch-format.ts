@@ -3,7 +3,7 @@ import { counterKey, reservationsKey, rosterKey } from './counter-key.js';
 import { scriptRuleOf } from './script-rule.js';
 import { NEVER, Action, type Standing, type Command, type Payment } from './command.js';
 
-// The other end of this format is lua/decide.lua.
+// The other end of this format is lua/batch.lua.
 
 export interface EncodedBatch {
   keys: string[];

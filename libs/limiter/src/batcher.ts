@@ -55,9 +55,9 @@ export class Batcher {
     return this.options.clock?.() ?? Math.floor(performance.now() + this.lastOffset);
   }
 
-  submit(command: Command): void {
+  readonly submit = (command: Command): void => {
     if (this.waiting.push(command) === 1) setImmediate(this.flush);
-  }
+  };
 
   /** Resolves when all that was submitted has been answered or has failed. */
   async drain(): Promise<void> {
@@ -77,9 +77,11 @@ export class Batcher {
     if (!this.guard.enforcesSlots) return this.sendInChunks(commands);
 
     const groups = new Map<string, Command[]>();
-    for (const command of commands.flatMap((whole) => inTwoSteps(whole, (step) => this.submit(step)))) {
-      const group = groupOf(command);
-      if (!groups.get(group)?.push(command)) groups.set(group, [command]);
+    for (const whole of commands) {
+      for (const command of inTwoSteps(whole, this.submit)) {
+        const group = groupOf(command);
+        if (!groups.get(group)?.push(command)) groups.set(group, [command]);
+      }
     }
     // One write to each node carries all of its calls.
     const sockets = mastersOf(this.guard.redis).flatMap((node) => (node.status === 'ready' ? [node.stream] : []));
@@ -122,7 +124,8 @@ export class Batcher {
    */
   private async evaluate(batch: Command[]): Promise<Buffer> {
     const { clock, lossWatch, changed, maxValues = DEFAULT_MAX_VALUES } = this.options;
-    const node = this.guard.nodeOf(groupOf(batch[0]!));
+    const group = groupOf(batch[0]!);
+    const node = this.guard.nodeOf(group);
     const mayBeTooLate = !clock && batch.some((command) => command.done);
     for (let corrections = 0; corrections <= MAX_CLOCK_CORRECTIONS; corrections++) {
       const sentAt = performance.now();
@@ -136,7 +139,7 @@ export class Batcher {
       const args = [clock ? now : '', giveUpAt, this.name, rules, commands, mark?.lowest ?? ''];
       const gathers = changed && durable.length > 0;
       if (gathers) args.push('untouched');
-      const reply = await decideScript.runGuarded(this.guard, keys, args);
+      const reply = await decideScript.runGuarded(this.guard, keys, args, group);
       if (reply.length === 0) {
         lossWatch!.noticeLoss();
         throw COUNTERS_LOST;

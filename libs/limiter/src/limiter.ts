@@ -11,7 +11,7 @@ import { Unsettled } from './unsettled.js';
 import { describeLimit, type LimitDescription } from './describe-limit.js';
 
 const DEFAULT_DEADLINE_MS = 2000;
-/** The stamp of a look that asks for more: see lua/decide.lua. */
+/** The stamp of a look that asks for more: see lua/batch.lua. */
 const IN_DETAIL = 1;
 const COUNTERS_PER_LOOK = 200;
 const RECEIPTS_PER_CALL = 500;

@@ -3,7 +3,6 @@ import { Script } from '#libs/redis';
 const FOLDER = new URL('./lua/', import.meta.url);
 const ALGORITHMS = [
   'prelude',
-  'bans',
   'fixed-window',
   'sliding-window',
   'token-bucket',
@@ -11,16 +10,15 @@ const ALGORITHMS = [
   'concurrency',
   'credits',
 ];
-const RULE_PARTS = ['places', 'reservations', 'prepaid'];
+const DECIDING = ['batch', 'bans', 'places', 'reservations', 'prepaid', 'decide'];
 
-export const decideScript = Script.fromFiles(FOLDER, ...ALGORITHMS, ...RULE_PARTS, 'decide');
+export const decideScript = Script.fromFiles(FOLDER, ...ALGORITHMS, ...DECIDING);
 export const replayScript = Script.fromFiles(
   FOLDER,
   'replay-start',
   ...ALGORITHMS,
-  ...RULE_PARTS,
   'replay-step',
-  'decide',
+  ...DECIDING,
   'replay',
 );
 export const mergeScript = Script.fromFiles(FOLDER, ...ALGORITHMS, 'merge');

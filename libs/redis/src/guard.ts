@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import slotOf from 'cluster-key-slot';
-import type { Cluster } from 'ioredis';
+import { type Cluster, Command } from 'ioredis';
 import type { RedisClient } from './clients.js';
 import { DeadlineError, withDeadline } from './deadline.js';
 import { isCrossSlot, isUnknownScript, NODE_IS_SILENT } from './errors.js';
@@ -20,6 +20,9 @@ export class RedisGuard {
   /** Whether the keys of one call must share a hash tag. Undefined until Redis has shown it. */
   enforcesSlots: boolean | undefined;
   private readonly silentNodes = new Map<string, { since: number; answered: Promise<void> }>();
+  /** One call asks for its slot several times. */
+  private lastKey = '';
+  private lastSlot = 0;
 
   constructor(
     readonly redis: RedisClient,
@@ -31,7 +34,18 @@ export class RedisGuard {
 
   /** The master that holds a key, as `host:port`. Empty outside a cluster. */
   nodeOf(key: string): string {
-    return this.redis.isCluster ? ((this.redis as Cluster).slots[slotOf(key)]?.[0] ?? '') : '';
+    return this.redis.isCluster ? ((this.redis as Cluster).slots[this.slotOf(key)]?.[0] ?? '') : '';
+  }
+
+  /** Calls a command that routes as `key` does, and replies with bytes. ioredis would flatten its arguments and hash a key again. */
+  callForBytes(key: string, name: string, args: (string | number | Buffer)[]): Promise<unknown> {
+    return this.run(key, () => {
+      if (args.some((arg) => typeof arg === 'object')) return this.redis.callBuffer(name, args);
+      const slot = this.redis.isCluster ? this.slotOf(key) : null;
+      return this.redis.sendCommand(
+        Object.assign(new Command(name), { args: args.map(String), slot }),
+      ) as Promise<unknown>;
+    });
   }
 
   isSilent(key: string): boolean {
@@ -65,6 +79,11 @@ export class RedisGuard {
       else if (!isUnknownScript(error)) this.onFailure?.(error);
       throw error;
     }
+  }
+
+  private slotOf(key: string): number {
+    if (key !== this.lastKey) [this.lastKey, this.lastSlot] = [key, slotOf(key)];
+    return this.lastSlot;
   }
 
   private async outwaitSilence(node: string, patienceMs: number): Promise<void> {

@@ -22,10 +22,9 @@ export class Script {
     return this.send((...command) => redis.call(...command), keys, args) as Promise<Reply>;
   }
 
-  /** For a script that replies with binary data. Each round trip has the guard's whole deadline. */
-  runGuarded<Reply = Buffer>(guard: RedisGuard, keys: string[], args: Argument[]): Promise<Reply> {
-    const call = (name: string, all: Argument[]) => guard.run(keys[0]!, () => guard.redis.callBuffer(name, all));
-    return this.send(call, keys, args) as Promise<Reply>;
+  /** For a script that replies with binary data. Each round trip has the guard's whole deadline. `tag` has the hash tag of the keys. */
+  runGuarded<Reply = Buffer>(guard: RedisGuard, keys: string[], args: Argument[], tag = keys[0]!): Promise<Reply> {
+    return this.send((name, all) => guard.callForBytes(tag, name, all), keys, args) as Promise<Reply>;
   }
 
   /** NOSCRIPT means that nothing ran, so sending the source then cannot run it twice. */

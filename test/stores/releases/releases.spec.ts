@@ -58,7 +58,7 @@ describe.each(releases)('what %s stored', (release) => {
   // 0.1.0 had neither tickets, copies nor parking.
   const since020 = expected.ticket ? test : () => {};
 
-  since020('a ticket can be settled, and the copies of long quotas can be read', async () => {
+  since020('a ticket can be settled, and the copies of durable quotas can be read', async () => {
     const gateway = await startGatewayAt(time, await restore());
     const options = { headers: { 'weir-token': tokens.checker }, body: JSON.stringify({ ticket: expected.ticket }) };
     expect((await callGateway({ url: gateway.opsUrl }, undefined, 'POST /v1/settle', options)).status).toBe(200);

@@ -21,7 +21,11 @@ const FILTERS: Flag[] = [
     description: 'rate-limit, consumer-api-key, customer, upstream, issuer, webhook, tenant, admin-token or member',
   },
   { field: 'resourceId', flags: '--id <id>', description: 'only the changes of this one' },
-  { field: 'action', flags: '--action <action>', description: 'create, update, delete, rotate or reset' },
+  {
+    field: 'action',
+    flags: '--action <action>',
+    description: 'create, update, delete, rotate, reset, grant or revoke',
+  },
   { field: 'actor', flags: '--actor <id>', description: "an admin token's id, a person's email, or root" },
 ];
 

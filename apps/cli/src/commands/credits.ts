@@ -35,7 +35,7 @@ const creditsPath = async (api: AdminApi, customer: string) => [await customerId
 
 function noteDelay({ delayedSince }: Fields): void {
   if (delayedSince)
-    note(`warning: Redis is away, so use after ${delayedSince as string} is missing from these figures.`);
+    note(`warning: Redis is down, so use after ${delayedSince as string} is missing from these figures.`);
 }
 
 function showGrant(grant: GrantAnswer, { json }: RemoteOptions, what: string): void {

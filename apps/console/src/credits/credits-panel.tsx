@@ -93,7 +93,7 @@ export function CreditsPanels({ customerId, credits }: { customerId: string; cre
             <>
               {delayedSince && (
                 <Alert color="yellow" m="sm">
-                  Redis is away, so use after <Time value={delayedSince} /> is missing here.
+                  Redis is down, so use after <Time value={delayedSince} /> is missing here.
                 </Alert>
               )}
               <DataTable label="Balances" rows={balances} columns={BALANCE_COLUMNS} empty={empty} />

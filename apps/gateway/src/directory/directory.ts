@@ -27,6 +27,8 @@ import { Terms, termsId } from './terms.js';
 export const MAX_READS = 10;
 const MAX_SHARED_TERMS = 20_000;
 const MAX_HOSTS = 1000;
+const MAX_RECENT = 4096;
+const RECENT_MS = 2000;
 const HOST = /^([\w.-]{1,253}?|\[[\da-f:.]{2,45}\])\.?(?::\d*)?$/;
 export const TOO_STALE = new Error('the gateway has not been in step for longer than that');
 export const UNVERIFIED = new Error('the catalog cannot be read');
@@ -53,6 +55,8 @@ export class Directory {
   readonly cache: CatalogCache<ReturnType<typeof compilersFor>>;
   readonly follower: CatalogFollower;
   private readonly sharedTerms = new LRUCache<string, Terms>({ max: MAX_SHARED_TERMS });
+  /** Saves hashing the secrets in heavy use. They are kept for a moment only, much as requests keep them. */
+  private readonly recent = new Map<string, Cached<Caller>>();
   /** By the `Host` header as it was sent. */
   private readonly homes = new Map<string, { listing: Cached<unknown> | undefined; tenant: Cached<Tenant> }>();
 
@@ -69,7 +73,12 @@ export class Directory {
 
   /** The quick way, for a key in use. Otherwise ask `findCaller`. */
   cachedCaller(secret: string, now: number): Caller | undefined {
-    const caller = this.cache.peek(entryName.key(hashSecret(secret)))?.value;
+    let key = this.recent.get(secret);
+    if (!key || key.stale) {
+      key = this.cache.peek(entryName.key(hashSecret(secret)));
+      if (key?.value) this.remember(secret, key);
+    }
+    const caller = key?.value;
     return caller && this.isCurrent(caller, now) ? caller : undefined;
   }
 
@@ -148,6 +157,11 @@ export class Directory {
       // The cache has noted the cause.
       return UNKNOWN_TENANT;
     }
+  }
+
+  private remember(secret: string, key: Cached<Caller>): void {
+    if (this.recent.size === 0) setTimeout(() => this.recent.clear(), RECENT_MS).unref();
+    if (this.recent.size < MAX_RECENT) this.recent.set(secret, key);
   }
 
   private isTooStaleFor({ maxStalenessMs }: Tenant): boolean {

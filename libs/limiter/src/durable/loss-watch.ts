@@ -59,7 +59,7 @@ export class LossWatch {
   private async look(): Promise<void> {
     const keys = await markKeys(this.guard).catch(() => []);
     await Promise.allSettled(keys.filter((key) => !this.guard.isSilent(key)).map((key) => this.lookAt(key)));
-    if (!this.isLost) this.fallbacks.end('counters-lost', 'long quotas are counted in Redis again');
+    if (!this.isLost) this.fallbacks.end('counters-lost', 'durable quotas are counted in Redis again');
   }
 
   private async lookAt(key: string): Promise<void> {

@@ -1,4 +1,4 @@
--- The start of the limiter's scripts. A file follows for each algorithm, and decide.lua or merge.lua ends it.
+-- The start of the limiter's scripts. A file follows for each algorithm, and then batch.lua with its parts, or merge.lua.
 -- All times are whole milliseconds. Lua numbers are doubles, so whole numbers are exact below 2^53.
 --
 -- An algorithm's builder gives a table of functions over a counter's state:

@@ -1,7 +1,7 @@
 end
 
--- Runs decide.lua many times in one call, each at its own time. Only for a Redis that holds nothing else.
---   STEPS  JSON: for each step its time, keys, rules and commands as decide.lua takes them, then
+-- Runs a batch many times in one call, each at its own time. Only for a Redis that holds nothing else.
+--   STEPS  JSON: for each step its time, keys, rules and commands as batch.lua takes them, then
 --          `marks`, a name and two positions in the reply (the verdict, a counter's wait) for each charge to remember, and
 --          `needs`, the name of a charge without which the step is skipped, or empty
 -- Replies with the replies of the steps that need none, joined.

@@ -1,5 +1,6 @@
 import { type ErrorBody, reasonOf, WeirError } from '../weir-error.js';
 import type { Poster } from './poster.js';
+import type { CheckResult } from './types.js';
 
 /** Gets the item's own answer, which may be a refusal, or else why the whole call failed. */
 export type Done = (answer: object | WeirError) => void;
@@ -27,6 +28,37 @@ function takeSome(waiting: Waiting[]): Waiting[] {
 
 const listOf = (items: Waiting[]) => items.map(({ json }) => json).join();
 
+type Id = string | null;
+type Brief = [
+  ticket: Id | false,
+  waitMs: number,
+  caller: [Id, Id, Id, Id, Id] | null,
+  list: number,
+  ...values: string[],
+];
+const FIRST_VALUE = 4;
+
+/** A brief answer is a list, which has no figures. */
+function unpack(result: object, headerNames: string[][]): object {
+  if (!Array.isArray(result)) return result;
+  const [ticket, waitMs, who, list] = result as Brief;
+  const [names, headers] = [headerNames[list]!, {} as Record<string, string>];
+  for (let at = 0; at < names.length; at++) headers[names[at]!] = result[FIRST_VALUE + at] as string;
+  return {
+    allowed: true,
+    ticket: ticket === false ? undefined : ticket,
+    waitMs,
+    caller: who && {
+      consumerApiKeyId: who[0],
+      customerId: who[1],
+      issuerId: who[2],
+      subject: who[3],
+      rateLimitId: who[4],
+    },
+    response: { headers },
+  } satisfies CheckResult;
+}
+
 /** Sends the checks and settlements of one turn of the event loop in one call. It never sends anything twice. */
 export class Batcher {
   private readonly checks: Waiting[] = [];
@@ -41,6 +73,7 @@ export class Batcher {
     private readonly post: Poster,
     private readonly url: string,
     private readonly timeoutMs: number,
+    private readonly isBrief: boolean,
   ) {}
 
   add(kind: 'checks' | 'settlements', item: object, done: Done): void {
@@ -81,12 +114,14 @@ export class Batcher {
   };
 
   private async exchange(checks: Waiting[], settlements: Waiting[], deferSlow: boolean): Promise<void> {
-    const json = `{"checks":[${listOf(checks)}],"settlements":[${listOf(settlements)}],"deferSlow":${deferSlow}}`;
+    const json = `{"checks":[${listOf(checks)}],"settlements":[${listOf(settlements)}],"deferSlow":${deferSlow},"brief":${this.isBrief}}`;
     const answer = await this.ask(json, checks.length, settlements.length);
     const failure = answer instanceof WeirError ? answer : undefined;
-    const { results, settled } = answer as Record<'results' | 'settled', object[]>;
+    const { results, settled, headerNames } = answer as Record<'results' | 'settled', object[]> & {
+      headerNames: string[][];
+    };
     settlements.forEach(({ done }, at) => done(failure ?? settled[at]!));
-    checks.forEach(({ done }, at) => done(failure ?? results[at]!));
+    checks.forEach(({ done }, at) => done(failure ?? unpack(results[at]!, headerNames)));
   }
 
   private async ask(json: string, checks: number, settlements: number): Promise<object> {

@@ -29,10 +29,11 @@ export class WeirChecks {
   private readonly pauses = new Set<() => void>();
   private isClosing = false;
 
-  constructor(options: ChecksOptions) {
+  /** With `brief`, the result of an admitted check has no figures, and costs less. */
+  constructor(options: ChecksOptions, { brief = false } = {}) {
     const [url, { token, timeoutMs = 2000 }] = [baseUrlOf(options), options];
     if (!(timeoutMs > 0 && timeoutMs <= 600_000)) throw new TypeError('timeoutMs must be from 1 to 600,000.');
-    this.batcher = new Batcher(posterFor(`${url}/v1/checks`, token), url, timeoutMs);
+    this.batcher = new Batcher(posterFor(`${url}/v1/checks`, token), url, timeoutMs, brief);
   }
 
   /** Rejects with a `WeirError` unless Weir has decided. It is not sent again, because Weir may have counted it. */

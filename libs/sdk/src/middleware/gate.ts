@@ -80,7 +80,7 @@ export class Gate<Request> {
   constructor(private readonly options: WeirOptions<Request>) {
     if (![undefined, 'refuse', 'admit'].includes(options.whenUnreachable))
       throw new TypeError('whenUnreachable must be "refuse" or "admit".');
-    this.checks = new WeirChecks(options);
+    this.checks = new WeirChecks(options, { brief: true });
   }
 
   skips(request: Request): boolean {

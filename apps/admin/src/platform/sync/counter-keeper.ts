@@ -112,7 +112,7 @@ export class CounterKeeper extends Repeater {
     if (!isWhole) return;
     this.totals.restorations++;
     this.logger.info({ counters, durationMs: Math.round(performance.now() - startedAt) }, 'restored counters in Redis');
-    this.fallbacks.end('counters-lost', 'long quotas are counted in Redis again');
+    this.fallbacks.end('counters-lost', 'durable quotas are counted in Redis again');
   }
 
   private async compactLog(stopped: AbortSignal): Promise<void> {

@@ -16,7 +16,7 @@ const keyUsageSchema = z
       .pick({ rule: true, limit: true, period: true, remaining: true, resetTime: true })
       .nullable()
       .meta({
-        description: 'The enforced limit with the least remaining. Null when none applies, or while Redis is away.',
+        description: 'The enforced limit with the least remaining. Null when none applies, or while Redis is down.',
       }),
     truncated: z
       .literal(true)

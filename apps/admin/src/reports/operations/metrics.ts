@@ -58,7 +58,7 @@ export class Metrics {
     if (postgres === 'up')
       gauge(
         'usage_parked_rows',
-        'Counts by key that wait in Postgres to be added.',
+        'Counts by key that are queued for aggregation.',
         await this.fold.parkedRows().catch(() => null),
       );
     if (postgres === 'up')
@@ -74,13 +74,15 @@ export class Metrics {
     new Counter(named('published_entries_total', 'Changed entries that this process published.')).inc(entries);
     new Counter(named('publish_failures_total', 'Attempts to check or publish that failed.')).inc(failures);
     const { copied, restorations } = this.keeper.totals;
-    new Counter(named('copied_counters_total', 'Long quotas that this process copied to Postgres.')).inc(copied);
-    new Counter(named('quota_restorations_total', 'Times this process put long quotas back in Redis.')).inc(
+    new Counter(named('copied_counters_total', 'Durable quotas that this process copied to Postgres.')).inc(copied);
+    new Counter(named('quota_restorations_total', 'Times this process put durable quotas back in Redis.')).inc(
       restorations,
     );
     const writes = new Counter({ ...named('writes_total', 'Writes, by their Weir-Sync.'), labelNames: ['sync'] });
     for (const [outcome, count] of Object.entries(this.confirmation.totals)) writes.inc({ sync: outcome }, count);
-    new Counter(named('usage_folded_rows_total', 'Parked counts that this process added.')).inc(this.fold.totals.rows);
+    new Counter(named('usage_folded_rows_total', 'Queued counts that this process aggregated.')).inc(
+      this.fold.totals.rows,
+    );
     new Counter(named('closed_periods_total', 'Billing periods that this process stored.')).inc(
       this.closer.totals.periods,
     );

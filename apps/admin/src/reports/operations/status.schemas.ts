@@ -50,7 +50,7 @@ export const statusSchema = z
       lagSeconds: z.number().nullable().meta({ description: 'The age of the oldest of them.' }),
       restoringCounters: z
         .boolean()
-        .meta({ description: 'Redis has lost long quotas, and does not have them back yet.' }),
+        .meta({ description: 'Redis has lost durable quotas, and does not have them back yet.' }),
     }),
     gateways: z.array(gatewaySchema),
     silentGateways: z

@@ -37,7 +37,7 @@ const balanceSchema = z
 export const delayFields = {
   delayedSince: timeSchema
     .optional()
-    .meta({ description: 'Only while Redis is away: use after this time is missing.' }),
+    .meta({ description: 'Only while Redis is down: use after this time is missing.' }),
 };
 
 export const creditsSchema = z

@@ -12,7 +12,7 @@ const QUIET_REPORT_MS = 200;
 const BUSY_REPORT_MS = 1000;
 const BUSY_COUNTERS = 100;
 
-/** The gateway's part in keeping long quotas, all of it beside the requests: it pays its debts, and names what to copy. */
+/** The gateway's part in keeping durable quotas, all of it beside the requests: it pays its debts, and names what to copy. */
 @Injectable()
 export class Durability {
   private readonly toCopy: ChangedCounters;

@@ -24,10 +24,15 @@ const resultSchema = z.object({
   rule: text,
   unit: z.string().optional(),
   scope: z.literal('upstream').optional(),
-  ticket: text.optional().meta({ description: 'Null while Redis is away. The estimates then stand.' }),
+  ticket: text.optional().meta({ description: 'Null while Redis is down. The estimates then stand.' }),
   waitMs: z.int().optional(),
   caller: callerSchema,
   response: responseSchema,
+});
+
+const briefSchema = z.array(z.unknown()).meta({
+  description:
+    'With `brief`, an admitted check: its ticket or false, its `waitMs`, the five fields of `caller` as a list or null, an index into `headerNames`, and then the value of each of those headers.',
 });
 
 const errorSchema = z.object({
@@ -72,8 +77,9 @@ export function describeOpsPort(): object {
     settlements: z.array(settleSchema).max(MAX_BATCH_ITEMS).optional(),
   });
   const answers = z.object({
-    results: z.array(z.union([resultSchema, errorSchema])),
+    results: z.array(z.union([resultSchema, briefSchema, errorSchema])),
     settled: z.array(z.union([settledSchema, errorSchema])),
+    headerNames: z.array(z.array(z.string())).optional().meta({ description: 'Only with `brief`.' }),
   });
   const forwardAuth = operation('forwardAuth', 'Decide for another proxy, which names the request in headers');
   return {

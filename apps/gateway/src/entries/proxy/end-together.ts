@@ -1,11 +1,17 @@
 import type { ServerResponse } from 'node:http';
 
+/** Node joins text to the head, and writes a buffer beside it, which for a small one costs more. */
+const MAX_JOINED_BYTES = 1024;
+
 let waiting: [ServerResponse, Buffer][] = [];
 
 function endAll(): void {
   const ending = waiting;
   waiting = [];
-  for (const [response, chunk] of ending) response.end(chunk);
+  for (const [response, chunk] of ending) {
+    if (chunk.length > MAX_JOINED_BYTES) response.end(chunk);
+    else response.end(chunk.toString('latin1'), 'latin1');
+  }
 }
 
 /**

@@ -28,7 +28,7 @@ function headersFor(headers: string[], inquiry: Inquiry, { tenant: { settings } 
   return byName(headers, inquiry);
 }
 
-function callerOf({ caller }: Ruling) {
+export function callerOf({ caller }: Ruling) {
   if (!caller) return null;
   const { key, bearer, terms } = caller;
   return {

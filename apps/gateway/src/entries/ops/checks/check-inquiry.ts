@@ -11,10 +11,11 @@ import type { Credential } from '../../../directory/key-sources.js';
 import type { Tenant } from '../../../directory/tenant.js';
 import { newRequestId } from '../../../platform/request-id.js';
 import { pathOf } from '../../../platform/request-target.js';
-import { admittedAnswer, refusedAnswer } from './check-answer.js';
+import { type admittedAnswer, refusedAnswer } from './check-answer.js';
 import { Failure } from './json-request.js';
 import type { CheckRequest } from './schemas.js';
 import type { Span } from '#libs/tracing';
+import type { Checker } from '../../../directory/directory.js';
 
 /** How long one check may hold up its batch while its caller is looked for, as when an issuer's keys have to be fetched. */
 const PATIENCE_MS = 100;
@@ -36,8 +37,19 @@ function asIncoming(given: GivenHeaders): IncomingHttpHeaders {
   );
 }
 
+/** What the checks of one call share. */
+export interface Batch {
+  checker: Checker;
+  startedAt: number;
+  defersSlow: boolean;
+  admitted: typeof admittedAnswer;
+  outerHeaders?: IncomingHttpHeaders;
+}
+
 /** One check, from its fields to its answer. */
 export class CheckInquiry implements Pending {
+  readonly checkedFor: Tenant;
+  readonly startedAt: number;
   readonly requestId = newRequestId();
   readonly method: string;
   readonly target: string;
@@ -51,19 +63,20 @@ export class CheckInquiry implements Pending {
   readonly headers: IncomingHttpHeaders;
   readonly canWait: boolean;
   readonly tellsEnd: boolean;
+  readonly outerHeaders: IncomingHttpHeaders | undefined;
   inspection: Inspection | undefined = undefined;
   span: Span | undefined = undefined;
-  outerHeaders: IncomingHttpHeaders | undefined = undefined;
 
   constructor(
     private readonly check: CheckRequest,
-    readonly checkedFor: Tenant,
-    readonly startedAt: number,
+    private readonly batch: Batch,
     private readonly tickets: Tickets,
-    private readonly defersSlow: boolean,
     private readonly answer: (answer: object | Promise<object>) => void,
   ) {
     const { key, method = 'GET', path, headers, units, cost, settle } = check;
+    this.checkedFor = batch.checker.tenant;
+    this.startedAt = batch.startedAt;
+    this.outerHeaders = batch.outerHeaders;
     this.method = method.toUpperCase();
     this.target = path ?? '/';
     this.path = pathOf(this.target);
@@ -108,7 +121,7 @@ export class CheckInquiry implements Pending {
   }
 
   withinPatience<Found>(finding: Promise<Found>): Promise<Found> {
-    if (!this.defersSlow) return finding;
+    if (!this.batch.defersSlow) return finding;
     return new Promise((resolve) => {
       let hasGivenUp = false;
       const timer = setTimeout(() => {
@@ -126,11 +139,13 @@ export class CheckInquiry implements Pending {
     if (ruling.outcome !== 'admitted') return this.answer(refusedAnswer(this, ruling));
     if (this.tellsEnd && (this.check.settle === true || ruling.needsEnd)) return this.answer(this.withTicket(ruling));
     if (this.cost !== 0) ruling.endUnobserved();
-    this.answer(admittedAnswer(this, ruling));
+    this.answer(this.batch.admitted(this, ruling));
   }
 
   private async withTicket(admission: Admission): Promise<object> {
     const ticket = await this.tickets.issue(admission);
-    return ticket && typeof ticket === 'object' ? refusedAnswer(this, ticket) : admittedAnswer(this, admission, ticket);
+    return ticket && typeof ticket === 'object'
+      ? refusedAnswer(this, ticket)
+      : this.batch.admitted(this, admission, ticket);
   }
 }

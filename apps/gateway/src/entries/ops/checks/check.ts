@@ -1,4 +1,4 @@
-import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { Injectable } from '@nestjs/common';
 import { CHECKS_BY_NAME } from '#libs/policy';
 import { withDeadline } from '#libs/redis';
@@ -7,11 +7,12 @@ import { Tickets } from '../../../admission/tickets/tickets.js';
 import type { Checker } from '../../../directory/directory.js';
 import type { Reply } from '../../../platform/reply.js';
 import { isPreflight } from '../../replies/cors.js';
-import { preflightAnswer } from './check-answer.js';
-import { CheckInquiry } from './check-inquiry.js';
+import { admittedAnswer, preflightAnswer } from './check-answer.js';
+import { type Batch, CheckInquiry } from './check-inquiry.js';
 import { Failure, parseItem, readJson, replyWith } from './json-request.js';
-import { batchSchema, type CheckRequest, checkSchema, settleSchema } from './schemas.js';
+import { batchSchema, type CheckRequest, checkSchema, isUsualCheck, settleSchema } from './schemas.js';
 import { Settle } from './settle.js';
+import { BriefAnswers } from './brief-answers.js';
 
 const EXAMPLE = '{"key": "…", "method": "GET", "path": "/orders"}';
 const MAX_BATCH_BYTES = 2 * 2 ** 20;
@@ -34,7 +35,8 @@ export class Check {
   async answerOne(request: IncomingMessage, checker: Checker): Promise<Reply> {
     const startedAt = performance.now();
     const check = await readJson(request, checkSchema, EXAMPLE);
-    return replyWith(await this.run(check, checker, startedAt, false, request.headers));
+    const alone = { checker, startedAt, defersSlow: false, admitted: admittedAnswer, outerHeaders: request.headers };
+    return replyWith(await new Promise<object>((answer) => this.run(check, alone, answer)));
   }
 
   async answerMany(request: IncomingMessage, checker: Checker): Promise<Reply> {
@@ -44,28 +46,40 @@ export class Check {
     const { checks = [], settlements = [], deferSlow = false } = batch;
     const settled = Promise.all(settlements.map((item) => this.settle.run(parseItem(item, settleSchema), checker)));
     if (settlements.length > 0) await withDeadline(settled, SETTLEMENTS_HEAD_START_MS).catch(() => {});
-    const results = await Promise.all(
-      checks.map((item) => this.run(parseItem(item, checkSchema), checker, startedAt, deferSlow)),
-    );
-    return replyWith({ results, settled: await settled });
+    const brief = batch.brief ? new BriefAnswers() : undefined;
+    const results = await this.runAll(checks, {
+      checker,
+      startedAt,
+      defersSlow: deferSlow,
+      admitted: brief?.admitted ?? admittedAnswer,
+    });
+    return replyWith({ results, settled: await settled, headerNames: brief?.headerNames });
   }
 
-  private run(
-    check: CheckRequest | Failure,
-    checker: Checker,
-    startedAt: number,
-    defersSlow: boolean,
-    outerHeaders?: IncomingHttpHeaders,
-  ) {
-    return new Promise<object>((answer) => {
-      if (check instanceof Failure) return answer(check);
-      const { tenant, mayCheckByName } = checker;
-      const inquiry = new CheckInquiry(check, tenant, startedAt, this.tickets, defersSlow, answer);
-      inquiry.outerHeaders = outerHeaders;
-      if (inquiry.named && !mayCheckByName) answer(NOT_BY_NAME);
-      else if (tenant.settings.cors && check.key === undefined && isPreflight(inquiry))
-        answer(preflightAnswer(inquiry, tenant));
-      else this.gatekeeper.judge(inquiry);
+  /** With one promise for all, which costs less than one for each. */
+  private runAll(checks: unknown[], batch: Batch): Promise<object[]> {
+    return new Promise((resolve, reject) => {
+      const results = Array<object>(checks.length);
+      let left = checks.length;
+      if (left === 0) resolve(results);
+      checks.forEach((item, at) => {
+        const answer = (result: object): void => {
+          if (result instanceof Promise) return void result.then(answer, reject);
+          results[at] = result;
+          if (--left === 0) resolve(results);
+        };
+        this.run(isUsualCheck(item) ? item : parseItem(item, checkSchema), batch, answer);
+      });
     });
+  }
+
+  private run(check: CheckRequest | Failure, batch: Batch, answer: (answer: object) => void): void {
+    if (check instanceof Failure) return answer(check);
+    const { tenant, mayCheckByName } = batch.checker;
+    const inquiry = new CheckInquiry(check, batch, this.tickets, answer);
+    if (inquiry.named && !mayCheckByName) answer(NOT_BY_NAME);
+    else if (tenant.settings.cors && check.key === undefined && isPreflight(inquiry))
+      answer(preflightAnswer(inquiry, tenant));
+    else this.gatekeeper.judge(inquiry);
   }
 }

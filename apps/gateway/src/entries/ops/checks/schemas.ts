@@ -6,7 +6,9 @@ import { idSchema, operationNameSchema, subjectSchema, unitsSchema, wholeNumberS
 export const MAX_BATCH_ITEMS = 1000;
 const MAX_PATH_LENGTH = 16 * 1024;
 
-const isText = (value: unknown) => typeof value === 'string';
+const isText = (value: unknown): value is string => typeof value === 'string';
+const METHOD = /^[A-Za-z-]{1,32}$/;
+const PATH = /^\/[^\p{Cc}\p{Surrogate}]*$/u;
 const isAddress = (text: string) => isIP(text) === 4 || (isAddressRange(text) && !text.includes('/'));
 const flag = (description: string) => z.boolean({ error: 'must be true or false' }).optional().meta({ description });
 
@@ -39,13 +41,13 @@ export const checkSchema = z
     rateLimitId: idSchema.optional().meta({ description: "The subject's plan." }),
     method: z
       .string()
-      .regex(/^[A-Za-z-]{1,32}$/, { error: 'must be an HTTP method, such as GET' })
+      .regex(METHOD, { error: 'must be an HTTP method, such as GET' })
       .optional()
       .meta({ description: 'Default: GET.' }),
     path: z
       .string()
       .max(MAX_PATH_LENGTH, { error: `must have at most ${MAX_PATH_LENGTH} characters` })
-      .refine((path) => /^\/[^\p{Cc}\p{Surrogate}]*$/u.test(path), { error: 'must be a path that starts with /' })
+      .refine((path) => PATH.test(path), { error: 'must be a path that starts with /' })
       .optional()
       .meta({ description: 'With its query.' }),
     operation: operationNameSchema.optional(),
@@ -72,6 +74,36 @@ export const checkSchema = z
     if (rateLimitId && !subject) refuse('subject', 'must say who is counted under the rateLimitId');
   });
 
+function hasOnlyTexts(headers: unknown): boolean {
+  if (typeof headers !== 'object' || headers === null || Array.isArray(headers)) return false;
+  for (const name in headers) if (!isText((headers as Record<string, unknown>)[name])) return false;
+  return true;
+}
+
+function isUsualField(name: string, value: unknown): boolean {
+  switch (name) {
+    case 'method':
+      return isText(value) && METHOD.test(value);
+    case 'path':
+      return isText(value) && value.length <= MAX_PATH_LENGTH && PATH.test(value);
+    case 'headers':
+      return hasOnlyTexts(value);
+    case 'address':
+      return isText(value) && isAddress(value);
+    case 'settle':
+      return value === 'auto';
+    default:
+      return (name === 'canWait' || name === 'hasBody') && value === true;
+  }
+}
+
+/** True for a valid check with just the fields that middleware sends. Those need not go through the schema, which costs more. */
+export function isUsualCheck(item: unknown): item is CheckRequest {
+  if (typeof item !== 'object' || item === null || Array.isArray(item)) return false;
+  for (const name in item) if (!isUsualField(name, (item as Record<string, unknown>)[name])) return false;
+  return true;
+}
+
 export const settleSchema = z.strictObject({
   ticket: z.string({ error: 'must be the ticket of a check with "settle": true' }),
   status: wholeNumberSchema(100, 599).optional(),
@@ -88,6 +120,7 @@ export const batchSchema = z.strictObject({
   checks: itemsSchema,
   settlements: itemsSchema,
   deferSlow: flag('A check whose caller takes long to identify gets a 425 and is not counted. Send it again alone.'),
+  brief: flag('For middleware: an admitted check is answered with a list of values, and without figures.'),
 });
 
 export type CheckRequest = z.output<typeof checkSchema>;

@@ -1,0 +1,96 @@
+import { execFile } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { Client } from 'undici';
+import { releasedWeir } from '../../scripts/release-checkout.js';
+import { startNodePeer } from '../rig/contenders.js';
+import { CONNECTIONS, runWrk } from '../rig/load.js';
+import { LAST_RELEASE } from '../rig/stack.js';
+import { figure, percentile, printTable, times } from '../rig/statistics.js';
+import { secretOf, seedTenant } from '../rig/tenants.js';
+
+const KEYS = 1000;
+const WARM_UP_WAVES = 500;
+const WAVES = 50;
+const ROUNDS = 3;
+const NODE_OPTIONS = `--import=${new URL('../peers/allocations.js', import.meta.url)}`;
+
+/** Sends a request on each connection, waits for all and starts again, so that the work does not depend on the machine's speed. */
+function waves(url) {
+  const clients = Array.from({ length: CONNECTIONS }, () => new Client(url));
+  let sent = 0;
+  async function call(client) {
+    const headers = { authorization: `Bearer ${secretOf('counted', sent++ % KEYS)}` };
+    const { statusCode, body } = await client.request({ method: 'GET', path: `/resource-0/${sent}`, headers });
+    await body.dump();
+    if (statusCode !== 200) throw new Error(`${url} answered ${statusCode}`);
+  }
+  return async (count) => {
+    for (let wave = 0; wave < count; wave++) await Promise.all(clients.map(call));
+  };
+}
+
+/** In user space, on all threads. callgrind counts them where a virtual machine hides the CPU's own counters. */
+async function countInstructions(folder, start) {
+  const output = join(folder, `callgrind-${performance.now()}`);
+  const callgrind = ['valgrind', '-q', '--tool=callgrind', '--instr-atstart=no', `--callgrind-out-file=${output}`];
+  // Without these, the counts would depend on when background threads and heuristics about time get their turn.
+  const steady = ['--single-threaded', '--min-semi-space-size=16', '--no-memory-reducer'];
+  const { server, url } = await start({}, [...callgrind, process.execPath, ...steady]);
+  const tell = (...command) => promisify(execFile)('vgdb', [`--pid=${server.pid}`, ...command]);
+  const send = waves(url);
+  await send(WARM_UP_WAVES);
+  await tell('instrumentation', 'on');
+  await send(5);
+  const counts = [];
+  for (let round = 1; round <= ROUNDS; round++) {
+    await tell('zero');
+    await send(WAVES);
+    await tell('dump');
+    counts.push(Number(/^summary: (\d+)/m.exec(readFileSync(`${output}.${round}`, 'utf8'))[1]) / (WAVES * CONNECTIONS));
+  }
+  await tell('instrumentation', 'off');
+  await server.stop();
+  return counts;
+}
+
+async function countBytes(start, tenant) {
+  const { server, url } = await start({ NODE_OPTIONS });
+  async function allocated() {
+    const line = server.waitForLine(/^allocated/);
+    server.signal('SIGUSR2');
+    return Number((await line).split(' ')[1]);
+  }
+  await runWrk(url, tenant, 6);
+  await allocated();
+  const { requests } = await runWrk(url, tenant, 3);
+  const bytes = (await allocated()) / requests;
+  await server.stop();
+  return bytes;
+}
+
+/** What a proxied call costs the process itself, in measures that a noisy machine does not change. `BESIDE` names another `weir` to count. */
+export async function instructions(stack) {
+  const tenant = await seedTenant(stack, 'counted', { keys: KEYS });
+  const weir = (bin) => (env, node) => stack.startGateway({ ...env, WEIR_STORE_DEADLINE_MS: '30000' }, bin, node);
+  const contenders = {
+    Weir: weir(),
+    [process.env.BESIDE ?? `Weir ${LAST_RELEASE}`]: weir(process.env.BESIDE ?? releasedWeir(LAST_RELEASE)),
+    'Node + undici, no limiter': (env, node) => startNodePeer(stack, 'bare', { env, node }),
+  };
+  const rows = [];
+  let first;
+  for (const [name, start] of Object.entries(contenders)) {
+    const counts = await countInstructions(stack.folder, start);
+    const median = percentile(counts, 0.5);
+    const range = `${figure(Math.min(...counts))}–${figure(Math.max(...counts))}`;
+    rows.push([
+      name,
+      `${figure(median)} (${range})`,
+      times(median / (first ??= median)),
+      figure(await countBytes(start, tenant)),
+    ]);
+  }
+  printTable(['Proxied call', 'Instructions', 'Beside Weir', 'Bytes allocated'], rows);
+}

@@ -1,4 +1,5 @@
 // Portkey's gateway as npm has it, but on loopback alone: it has no setting for its address.
+// Its streams fail with later versions of @hono/node-server, which package.json therefore pins.
 import { Server } from 'node:net';
 
 const { listen } = Server.prototype;

@@ -34,6 +34,7 @@ import { TicketKeeper } from './reports/roll-up/ticket-keeper.js';
 import { setHeapGrowth } from './platform/heap-growth.js';
 import { traceFields, traceRequests } from './reports/operations/request-traces.js';
 import { checkSignInSettings } from './resources/sign-in/sign-in-settings.js';
+import { IdentityProvider } from './resources/sign-in/identity-provider.js';
 
 export const REDIS_PATIENCE_MS = 2000;
 export const NEST_OPTIONS = { logger: false, abortOnError: false, bodyParser: false } as const;
@@ -94,6 +95,7 @@ export async function startAdmin(settings: Settings): Promise<RunningAdmin> {
     await resealSecrets(app.get(Database), settings, logger);
     await app.get(Publisher).start();
     for (const job of jobs) job.start();
+    app.get(IdentityProvider).examine();
 
     const server = app.getHttpServer();
     server.keepAliveTimeout = settings.WEIR_KEEP_ALIVE_MS;

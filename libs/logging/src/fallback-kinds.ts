@@ -64,3 +64,15 @@ export const FALLBACK_KINDS = Object.keys(FALLBACK_MESSAGES) as FallbackKind[];
 
 /** What these lose does not come back, so they are logged as errors. */
 export const LOSSES: FallbackKind[] = ['alerts-dropped', 'charges-dropped', 'usage-dropped'];
+
+/** Their causes name a tenant's own things, such as a target. Two that differ only in a digit are then not the same. */
+export const WITH_NAMES: FallbackKind[] = [
+  'target-down',
+  'sealed-secret',
+  'issuer-keys',
+  'unknown-plan',
+  'no-place',
+  'provider-account',
+  'operation-names',
+  'webhook-attempt',
+];

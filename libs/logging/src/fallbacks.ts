@@ -1,4 +1,4 @@
-import { FALLBACK_MESSAGES, type FallbackKind, LOSSES } from './fallback-kinds.js';
+import { FALLBACK_MESSAGES, type FallbackKind, LOSSES, WITH_NAMES } from './fallback-kinds.js';
 import type { Logger } from './logger.js';
 
 const SHOWN_MS = 3_600_000;
@@ -81,7 +81,7 @@ export class Fallbacks {
     if (!this.episodes.has(kind)) this.episodes.set(kind, new Map());
     const episodes = this.episodes.get(kind)!;
     // Causes that differ only in a slot, a port or a duration are one.
-    let id = cause.replace(/\d+/g, '0');
+    let id = WITH_NAMES.includes(kind) ? cause : cause.replace(/\d+/g, '0');
     if (!episodes.has(id)) {
       for (const [oldId, { lastAt }] of episodes) if (now - lastAt >= SHOWN_MS) episodes.delete(oldId);
       if (episodes.size >= MAX_CAUSES_PER_KIND) id = cause = OTHER_CAUSES;

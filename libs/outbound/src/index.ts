@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { createSecureContext, rootCertificates, type TLSSocket } from 'node:tls';
 import { buildConnector } from 'undici';
 import { type Settings, StartupError } from '#libs/settings';
-import { readPem } from '#libs/tls';
+import { handedPair, readPem } from '#libs/tls';
 
 const CONNECT_TIMEOUT_MS = 10_000;
 
@@ -30,13 +30,13 @@ export function buildTrustingConnector(
 }
 
 /** For the admin API. It also trusts Weir's own certificate, which is for a public name, at whatever address it is shown. */
-export function buildAdminConnector(trust: Trust): buildConnector.connector {
+export function buildAdminConnector(trust: Trust, lastGood = handedPair()?.cert): buildConnector.connector {
   const certFile = trust.WEIR_TLS_CERT_FILE;
   if (!certFile) return buildTrustingConnector(trust);
   // A resumed session shows no certificate.
   const connect = buildTrustingConnector(trust, { rejectUnauthorized: false, maxCachedSessions: 0 });
   // Earlier ones stay, since the admin API may not have taken up a renewal yet, or may have refused it.
-  const own = new Set<string>();
+  const own = new Set(lastGood ? [new X509Certificate(lastGood).fingerprint256] : []);
   const readOwn = () =>
     readPem(certFile)
       .then((pem) => own.add(new X509Certificate(pem).fingerprint256))

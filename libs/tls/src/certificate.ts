@@ -4,14 +4,22 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { TLSSocket } from 'node:tls';
 import { Fallbacks, type Logger } from '#libs/logging';
 import { Repeater } from '#libs/pacing';
-import { type KeyPair, readKeyPair, type TlsSettings } from './key-pair.js';
+import { type KeyPair, readKeyPair, type TlsSettings, toKeyPair } from './key-pair.js';
 
 const LOOK_EVERY_MS = 2000;
 /** A renewal writes two files, one after the other. */
 const SECOND_FILE_MS = 500;
+/** How a primary process hands its last good pair to a worker, which may have to start while the files are faulty. */
+const HANDED = 'WEIR_TLS_HANDED_PAIR';
+
+export function handedPair(): Pick<KeyPair, 'cert' | 'key'> | undefined {
+  return process.env[HANDED] ? (JSON.parse(process.env[HANDED]) as KeyPair) : undefined;
+}
 
 /** The certificate that a port shows. It follows its files, so a renewal needs no restart. */
 export class Certificate extends Repeater {
+  onRenewal: (() => void) | undefined;
+
   private constructor(
     private readonly settings: TlsSettings,
     private readonly logger: Logger,
@@ -25,8 +33,18 @@ export class Certificate extends Repeater {
 
   /** Undefined without TLS. */
   static async load(settings: TlsSettings, logger: Logger): Promise<Certificate | undefined> {
-    const pair = await readKeyPair(settings);
+    const handed = handedPair();
+    const pair = handed ? toKeyPair(handed.cert, handed.key) : await readKeyPair(settings);
     return pair && new Certificate(settings, logger, pair);
+  }
+
+  get pem(): string {
+    return this.pair.cert;
+  }
+
+  /** For the environment of a worker. */
+  handOver(): NodeJS.ProcessEnv {
+    return { [HANDED]: JSON.stringify({ cert: this.pair.cert, key: this.pair.key }) };
   }
 
   get expiresAt(): number {
@@ -55,6 +73,7 @@ export class Certificate extends Repeater {
     const pair = (await readKeyPair(this.settings, this.pair))!;
     if (pair === this.pair) return;
     this.pair = pair;
+    this.onRenewal?.();
     this.logger.info({ expiresAt: new Date(pair.expiresAt).toISOString() }, 'took up a new certificate');
   }
 }

@@ -1,2 +1,2 @@
-export { Certificate } from './certificate.js';
-export { readKeyPair, readPem } from './key-pair.js';
+export { Certificate, handedPair } from './certificate.js';
+export { readPem } from './key-pair.js';

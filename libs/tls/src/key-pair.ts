@@ -6,8 +6,8 @@ import { type Settings, StartupError } from '#libs/settings';
 export type TlsSettings = Pick<Settings, 'WEIR_TLS_CERT_FILE' | 'WEIR_TLS_KEY_FILE'>;
 
 export interface KeyPair {
-  /** Both files, to tell when they change. */
-  text: string;
+  cert: string;
+  key: string;
   context: SecureContext;
   /** Epoch milliseconds. */
   expiresAt: number;
@@ -50,7 +50,7 @@ function checkCertificate(leaf: X509Certificate, key: KeyObject): void {
 export async function readKeyPair(settings: TlsSettings, known?: KeyPair): Promise<KeyPair | undefined> {
   if (!settings.WEIR_TLS_CERT_FILE && !settings.WEIR_TLS_KEY_FILE) return undefined;
   const [cert, key] = [await read(settings, 'WEIR_TLS_CERT_FILE'), await read(settings, 'WEIR_TLS_KEY_FILE')];
-  if (cert + key === known?.text) return known;
+  if (cert === known?.cert && key === known.key) return known;
   if (/^(?:-----BEGIN |Proc-Type: 4,)ENCRYPTED/m.test(key))
     throw new StartupError('WEIR_TLS_KEY_FILE has a passphrase. Remove it: openssl pkey -in old.pem -out new.pem');
   const leaf = attempt(() => new X509Certificate(cert), 'WEIR_TLS_CERT_FILE holds no certificate in PEM form');
@@ -58,9 +58,10 @@ export async function readKeyPair(settings: TlsSettings, known?: KeyPair): Promi
     leaf,
     attempt(() => createPrivateKey(key), 'WEIR_TLS_KEY_FILE holds no private key in PEM form'),
   );
-  const context = attempt(
-    () => createSecureContext({ cert, key, honorCipherOrder: true }),
-    'WEIR_TLS_CERT_FILE has a broken chain, or a key that is too weak',
-  );
-  return { text: cert + key, context, expiresAt: Date.parse(leaf.validTo) };
+  return attempt(() => toKeyPair(cert, key), 'WEIR_TLS_CERT_FILE has a broken chain, or a key that is too weak');
+}
+
+export function toKeyPair(cert: string, key: string): KeyPair {
+  const context = createSecureContext({ cert, key, honorCipherOrder: true });
+  return { cert, key, context, expiresAt: Date.parse(new X509Certificate(cert).validTo) };
 }

@@ -148,7 +148,10 @@ test("memberships add up within a tenant, and one tenant's admin gives nothing i
   expect(await statusesAt(own)).toEqual([200, 201, 403]);
 
   await awayAdmin.create('member', { email: person.email, role: 'viewer' });
-  expect(await refusalOf(own.get('/whoami'))).toMatch(/^400 You are a member of .*X-Tenant/);
+  expect(await refusalOf(own.post('/customer/create', { customerId: 'b' }))).toMatch(
+    /^400 You are a member of .*X-Tenant/,
+  );
+  expect((await own.get('/whoami')).body.tenants.sort()).toEqual([home.tenantId, away.tenantId].sort());
   expect(await statusesAt(own.as({ tenant: away.tenantId }))).toEqual([200, 403, 403]);
   for (const tenant of [closed.tenantId, 'default', 'no-such-tenant'])
     expect((await awayAdmin.as({ tenant }).post('/member/create', { email: person.email, role: 'admin' })).status).toBe(
@@ -201,6 +204,28 @@ test('tokens and sessions work while the provider is down, and an admin process 
   } finally {
     provider.isDown = false;
   }
+});
+
+test('a wrong setting is named in the status', async () => {
+  const { person } = await newMember();
+  async function causeWith(env, use = () => {}) {
+    const admin = await stack.addAdmin({ WEIR_ADMIN_PORT: '', ...env });
+    await use(adminClient(admin.url));
+    const { cause } = await until(async () =>
+      (await adminClient(admin.url).get('/status')).body.fallbacks.find(({ kind }) => kind === 'sign-in'),
+    );
+    await admin.stop();
+    return cause;
+  }
+  expect(await causeWith({ WEIR_OIDC_ISSUER: `${provider.url}/realm` })).toContain(
+    '/realm/.well-known/openid-configuration answered 404',
+  );
+  expect(await causeWith({ WEIR_OIDC_ISSUER: provider.url.replace('127.0.0.1', 'localhost') })).toContain(
+    `it calls itself ${provider.url}`,
+  );
+  expect(
+    await causeWith({ WEIR_OIDC_CLIENT_SECRET: 'wrong' }, async (api) => finish(await begin(person), api)),
+  ).toContain('WEIR_OIDC_CLIENT_SECRET');
 });
 
 test('failed sign-ins are throttled by address, and good ones are not', async () => {

@@ -108,12 +108,22 @@ describe.each([1, 2])('weir up with %i workers', (workers) => {
     writeFileSync(first.certFile, next.cert);
     await until(() => up.lines.filter((line) => /tls-renewal.*does not match/.test(line)).length === workers + 1);
     expect(await allShown()).toEqual([fingerprintOf(first)]);
+    expect((await weir('status')).fallbacks).toMatchObject([{ kind: 'tls-renewal' }]);
 
     writeFileSync(first.keyFile, `\uFEFF${next.key.replace(/\r?\n/g, '\r\n')}`);
     await until(async () => `${await allShown()}` === fingerprintOf(next));
     socket.send('still here');
     expect(`${(await once(socket, 'message'))[0]}`).toBe('still here');
     socket.close();
+  });
+
+  test('a worker that dies while the files are faulty comes back with the last good pair', async () => {
+    const good = await allShown();
+    writeFileSync(first.certFile, 'half a file');
+    const started = () =>
+      up.lines.filter((line) => line.includes('gateway worker started')).map((line) => JSON.parse(line).workerPid);
+    for (const pid of started()) process.kill(pid, 'SIGKILL');
+    await until(async () => started().length === 2 * workers && `${await allShown()}` === `${good}`);
     expect((await weir('whoami')).role).toBe('root');
     expect(await up.stop()).toBe(0);
   });

@@ -25,7 +25,7 @@ async function signInAs(account, path) {
   return tab;
 }
 
-test('root adds a member, who signs in, lands where they were going, switches tenant and is out when removed', async () => {
+test('root adds a member, who signs in, lands where they were going, switches tenant and goes on in another when removed', async () => {
   const root = await openConsole(browser, stack.admin.url, { token: ROOT_TOKEN, path: 'members' });
   await root.press('New member');
   await root.field('Email').fill('dana@example.com');
@@ -45,7 +45,8 @@ test('root adds a member, who signs in, lands where they were going, switches te
   await tab.follow('Members');
   await tab.fromMenu('Actions for dana@example.com', 'Remove member');
   await tab.press('Remove member', tab.dialog);
-  await tab.see('Your session, or your membership, has ended.');
+  await tab.see('You are no longer a member of default.');
+  await tab.see('support');
   await root.visit('audit-log');
   await root.see('Signed in · 127.0.0.1');
   expect([...root.faults, ...tab.faults.filter((fault) => !fault.startsWith(provider.url))]).toEqual([]);

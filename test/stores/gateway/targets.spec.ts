@@ -5,6 +5,8 @@ import {
   createTenant,
   freePort,
   readMetric,
+  ROOT_TOKEN,
+  runWeir,
   startBackend,
   startStack,
   statusesInTurn,
@@ -74,6 +76,10 @@ test('a request that was never sent goes on with its whole body, and is charged 
 
   await untilStates('down', 'down', 'unchecked');
   expect((await health())[0]).toMatchObject({ downOn: 1, cause: 'ECONNREFUSED', since: expect.any(String) });
+  const logged = stack.gateway.logs.filter(
+    ({ fallback, cause }) => fallback === 'target-down' && cause.includes(tenantId),
+  );
+  expect(logged).toHaveLength(2);
   const labels = `tenant="${tenantId}",upstream="backend"`;
   const series = [`failovers_total{${labels}}`, `targets_down{${labels}}`, `requests_total{${labels},status="2xx"}`];
   expect(await Promise.all(series.map((name) => readMetric(stack.gateway, `weir_upstream_${name}`)))).toEqual([
@@ -217,4 +223,23 @@ test('trailingSlash ends a call to just the prefix with a slash', async () => {
   const key = await createKey();
   for (const path of ['/notes', '/notes?a=1', '/notes/1']) await callGateway(stack.gateway, key, path);
   expect(received().map(({ url }) => url)).toEqual(['/api/notes/', '/api/notes/?a=1', '/api/notes/1']);
+});
+
+test('the command line keeps the weights and the interval that it is not given', async () => {
+  const [a, b, c] = [await deadUrl(), await deadUrl(), await deadUrl()];
+  const { tenantId } = await balance([{ url: a }, { url: b, weight: 5 }], {
+    healthCheck: { path: '/', interval: '1h' },
+  });
+  const env = { WEIR_URL: stack.admin.url, WEIR_TOKEN: ROOT_TOKEN, WEIR_TENANT: tenantId };
+  const { stdout } = await runWeir(
+    ['upstreams', 'update', 'backend', '--target', b, '--target', `${c} 2`, '--health-check', '/up', '--json'],
+    env,
+  );
+  expect(JSON.parse(stdout)).toMatchObject({
+    targets: [
+      { url: b, weight: 5 },
+      { url: c, weight: 2 },
+    ],
+    healthCheck: { path: '/up', interval: '1h' },
+  });
 });

@@ -15,9 +15,13 @@ function refuseStrayScopes({ role, scopes }: Powers): void {
   if (strays.length > 0) throw invalidField('scopes', `has ${listOf(strays)}, which the role ${role} cannot have`);
 }
 
-function refuseIfStronger({ scopes: own, expiresAt: ownEnd }: Actor, { role, scopes, expiresAt }: Powers): void {
+function refuseIfStronger(
+  { scopes: own, expiresAt: ownEnd, person }: Actor,
+  { role, scopes, expiresAt }: Powers,
+): void {
   if (!own) return;
-  const refusal = (what: string) => new ForbiddenException(`This token cannot make or change one that ${what}.`);
+  const refusal = (what: string) =>
+    new ForbiddenException(`${person ?? 'This token'} cannot make or change one that ${what}.`);
   if (role === 'checker') throw refusal('has the role checker. That takes a token without scopes');
   const more = (scopes.length > 0 ? scopes : SCOPES_BY_ROLE[role]).filter((scope) => !own.includes(scope as Scope));
   if (more.length > 0) throw refusal(`may do more than itself: it lacks ${listOf(more)}`);

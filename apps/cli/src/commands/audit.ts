@@ -33,7 +33,8 @@ const shown = (value: unknown) => JSON.stringify(value)?.slice(0, 200) ?? '(none
 
 function linesOf(entry: Entry): string[] {
   const { auditEntryId, createdAt, actor, action, resourceType, resourceId, before, after } = entry;
-  const name = (after ?? before)?.name as string | null | undefined;
+  const named = (after ?? before ?? {}) as Partial<Record<'name' | 'email' | 'group', string | null>>;
+  const name = named.name ?? named.email ?? named.group;
   // Anyone can name a token after a person, so it is always marked as one.
   const token = actor.adminTokenId && `token ${JSON.stringify(actor.name ?? actor.adminTokenId)}`;
   const who = `${token ?? actor.person ?? actor.role}${actor.address && ` (${actor.address})`}`;

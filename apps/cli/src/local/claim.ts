@@ -4,10 +4,17 @@ import { identify, isRunning, type ProcessIdentity, readIfPresent, writePrivateF
 import { StartupError } from '#libs/settings';
 import type { DataFolder } from './data-folder.js';
 
+/** What the command line trusts, whatever name it is for. */
+export interface OwnCertificate {
+  file: string;
+  /** As PEM. It is still shown while the file is faulty. */
+  lastGood: string;
+}
+
 export interface Details {
   adminUrl?: string;
   tokenIsKept?: boolean;
-  certFile?: string;
+  certificate?: OwnCertificate;
 }
 
 type Claim = ProcessIdentity & Details;

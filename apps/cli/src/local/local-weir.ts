@@ -1,6 +1,6 @@
 import { readIfPresent } from '#libs/embedded';
 import { readSettings, type Settings } from '#libs/settings';
-import { runningUp } from './claim.js';
+import { type OwnCertificate, runningUp } from './claim.js';
 import { DataFolder } from './data-folder.js';
 
 export interface LocalWeir {
@@ -9,7 +9,7 @@ export interface LocalWeir {
   /** `WEIR_ROOT_TOKEN`, else the token kept in the data folder. */
   token?: string;
   /** The certificate that it shows, if it speaks TLS. */
-  certFile?: string;
+  certificate?: OwnCertificate;
 }
 
 /** How other commands reach this machine's `weir up` without being told. */
@@ -20,5 +20,5 @@ export async function findLocalWeir(
   const running = await runningUp(folder).catch(folder.explain);
   const kept =
     running?.tokenIsKept === false ? undefined : await readIfPresent(folder.at('root-token')).catch(folder.explain);
-  return { url: running?.adminUrl, token: settings.WEIR_ROOT_TOKEN ?? kept?.trim(), certFile: running?.certFile };
+  return { url: running?.adminUrl, token: settings.WEIR_ROOT_TOKEN ?? kept?.trim(), certificate: running?.certificate };
 }

@@ -15,6 +15,7 @@ import { note } from '../terminal/output.js';
 import { progressBar, withProgress } from '../terminal/progress.js';
 import type { Fields } from '../terminal/table.js';
 import { addConnectionOptions, type Connection, type ConnectionOptions, findConnection } from './connection.js';
+import type { OwnCertificate } from '../local/claim.js';
 
 /** Flags are as the user typed them, and it is the admin API that checks them. */
 interface Typed {
@@ -34,11 +35,11 @@ function warnIfNotInForce({ headers }: Response): void {
     note(`warning: ${countOf(Number(unreached), 'silent gateway')} may lack the change. \`weir status\` says which.`);
 }
 
-function trusting(certFile: string): typeof fetch {
+function trusting({ file, lastGood }: OwnCertificate): typeof fetch {
   const loading = Promise.all([import('undici'), import('#libs/outbound')]);
   return async (url, init) => {
     const [undici, { buildAdminConnector }] = await loading;
-    const dispatcher = new undici.Agent({ connect: buildAdminConnector({ WEIR_TLS_CERT_FILE: certFile }) });
+    const dispatcher = new undici.Agent({ connect: buildAdminConnector({ WEIR_TLS_CERT_FILE: file }, lastGood) });
     return undici.fetch(url as string, { ...init, dispatcher } as object) as unknown as Response;
   };
 }
@@ -49,7 +50,7 @@ export class AdminApi {
 
   /** It does not retry, since an admin API of an earlier release would take a repeated POST for another. */
   constructor(readonly connection: Connection) {
-    const { url, token, tenant, certFile } = connection;
+    const { url, token, tenant, certificate } = connection;
     const patient = { retries: 0, timeoutMs: Infinity };
     this.client = new WeirAdmin({
       url,
@@ -57,7 +58,7 @@ export class AdminApi {
       tenant,
       ...patient,
       onResponse: warnIfNotInForce,
-      fetch: certFile ? trusting(certFile) : undefined,
+      fetch: certificate ? trusting(certificate) : undefined,
     });
   }
 

@@ -3,6 +3,7 @@ import { readSettings } from '#libs/settings';
 import { findLocalWeir } from '../local/local-weir.js';
 import { CommandError, ExitCode } from '../terminal/failure.js';
 import { readLogin } from '../local/saved-login.js';
+import type { OwnCertificate } from '../local/claim.js';
 
 export interface ConnectionOptions {
   url?: string;
@@ -13,8 +14,8 @@ export interface ConnectionOptions {
 export interface Connection extends ConnectionOptions {
   url: string;
   token: string;
-  /** The certificate of this machine's `weir up`, which is trusted whatever name it is for. */
-  certFile?: string;
+  /** That of this machine's `weir up`. */
+  certificate?: OwnCertificate;
 }
 
 const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
@@ -48,7 +49,7 @@ export async function findConnection(options: ConnectionOptions): Promise<Connec
   if (tenant && !HEADER_VALUE.test(tenant)) throw new CommandError(`"${tenant}" is not a tenant id.`);
   const login = token ? undefined : await findLogin(given);
   if (login) return { ...login, tenant: tenant ?? login.tenant };
-  const found = given && token ? { url: given, token, certFile: undefined } : await completeLocally(given, token);
+  const found = given && token ? { url: given, token, certificate: undefined } : await completeLocally(given, token);
   if (!HEADER_VALUE.test(found.token))
     throw new CommandError('The token holds spaces or characters that no token has.');
   return { ...found, url: baseOf(found.url), tenant };
@@ -77,7 +78,7 @@ async function completeLocally(givenUrl: URL | undefined, givenToken: string | u
   const isLoopback = LOOPBACK.test(url.hostname);
   const isLocalUp = url.origin === localUrl?.origin || (isLoopback && url.port === localUrl?.port);
   const token = givenToken ?? (isLocalUp ? local.token : isLoopback ? settings.WEIR_ROOT_TOKEN : undefined);
-  if (token) return { url, token, certFile: isLocalUp ? local.certFile : undefined };
+  if (token) return { url, token, certificate: isLocalUp ? local.certificate : undefined };
   if (givenUrl ?? localUrl) throw new CommandError(`Give a token for ${url.origin} with --token or WEIR_TOKEN.`);
   throw new CommandError(
     'No `weir up` is running here. Start one, or name an admin API with --url and --token (or WEIR_URL and WEIR_TOKEN).',

@@ -7,6 +7,7 @@ import {
   type Rule,
   ruleFields,
   spellRate,
+  type Target,
   targetsOf,
   upstreamFields,
   WEBHOOK_FORMATS,
@@ -170,11 +171,20 @@ const describeTargets = (upstream: Fields) =>
     .map(({ url }) => url)
     .join(', ');
 
-/** One `--target` is the `url`, and replaces any targets. Several are the `targets`. */
-function withTargets({ url, ...fields }: Fields, isUpdate: boolean): Fields {
-  const urls = (url ?? []) as string[];
-  if (urls.length > 1) return { ...fields, targets: urls.map((each) => ({ url: each })) };
-  return urls.length > 0 ? { ...fields, url: urls[0], ...(isUpdate && { targets: null }) } : fields;
+function addTarget(text: string, earlier: Partial<Target>[] = []): Partial<Target>[] {
+  const [, url = text, weight] = /^(\S+) +(\d+)$/.exec(text) ?? [];
+  return [...earlier, { url, weight: weight === undefined ? undefined : Number(weight) }];
+}
+
+/** One `--target` is the `url`, and replaces any targets. Weights and the interval stay as they are, unless they are given. */
+async function withTargets({ url, ...fields }: Fields, readStored?: () => Promise<Fields>): Promise<Fields> {
+  const given = (url ?? []) as Partial<Target>[];
+  const stored = given.length > 1 || fields.healthCheck ? await readStored?.() : undefined;
+  if (fields.healthCheck) fields.healthCheck = { ...(stored?.healthCheck as object), ...fields.healthCheck };
+  if (given.length < 2)
+    return given[0] ? { ...fields, url: given[0].url, ...(readStored && { targets: null }) } : fields;
+  const weightOf = (own: string | undefined) => targetsOf(stored ?? {}).find((target) => target.url === own)?.weight;
+  return { ...fields, targets: given.map((target) => ({ ...target, weight: target.weight ?? weightOf(target.url) })) };
 }
 
 export const UPSTREAMS: Resource = {
@@ -191,7 +201,12 @@ export const UPSTREAMS: Resource = {
     ENDPOINTS: ({ endpoints }) => (endpoints as unknown[]).length,
   },
   flags: [
-    flag('url', '--target <url>', "the backend's URL; repeat it for several instances", { parse: repeated }),
+    flag(
+      'url',
+      '--target <url>',
+      "the backend's URL; repeat it for several instances, each perhaps with a space and a weight",
+      { parse: addTarget },
+    ),
     ...flagsOf(upstreamFields),
     optional('healthCheck', '--health-check <path>', 'a path to check on each target', (path) => ({ path })),
     {

@@ -80,7 +80,7 @@ function addCreate(
   remoteAction<{ data?: string }>(addFlags(command, flags).option(...DATA_OPTION), async (api, options, id) => {
     const body = {
       ...(await readData(options.data)),
-      ...withOverrides(toBody(readFlags(flags, options), false)),
+      ...withOverrides(await toBody(readFlags(flags, options))),
       ...(idIsChosen && { [idField]: id }),
     };
     const created = await api.json(`${group}_create`, { body });
@@ -95,11 +95,18 @@ function addUpdate(parent: Command, resource: Resource): void {
   addFlags(command, flags, { clearing: true }).option(...DATA_OPTION);
   remoteAction<{ data?: string }>(command, async (api, options, id) => {
     const path = await pathOf(api, resource, id);
-    const flagged = (resource.toBody ?? withNextPlan)(readFlags(flags, options), true);
-    const stored =
-      flagged.overrides || 'overrideUntil' in flagged ? await api.send(`${resource.group}_read`, { path }) : undefined;
-    const { overrides } = ((await stored?.json()) ?? {}) as { overrides?: Overrides };
-    const etag = stored?.headers.get('etag');
+    // What builds on the stored resource is sent only if that has not changed meanwhile.
+    let etag = null as string | null;
+    const readStored = async () => {
+      const answer = await api.send(`${resource.group}_read`, { path });
+      etag = answer.headers.get('etag');
+      return (await answer.json()) as Fields;
+    };
+    const { toBody = withNextPlan } = resource;
+    const flagged = await toBody(readFlags(flags, options), readStored);
+    const { overrides } = (flagged.overrides || 'overrideUntil' in flagged ? await readStored() : {}) as {
+      overrides?: Overrides;
+    };
     const body = { ...(await readData(options.data)), ...withOverrides(flagged, overrides) };
     if (Object.keys(body).length === 0) throw new CommandError('Say what to change: --help lists the flags.');
     showResource(

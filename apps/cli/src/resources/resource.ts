@@ -28,8 +28,8 @@ export interface Resource {
   idIsChosen: boolean;
   /** Turns another name for one into its id. */
   idOf?: (api: AdminApi, given: string) => Promise<string>;
-  /** For flags that are not simply fields. */
-  toBody?: (flagged: Fields, isUpdate: boolean) => Fields;
+  /** For flags that are not simply fields. `readStored` is given for an update. */
+  toBody?: (flagged: Fields, readStored?: () => Promise<Fields>) => Fields | Promise<Fields>;
   columns: Columns;
   flags: Flag[];
   filters?: Flag[];

@@ -3,12 +3,11 @@ import { keptSecret, startPostgres, startRedis } from '#libs/embedded';
 import { createLogger } from '#libs/logging';
 import { hasRedis } from '#libs/redis';
 import { type Settings, StartupError } from '#libs/settings';
-import { readKeyPair } from '#libs/tls';
 import { claimFolder } from '../local/claim.js';
 import { DataFolder } from '../local/data-folder.js';
 import { checkPorts } from '../ports.js';
 import { announce, type Lifetime } from '../serve.js';
-import { startWorkers } from '../workers/pool.js';
+import { followCertificate, startWorkers } from '../workers/pool.js';
 import { banner } from './banner.js';
 import { startEchoBackend } from './echo-backend.js';
 import { superviseStore } from './supervised-store.js';
@@ -43,7 +42,7 @@ async function complete(given: Settings, folder: DataFolder, lifetime: Lifetime)
 
 export async function up(given: Settings, lifetime: Lifetime): Promise<void> {
   if (process.platform === 'win32') throw new StartupError('`weir up` needs Linux or macOS. On Windows, use WSL.');
-  await readKeyPair(given);
+  const certificate = await followCertificate(given, lifetime);
   const folder = new DataFolder(given);
   await folder.create().catch(folder.explain);
   const claim = await claimFolder(folder).catch(folder.explain);
@@ -55,13 +54,21 @@ export async function up(given: Settings, lifetime: Lifetime): Promise<void> {
 
   // Even one gateway gets a process of its own, so that heavy admin work never delays a request. It listens before the
   // admin API does: whoever waits for the admin port may use both.
-  const [gateway, { startAdmin }] = await Promise.all([startWorkers(settings, lifetime), import('#apps/admin')]);
+  const [gateway, { startAdmin }] = await Promise.all([
+    startWorkers(settings, lifetime, certificate),
+    import('#apps/admin'),
+  ]);
   const admin = await startAdmin(settings);
   lifetime.onStop(() => admin.close());
 
   const urls = { adminUrl: callable(admin.url), gatewayUrl: callable(gateway.url), opsUrl: callable(gateway.opsUrl) };
-  const certFile = given.WEIR_TLS_CERT_FILE && resolve(given.WEIR_TLS_CERT_FILE);
-  await claim.record({ adminUrl: urls.adminUrl, tokenIsKept: !given.WEIR_ROOT_TOKEN, certFile });
+  const record = () => {
+    const tls = certificate && { file: resolve(given.WEIR_TLS_CERT_FILE!), lastGood: certificate.pem };
+    return claim.record({ adminUrl: urls.adminUrl, tokenIsKept: !given.WEIR_ROOT_TOKEN, certificate: tls });
+  };
+  await record();
+  // If that fails, the command line still trusts the file itself.
+  if (certificate) certificate.onRenewal = () => void record().catch(() => {});
   announce(lifetime, createLogger('up', settings), urls);
   console.log(banner({ ...urls, dataFolder: folder.path }, given));
 }

@@ -11,7 +11,7 @@ export class WorkerSlot {
   private exited: Promise<number | string> = Promise.resolve(0);
 
   constructor(
-    private readonly env: NodeJS.ProcessEnv,
+    private readonly env: () => NodeJS.ProcessEnv,
     private readonly logger: Logger,
     private readonly stopping: AbortSignal,
   ) {}
@@ -32,7 +32,7 @@ export class WorkerSlot {
   }
 
   private fork(): Promise<GatewayUrls | undefined> {
-    const worker = cluster.fork(this.env);
+    const worker = cluster.fork(this.env());
     this.worker = worker;
     // A message to a worker that has just died fails, and its exit is dealt with below.
     worker.on('error', (err) => this.logger.debug({ err }, 'a gateway worker cannot be reached'));

@@ -23,12 +23,15 @@ function withPrivateQuery(request: Request): Request {
 /** An edited form stays, so that what was typed can be copied. The next call after it is closed gets here again. */
 function leaveIfLockedOut({ status, message }: ApiError, credentials: Credentials): void {
   if (credentials !== getCredentials() || hasUnsaved()) return;
-  if (status === 401 || (credentials.isSession && message.startsWith('You are no member'))) {
+  if (status === 401) {
     setCredentials(null);
     const why = credentials.isSession
       ? 'Your session, or your membership, has ended.'
       : 'Your token has expired or was revoked.';
     notifications.show({ color: 'red', title: 'Signed out', message: why });
+  } else if (credentials.isSession && credentials.tenantId && message.startsWith('You are no member')) {
+    setCredentials({ ...credentials, tenantId: undefined });
+    notifications.show({ color: 'red', message: `You are no longer a member of ${credentials.tenantId}.` });
   } else if (status === 404 && message.startsWith(`There is no tenant "${credentials.tenantId}"`)) {
     setCredentials({ token: credentials.token });
     notifications.show({

@@ -14,7 +14,9 @@ export const rememberTenant = (tenantId: string) => localStorage.setItem(TENANT_
 export async function goToProvider(publicUrl: string): Promise<void> {
   const returnTo = location.pathname + location.search;
   if (location.origin !== publicUrl) return location.assign(publicUrl + returnTo);
-  const { url, flow } = await bodyOf(api.POST('/sign-in/start', { body: { returnTo } }));
+  const { url, flow } = await bodyOf(
+    api.POST('/sign-in/start', { body: { returnTo, anew: signInFault !== undefined } }),
+  );
   sessionStorage.setItem(FLOW_KEY, flow);
   location.assign(url);
 }

@@ -1,15 +1,20 @@
 import { Button, Container } from '@mantine/core';
-import type { ReactNode } from 'react';
+import { type ReactNode, useEffect } from 'react';
 import { useApi } from '../api/client.js';
 import { Loaded } from '../ui/loaded.js';
-import { useCredentials } from './credentials.js';
+import { getCredentials, setCredentials, useCredentials } from './credentials.js';
 import { signOut } from './provider-sign-in.js';
 import { IdentityContext } from './session.js';
 import { SignIn } from './sign-in.js';
 
 function Identified({ children }: { children: ReactNode }) {
   const identity = useApi('get', '/whoami');
-  if (identity.data) return <IdentityContext value={identity.data}>{children}</IdentityContext>;
+  // A person who has lost a tenant goes on in another, which each call must then name.
+  const lacksTenant = identity.data?.person !== undefined && !getCredentials()?.tenantId;
+  useEffect(() => {
+    if (lacksTenant) setCredentials({ ...getCredentials()!, tenantId: identity.data!.tenantId });
+  }, [lacksTenant, identity.data]);
+  if (identity.data && !lacksTenant) return <IdentityContext value={identity.data}>{children}</IdentityContext>;
   return (
     <Container component="main" size="xs" pt="20vh">
       <title>Weir</title>

@@ -5,6 +5,9 @@ const LINE_FEED = 0x0a;
 const MAX_LINE_BYTES = 64 * 1024;
 const NOTHING = Buffer.alloc(0);
 
+/** How OpenAI ends every event but the last, once usage is asked for. No string can hold these bare quotes. */
+const EMPTY_USAGE = /,"usage":null(?=(?:,"obfuscation":"[^"\\]*")?\}\r?\n)/g;
+
 export function parseOrNothing(text: string): unknown {
   try {
     return JSON.parse(text);
@@ -34,7 +37,10 @@ export class EventEditor {
     const passed = bytes.subarray(0, bytes.length - this.held.length);
     const lines = bytes.subarray(start, end);
     if (!this.hasDroppedEvent && !this.mayNeedEditing(lines)) return passed;
-    const shown = lines.toString().replace(/[^\n]*\n/g, (line) => this.edit(line));
+    const text = this.hidesUsage ? lines.toString().replace(EMPTY_USAGE, '') : lines.toString();
+    const isDone = !this.hasDroppedEvent && !this.mayNeedEditing(text);
+    const shown = isDone ? text : text.replace(/[^\n]*\n/g, (line) => this.edit(line));
+    if (lines.length === passed.length) return Buffer.from(shown);
     return Buffer.concat([passed.subarray(0, start), Buffer.from(shown), passed.subarray(end)]);
   }
 

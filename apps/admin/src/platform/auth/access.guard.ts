@@ -51,7 +51,9 @@ export class AccessGuard implements CanActivate {
     const { tenantId, ...actor } = identity;
     if (ROLES.indexOf(actor.role) < ROLES.indexOf(audience)) {
       const needed = audience === 'root' ? 'the root token' : `the ${audience} role`;
-      throw new ForbiddenException(`This needs ${needed}, and this token has the ${actor.role} role.`);
+      throw new ForbiddenException(
+        `This needs ${needed}, and ${actor.person ?? 'this token'} has the ${actor.role} role.`,
+      );
     }
     const scope = this.reflector.getAllAndOverride<RouteScope | undefined>(SCOPE, targets);
     const dryRun = this.reflector.get<boolean | undefined>(PREVIEWS, context.getHandler()) && isDryRun(request);

@@ -34,7 +34,7 @@ export class Authenticator {
     const headersOnly = { headers: request.headers } as Request;
     // Passport writes a request's callbacks onto the strategy, so a shared one would mix up concurrent callers.
     const strategy = new Strategy((token, done) => {
-      this.lookUp(token, request.get('x-tenant')).then((identity) => done(null, identity ?? false), done);
+      this.lookUp(token, request).then((identity) => done(null, identity ?? false), done);
     });
     return new Promise((resolve, reject) => {
       const settle = (error: Error | null, identity?: Identity | false) =>
@@ -43,10 +43,10 @@ export class Authenticator {
     });
   }
 
-  private async lookUp(secret: string, namedTenant: string | undefined): Promise<Identity | undefined> {
+  private async lookUp(secret: string, request: Request): Promise<Identity | undefined> {
     const secretHash = hashSecret(secret);
     if (timingSafeEqual(Buffer.from(secretHash), this.rootHash)) return ROOT;
-    if (secret.startsWith(SESSION_SECRET_PREFIX)) return this.lookUpSession(secretHash, namedTenant);
+    if (secret.startsWith(SESSION_SECRET_PREFIX)) return this.lookUpSession(secretHash, request);
     if (!secret.startsWith(TOKEN_SECRET_PREFIX)) return undefined;
     const token = await this.database.adminToken.findUnique({ where: { secretHash } });
     if (!token || (token.expiresAt && token.expiresAt <= new Date())) return undefined;
@@ -55,13 +55,15 @@ export class Authenticator {
     return { role, adminTokenId, name, tenantId, scopes, expiresAt };
   }
 
-  private async lookUpSession(secretHash: string, namedTenant: string | undefined): Promise<Identity | undefined> {
+  private async lookUpSession(secretHash: string, request: Request): Promise<Identity | undefined> {
     const session = await this.database.session.findUnique({ where: { secretHash } });
     if (!session || session.expiresAt <= new Date() || session.issuer !== this.settings.WEIR_OIDC_ISSUER)
       return undefined;
     const memberships = await findMemberships(this.database, session);
     if (memberships.size === 0) return undefined;
     const who = { adminTokenId: null, name: session.name, person: personId(session) };
-    return { ...who, ...chooseMembership(memberships, namedTenant) };
+    // It is how a person learns of their tenants, so it needs none to be named.
+    const first = request.path === '/whoami' ? memberships.keys().next().value : undefined;
+    return { ...who, ...chooseMembership(memberships, request.get('x-tenant') ?? first) };
   }
 }

@@ -21,11 +21,13 @@ export const hasScope = ({ scopes }: Pick<Actor, 'scopes'>, scope: Scope) => sco
 export const isDryRun = ({ query }: Request) => query.dryRun === 'true';
 
 /** `dryRun` says that this is a preview, which the scope `dry-run` opens too. */
-export function requireScopes(actor: Pick<Actor, 'scopes'>, needed: Scope[], { dryRun = false } = {}): void {
+export function requireScopes(actor: Pick<Actor, 'scopes' | 'person'>, needed: Scope[], { dryRun = false } = {}): void {
   const missing = [...new Set(needed)].filter((scope) => !hasScope(actor, scope));
   if (missing.length === 0 || (dryRun && hasScope(actor, DRY_RUN))) return;
   const what = `the scope${missing.length > 1 ? 's' : ''} ${listOf(missing)}`;
-  throw new ForbiddenException(`This needs ${what}, and this token has only ${listOf(actor.scopes!)}.`);
+  throw new ForbiddenException(
+    `This needs ${what}, and ${actor.person ?? 'this token'} has only ${listOf(actor.scopes!)}.`,
+  );
 }
 
 /** For a change as the audit log has it. */

@@ -26,7 +26,19 @@ type Fault = Error & { code?: string; error?: string; cause?: Fault };
 const reasonOf = ({ error, message, cause }: Fault): string =>
   error ?? (cause instanceof Error ? reasonOf(cause) : message);
 
-/** The OpenID provider that staff sign in with. Nothing is loaded or fetched before the first sign-in. */
+function whyNotFound(fault: Fault, issuer: string): string {
+  const { status, body } = Object(fault.cause) as { status?: number; body?: { issuer?: string } };
+  if (body?.issuer) return `it calls itself ${body.issuer}, but WEIR_OIDC_ISSUER is ${issuer}`;
+  const what = status ? `answered ${status}` : `gave no usable answer (${reasonOf(fault)})`;
+  return `${issuer.replace(/\/$/, '')}/.well-known/openid-configuration ${what}: check WEIR_OIDC_ISSUER`;
+}
+
+function whyNoTokens(fault: Fault): string {
+  const isOfClient = fault.error === 'invalid_client' || (fault as { status?: number }).status === 401;
+  return isOfClient ? 'it does not accept WEIR_OIDC_CLIENT_ID with WEIR_OIDC_CLIENT_SECRET' : reasonOf(fault);
+}
+
+/** The OpenID provider that staff sign in with. Without one, nothing of its library is loaded. */
 @Injectable()
 export class IdentityProvider {
   private known: { found: Promise<[typeof Oidc, Oidc.Configuration]>; until: number } | undefined;
@@ -36,8 +48,13 @@ export class IdentityProvider {
     private readonly fallbacks: Fallbacks,
   ) {}
 
-  /** Where the person signs in. */
-  async addressFor({ state, nonce, verifier }: Flow): Promise<string> {
+  /** So that a wrong setting shows in the log at the start. A provider that is down does not hold the start up. */
+  examine(): void {
+    if (this.settings.WEIR_OIDC_ISSUER) this.find().catch(() => {});
+  }
+
+  /** Where the person signs in. With `anew`, the provider asks who they are even if it knows. */
+  async addressFor({ state, nonce, verifier }: Flow, anew = false): Promise<string> {
     const [oidc, config] = await this.find();
     const hasGroupsScope = config.serverMetadata().scopes_supported?.includes('groups');
     return oidc.buildAuthorizationUrl(config, {
@@ -47,6 +64,7 @@ export class IdentityProvider {
       code_challenge_method: 'S256',
       state,
       nonce,
+      ...(anew && { prompt: 'login' }),
     }).href;
   }
 
@@ -63,7 +81,7 @@ export class IdentityProvider {
     } catch (error) {
       const fault = error as Fault;
       const isRefusal = fault instanceof oidc.AuthorizationResponseError || fault.error === 'invalid_grant';
-      if (!isRefusal && !MISMATCH_CODES.includes(fault.code!)) throw this.unavailable(fault);
+      if (!isRefusal && !MISMATCH_CODES.includes(fault.code!)) throw this.unavailable(whyNoTokens(fault));
       const reason = reasonOf(fault)
         .replace(/[^\w "().-]/g, '')
         .slice(0, 100);
@@ -80,7 +98,7 @@ export class IdentityProvider {
     if (this.known && this.known.until > Date.now()) return this.known.found;
     const found = this.discover().catch((error: Fault) => {
       known.until = Date.now() + KEEP_FAILURE_MS;
-      throw this.unavailable(error);
+      throw this.unavailable(whyNotFound(error, this.settings.WEIR_OIDC_ISSUER!));
     });
     const known: NonNullable<IdentityProvider['known']> = { found, until: Date.now() + KEEP_SETTINGS_MS };
     return (this.known = known).found;
@@ -105,10 +123,10 @@ export class IdentityProvider {
     return [oidc, config];
   }
 
-  private unavailable(fault: Fault): Error {
-    this.fallbacks.note('sign-in', reasonOf(fault));
+  private unavailable(cause: string): Error {
+    this.fallbacks.note('sign-in', cause);
     return new ServiceUnavailableException(
-      "The identity provider cannot be used just now, and the admin API's log says why. Tokens still work.",
+      "The identity provider is down, or Weir's settings for it are wrong. `weir status` says which. Tokens still work.",
     );
   }
 }

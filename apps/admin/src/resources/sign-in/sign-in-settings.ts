@@ -14,6 +14,8 @@ export function checkSignInSettings(settings: Settings): void {
     throw new StartupError('WEIR_OIDC_ISSUER must start with https://, unless it is on this machine.');
   if (issuer.pathname.includes('/.well-known/'))
     throw new StartupError('WEIR_OIDC_ISSUER must be the issuer alone, without /.well-known/openid-configuration.');
+  if (Number(own.port) === settings.WEIR_GATEWAY_PORT && LOOPBACK.test(own.hostname))
+    throw new StartupError("WEIR_PUBLIC_URL has the gateway's port, and must lead to the admin port.");
   if (own.href !== `${own.origin}/`)
     throw new StartupError(
       'WEIR_PUBLIC_URL must be the address of the admin port, without a path: https://weir.example.com',

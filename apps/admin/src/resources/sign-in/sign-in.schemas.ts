@@ -9,6 +9,10 @@ export const signInOfferSchema = z.object({
 export const startSchema = z
   .strictObject({
     returnTo: z.string().max(2000).optional().meta({ description: 'The page of the console to open afterwards.' }),
+    anew: z
+      .boolean()
+      .optional()
+      .meta({ description: 'Has the provider ask for an account, even if one is signed in.' }),
     loopbackPort: wholeNumberSchema(1024, 65_535).optional().meta({
       description: "For a command line: the browser brings the provider's answer to this port of 127.0.0.1.",
     }),

@@ -34,10 +34,10 @@ export class SignInService {
     return this.settings.WEIR_OIDC_ISSUER ? publicOrigin(this.settings) : null;
   }
 
-  async start({ returnTo, loopbackPort }: Start) {
+  async start({ returnTo, loopbackPort, anew }: Start) {
     this.insistOnProvider();
     const flow = this.flows.begin(returnTo, loopbackPort);
-    return { url: await this.provider.addressFor(flow), flow: this.flows.seal(flow) };
+    return { url: await this.provider.addressFor(flow, anew), flow: this.flows.seal(flow) };
   }
 
   /** Where the browser takes the provider's answer. Only the holder of the flow can use it, so nothing is checked yet. */

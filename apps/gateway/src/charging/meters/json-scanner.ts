@@ -40,6 +40,20 @@ function parseToken(bytes: number[]): unknown {
   }
 }
 
+const isPlain = (byte: number) => byte >= SPACE && byte < 0x7f && byte !== QUOTE && byte !== BACKSLASH;
+
+/** Each event of a stream has a dozen names, so those without escapes are not given to the parser. */
+function parseName(bytes: number[]): unknown {
+  const last = bytes.length - 1;
+  if (last < 1 || bytes[0] !== QUOTE || bytes[last] !== QUOTE) return parseToken(bytes);
+  let name = '';
+  for (let at = 1; at < last; at++) {
+    if (!isPlain(bytes[at]!)) return parseToken(bytes);
+    name += String.fromCharCode(bytes[at]!);
+  }
+  return name;
+}
+
 /**
  * Finds the values at some paths in one or more JSON documents, however their bytes are cut. Parsers from npm keep each
  * string whole, and one in an answer can be an image. This keeps only the open containers that lie on a path.
@@ -96,8 +110,9 @@ export class JsonScanner {
     if (byte === OPEN_OBJECT || byte === OPEN_ARRAY) this.enter(byte === OPEN_ARRAY);
     else if (!container || byte <= SPACE) this.inString = byte === QUOTE;
     else if (byte === COLON) {
-      this.node = this.token && container.node.next.get(parseToken(this.token) as string);
-      [this.expectsName, this.token] = [false, undefined];
+      this.node = this.token && container.node.next.get(parseName(this.token) as string);
+      this.expectsName = false;
+      this.token = undefined;
     } else if (byte === COMMA || byte === CLOSE_OBJECT || byte === CLOSE_ARRAY)
       this.endValue(container, byte === COMMA);
     else {

@@ -40,11 +40,13 @@ async function countInstructions(folder, start) {
   const { server, url } = await start({}, [...callgrind, process.execPath, ...steady]);
   const tell = (...command) => promisify(execFile)('vgdb', [`--pid=${server.pid}`, ...command]);
   const send = waves(url);
+  process.stderr.write(`  warming ${server.name} up\n`);
   await send(WARM_UP_WAVES);
   await tell('instrumentation', 'on');
   await send(5);
   const counts = [];
   for (let round = 1; round <= ROUNDS; round++) {
+    process.stderr.write(`  round ${round} of ${ROUNDS}\n`);
     await tell('zero');
     await send(WAVES);
     await tell('dump');

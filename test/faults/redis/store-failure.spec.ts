@@ -1,4 +1,5 @@
 import { beforeAll, describe, expect, it } from '@jest/globals';
+import { RedisGuard } from '#libs/redis';
 import { connectTo, createTenant, readMetric, startRedis, until } from '#test/support';
 import { call, createKey, statusesOf, statusOf, STORE_DEADLINE_MS, untilInSync, usedBy } from '../calls.js';
 import { startFaultStack } from '../stack.js';
@@ -10,6 +11,19 @@ beforeAll(async () => {
   server = await startRedis({ args: ['--appendfsync', 'always'] });
   stack = await startFaultStack({ redis: server, gateways: 1 });
   ({ gateway } = stack);
+});
+
+it('only the first call waits for a frozen Redis: the next are not sent, until it answers again', async () => {
+  const frozen = await startRedis();
+  const redis = await connectTo({ REDIS_URL: frozen.url });
+  const guard = new RedisGuard(redis, STORE_DEADLINE_MS);
+  let sent = 0;
+  const read = () => guard.run('k', () => redis.echo(`call ${++sent}`)).catch(() => 'failed');
+  frozen.signal('SIGSTOP');
+  for (let turn = 0; turn < 20; turn++) expect(await read()).toBe('failed');
+  frozen.signal('SIGCONT');
+  await until(() => !guard.isSilent('k'));
+  expect(await read()).toBe('call 2');
 });
 
 describe.each([
@@ -30,10 +44,8 @@ describe.each([
     await fail();
   });
 
-  it('`allow` admits a known key, and only the first call waits', async () => {
-    const startedAt = performance.now();
+  it('`allow` admits a known key', async () => {
     expect(await statusesOf(gateway, keys.allow.secret, 20)).toEqual(Array(20).fill(200));
-    expect(performance.now() - startedAt).toBeLessThan(5 * STORE_DEADLINE_MS);
   });
 
   it('`local`, the default, limits a known key in the process', async () => {

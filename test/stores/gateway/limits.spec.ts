@@ -233,6 +233,7 @@ describe('a client that hangs up', () => {
       );
     }
     await Promise.all(calls);
+    // A lower bound, which a slow machine cannot break.
     expect(performance.now() - startedAt).toBeGreaterThan(2390);
     expect(received().map((request) => request.url)).toEqual(['/first', '/a', '/b', '/c']);
   });

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from '@jest/globals';
-import { callGateway, createTenant, ROOT_TOKEN, runWeir, scratchFolder, startStack } from '#test/support';
+import { callGateway, createTenant, ROOT_TOKEN, runWeir, scratchFolder, startBackend, startStack } from '#test/support';
 import { saved } from '../../stores/moving-in/helpers.js';
 
 let stack;
@@ -147,10 +147,10 @@ consumers:
     expect(report).not.toMatch(/private-material|12345/);
   });
 
-  test('says what was counted on each node or together, what now needs a key, and what loses its slash', async () => {
+  test('keeps a shared counter and a slash, and says what was counted on each node and what now needs a key', async () => {
     const shared = {
       name: 'rate-limiting-advanced',
-      config: { limit: [5], window_size: [60], namespace: 'one', strategy: 'redis' },
+      config: { limit: [5], window_size: [3600], namespace: 'one', strategy: 'redis' },
     };
     const services = [
       service('a', { plugins: [shared] }),
@@ -158,11 +158,36 @@ consumers:
       service('c', { url: `${stack.backend.url}/c/`, plugins: [limit(5)] }),
       service('d', { plugins: [{ name: 'bot-detection' }] }),
     ];
+    const { report, call, passing } = await moveIn('kong', { 'kong.json': { _format_version: '3.0', services } });
+    for (let count = 0; count < 2; count++) await call('/a');
+    expect(await passing('/b')).toBe(3);
+    expect([(await call('/c')).body.url, (await call('/c/x')).body.url]).toEqual(['/c/', '/c/x']);
+    expect(report).toMatch(/service c\*\*: Kong counted it on each node/);
+    expect(report).toMatch(/route d\*\*: It now needs a Weir key/);
+  });
+
+  test('says that plugins of one namespace with different limits now count apart', async () => {
+    const shared = (most) => ({
+      name: 'rate-limiting-advanced',
+      config: { limit: [most], window_size: [60], namespace: 'one', strategy: 'redis' },
+    });
+    const services = [service('a', { plugins: [shared(5)] }), service('b', { plugins: [shared(6)] })];
     const { report } = await moveIn('kong', { 'kong.json': { _format_version: '3.0', services } });
     expect(report).toMatch(/shared its counter.*\n.*service a\n.*service b\n/);
-    expect(report).toMatch(/service c\*\*: Kong counted it on each node/);
-    expect(report).toMatch(/route c\*\*: A call to just its prefix/);
-    expect(report).toMatch(/route d\*\*: It now needs a Weir key/);
+  });
+
+  test("shares calls among an upstream's targets by weight, and leaves out those of weight 0", async () => {
+    const backends = await Promise.all([1, 2, 3].map(() => startBackend()));
+    const targets = [200, 100, 0].map((weight, at) => ({ target: `127.0.0.1:${backends[at].port}`, weight }));
+    const { call } = await moveIn('kong', {
+      'kong.json': {
+        _format_version: '3.0',
+        services: [service('a', { url: 'http://pool/v1' })],
+        upstreams: [{ name: 'pool', targets }],
+      },
+    });
+    for (let count = 0; count < 9; count++) expect((await call('/a/x')).body.url).toBe('/v1/x');
+    expect(backends.map(({ requests }) => requests.length)).toEqual([6, 3, 0]);
   });
 
   test.each([
@@ -259,4 +284,20 @@ test('Ocelot: a file that has Wait is of a version whose clients send Oc-Client'
   };
   const { passing } = await moveIn('ocelot', { 'ocelot.json': { Routes: [route] } });
   expect([await passing('/a', { 'oc-client': 'ann' }), await passing('/a', { 'oc-client': 'bob' })]).toEqual([2, 2]);
+});
+
+test.each([
+  [{ Type: 'RoundRobin' }, [2, 2]],
+  [undefined, [4, 0]],
+])('Ocelot: with the load balancer %j, two hosts get %j of four calls', async (LoadBalancerOptions, expected) => {
+  const backends = await Promise.all([1, 2].map(() => startBackend()));
+  const route = {
+    UpstreamPathTemplate: '/{rest}',
+    DownstreamPathTemplate: '/{rest}',
+    DownstreamHostAndPorts: backends.map(({ port }) => ({ Host: '127.0.0.1', Port: port })),
+    LoadBalancerOptions,
+  };
+  const { call } = await moveIn('ocelot', { 'ocelot.json': { Routes: [route] } });
+  for (let count = 0; count < 4; count++) await call('/a');
+  expect(backends.map(({ requests }) => requests.length)).toEqual(expected);
 });

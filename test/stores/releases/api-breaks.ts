@@ -18,8 +18,14 @@ function alternatives(document, schema) {
 // These stay whole numbers until someone gives a rule or a meter a unit of money.
 const AMOUNT = /\.(limit|burst|remaining|overage|planLimit|planBurst|estimate|cost)$/;
 
-// Only a prepaid rule may have none.
-const RULE_LIMIT = /\.rules\[\]\.limit$/;
+// Absent only where someone uses a newer feature: a prepaid rule has no limit, and a file gives `targets` in place of a `url`.
+const REPLACED = /\.rules\[\]\.limit$|^GET \/config 200\.upstreams\[\]\.url$/;
+
+/** The length that an id's pattern allows. */
+function longestOf(pattern = '') {
+  const [, rest] = /^\^\[[^\]]+\]\[[^\]]+\]\{0,(\d+)\}\$$/.exec(pattern) ?? [];
+  return rest === undefined ? undefined : 1 + Number(rest);
+}
 
 const holds = (wider, narrower) =>
   !wider.type || wider.type === narrower.type || (wider.type === 'number' && narrower.type === 'integer');
@@ -32,7 +38,8 @@ function onlyAddsChoices(old = '', now) {
 }
 
 function* narrowings(old, now, at) {
-  for (const bound of UPPER_BOUNDS) if (now[bound] < (old[bound] ?? Infinity)) yield `${at}: ${bound} is lower`;
+  const most = { maxLength: longestOf(old.pattern), ...old };
+  for (const bound of UPPER_BOUNDS) if (now[bound] < (most[bound] ?? Infinity)) yield `${at}: ${bound} is lower`;
   for (const bound of LOWER_BOUNDS) if (now[bound] > (old[bound] ?? -Infinity)) yield `${at}: ${bound} is higher`;
   if (now.format && now.format !== old.format) yield `${at}: has another format`;
   if (now.pattern && !onlyAddsChoices(old.pattern, now.pattern)) yield `${at}: has another pattern`;
@@ -60,8 +67,7 @@ export function findBreaks(released, current) {
     if (isInput) yield* narrowings(old, now, at);
     else
       for (const name of old.required ?? [])
-        if (!now.required?.includes(name) && !RULE_LIMIT.test(`${at}.${name}`))
-          yield `${at}.${name}: may now be absent`;
+        if (!now.required?.includes(name) && !REPLACED.test(`${at}.${name}`)) yield `${at}.${name}: may now be absent`;
     for (const [name, schema] of Object.entries(old.properties ?? {})) {
       if (now.properties?.[name]) yield* compare(schema, now.properties[name], `${at}.${name}`, isInput);
       else yield `${at}.${name}: is gone`;

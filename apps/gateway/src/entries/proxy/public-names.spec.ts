@@ -1,7 +1,12 @@
 import { expect, test } from '@jest/globals';
 import { publicCookie, publicLocation } from './public-names.js';
 
-const plain = { origin: 'http://backend:9000', basePath: '', pathPrefix: '/shop', stripPrefix: true };
+const plain = {
+  origins: ['http://other:9000', 'http://backend:9000'],
+  basePath: '',
+  pathPrefix: '/shop',
+  stripPrefix: true,
+};
 const rewriting = { ...plain, rewritePaths: true };
 const based = { ...rewriting, basePath: '/v2' };
 const client = { host: () => 'api.test', protocol: () => 'https' };
@@ -11,7 +16,7 @@ test.each([
   [plain, 'HTTPS://BACKEND:9000', 'https://api.test/'],
   [plain, '//backend:9000/a', 'https://api.test/a'],
   [plain, '/docs/', '/docs/'],
-  [{ ...plain, origin: 'http://backend' }, 'http://backend:80/a', 'https://api.test/a'],
+  [{ ...plain, origins: ['http://backend'] }, 'http://backend:80/a', 'https://api.test/a'],
   [rewriting, 'http://backend:9000/docs/', 'https://api.test/shop/docs/'],
   [rewriting, '/docs/', '/shop/docs/'],
   [rewriting, 'next?page=2', 'next?page=2'],

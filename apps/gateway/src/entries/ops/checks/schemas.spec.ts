@@ -1,3 +1,4 @@
+import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { checkSchema, isUsualCheck } from './schemas.js';
 
@@ -14,7 +15,7 @@ test('the short cut takes only checks that the schema takes unchanged', () => {
     hasBody: or(true),
     stray: or(true),
   };
-  const taken = fc.sample(fc.record(fields, { requiredKeys: [] }), { seed: 1, numRuns: 5000 }).filter(isUsualCheck);
+  const taken = fc.sample(fc.record(fields, { requiredKeys: [] }), { seed: 1, numRuns: 30_000 }).filter(isUsualCheck);
   expect(taken.length).toBeGreaterThan(200);
   for (const check of taken) expect(checkSchema.parse(check)).toEqual(check);
 });

@@ -6,7 +6,7 @@ resources:
   - gateway.yaml
 images:
   # Build the Dockerfile, push the image, and name it here.
-  - { name: weir, newName: weir, newTag: 0.2.0 }
+  - { name: weir, newName: weir, newTag: 0.3.0 }
 configMapGenerator:
   # Any setting of docs/running.md that is no secret. Both apps get these.
   - name: weir-settings

@@ -5,6 +5,7 @@ import { latestCopies } from '#libs/limiter';
 import { callGateway, createDatabase, projectRoot, startBackend, startRedis, until, withRedis } from '#test/support';
 import { startAdminAt, startGatewayAt } from './in-the-past.js';
 import { observeKeys, usageTotals } from './observe.js';
+import { signUp } from './scenario.js';
 import { loadKeys } from './stored-keys.js';
 import { loadRows } from './stored-rows.js';
 
@@ -55,8 +56,10 @@ describe.each(releases)('what %s stored', (release) => {
     expect(await check('ban')).toMatchObject({ allowed: false, resetTime: '2015-06-15T13:00:00Z' });
   });
 
-  // 0.1.0 had neither tickets, copies nor parking.
+  // 0.1.0 had no tickets, copies or queued usage.
   const since020 = expected.ticket ? test : () => {};
+
+  const since030 = expected.session ? test : () => {};
 
   since020('a ticket can be settled, and the copies of durable quotas can be read', async () => {
     const gateway = await startGatewayAt(time, await restore());
@@ -78,7 +81,11 @@ describe.each(releases)('what %s stored', (release) => {
 
     beforeAll(async () => {
       stores = await restore();
-      ({ api } = await startAdminAt(time, stores));
+      // A session belongs to its provider, which had another port when it was recorded.
+      const { url } = stores.backend;
+      if (expected.session) await stores.database.query('UPDATE "Session" SET issuer = $1', [url]);
+      const signIn = { WEIR_OIDC_ISSUER: url, WEIR_OIDC_CLIENT_ID: 'weir', WEIR_PUBLIC_URL: url };
+      ({ api } = await startAdminAt(time, stores, signIn));
       gateway = await startGatewayAt(time, stores);
       await until(async () => (await usageTotals(api)).requests >= expected.usage.requests);
     });
@@ -91,12 +98,27 @@ describe.each(releases)('what %s stored', (release) => {
 
     test('the usage that waited in Redis is added to the usage in Postgres', async () => {
       expect(await usageTotals(api)).toMatchObject(expected.usage);
-      expect((await api.get('/api-calls')).body.apiCalls).toHaveLength(expected.usage.requests);
+      // The call that left a ticket open has the real date.
+      const calls = (await api.get('/api-calls')).body.apiCalls.filter(({ keyName }) => keyName !== 'never settled');
+      expect(calls).toHaveLength(expected.usage.requests);
     });
 
     since020('the usage that was parked is added', async () => {
       const counted = async () => (await usageTotals(api.as({ tenant: 'northwind' }), '&customerId=busy')).requests;
       await until(async () => (await counted()) === expected.parkedCalls);
+    });
+
+    since030('the draw that waited reaches the ledger, and the bill agrees', async () => {
+      await until(async () => (await stores.database.query('SELECT FROM "PendingDraws"')).length === 0);
+      const { balances } = (await api.get('/customer/prepaid/credits')).body;
+      expect(balances).toMatchObject([{ unit: 'USD', granted: 10, used: 0.5, balance: 9.5 }]);
+      const { customers } = (await api.get('/usage/billing?customerId=prepaid')).body;
+      expect(customers).toMatchObject([{ admitted: 2, paidFromCredits: { USD: 0.5 } }]);
+    });
+
+    since030('a session still works, and a repeated signup gets the key that it got before', async () => {
+      expect((await api.as({ token: expected.session }).get('/whoami')).body.scopes).toEqual(['keys:read']);
+      expect((await signUp(api)).body.secret).toBe(secrets.prepaid);
     });
 
     test('the write that waited in the outbox arrives, and no quota changes', async () => {

@@ -57,8 +57,8 @@ export async function createResources(api) {
   return { keys, tokens };
 }
 
-/** What later releases store besides. Resolves to more keys by name. */
-export async function createNewerResources(api, backend) {
+/** What 0.2.0 stores besides. Resolves to more keys by name. */
+export async function createResourcesOf020(api, backend) {
   const rules = [
     { name: 'each user', limit: 30, period: 'day', per: ['header:x-user'] },
     { name: 'bytes', limit: 9000, period: 'month', align: 'anchor', unit: 'bytes' },
@@ -103,6 +103,62 @@ export async function createNewerResources(api, backend) {
   };
 }
 
+/** What 0.3.0 stores besides. Resolves to more keys by name. */
+export async function createResourcesOf030(api, backend) {
+  const endpoints = [{ route: 'GET /priced/item', price: 0.25 }];
+  await api.create('upstream', {
+    upstreamId: 'priced',
+    url: backend.url,
+    pathPrefix: '/priced',
+    currency: 'USD',
+    headers: { 'x-secret': 'of-the-backend' },
+    endpoints,
+  });
+  // Nothing listens on the discard port.
+  await api.create('upstream', {
+    upstreamId: 'tools',
+    targets: [{ url: 'http://127.0.0.1:9/mcp' }, { url: 'http://127.0.0.2:9/mcp', weight: 3 }],
+    healthCheck: { path: '/health', interval: '1h' },
+    pathPrefix: '/tools',
+    stripPrefix: true,
+    trailingSlash: true,
+    protocol: 'mcp',
+    operations: [{ operation: 'tools/call:search', cost: 5 }],
+  });
+  await api.create('rate-limit', {
+    rateLimitId: 'prepaid',
+    rules: [{ mode: 'prepaid', unit: 'USD', alertBelow: 9.9 }],
+  });
+  await api.create('webhook', { webhookId: 'bills', url: backend.url, events: ['billing.closed', 'credits.low'] });
+  const nextPlan = { rateLimitId: 'fixed-window', at: LATER };
+  await api.create('customer', {
+    customerId: 'prepaid',
+    rateLimitId: 'prepaid',
+    billingTimeZone: 'Asia/Tokyo',
+  });
+  await api.create('customer', { customerId: 'invoiced' });
+  // It has no end, because the ledger goes by Redis's own clock, which is not set back.
+  const grant = { grantId: 'paid', unit: 'USD', amount: 10, note: 'Invoice 7' };
+  expect(await api.post('/customer/prepaid/credits', grant)).toMatchObject({ status: 201 });
+  await api.create('member', { email: STAFF.dana.email, role: 'admin', scopes: ['keys:read'] });
+  await api.create('admin-token', { role: 'admin', scopes: ['keys:write'] });
+  return {
+    prepaid: (await signUp(api)).body,
+    invoiced: await api.create('consumer-api-key', { name: 'invoiced', customerId: 'invoiced', nextPlan }),
+  };
+}
+
+export const STAFF = { dana: { email: 'dana@example.com', email_verified: true } };
+
+/** Its answer is kept, so a repeat gives the same key. */
+export const signUp = (api) =>
+  api.call(
+    'POST',
+    '/consumer-api-key/create',
+    { name: 'prepaid', customerId: 'prepaid' },
+    { 'idempotency-key': 'signup' },
+  );
+
 /** Leaves a counter of every kind but concurrency, and the clock five seconds on. Resolves to the number of calls. */
 export async function spendQuota(gateway, keys) {
   const calls = [
@@ -115,8 +171,10 @@ export async function spendQuota(gateway, keys) {
     expect((await callGateway(gateway, keys.metered, '/metered/page', { headers: { 'x-user': user } })).status).toBe(
       200,
     );
+  const priced = ['prepaid', 'invoiced', 'invoiced'];
+  for (const name of priced) expect((await callGateway(gateway, keys[name], '/priced/item')).status).toBe(200);
   gateway.time += 5000;
   const laterCalls = ['sliding-window', 'token-bucket'];
   for (const name of laterCalls) await call(name);
-  return calls.length + USERS.length + laterCalls.length;
+  return calls.length + USERS.length + priced.length + laterCalls.length;
 }

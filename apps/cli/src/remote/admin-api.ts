@@ -40,7 +40,7 @@ function trusting({ file, lastGood }: OwnCertificate): typeof fetch {
   return async (url, init) => {
     const [undici, { buildAdminConnector }] = await loading;
     const dispatcher = new undici.Agent({ connect: buildAdminConnector({ WEIR_TLS_CERT_FILE: file }, lastGood) });
-    return undici.fetch(url as string, { ...init, dispatcher } as object) as unknown as Response;
+    return undici.fetch(url as string, { ...init, dispatcher } as object);
   };
 }
 

@@ -12,7 +12,7 @@ import { bookDraws } from './book-draws.js';
 import { keepPending, takePending } from './pending-draws.js';
 
 const { sql, raw } = Prisma;
-const BOOKKEEPER_LOCKS = 0x63726564;
+export const BOOKKEEPER_LOCKS = 0x63726564;
 const PAUSE_MS = 500;
 /** A busy tenant's wallets are booked less often, so that the cost for each call falls as its traffic rises. */
 const REST_PER_WALLET_MS = 1;

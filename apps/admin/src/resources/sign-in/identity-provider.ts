@@ -73,7 +73,11 @@ export class IdentityProvider {
     const [oidc, config] = await this.find();
     try {
       const checks = { expectedState: state, expectedNonce: nonce, pkceCodeVerifier: verifier };
-      const tokens = await oidc.authorizationCodeGrant(config, new URL(`${this.callbackUrl}?${answer}`), checks);
+      const tokens = await oidc.authorizationCodeGrant(
+        config,
+        new URL(`${this.callbackUrl}?${answer.toString()}`),
+        checks,
+      );
       const claims = tokens.claims()!;
       if (isComplete(claims, this.settings.WEIR_OIDC_GROUPS_CLAIM) || !config.serverMetadata().userinfo_endpoint)
         return [claims];
@@ -116,7 +120,7 @@ export class IdentityProvider {
       return method(server, ...request);
     };
     const config = await oidc.discovery(issuer, WEIR_OIDC_CLIENT_ID!, undefined, authenticate, {
-      [oidc.customFetch]: (url, options) => fetch(url, { ...options, dispatcher } as object),
+      [oidc.customFetch]: (url, options) => fetch(url, { ...options, dispatcher }),
       timeout: TIMEOUT_SECONDS,
       execute: [oidc.enableNonRepudiationChecks, ...(issuer.protocol === 'http:' ? [oidc.allowInsecureRequests] : [])],
     });

@@ -43,7 +43,7 @@ export class SignInService {
   /** Where the browser takes the provider's answer. Only the holder of the flow can use it, so nothing is checked yet. */
   destinationOf(answer: URLSearchParams): string {
     const port = loopbackPortIn(answer.get('state') ?? '');
-    return port ? `http://127.0.0.1:${port}/?${answer}` : `/console/#${answer}`;
+    return port ? `http://127.0.0.1:${port}/?${answer.toString()}` : `/console/#${answer.toString()}`;
   }
 
   async finish(given: Finish): Promise<z.output<typeof sessionSchema>> {

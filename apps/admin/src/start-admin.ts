@@ -31,7 +31,7 @@ import { Fold } from './reports/roll-up/fold.js';
 import { Retention } from './reports/roll-up/retention.js';
 import { RollUp } from './reports/roll-up/roll-up.js';
 import { TicketKeeper } from './reports/roll-up/ticket-keeper.js';
-import { setHeapGrowth } from './platform/heap-growth.js';
+import { leaveWasmUnoptimised, setHeapGrowth } from './platform/memory.js';
 import { traceFields, traceRequests } from './reports/operations/request-traces.js';
 import { checkSignInSettings } from './resources/sign-in/sign-in-settings.js';
 import { IdentityProvider } from './resources/sign-in/identity-provider.js';
@@ -72,6 +72,7 @@ export async function startAdmin(settings: Settings): Promise<RunningAdmin> {
   if (!hasRedis(settings)) throw new StartupError('Set REDIS_URL, or run `weir up`, which starts Redis.');
   checkSignInSettings(settings);
   setHeapGrowth('usual');
+  leaveWasmUnoptimised();
   const logger = createLogger('admin', settings, traceFields);
   const certificate = await Certificate.load(settings, logger);
   const tracer = await startTracing('admin', logger);

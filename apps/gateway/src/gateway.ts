@@ -90,8 +90,8 @@ export class Gateway implements OnApplicationShutdown {
       CHECK_EVERY_MS,
     ).unref();
     await Promise.all([this.directory.follower.start(), this.durability.start(), this.usage.flush()]);
-    this.tickets.start();
-    for (const job of [this.alerts, this.healthChecks, this.healthReporter, this.certificate]) job?.start();
+    for (const job of [this.tickets, this.alerts, this.healthChecks, this.healthReporter, this.certificate])
+      job?.start();
     void this.revocations.keepSweeping(() => Object.values(this.servers).flatMap((server) => server.openResponses()));
   }
 

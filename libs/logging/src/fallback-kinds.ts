@@ -49,6 +49,7 @@ export const FALLBACK_MESSAGES = {
   'gateway-died': 'a gateway stopped reporting usage without signing off, so bills get a note',
   'tickets-lost': 'Redis has lost data, so open tickets are being restored from Postgres',
   'tickets-keep': 'watching over open tickets failed, and will be tried again',
+  'tickets-lapse': 'looking for tickets that were never settled failed, and will be tried again',
   'billing-close': 'closing billing periods failed, and will be tried again',
   'plan-changes': 'storing the changes of plan that have come due failed, and will be tried again',
   'announce-bills': 'announcing complete periods failed, and will be tried again',

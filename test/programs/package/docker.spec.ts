@@ -1,6 +1,6 @@
 import { symlinkSync, cpSync, existsSync, readFileSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { parse } from 'yaml';
+import { load } from 'js-yaml';
 import {
   projectRoot,
   ANY_PORTS,
@@ -69,7 +69,7 @@ describe('docker-compose.yml', () => {
     shell(`${names.map((name) => `${name}=of-${name}`).join(' ')} docker-compose config`, source);
 
   it("is valid, and gives the gateway no secret but Redis's", async () => {
-    const { services } = parse((await config(secrets)).stdout);
+    const { services } = load((await config(secrets)).stdout);
     expect(JSON.stringify(services.gateway).match(/of-[A-Z_]+/g)).toEqual(['of-REDIS_PASSWORD']);
   });
 

@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
-import { parse, parseAllDocuments } from 'yaml';
+import { load, loadAll } from 'js-yaml';
 import {
   adminClient,
   callGateway,
@@ -18,8 +18,8 @@ import {
 } from '#test/support';
 
 const read = (name) => readFileSync(`${projectRoot}deploy/kubernetes/${name}`, 'utf8');
-const kustomization = parse(read('kustomization.yaml'));
-const objects = kustomization.resources.flatMap((name) => parseAllDocuments(read(name)).map((each) => each.toJS()));
+const kustomization = load(read('kustomization.yaml'));
+const objects = kustomization.resources.flatMap((name) => loadAll(read(name)));
 const pairsOf = (lines) => Object.fromEntries(lines.map((line) => line.split(/=(.*)/, 2)));
 
 /** As literals of the API's own types, where a misspelt field is an error too. */

@@ -18,21 +18,23 @@ const ROWS_A_STEP = 250;
 
 type Holder = Pick<Customer, 'rateLimitId' | 'nextPlan' | 'lastUpdated'>;
 
-/** It is dated at its moment, however late it is stored, so that bills and counters agree with what gateways did. */
-function changed<Row extends Holder>(row: Row): Row {
-  const { rateLimitId, at } = nextPlanOf(row)!;
-  const lastUpdated = new Date(Math.max(Date.parse(at), row.lastUpdated.getTime() + 1));
-  return { ...row, rateLimitId, nextPlan: null, lastUpdated };
-}
-
-/** Changes the rows as `changed` does, and resolves to them as they were. */
-function takeDue<Row>({ db, tenantId, now }: Write, name: 'ApiKey' | 'Customer', idColumn: keyof Row & string) {
+/** A change is dated at its moment, however late it is stored, so that bills and counters agree with what gateways did. */
+async function takeDue<Row extends Holder>(
+  { db, tenantId, now }: Write,
+  name: 'ApiKey' | 'Customer',
+  idColumn: keyof Row & string,
+) {
   const [table, id] = [Prisma.raw(`"${name}"`), Prisma.raw(`"${idColumn}"`)];
-  return db.$queryRaw<Row[]>`
+  const rows = await db.$queryRaw<(Row & { newPlan: string | null; changedAt: Date })[]>`
     WITH due AS (SELECT * FROM ${table} WHERE "tenantId" = ${tenantId} AND ${isDueBy(now)} ORDER BY ${NEXT_PLAN_AT} LIMIT ${ROWS_A_STEP})
     UPDATE ${table} AS holder SET "rateLimitId" = due."nextPlan"->>'rateLimitId', "nextPlan" = NULL,
       "lastUpdated" = greatest((due."nextPlan"->>'at')::timestamp, due."lastUpdated" + interval '1 millisecond')
-    FROM due WHERE holder."tenantId" = ${tenantId} AND holder.${id} = due.${id} RETURNING due.*`;
+    FROM due WHERE holder."tenantId" = ${tenantId} AND holder.${id} = due.${id}
+    RETURNING due.*, holder."rateLimitId" AS "newPlan", holder."lastUpdated" AS "changedAt"`;
+  return rows.map(({ newPlan, changedAt, ...before }) => ({
+    before,
+    after: { ...before, rateLimitId: newPlan, nextPlan: null, lastUpdated: changedAt },
+  }));
 }
 
 function eventOf(tenantId: string, who: Who, before: Holder): WebhookEvent {
@@ -87,9 +89,9 @@ export class PlanChanges extends Repeater {
   }
 
   private async changeCustomers(write: Write): Promise<WebhookEvent[]> {
-    return (await takeDue<Customer>(write, 'Customer', 'customerId')).map((before) => {
+    return (await takeDue<Customer>(write, 'Customer', 'customerId')).map(({ before, after }) => {
       const { tenantId, customerId, name: customerName } = before;
-      write.record('customer', customerId, showCustomer(before), showCustomer(changed(before)));
+      write.record('customer', customerId, showCustomer(before), showCustomer(after));
       write.publish(entryName.customer(tenantId, customerId));
       return eventOf(tenantId, { consumerApiKeyId: null, keyName: null, customerId, customerName }, before);
     });
@@ -97,7 +99,8 @@ export class PlanChanges extends Repeater {
 
   private async changeKeys(write: Write): Promise<WebhookEvent[]> {
     const { db, tenantId } = write;
-    const keys = await takeDue<ApiKey>(write, 'ApiKey', 'consumerApiKeyId');
+    const changes = await takeDue<ApiKey>(write, 'ApiKey', 'consumerApiKeyId');
+    const keys = changes.map(({ before }) => before);
     const [ids, customerIds] = [keys.map((key) => key.consumerApiKeyId), keys.flatMap((key) => key.customerId ?? [])];
     for (const { secretHash } of await db.keySecret.findMany({ where: { tenantId, consumerApiKeyId: { in: ids } } }))
       write.publish(entryName.key(secretHash));
@@ -106,9 +109,9 @@ export class PlanChanges extends Repeater {
       select: { customerId: true, name: true },
     });
     const names = new Map<string | null, string | null>(customers.map(({ customerId, name }) => [customerId, name]));
-    return keys.map((before) => {
+    return changes.map(({ before, after }) => {
       const { consumerApiKeyId, name: keyName, customerId } = before;
-      write.record('consumer-api-key', consumerApiKeyId, showKey(before), showKey(changed(before)));
+      write.record('consumer-api-key', consumerApiKeyId, showKey(before), showKey(after));
       const who = { consumerApiKeyId, keyName, customerId, customerName: names.get(customerId) ?? null };
       return eventOf(tenantId, who, before);
     });

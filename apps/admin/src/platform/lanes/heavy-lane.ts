@@ -10,7 +10,7 @@ import type { Settings } from '#libs/settings';
 import type { AdmittedRequest } from '../auth/access.js';
 import { PACKAGE_ROOT } from '../package-root.js';
 import { SETTINGS } from '../tokens.js';
-import { setHeapGrowth } from '../heap-growth.js';
+import { setHeapGrowth } from '../memory.js';
 
 export const LANE_HEADER = 'weir-lane';
 const ENTRY = new URL('dist/apps/admin/src/lane-thread.js', PACKAGE_ROOT);

@@ -3,6 +3,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { entryName } from '#libs/catalog';
 import { type Correction, type Decision, type Lease, Limiter, LossWatch, ticketName, Unsettled } from '#libs/limiter';
 import { Fallbacks } from '#libs/logging';
+import { Repeater } from '#libs/pacing';
 import { RedisGuard } from '#libs/redis';
 import type { Settings } from '#libs/settings';
 import { UsageRecorder } from '#libs/usage';
@@ -33,13 +34,11 @@ const randomText = (bytes: number) => randomBytes(bytes).toString('base64url');
  * first ending, the counters keep receipts, and the stub goes last.
  */
 @Injectable()
-export class Tickets {
+export class Tickets extends Repeater {
   private readonly most: number;
   private readonly timeoutMs: number;
   private readonly unsettled: Unsettled;
   private readonly wholeness: Wholeness;
-  private timer: NodeJS.Timeout | undefined;
-  private sweeping: Promise<void> | undefined;
 
   constructor(
     @Inject(SETTINGS) settings: Settings,
@@ -50,22 +49,14 @@ export class Tickets {
     private readonly charges: Charges,
     private readonly settlements: Settlements,
     private readonly usage: UsageRecorder,
-    private readonly fallbacks: Fallbacks,
+    fallbacks: Fallbacks,
   ) {
+    super(fallbacks);
     [this.most, this.timeoutMs] = [settings.WEIR_MAX_TICKETS, settings.WEIR_TICKET_TIMEOUT_MS];
     this.unsettled = new Unsettled(guard);
     this.wholeness = new Wholeness(guard.redis, this.unsettled);
-  }
-
-  start(): void {
-    const sweep = () => void (this.sweeping ??= this.settleLapsed().finally(() => (this.sweeping = undefined)));
-    this.timer = setInterval(sweep, Math.min(this.timeoutMs, LONGEST_SWEEP_PAUSE_MS)).unref();
-  }
-
-  async stop(): Promise<void> {
-    clearInterval(this.timer);
-    this.timer = undefined;
-    await this.sweeping;
+    const pauseMs = Math.min(this.timeoutMs, LONGEST_SWEEP_PAUSE_MS);
+    this.repeat('tickets-lapse', pauseMs, (stopped) => this.settleLapsed(stopped));
   }
 
   newLease(): Lease {
@@ -156,21 +147,16 @@ export class Tickets {
     return new RedisCharge({ limiter, alerts, correct }, counters, decision, isBilledWithCheck);
   }
 
-  private async settleLapsed(): Promise<void> {
-    if (performance.now() - this.lossWatch.lostAt < PAUSE_AFTER_LOSS_MS) return;
-    try {
-      if (this.guard.redis.status !== 'ready') return;
-      await this.wholeness.look();
-      for (let more = true; more && this.timer;) {
-        const names = await this.unsettled.lapsed(this.limiter.now(), LAPSED_AT_ONCE);
-        // One that fails waits for a later round.
-        const settled = await Promise.all(names.map((name) => this.settle(name, UNOBSERVED).catch(() => false)));
-        const count = settled.filter(Boolean).length;
-        if (count > 0) this.fallbacks.note('settlement', 'tickets were never settled, so their estimates stand', count);
-        more = names.length === LAPSED_AT_ONCE;
-      }
-    } catch {
-      // The guard has noted the cause, and the tickets wait for the next round.
+  private async settleLapsed(stopped: AbortSignal): Promise<void> {
+    if (performance.now() - this.lossWatch.lostAt < PAUSE_AFTER_LOSS_MS || this.guard.redis.status !== 'ready') return;
+    await this.wholeness.look();
+    for (let more = true; more && !stopped.aborted;) {
+      const names = await this.unsettled.lapsed(this.limiter.now(), LAPSED_AT_ONCE);
+      // One that fails waits for a later round.
+      const settled = await Promise.all(names.map((name) => this.settle(name, UNOBSERVED).catch(() => false)));
+      const count = settled.filter(Boolean).length;
+      if (count > 0) this.fallbacks.note('settlement', 'tickets were never settled, so their estimates stand', count);
+      more = names.length === LAPSED_AT_ONCE;
     }
   }
 }

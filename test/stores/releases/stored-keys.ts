@@ -3,7 +3,7 @@ import { withRedis } from '#test/support';
 // Plain commands rather than DUMP, whose format differs between versions of Redis, and between Redis and Valkey.
 const TYPES = {
   string: {
-    read: async (redis, key) => (await redis.getBuffer(key)).toString('hex'),
+    read: async (redis, key) => (await redis.getBuffer(key))?.toString('hex'),
     write: (redis, key, hex) => redis.set(key, Buffer.from(hex, 'hex')),
   },
   hash: {
@@ -31,7 +31,9 @@ export const saveKeys = (server) =>
     for (const key of (await redis.keys('*')).sort()) {
       if (key.endsWith('{catalog}:gateways')) continue;
       const type = await redis.type(key);
-      saved.push({ key, type, value: await TYPES[type].read(redis, key) });
+      // A key may expire meanwhile.
+      const value = type === 'none' ? undefined : await TYPES[type].read(redis, key);
+      if (value !== undefined) saved.push({ key, type, value });
     }
     return saved;
   });

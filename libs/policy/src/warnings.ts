@@ -231,7 +231,7 @@ function* holderWarnings(
       ? [...restarts(plan, before)].flatMap(([rule]) => (resumes(rule, earlier, now) ? [] : `"${rule.name}"`))
       : [];
   if (restarted.length > 0) {
-    const message = `names a plan that counts in another way than "${before!.rateLimitId}", so ${restarted.join(', ')} starts from zero`;
+    const message = `changes the plan, and ${restarted.join(', ')} starts from zero, because "${before!.rateLimitId}" has no such rule that counts the same way`;
     yield { path: 'rateLimitId', message };
   }
 }

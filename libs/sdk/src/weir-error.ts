@@ -29,7 +29,7 @@ export function reasonOf(error: unknown): string {
 export function baseUrlOf({ url, token }: { url: string; token: string }): string {
   if (!/^https?:\/\/[^/?#@\s]+(?:\/[^?#\s]*)?$/i.test(url))
     throw new TypeError('Weir needs a url that starts with http:// or https://, without a password or a query.');
-  if (typeof token !== 'string' || !/^[\x20-\x7e]+$/.test(token))
-    throw new TypeError('Weir needs a token, without line breaks.');
+  if (typeof token !== 'string' || token === '') throw new TypeError('Weir needs a token, and none was given.');
+  if (!/^[\x20-\x7e]+$/.test(token)) throw new TypeError('Weir needs a token of plain ASCII, without line breaks.');
   return url.replace(/\/+$/, '');
 }

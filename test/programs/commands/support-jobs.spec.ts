@@ -162,3 +162,14 @@ test('undo takes the number that audit shows, and a list of keys names the defau
   expect((await weir(`undo ${number}`)).stdout).toBe('The change was undone.\n');
   expect((await stack.api.get('/tenant/default')).body.settings).toEqual({});
 });
+
+test('advice is in the words of the command line', async () => {
+  const rules = ['a', 'b'].map((name) => ({ name, limit: 5, period: 'day' }));
+  await stack.api.create('rate-limit', { rateLimitId: 'two-rules', rules });
+  await stack.api.create('customer', { customerId: 'advised', rateLimitId: 'two-rules' });
+  const said = async (line) => (await weir(line).catch((failure) => failure)).stderr;
+  expect(await said('customers create advised')).toContain('change it with the `update` command');
+  expect(await said('customers update advised --override 9')).toMatch(/--override <rule>=<limit>\. Its rules are a, b/);
+  expect(await said('audit --actor signup')).toContain('--actor takes its id');
+  expect((await weir('audit --type plan -n 1')).stdout).toContain('create rate-limit two-rules');
+});

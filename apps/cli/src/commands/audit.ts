@@ -13,12 +13,18 @@ type Entry = Parameters<typeof changedFields>[0] &
   };
 
 const MAX_FIELDS = 20;
+const ACTOR_HINT = ' For a token, --actor takes its id, which `weir admin-tokens list` shows.';
+const TYPE_NAMES = new Map([
+  ['plan', 'rate-limit'],
+  ['key', 'consumer-api-key'],
+]);
 const FILTERS: Flag[] = [
   ...RANGE_FLAGS,
   {
     field: 'resourceType',
     flags: '--type <thing>',
-    description: 'rate-limit, consumer-api-key, customer, upstream, issuer, webhook, tenant, admin-token or member',
+    description: 'plan, key, customer, upstream, issuer, webhook, tenant, admin-token or member',
+    parse: (name) => TYPE_NAMES.get(name) ?? name,
   },
   { field: 'resourceId', flags: '--id <id>', description: 'only the changes of this one' },
   {
@@ -51,11 +57,11 @@ export function addAuditCommand(program: Command): void {
     .command('audit [text]')
     .description('show who changed what, newest first; the text is found in ids and names')
     .option('-n, --limit <count>', 'at most this many', wholeNumber(1), 50);
-  remoteAction<{ limit: number }>(addFlags(command, FILTERS), async (api, options, q) => {
+  remoteAction<{ limit: number; actor?: string }>(addFlags(command, FILTERS), async (api, options, q) => {
     const { items } = await api.list('Audit_list', { query: { q, ...readFlags(FILTERS, options) } }, options.limit);
     if (options.json) printJson({ auditEntries: items });
     else if (items.length > 0) printLines((items as Entry[]).flatMap(linesOf));
-    else note('No such changes.');
+    else note(`No such changes.${options.actor ? ACTOR_HINT : ''}`);
   });
 }
 

@@ -86,9 +86,11 @@ function addHistory(credits: Command): void {
       return deliver(() => api.send('CreditHistory_list', { path, query: { unit, format: 'csv' } }), output);
     const { items: history, pages } = await api.list('CreditHistory_list', { path, query: { unit } });
     noteDelay(pages.at(-1)!);
-    if (json) printJson({ history });
-    else if (history.length > 0) printTable<Fields>(history, HISTORY_COLUMNS);
-    else note('No credits.');
+    if (json) return printJson({ history });
+    if (history.length === 0) return note('No credits.');
+    printTable<Fields>(history, HISTORY_COLUMNS);
+    if (history.some(({ type }) => type === 'use'))
+      note("A whole day's use is one line, so the balance in that day's earlier lines leaves it out.");
   });
 }
 

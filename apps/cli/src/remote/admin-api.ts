@@ -15,6 +15,7 @@ import { note } from '../terminal/output.js';
 import { progressBar, withProgress } from '../terminal/progress.js';
 import type { Fields } from '../terminal/table.js';
 import { addConnectionOptions, type Connection, type ConnectionOptions, findConnection } from './connection.js';
+import { inFlagWords } from './flag-words.js';
 import type { OwnCertificate } from '../local/claim.js';
 
 /** Flags are as the user typed them, and it is the admin API that checks them. */
@@ -110,7 +111,11 @@ export class AdminApi {
     const details = issues.map(({ path, message }) => (path ? `${path}: ${message}` : message));
     const isAlreadySaid = issues.every((issue) => message.includes(issue.path) && message.includes(issue.message));
     const mayPass = status === undefined || (status >= 502 && status <= 504);
-    throw new CommandError(message, mayPass ? ExitCode.unavailable : ExitCode.failed, isAlreadySaid ? [] : details);
+    throw new CommandError(
+      inFlagWords(message),
+      mayPass ? ExitCode.unavailable : ExitCode.failed,
+      isAlreadySaid ? [] : details,
+    );
   };
 }
 

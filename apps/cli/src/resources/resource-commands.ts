@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import type { Overrides, Warning } from '#libs/policy';
 import { remoteAction, type RemoteOptions } from '../remote/admin-api.js';
+import { inFlagWords } from '../remote/flag-words.js';
 import { CommandError } from '../terminal/failure.js';
 import { wholeNumber } from '../terminal/option-values.js';
 import { note, print, printJson } from '../terminal/output.js';
@@ -14,7 +15,7 @@ import { addFlags, pathOf, readFlags, type Resource } from './resource.js';
 const DATA_OPTION = ['--data <json>', 'any fields of the admin API: JSON or YAML, or @file (@- reads a pipe)'] as const;
 
 export function showWarnings({ warnings = [] }: Fields): void {
-  for (const { path, message } of warnings as Warning[]) note(`warning: ${path} ${message}`);
+  for (const { path, message } of warnings as Warning[]) note(`warning: ${path} ${inFlagWords(message)}`);
 }
 
 export function showResource(resource: Fields, { json }: RemoteOptions): void {

@@ -131,7 +131,9 @@ export class QuotaService {
       if (commonRevision(gateways) >= GENERATIONS_REVISION) await startGeneration(write, party);
       write.record(type, id, null, null, 'reset');
       const shared = party.key && party.customer?.rateLimitId;
-      const note = shared ? ` Those of its customer "${party.customer!.customerId}" are reset on the customer.` : '';
+      const note = shared
+        ? ` The counters of its customer "${party.customer!.customerId}" were not cleared. For those, reset the customer.`
+        : '';
       const whose = party.key ? { consumerApiKeyId: id } : { customerId: id };
       return { ...whose, message: `Cleared ${counted(cleared, 'counter')}.${note}` };
     });

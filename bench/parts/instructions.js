@@ -7,14 +7,17 @@ import { releasedWeir } from '../../scripts/release-checkout.js';
 import { startNodePeer } from '../rig/contenders.js';
 import { CONNECTIONS, runWrk } from '../rig/load.js';
 import { LAST_RELEASE } from '../rig/stack.js';
-import { figure, percentile, printTable, times } from '../rig/statistics.js';
+import { figure, printTable, times } from '../rig/statistics.js';
 import { secretOf, seedTenant } from '../rig/tenants.js';
 
 const KEYS = 1000;
-const WARM_UP_WAVES = 500;
+/** About as many requests as a gateway serves between two reports of usage. */
 const WAVES = 50;
-const ROUNDS = 3;
-const NODE_OPTIONS = `--import=${new URL('../peers/allocations.js', import.meta.url)}`;
+const WARM_UP_ROUNDS = 20;
+const ROUNDS = 6;
+const preloading = (name) => ({ NODE_OPTIONS: `--import=${new URL(`../peers/${name}.js`, import.meta.url)}` });
+/** Time passes some fifty times faster for a process under callgrind. */
+const PATIENT = { WEIR_STORE_DEADLINE_MS: '30000', WEIR_UPSTREAM_CONNECTION_AGE_MS: '3600000' };
 
 /** Sends a request on each connection, waits for all and starts again, so that the work does not depend on the machine's speed. */
 function waves(url) {
@@ -37,18 +40,23 @@ async function countInstructions(folder, start) {
   const callgrind = ['valgrind', '-q', '--tool=callgrind', '--instr-atstart=no', `--callgrind-out-file=${output}`];
   // Without these, the counts would depend on when background threads and heuristics about time get their turn.
   const steady = ['--single-threaded', '--min-semi-space-size=16', '--no-memory-reducer'];
-  const { server, url } = await start({}, [...callgrind, process.execPath, ...steady]);
+  const { server, url } = await start(preloading('paced-intervals'), [...callgrind, process.execPath, ...steady]);
   const tell = (...command) => promisify(execFile)('vgdb', [`--pid=${server.pid}`, ...command]);
   const send = waves(url);
+  async function runRound() {
+    await send(WAVES / 2);
+    server.signal('SIGUSR2');
+    await send(WAVES / 2);
+  }
   process.stderr.write(`  warming ${server.name} up\n`);
-  await send(WARM_UP_WAVES);
+  for (let round = 0; round < WARM_UP_ROUNDS; round++) await runRound();
   await tell('instrumentation', 'on');
   await send(5);
   const counts = [];
   for (let round = 1; round <= ROUNDS; round++) {
     process.stderr.write(`  round ${round} of ${ROUNDS}\n`);
     await tell('zero');
-    await send(WAVES);
+    await runRound();
     await tell('dump');
     counts.push(Number(/^summary: (\d+)/m.exec(readFileSync(`${output}.${round}`, 'utf8'))[1]) / (WAVES * CONNECTIONS));
   }
@@ -58,7 +66,7 @@ async function countInstructions(folder, start) {
 }
 
 async function countBytes(start, tenant) {
-  const { server, url } = await start({ NODE_OPTIONS });
+  const { server, url } = await start(preloading('allocations'));
   async function allocated() {
     const line = server.waitForLine(/^allocated/);
     server.signal('SIGUSR2');
@@ -75,7 +83,7 @@ async function countBytes(start, tenant) {
 /** What a proxied call costs the process itself, in measures that a noisy machine does not change. `BESIDE` names another `weir` to count. */
 export async function instructions(stack) {
   const tenant = await seedTenant(stack, 'counted', { keys: KEYS });
-  const weir = (bin) => (env, node) => stack.startGateway({ ...env, WEIR_STORE_DEADLINE_MS: '30000' }, bin, node);
+  const weir = (bin) => (env, node) => stack.startGateway({ ...env, ...PATIENT }, bin, node);
   const contenders = {
     Weir: weir(),
     [process.env.BESIDE ?? `Weir ${LAST_RELEASE}`]: weir(process.env.BESIDE ?? releasedWeir(LAST_RELEASE)),
@@ -85,14 +93,16 @@ export async function instructions(stack) {
   let first;
   for (const [name, start] of Object.entries(contenders)) {
     const counts = await countInstructions(stack.folder, start);
-    const median = percentile(counts, 0.5);
-    const range = `${figure(Math.min(...counts))}–${figure(Math.max(...counts))}`;
+    // A round in which V8 compiles something costs more, and none costs less.
+    const [least, next] = counts.toSorted((a, b) => a - b);
+    process.stderr.write(`  ${counts.map((count) => figure(count)).join('  ')}\n`);
     rows.push([
       name,
-      `${figure(median)} (${range})`,
-      times(median / (first ??= median)),
+      figure(least),
+      figure(next),
+      times(least / (first ??= least)),
       figure(await countBytes(start, tenant)),
     ]);
   }
-  printTable(['Proxied call', 'Instructions', 'Beside Weir', 'Bytes allocated'], rows);
+  printTable(['Proxied call', 'Instructions', 'In the next best round', 'Beside Weir', 'Bytes allocated'], rows);
 }

@@ -160,8 +160,11 @@ test("a setting that Weir cannot use turns tracing off and says why, and a calle
 });
 
 test('without an endpoint, nothing of the SDK is loaded', async () => {
+  const listModules = `import { createRequire } from 'node:module';
+    process.on('exit', () => console.log(Object.keys(createRequire('/').cache).find((path) => path.includes('sdk-trace'))));`;
+  const NODE_OPTIONS = `--import=data:text/javascript,${encodeURIComponent(listModules)}`;
   const loadedBy = async (endpoint) => {
-    const env = { OTEL_EXPORTER_OTLP_ENDPOINT: endpoint, NODE_DEBUG: 'module,esm' };
+    const env = { OTEL_EXPORTER_OTLP_ENDPOINT: endpoint, NODE_OPTIONS };
     const processes = await Promise.all([stack.addGateway(env), stack.addAdmin(env)]);
     await Promise.all(processes.map((each) => each.stop()));
     return processes.map(({ lines }) => lines.some((line) => line.includes('@opentelemetry/sdk-trace')));

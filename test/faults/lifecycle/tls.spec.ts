@@ -1,6 +1,6 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { request } from 'node:https';
 import { connect as connectTcp } from 'node:net';
 import { text } from 'node:stream/consumers';
@@ -25,7 +25,7 @@ const settingsOf = ({ certFile, keyFile }) => ({ WEIR_TLS_CERT_FILE: certFile, W
 const fingerprintOf = ({ cert }) => new X509Certificate(cert).fingerprint256;
 
 describe.each([1, 2])('weir up with %i workers', (workers) => {
-  let up, backend, first, trust, secret, weir;
+  let up, folder, backend, first, trust, secret, weir;
   const call = (url, token, path) =>
     new Promise((resolve, reject) => {
       const headers = { authorization: `Bearer ${token}` };
@@ -49,7 +49,7 @@ describe.each([1, 2])('weir up with %i workers', (workers) => {
     // Like a real one, it is not for the address that Weir calls itself at.
     [first, backend] = await Promise.all([makeCertificates({ nameOnly: true }), startBackend()]);
     trust = { ca: readFileSync(first.caFile), servername: 'localhost' };
-    const folder = dataFolder();
+    folder = dataFolder();
     const env = {
       ...settingsOf(first),
       WEIR_WORKERS: `${workers}`,
@@ -119,6 +119,11 @@ describe.each([1, 2])('weir up with %i workers', (workers) => {
 
   test('a worker that dies while the files are faulty comes back with the last good pair', async () => {
     const good = await allShown();
+    // The primary looks at the files by itself, and notes its pair here.
+    const claim = `${folder}/running/${readdirSync(`${folder}/running`)[0]}`;
+    await until(
+      () => fingerprintOf({ cert: JSON.parse(readFileSync(claim, 'utf8')).certificate.lastGood }) === `${good}`,
+    );
     writeFileSync(first.certFile, 'half a file');
     const started = () =>
       up.lines.filter((line) => line.includes('gateway worker started')).map((line) => JSON.parse(line).workerPid);

@@ -36,7 +36,9 @@ describe('Weir behind Sentinel', () => {
       frozen.signal('SIGCONT');
       await untilReplicating(frozen);
       await untilInSync(stack);
-      expect(await denials([...sentinel.nodes, ...sentinel.sentinels])).toEqual([]);
+      // ioredis names itself to Sentinels whatever it is told, and ignores a refusal.
+      const ofSentinels = (await denials(sentinel.sentinels)).filter((entry) => !entry.includes('client|setinfo'));
+      expect([...(await denials(sentinel.nodes)), ...ofSentinels]).toEqual([]);
     },
     FAILOVER_TEST_MS,
   );

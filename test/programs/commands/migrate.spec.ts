@@ -153,14 +153,16 @@ consumers:
       config: { limit: [5], window_size: [3600], namespace: 'one', strategy: 'redis' },
     };
     const services = [
-      service('a', { plugins: [shared] }),
-      service('b', { plugins: [shared] }),
+      service('a', { plugins: [{ name: 'key-auth' }, shared] }),
+      service('b', { plugins: [{ name: 'key-auth' }, shared] }),
       service('c', { url: `${stack.backend.url}/c/`, plugins: [limit(5)] }),
       service('d', { plugins: [{ name: 'bot-detection' }] }),
     ];
-    const { report, call, passing } = await moveIn('kong', { 'kong.json': { _format_version: '3.0', services } });
-    for (let count = 0; count < 2; count++) await call('/a');
-    expect(await passing('/b')).toBe(3);
+    const apikey = newSecret();
+    const file = { _format_version: '3.0', services, consumers: [consumer('shop', apikey)] };
+    const { report, call, passing } = await moveIn('kong', { 'kong.json': file });
+    for (let count = 0; count < 2; count++) await call('/a', { apikey });
+    expect(await passing('/b', { apikey })).toBe(3);
     expect([(await call('/c')).body.url, (await call('/c/x')).body.url]).toEqual(['/c/', '/c/x']);
     expect(report).toMatch(/service c\*\*: Kong counted it on each node/);
     expect(report).toMatch(/route d\*\*: It now needs a Weir key/);

@@ -1,6 +1,6 @@
 import { startNginxWithLua, startNodePeer } from '../rig/contenders.js';
 import { measureLatency, measureLoad, runWrk, usageRolledUp } from '../rig/load.js';
-import { figure, interleave, printTable, withRange } from '../rig/statistics.js';
+import { figure, interleave, percentile, printTable, times, withRange } from '../rig/statistics.js';
 import { secretOf, seedTenant } from '../rig/tenants.js';
 
 const KEYS = 1000;
@@ -40,8 +40,13 @@ export async function middleware(stack, { rounds, seconds }) {
       each(apps, ({ url }) => measureLatency(url, nextSecret, LONE_RATE, seconds, 1)),
     );
     for (const [name, own] of Object.entries(cost)) {
-      const [added, later] = [own.cpu - bare.cpu, latency[name].p50 - latency.bare.p50];
-      rows.push([`${framework}, ${name}`, figure(added), figure(added / hop.cpu, 2), figure(later, 2)]);
+      const added = own.rounds.map(({ cpu }, round) => cpu - bare.rounds[round].cpu);
+      const ratio = percentile(
+        added.map((cpu, round) => cpu / hop.rounds[round].cpu),
+        0.5,
+      );
+      const later = latency[name].p50 - latency.bare.p50;
+      rows.push([`${framework}, ${name}`, figure(percentile(added, 0.5)), times(ratio), figure(later, 2)]);
     }
     const shares = `${figure(cost.Weir.gateway)} in the gateway and ${figure(cost.Weir.redis)} in Redis`;
     console.log(

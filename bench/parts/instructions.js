@@ -34,10 +34,28 @@ function waves(url) {
   };
 }
 
+/** Without V8's optimising compiler, which is still at work long after the warm-up and would add up to a quarter. */
+function instructionsIn(dump) {
+  let total = 0;
+  for (const part of dump.split(/^fn=/m).slice(1)) {
+    if (/^.*compiler::/.test(part)) continue;
+    // The line after `calls=` has the cost of the function that is called.
+    for (const [, count] of part.replace(/^calls=.*\n.*/gm, '').matchAll(/^[\d+*-]\S* (\d+)/gm)) total += Number(count);
+  }
+  return total;
+}
+
 /** In user space, on all threads. callgrind counts them where a virtual machine hides the CPU's own counters. */
 async function countInstructions(folder, start) {
   const output = join(folder, `callgrind-${performance.now()}`);
-  const callgrind = ['valgrind', '-q', '--tool=callgrind', '--instr-atstart=no', `--callgrind-out-file=${output}`];
+  const callgrind = [
+    'valgrind',
+    '-q',
+    '--tool=callgrind',
+    '--instr-atstart=no',
+    '--compress-strings=no',
+    `--callgrind-out-file=${output}`,
+  ];
   // Without these, the counts would depend on when background threads and heuristics about time get their turn.
   const steady = ['--single-threaded', '--min-semi-space-size=16', '--no-memory-reducer'];
   const { server, url } = await start(preloading('paced-intervals'), [...callgrind, process.execPath, ...steady]);
@@ -58,7 +76,7 @@ async function countInstructions(folder, start) {
     await tell('zero');
     await runRound();
     await tell('dump');
-    counts.push(Number(/^summary: (\d+)/m.exec(readFileSync(`${output}.${round}`, 'utf8'))[1]) / (WAVES * CONNECTIONS));
+    counts.push(instructionsIn(readFileSync(`${output}.${round}`, 'utf8')) / (WAVES * CONNECTIONS));
   }
   await tell('instrumentation', 'off');
   await server.stop();
@@ -93,7 +111,7 @@ export async function instructions(stack) {
   let first;
   for (const [name, start] of Object.entries(contenders)) {
     const counts = await countInstructions(stack.folder, start);
-    // A round in which V8 compiles something costs more, and none costs less.
+    // A round with a full collection of garbage costs more, and none costs less.
     const [least, next] = counts.toSorted((a, b) => a - b);
     process.stderr.write(`  ${counts.map((count) => figure(count)).join('  ')}\n`);
     rows.push([

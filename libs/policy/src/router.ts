@@ -86,11 +86,6 @@ export class Router<U extends Upstream = Upstream> {
     return this.shown.endpoints.length < this.endpoints.length;
   }
 
-  /** The closest endpoint for one reading of a path. */
-  declaredAt(method: string, reading: PathReading): DeclaredEndpoint | undefined {
-    return this.byPrefix.match(method, reading)[0]?.table.match(method, reading)[0];
-  }
-
   /** Undefined when the path is ambiguous: its readings lead to different upstreams or to different endpoints. */
   route(method: string, path: string): Route<U> | undefined {
     const slashes = this.hasLiteralSlashes && path.includes('%') ? this.slashesFor(method, path) : undefined;

@@ -1,6 +1,6 @@
 import type { Counter } from '#libs/policy';
 import { counterKey, reservationsKey, rosterKey } from './counter-key.js';
-import { scriptRuleOf } from './script-rule.js';
+import { NO_SHORT_CUT, scriptRuleOf } from './script-rule.js';
 import { NEVER, Action, type Standing, type Command, type Payment } from './command.js';
 
 // The other end of this format is lua/batch.lua.
@@ -21,16 +21,16 @@ function indexIn(list: Map<string, number>, text: string): number {
 }
 
 /** What one request adds to a rule. Of two fields with one name, the script takes the later. */
-function ownTerms({ action, leaseMs, paid }: Command, { rule, amount, isDeferred }: Counter): string {
+function ownTerms({ action, paid }: Command, { amount, isDeferred }: Counter): string {
   if (paid?.length) return `,"paid":[${paid.join()}]`;
-  const cost = amount === undefined || action > Action.look ? '' : `,"cost":${isDeferred ? 0 : amount}`;
-  return leaseMs && !rule.period ? `${cost},"period":${leaseMs}` : cost;
+  return amount === undefined || action > Action.look ? '' : `,"cost":${isDeferred ? 0 : amount}`;
 }
 
 /** `now` picks the calendar windows that are sent, and need only be near Redis's time. `places` bounds a rule's values. */
 export function encodeBatch(batch: Command[], now: number, places: number): EncodedBatch {
   const keys = new Map<string, number>();
   const rules = new Map<string, number>();
+  const shortCuts: number[] = [];
   const commands: (number | string)[] = [];
   const durable: number[] = [];
   for (const command of batch) {
@@ -38,8 +38,8 @@ export function encodeBatch(batch: Command[], now: number, places: number): Enco
     commands.push(action, cost, receipt ? indexIn(keys, receipt) : stamp, counters.length);
     for (const counter of counters) {
       const { rule, subject, reservation } = counter;
-      const { keySuffix, json, hasRate, isDurable, walletKey } = scriptRuleOf(rule, now);
-      let more = rule.isPlain && !leaseMs && counter.amount === undefined ? '' : ownTerms(command, counter);
+      const { keySuffix, json, shortCut, hasRate, isDurable, walletKey } = scriptRuleOf(rule, now);
+      let more = rule.isPlain && counter.amount === undefined ? '' : ownTerms(command, counter);
       if (rule.per) more += `,"roster":${indexIn(keys, rosterKey(subject, keySuffix))},"places":${places}`;
       if (walletKey) {
         durable.push(indexIn(keys, walletKey));
@@ -48,19 +48,19 @@ export function encodeBatch(batch: Command[], now: number, places: number): Enco
       const key = counterKey(counter, keySuffix);
       if (reservation !== undefined)
         more += `,"reservations":${indexIn(keys, reservationsKey(counter, key))},"reservation":"${reservation}"`;
+      let terms = more ? NO_SHORT_CUT : shortCut;
+      if (leaseMs && !rule.period) [terms, more] = [terms.with(-1, leaseMs), `${more},"period":${leaseMs}`];
       const keyIndex = indexIn(keys, key);
-      commands.push(
-        keyIndex,
-        indexIn(rules, more ? `${json.slice(0, -1)}${more}}` : json),
-        chargedAt ?? (hasRate ? Math.max(rule.editedAt, subject.editedAt ?? 0) : 0),
-      );
+      const ruleIndex = indexIn(rules, more ? `${json.slice(0, -1)}${more}}` : json);
+      if (shortCuts.length < ruleIndex * terms.length) shortCuts.push(...terms);
+      commands.push(keyIndex, ruleIndex, chargedAt ?? (hasRate ? Math.max(rule.editedAt, subject.editedAt ?? 0) : 0));
       if (isDurable && subject.kind !== 'address') durable.push(keyIndex);
     }
   }
   return {
     keys: [...keys.keys()],
     rules: `[${[...rules.keys()].join()}]`,
-    commands: JSON.stringify(commands),
+    commands: JSON.stringify([rules.size, ...shortCuts, ...commands]),
     durable,
   };
 }
@@ -119,7 +119,14 @@ export function deliverReply(batch: Command[], reply: Buffer): { outdated: Comma
       standing.payment = readPayment(next);
       standing.remaining += Math.max(0, standing.payment.balance);
     }
-    done({ allowed: hold >= 0, at, holdMs: Math.max(hold, 0), cost, slot: stamp, standings });
+    done({
+      allowed: hold >= 0,
+      at,
+      holdMs: Math.max(hold, 0),
+      cost,
+      slot: typeof stamp === 'string' ? stamp : 0,
+      standings,
+    });
   }
   return skipped;
 }

@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto';
 import { isCrossSlot, mastersOf, type RedisGuard } from '#libs/redis';
 import { durableChanges, deliverReply, encodeBatch } from './batch-format.js';
 import { groupPrefix } from './counter-key.js';
@@ -40,7 +39,6 @@ function weightOf({ counters }: Command): number {
 export class Batcher {
   private waiting: Command[] = [];
   private readonly inFlight = new Set<Promise<void>>();
-  private readonly name = `${randomBytes(9).toString('base64url')}:`;
   /** Each node's time minus `performance.now()`, as of its last reply. */
   private readonly clockOffsets = new Map<string, number>();
   private lastOffset = Date.now() - performance.now();
@@ -136,7 +134,7 @@ export class Batcher {
       const mark = durable.length > 0 ? lossWatch?.markForScript : undefined;
       if (mark) keys.push(mark.key);
       const giveUpAt = mayBeTooLate ? now + this.guard.deadlineMs : 0;
-      const args = [clock ? now : '', giveUpAt, this.name, rules, commands, mark?.lowest ?? ''];
+      const args = [clock ? now : '', giveUpAt, rules, commands, mark?.lowest ?? ''];
       const gathers = changed && durable.length > 0;
       if (gathers) args.push('untouched');
       const reply = await decideScript.runGuarded(this.guard, keys, args, group);

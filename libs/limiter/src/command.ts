@@ -61,8 +61,8 @@ export interface Decision {
   /** How long a leaky bucket holds the request. */
   holdMs: number;
   cost: number;
-  /** The number or the name of the concurrency slots taken, or 0. */
-  slot: number | string;
+  /** The name of the concurrency slots taken, or 0. */
+  slot: string | 0;
   /** In the order of the counters given. A refusal may lack those of an upstream. */
   standings: Standing[];
 }
@@ -97,9 +97,9 @@ export interface Command {
   action: Action;
   counters: Counter[];
   cost: number;
-  /** The number or the name of its slots, or 0. */
+  /** The name of its slots, or 0. A look has 1 to ask for more. */
   stamp: number | string;
-  /** How long its slots last, if they have a name. */
+  /** How long its slots last, if they are leased. */
   leaseMs?: number;
   chargedAt?: number;
   paid?: Payment['draws'];

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { chunksOf } from '#libs/pacing';
 import type { Counter } from '#libs/policy';
 import { deleteByPrefix, type RedisClient, RedisGuard } from '#libs/redis';
@@ -27,6 +28,8 @@ export class Limiter {
   private readonly batcher: Batcher;
   private readonly heldSlots = new Map<Decision['slot'], Counter[]>();
   private readonly isOnRealTime: boolean;
+  /** Starts the names of the slots that this process renews. */
+  private readonly name = `${randomBytes(9).toString('base64url')}:`;
   private lastSlot = 0;
   private renewal: NodeJS.Timeout | undefined;
 
@@ -57,7 +60,7 @@ export class Limiter {
       if (decision?.allowed) this.hold(decision.slot, counters.filter(takesSlot));
       done(decision, failure);
     };
-    this.batcher.submit({ action, counters, cost, stamp: ++this.lastSlot, done: holdSlots });
+    this.batcher.submit({ action, counters, cost, stamp: `${this.name}${++this.lastSlot}`, done: holdSlots });
   }
 
   /** What `spend` would decide, at no cost. */
@@ -79,7 +82,7 @@ export class Limiter {
   /** Frees an admitted request's concurrency slots. Safe to call twice. */
   release({ slot, standings }: Decision): void {
     if (!slot) return;
-    const isLeased = typeof slot === 'string';
+    const isLeased = !slot.startsWith(this.name);
     const counters = isLeased ? standings.map(({ counter }) => counter).filter(takesSlot) : this.heldSlots.get(slot);
     if (!counters?.length) return;
     this.heldSlots.delete(slot);

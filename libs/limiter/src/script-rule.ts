@@ -1,4 +1,4 @@
-import { type CompiledRule, MINUTE, type WalletSnapshot } from '#libs/policy';
+import { type Algorithm, type CompiledRule, MINUTE, type WalletSnapshot } from '#libs/policy';
 import { calendarAround, gridAround, hasSetWindows, needsCalendar, originOf } from './calendar.js';
 import { ruleSuffix, walletKey } from './counter-key.js';
 import { isDurable } from './durable/durable-rule.js';
@@ -10,6 +10,8 @@ export const SLOT_LEASE_MS = 10_000;
 export interface ScriptRule {
   keySuffix: string;
   json: string;
+  /** The way, capacity, limit and period: see lua/short-cut.lua. */
+  shortCut: readonly number[];
   /** Whether the script needs to know when the rule was edited. */
   hasRate: boolean;
   isDurable: boolean;
@@ -17,6 +19,15 @@ export interface ScriptRule {
   validFrom: number;
   validUntil: number;
 }
+
+export const NO_SHORT_CUT = [0, 0, 0, 0];
+const WAYS: Record<Algorithm, number> = {
+  'fixed-window': 1,
+  'sliding-window': 2,
+  'token-bucket': 3,
+  'leaky-bucket': 4,
+  concurrency: 5,
+};
 
 const scriptRules = new WeakMap<CompiledRule, ScriptRule>();
 
@@ -30,11 +41,14 @@ function build(rule: CompiledRule, now: number): ScriptRule {
     ? (rule.period!.ms < MINUTE ? gridAround : calendarAround)(rule, now)
     : undefined;
   const hasRate = rule.burst !== undefined;
+  const period = rule.period?.ms ?? SLOT_LEASE_MS;
+  // A bucket under an override must also outlast the plan's own rule.
+  const needsFullWay = rule.soft || rule.prepaid || (hasRate && rule.base);
   const json = JSON.stringify({
     algorithm: rule.algorithm,
     capacity: rule.capacity,
     limit: rule.limit,
-    period: rule.period?.ms ?? SLOT_LEASE_MS,
+    period,
     ban: rule.banMs,
     origin: hasSetWindows(rule) ? originOf(rule) : undefined,
     firstCall: rule.align === 'first-call' || rule.capacity === 0 || undefined,
@@ -50,6 +64,7 @@ function build(rule: CompiledRule, now: number): ScriptRule {
   return {
     keySuffix: ruleSuffix(rule),
     json,
+    shortCut: needsFullWay ? NO_SHORT_CUT : [WAYS[rule.algorithm], rule.capacity, rule.limit, period],
     hasRate,
     isDurable: isDurable(rule),
     walletKey: rule.wallet && walletKey(rule.wallet),

@@ -2,7 +2,7 @@ import { Script } from '#libs/redis';
 
 const FOLDER = new URL('./lua/', import.meta.url);
 const ALGORITHMS = [
-  'prelude',
+  'algorithms',
   'fixed-window',
   'sliding-window',
   'token-bucket',
@@ -10,17 +10,21 @@ const ALGORITHMS = [
   'concurrency',
   'credits',
 ];
-const DECIDING = ['batch', 'bans', 'places', 'reservations', 'prepaid', 'decide'];
+const FULL_WAY = ['bans', 'places', 'reservations', 'prepaid', 'decide'];
 
-export const decideScript = Script.fromFiles(FOLDER, ...ALGORITHMS, ...DECIDING);
+/** A batch that the short cut can do ends in batch.lua, and never pays for what follows. */
+export const decideScript = Script.fromFiles(FOLDER, 'prelude', 'short-cut', 'batch', ...ALGORITHMS, ...FULL_WAY);
 export const replayScript = Script.fromFiles(
   FOLDER,
   'replay-start',
+  'prelude',
+  'short-cut',
   ...ALGORITHMS,
   'replay-step',
-  ...DECIDING,
+  'batch',
+  ...FULL_WAY,
   'replay',
 );
-export const mergeScript = Script.fromFiles(FOLDER, ...ALGORITHMS, 'merge');
+export const mergeScript = Script.fromFiles(FOLDER, 'prelude', ...ALGORITHMS, 'merge');
 export const readScript = Script.fromFiles(FOLDER, 'prelude', 'read');
 export const plainScript = (name: string) => Script.fromFiles(FOLDER, name);

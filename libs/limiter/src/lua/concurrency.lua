@@ -7,9 +7,6 @@ builders['concurrency'] = function()
   -- Slots of different leases share a set, which goes by itself with its last one.
   local LONGEST_LEASE_MS = 3600000
 
-  -- A slot that any gateway may free has a name in place of its number.
-  local function slotName(slot) return type(slot) == 'string' and slot or string.format('%s%d', ARGV[3], slot) end
-
   return {
     countsRequests = true,
 
@@ -20,17 +17,6 @@ builders['concurrency'] = function()
       return { key = key, bannedUntil = 0, used = used, hasLapsed = used < size }
     end,
 
-    tryQuickly = function(_, rule, _, key)
-      if rule.capacity > 1 and redis.pcall('ZCARD', key) == 0 then return rule.capacity - 1, RETRY_MS end
-    end,
-
-    saveQuickly = function(key, rule, _, _, slot)
-      redis.call('ZADD', key, asText(now + rule.period), slotName(slot))
-      redis.call('PEXPIRE', key, asText(LONGEST_LEASE_MS + ttlMargin))
-    end,
-
-    freeQuickly = function(key, slot) redis.pcall('ZREM', key, slotName(slot)) end,
-
     advance = function() end,
 
     availableAt = function(state, rule, amount)
@@ -38,14 +24,14 @@ builders['concurrency'] = function()
     end,
 
     spend = function(state, rule, _, slot)
-      redis.call('ZADD', state.key, asText(now + rule.period), slotName(slot))
+      redis.call('ZADD', state.key, asText(now + rule.period), slot)
       state.used = state.used + 1
     end,
 
-    renew = function(state, rule, slot) redis.call('ZADD', state.key, 'XX', asText(now + rule.period), slotName(slot)) end,
+    renew = function(state, rule, slot) redis.call('ZADD', state.key, 'XX', asText(now + rule.period), slot) end,
 
     giveBack = function(state, _, _, slot)
-      local removed = redis.call('ZREM', state.key, slotName(slot))
+      local removed = redis.call('ZREM', state.key, slot)
       state.used = state.hasLapsed and redis.call('ZCOUNT', state.key, asText(now + 1), '+inf') or state.used - removed
       return false
     end,

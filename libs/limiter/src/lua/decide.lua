@@ -1,8 +1,17 @@
 -- The full way through a batch. batch.lua has its arguments and its reply.
 
+-- 1 spends, and 5 corrects: see Action in command.ts.
+local SPEND_UNLESS_HELD, LOOK, REPAY, CANCEL, RENEW = 2, 3, 4, 6, 8
 local REFUSED, NEVER, NO_PLACE, OUTDATED, UNREADABLE = -1, -1, -1, -2, -3
 local BANNED, IN_DETAIL = -2, 1
 local RECEIPT_TTL_MS = 86400000
+
+local rules, anyOutdated = cjson.decode(ARGV[3]), false
+for index = 1, #rules do
+  local rule = rules[index]
+  if rule.edges and (now < rule.edges[1] or now >= rule.edges[#rule.edges]) then rule.isOutdated, anyOutdated = true, true end
+  rule.algorithm = algorithmNamed(rule.algorithm)
+end
 
 local changedBy, packed = {}, ''
 local prepaid

@@ -2,7 +2,7 @@
 -- terms, and when the window would have ended without the ban.
 builders['fixed-window'] = function()
   local FORMAT, SIZE = '>I6I6I6I6I6I6', 36
-  local FIRST_FORMAT, USED_OFFSET = '>I6I6I6I6', '18'
+  local FIRST_FORMAT = '>I6I6I6I6'
 
   -- The start and the end of the rule's window at this moment, and the end of the one after it.
   local function windowAround(rule)
@@ -28,15 +28,6 @@ builders['fixed-window'] = function()
 
   return {
     keepsOverage = true,
-
-    tryQuickly = function(stored, rule, cost)
-      if not stored or #stored ~= SIZE then return end
-      local bannedUntil, _, endsAt, used = unpackAt(FIRST_FORMAT, stored)
-      used = used + cost
-      if bannedUntil <= now and now < endsAt and used < rule.capacity then return rule.capacity - used, endsAt - now, used end
-    end,
-
-    saveQuickly = function(key, _, used) redis.call('SETRANGE', key, USED_OFFSET, pack('>I6', used)) end,
 
     load = function(stored, _, rule)
       local bannedUntil, since, endsAt, used, banTerms, ownEnd = 0, 0, 0, 0, 0, 0

@@ -6,8 +6,6 @@ builders['leaky-bucket'] = function()
 
   return {
     load = bucket.load,
-    tryQuickly = bucket.tryQuickly,
-    saveQuickly = bucket.saveQuickly,
     followEdit = bucket.followEdit,
     -- Requests that already wait stay ahead, even of a shortened queue, but only until they have really left.
     stillQueued = function(state, rule)

@@ -7,7 +7,7 @@ end
 -- Replies with the replies of the steps that need none, joined.
 local steps, replies = cjson.decode(STEPS), {}
 for at = 1, #steps, 6 do
-  now, KEYS, ARGV[4], ARGV[5] = steps[at], steps[at + 1], steps[at + 2], steps[at + 3]
+  now, KEYS, ARGV[3], ARGV[4] = steps[at], steps[at + 1], steps[at + 2], steps[at + 3]
   local marks, needs = steps[at + 4], steps[at + 5]
   if needs == '' then
     local reply = decideStep()

@@ -70,28 +70,6 @@ builders['sliding-window'] = function()
       }, log)
     end,
 
-    tryQuickly = function(log, rule, cost)
-      if not log or #log % ENTRY_SIZE ~= HEADER_SIZE or #log == HEADER_SIZE or unpackAt(HEADER, log) > now then return end
-      local count = (#log - HEADER_SIZE) / ENTRY_SIZE
-      -- Of the entries that have freed up, the last.
-      local low, high, freed = 0, count, 0
-      while low < high do
-        local middle = low == 0 and 1 or floor((low + high + 1) / 2)
-        local freesAt, total = unpackAt(ENTRY, log, HEADER_SIZE + (middle - 1) * ENTRY_SIZE + 1)
-        if freesAt <= now then low, freed = middle, total else high = middle - 1 end
-      end
-      local lastFreesAt, total = unpackAt(ENTRY, log, #log - ENTRY_SIZE + 1)
-      local remaining, freesAt = rule.capacity - (total + cost - freed), freeingTime(rule, now)
-      if remaining <= 0 or low > count / 2 or freesAt < lastFreesAt then return end
-      return remaining, freesAt - now, pack(ENTRY, freesAt, total + cost), freesAt > lastFreesAt and #log or ENTRY_SIZE - #log
-    end,
-
-    -- A negated offset is that of an entry which was there already.
-    saveQuickly = function(key, rule, last, offset)
-      redis.call('SETRANGE', key, asText(offset > 0 and offset or -offset), last)
-      if offset > 0 then redis.call('PEXPIRE', key, asText(freeingTime(rule, now) - now + ttlMargin)) end
-    end,
-
     advance = function() end,
 
     availableAt = function(state, rule, amount)

@@ -75,27 +75,6 @@ builders['token-bucket'] = function()
       }
     end,
 
-    tryQuickly = function(stored, rule, cost)
-      local limit, capacity, period, used, progress = rule.limit, rule.capacity, rule.period, 0, 0
-      if stored then
-        if #stored ~= SIZE then return end
-        local bannedUntil, at, missing, progressThen, _, limitThen, capacityThen, excess = unpackAt(FORMAT, stored)
-        if bannedUntil > 0 or at > now or limitThen ~= limit or capacityThen ~= capacity or excess > 0 then return end
-        local gain = (now - at) * limit + progressThen
-        if gain < missing * period then
-          local gained = floor(gain / period)
-          used, progress = missing - gained, gain - gained * period
-        end
-        if missing * period >= EXACT or (used > 0 and rule.algorithm.leavesAt) then return end
-      end
-      used = used + cost
-      if used >= capacity or used * period >= EXACT or rule.baseLimit then return end
-      local fullIn = ceil((used * period - progress) / limit)
-      if fullIn < CENTURY then return capacity - used, fullIn, pack(FORMAT, 0, now, used, progress, 0, limit, capacity, 0), fullIn end
-    end,
-
-    saveQuickly = function(key, _, stored, fullIn) redis.call('SET', key, stored, 'PX', asText(fullIn + ttlMargin)) end,
-
     refilledAt = refilledAt,
     followEdit = followEdit,
 

@@ -1,12 +1,13 @@
 import { ACCOUNT_REFUSED, errorIn, replacementFor } from './provider-account.js';
 
-const LINE_FEED = 0x0a;
 /** An event that is to be edited is far shorter. A longer one, such as an image, passes as it comes. */
 const MAX_LINE_BYTES = 64 * 1024;
-const NOTHING = Buffer.alloc(0);
 
 /** How OpenAI ends every event but the last, once usage is asked for. No string can hold these bare quotes. */
 const EMPTY_USAGE = /,"usage":null(?=(?:,"obfuscation":"[^"\\]*")?\}\r?\n)/g;
+
+const fromBytes = (bytes: string) => Buffer.from(bytes, 'latin1').toString();
+const toBytes = (text: string) => Buffer.from(text).toString('latin1');
 
 export function parseOrNothing(text: string): unknown {
   try {
@@ -16,10 +17,10 @@ export function parseOrNothing(text: string): unknown {
   }
 }
 
-/** Edits a provider's stream of events for the client: it hides the usage that only Weir asked for, and errors about the account. */
+/** Edits a provider's stream of events for the client: it hides the usage that only Weir asked for, and errors about the account. Its texts have a character for each byte, since searching them costs less than searching a buffer. */
 export class EventEditor {
   /** The start of a line whose end has not come. */
-  private held = NOTHING;
+  private held = '';
   private isInLongLine = false;
   private hasDroppedEvent = false;
 
@@ -29,26 +30,29 @@ export class EventEditor {
   ) {}
 
   write(chunk: Buffer): Buffer {
-    const bytes = this.held.length > 0 ? Buffer.concat([this.held, chunk]) : chunk;
-    const end = bytes.lastIndexOf(LINE_FEED) + 1;
-    const start = this.isInLongLine ? bytes.indexOf(LINE_FEED) + 1 : 0;
-    this.isInLongLine = (this.isInLongLine && end === 0) || bytes.length - end > MAX_LINE_BYTES;
-    this.held = this.isInLongLine || end === bytes.length ? NOTHING : Buffer.from(bytes.subarray(end));
-    const passed = bytes.subarray(0, bytes.length - this.held.length);
-    const lines = bytes.subarray(start, end);
-    if (!this.hasDroppedEvent && !this.mayNeedEditing(lines)) return passed;
-    const text = this.hidesUsage ? lines.toString().replace(EMPTY_USAGE, '') : lines.toString();
-    const isDone = !this.hasDroppedEvent && !this.mayNeedEditing(text);
-    const shown = isDone ? text : text.replace(/[^\n]*\n/g, (line) => this.edit(line));
-    if (lines.length === passed.length) return Buffer.from(shown);
-    return Buffer.concat([passed.subarray(0, start), Buffer.from(shown), passed.subarray(end)]);
+    const arrived = chunk.toString('latin1');
+    const text = this.held + arrived;
+    const end = arrived.includes('\n') ? text.lastIndexOf('\n') + 1 : 0;
+    const start = this.isInLongLine ? text.indexOf('\n') + 1 : 0;
+    this.isInLongLine = (this.isInLongLine && end === 0) || text.length - end > MAX_LINE_BYTES;
+    this.held = this.isInLongLine ? '' : text.slice(end);
+    const shown =
+      text.slice(0, start) + this.editAll(text.slice(start, end)) + (this.isInLongLine ? text.slice(end) : '');
+    return shown === arrived ? chunk : Buffer.from(shown, 'latin1');
   }
 
   end(): Buffer {
-    return this.held.length > 0 ? Buffer.from(this.edit(this.held.toString())) : NOTHING;
+    return Buffer.from(this.held && this.edit(this.held), 'latin1');
   }
 
-  private mayNeedEditing(text: Buffer | string): boolean {
+  private editAll(lines: string): string {
+    const text = this.hidesUsage ? lines.replace(EMPTY_USAGE, '') : lines;
+    return this.hasDroppedEvent || this.mayNeedEditing(text)
+      ? text.replace(/[^\n]*\n/g, (line) => this.edit(line))
+      : text;
+  }
+
+  private mayNeedEditing(text: string): boolean {
     return text.includes('"error"') || (this.hidesUsage && text.includes('"usage"'));
   }
 
@@ -57,7 +61,9 @@ export class EventEditor {
     this.hasDroppedEvent = false;
     if (endsDroppedEvent) return '';
     const event =
-      line.startsWith('data:') && this.mayNeedEditing(line) ? parseOrNothing(line.slice('data:'.length)) : undefined;
+      line.startsWith('data:') && this.mayNeedEditing(line)
+        ? parseOrNothing(fromBytes(line.slice('data:'.length)))
+        : undefined;
     if (typeof event !== 'object' || event === null) return line;
     const { usage, ...shown } = event as { usage?: unknown; choices?: unknown[] };
     const error = errorIn(event);
@@ -74,6 +80,6 @@ export class EventEditor {
     this.hasDroppedEvent = !error && usage !== null && !shown.choices?.length;
     return this.hasDroppedEvent
       ? ''
-      : `data: ${JSON.stringify(replacement ? event : shown)}${/\r?\n$/.exec(line)?.[0] ?? ''}`;
+      : `data: ${toBytes(JSON.stringify(replacement ? event : shown))}${/\r?\n$/.exec(line)?.[0] ?? ''}`;
   }
 }

@@ -82,6 +82,7 @@ export class JsonScanner {
 
   write(chunk: Buffer, from = 0, to = chunk.length): void {
     for (let at = from; at < to; at++) {
+      if (this.inString && !this.isEscaped && !this.token && (at = this.skipText(chunk, at, to)) === to) return;
       const byte = chunk[at]!;
       if (this.inString) {
         this.inString = this.isEscaped || byte !== QUOTE;
@@ -93,6 +94,14 @@ export class JsonScanner {
       else if (byte === OPEN_OBJECT || byte === OPEN_ARRAY) this.skipping++;
       else if (byte === CLOSE_OBJECT || byte === CLOSE_ARRAY) this.skipping--;
     }
+  }
+
+  /** Most bytes of an answer are inside strings. Returns where the next quote or escape is. */
+  private skipText(chunk: Buffer, from: number, to: number): number {
+    let at = from;
+    while (at < to && chunk[at] !== QUOTE && chunk[at] !== BACKSLASH) at++;
+    if (this.textBytes >= 0) this.textBytes += at - from;
+    return at;
   }
 
   private keep(byte: number): void {

@@ -5,12 +5,20 @@ const MAX_JOINED_BYTES = 1024;
 
 let waiting: [ServerResponse, Buffer][] = [];
 
+/** `end` with a chunk would add an empty one, and gathering the two costs more than writing one. */
+function endWithText(response: ServerResponse, text: string): void {
+  response.cork();
+  response.write(text, 'latin1');
+  response.uncork();
+  response.end();
+}
+
 function endAll(): void {
   const ending = waiting;
   waiting = [];
   for (const [response, chunk] of ending) {
     if (chunk.length > MAX_JOINED_BYTES) response.end(chunk);
-    else response.end(chunk.toString('latin1'), 'latin1');
+    else endWithText(response, chunk.toString('latin1'));
   }
 }
 

@@ -38,7 +38,8 @@ function weightOf({ counters }: Command): number {
 /** Sends the commands of one event-loop turn as one script call, or where slots are enforced as one for each hash tag. */
 export class Batcher {
   private waiting: Command[] = [];
-  private readonly inFlight = new Set<Promise<void>>();
+  private inFlight = 0;
+  private readonly whenAnswered: (() => void)[] = [];
   /** Each node's time minus `performance.now()`, as of its last reply. */
   private readonly clockOffsets = new Map<string, number>();
   private lastOffset = Date.now() - performance.now();
@@ -59,9 +60,9 @@ export class Batcher {
 
   /** Resolves when all that was submitted has been answered or has failed. */
   async drain(): Promise<void> {
-    while (this.waiting.length > 0 || this.inFlight.size > 0) {
+    while (this.waiting.length > 0 || this.inFlight > 0) {
       this.flush();
-      await Promise.all(this.inFlight);
+      if (this.inFlight > 0) await new Promise<void>((resolve) => this.whenAnswered.push(resolve));
     }
   }
 
@@ -92,27 +93,35 @@ export class Batcher {
     for (let start = 0, end = 0; start < commands.length; start = end) {
       let counters = 0;
       while (end < commands.length && counters < MAX_COUNTERS_PER_SCRIPT) counters += weightOf(commands[end++]!);
-      const sending = this.send(commands.slice(start, end)).finally(() => this.inFlight.delete(sending));
-      this.inFlight.add(sending);
+      this.send(commands.slice(start, end));
     }
   }
 
-  private async send(batch: Command[], corrections = 0): Promise<void> {
+  private send(batch: Command[], corrections = 0): void {
     const wasByTag = this.guard.enforcesSlots;
-    const reply = await this.evaluate(batch).catch((error: Error) => error);
-    if (Buffer.isBuffer(reply)) {
-      const { outdated, unreadable } = deliverReply(batch, reply);
-      if (unreadable.length > 0) fail(unreadable, UNREADABLE);
-      if (outdated.length === 0) return;
-      // The reply has put this process's clock right, and with it the calendars.
-      return corrections < MAX_CLOCK_CORRECTIONS
-        ? this.send(outdated, corrections + 1)
-        : fail(outdated, CLOCK_UNSTEADY);
-    }
-    // In neither case did the script run, and the next flush knows better.
-    const mayRepeat = reply === COUNTERS_LOST || (isCrossSlot(reply) && !wasByTag);
-    if (mayRepeat) for (const command of batch) this.submit(command);
-    else fail(batch, reply);
+    this.inFlight++;
+    this.evaluate(batch).then(
+      (reply) => {
+        this.answered();
+        const { outdated, unreadable } = deliverReply(batch, reply);
+        if (unreadable.length > 0) fail(unreadable, UNREADABLE);
+        if (outdated.length === 0) return;
+        // The reply has put this process's clock right, and with it the calendars.
+        if (corrections < MAX_CLOCK_CORRECTIONS) this.send(outdated, corrections + 1);
+        else fail(outdated, CLOCK_UNSTEADY);
+      },
+      (error: Error) => {
+        this.answered();
+        // In neither case did the script run, and the next flush knows better.
+        const mayRepeat = error === COUNTERS_LOST || (isCrossSlot(error) && !wasByTag);
+        if (mayRepeat) for (const command of batch) this.submit(command);
+        else fail(batch, error);
+      },
+    );
+  }
+
+  private answered(): void {
+    if (--this.inFlight === 0) for (const resolve of this.whenAnswered.splice(0)) resolve();
   }
 
   /**

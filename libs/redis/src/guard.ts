@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import slotOf from 'cluster-key-slot';
-import { type Cluster, Command } from 'ioredis';
+import { type Cluster, Command, type Redis } from 'ioredis';
 import type { RedisClient } from './clients.js';
 import { DeadlineError, withDeadline } from './deadline.js';
-import { isCrossSlot, isUnknownScript, NODE_IS_SILENT } from './errors.js';
-import { KEY_PREFIX } from './keyspace.js';
+import { isCrossSlot, isRedirection, isUnknownScript, NODE_IS_SILENT } from './errors.js';
+import { KEY_PREFIX, mastersOf } from './keyspace.js';
 
 const PROBE_PAUSE_MS = 100;
 const KEYS_OF_TWO_SLOTS = [`${KEY_PREFIX}{a}`, `${KEY_PREFIX}{b}`];
@@ -20,6 +20,7 @@ export class RedisGuard {
   /** Whether the keys of one call must share a hash tag. Undefined until Redis has shown it. */
   enforcesSlots: boolean | undefined;
   private readonly silentNodes = new Map<string, { since: number; answered: Promise<void> }>();
+  private masters = new Map<string, Redis>();
   /** One call asks for its slot several times. */
   private lastKey = '';
   private lastSlot = 0;
@@ -37,14 +38,19 @@ export class RedisGuard {
     return this.redis.isCluster ? ((this.redis as Cluster).slots[this.slotOf(key)]?.[0] ?? '') : '';
   }
 
-  /** Calls a command that routes as `key` does, and replies with bytes. ioredis would flatten its arguments and hash a key again. */
+  /** Calls a command that routes as `key` does, and replies with bytes. */
   callForBytes(key: string, name: string, args: (string | number | Buffer)[]): Promise<unknown> {
     return this.run(key, () => {
-      if (args.some((arg) => typeof arg === 'object')) return this.redis.callBuffer(name, args);
-      const slot = this.redis.isCluster ? this.slotOf(key) : null;
-      return this.redis.sendCommand(
-        Object.assign(new Command(name), { args: args.map(String), slot }),
-      ) as Promise<unknown>;
+      const master = this.redis.isCluster ? this.readyMaster(this.nodeOf(key)) : this.redis;
+      if (!master || args.some((arg) => typeof arg === 'object')) return this.redis.callBuffer(name, args);
+      // The usual way would flatten the arguments, hash a key again, and prepare each command for redirections.
+      const command = new Command(name);
+      command.args = args.map(String);
+      const reply = master.sendCommand(command) as Promise<unknown>;
+      if (master === this.redis) return reply;
+      return reply.catch((error: Error) =>
+        isRedirection(error) ? this.redis.callBuffer(name, args) : Promise.reject(error),
+      );
     });
   }
 
@@ -81,8 +87,16 @@ export class RedisGuard {
     }
   }
 
+  private readyMaster(node: string): Redis | undefined {
+    if (this.redis.status !== 'ready') return undefined;
+    if (this.masters.get(node)?.status !== 'ready')
+      this.masters = new Map(mastersOf(this.redis).map((one) => [`${one.options.host}:${one.options.port}`, one]));
+    const master = this.masters.get(node);
+    return master?.status === 'ready' ? master : undefined;
+  }
+
   private slotOf(key: string): number {
-    if (key !== this.lastKey) [this.lastKey, this.lastSlot] = [key, slotOf(key)];
+    if (key !== this.lastKey) [this.lastKey, this.lastSlot] = [key, slotOf(Buffer.from(key))];
     return this.lastSlot;
   }
 

@@ -30,6 +30,10 @@ export class ChangedCounters {
       await this.guard.run(CHANGED, () => this.guard.redis.sadd(CHANGED, some));
   }
 
+  async hasAny(): Promise<boolean> {
+    return (await this.guard.run(CHANGED, () => this.guard.redis.exists(CHANGED, CLAIMED))) > 0;
+  }
+
   async claim(): Promise<Claim> {
     const id = randomUUID();
     const size = await claimScript.runGuarded<number>(this.guard, KEYS, [id]);

@@ -3,7 +3,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { Fallbacks } from '#libs/logging';
 import type { Settings } from '#libs/settings';
 import { SCHEMA, SETTINGS } from '../tokens.js';
-import { type Prisma, PrismaClient } from './generated/client.js';
+import { Prisma, PrismaClient } from './generated/client.js';
 import { SchemaAdapter } from './schema-adapter.js';
 import type { Schema } from './schema.js';
 import { Watchdog } from './watchdog.js';
@@ -15,6 +15,7 @@ const POOL_SIZE = isMainThread ? 10 : 3;
 const POOL_WAIT_MS = 10_000;
 /** Long enough for the largest import. The watchdog ends transactions on a dead Postgres far sooner. */
 const TRANSACTION_MS = 300_000;
+const END_IF_ABANDONED = Prisma.sql`set_config('idle_in_transaction_session_timeout', '20s', true)`;
 
 @Injectable()
 export class Database extends PrismaClient {
@@ -47,14 +48,12 @@ export class Database extends PrismaClient {
 
 /** For transactions that hold a lock which other processes need: Postgres ends them if this process freezes. */
 export async function endIfAbandoned(transaction: Queries): Promise<void> {
-  await transaction.$executeRaw`SET LOCAL idle_in_transaction_session_timeout = '20s'`;
+  await transaction.$executeRaw`SELECT ${END_IF_ABANDONED}`;
 }
 
-/** Takes a lock for the rest of the transaction, unless another process has it. */
+/** Takes a lock for the rest of the transaction, unless another process has it, and does what `endIfAbandoned` does. */
 export async function tryLock(transaction: Queries, lock: number): Promise<boolean> {
-  await endIfAbandoned(transaction);
-  const [{ locked }] = await transaction.$queryRaw<
-    [{ locked: boolean }]
-  >`SELECT pg_try_advisory_xact_lock(${lock}) AS locked`;
+  const [{ locked }] = await transaction.$queryRaw<[{ locked: boolean }]>`
+    SELECT pg_try_advisory_xact_lock(${lock}) AS locked, ${END_IF_ABANDONED}`;
   return locked;
 }

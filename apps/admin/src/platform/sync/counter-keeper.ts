@@ -13,6 +13,8 @@ import { appendCopies, bucketsToCompact, compact, readCopies } from './copy-log.
 const KEEPER_LOCK = 0x636f7079;
 const COMPACTION_LOCK = 0x7061636b;
 const PAUSE_MS = 250;
+/** While there is nothing to copy, only Redis is asked. */
+const IDLE_PAUSE_MS = 3000;
 /** After a busy round the next waits longer, so that a counter in constant use is copied every few seconds. */
 const PAUSE_PER_COUNTER_MS = 1;
 /** For a pause and the rounds before and after it. With a gateway's second, that keeps what a loss gives back under 10 s. */
@@ -65,17 +67,19 @@ export class CounterKeeper extends Repeater {
       if (!claim) return;
       await claim.release();
       const pauseMs = Math.min(claim.size * PAUSE_PER_COUNTER_MS, MAX_CYCLE_MS - 2 * (performance.now() - startedAt));
-      await this.pauseWhileSound(pauseMs, claim.watermark, stopped);
+      const isIdle = claim.size === 0;
+      await this.pauseWhileSound(isIdle ? IDLE_PAUSE_MS : pauseMs, claim.watermark, isIdle, stopped);
     } catch (error) {
       if (!(error instanceof RedisIsBehind)) throw error;
       await this.locked((db, recorded) => this.restore(db, recorded));
     }
   }
 
-  private async pauseWhileSound(pauseMs: number, watermark: number, stopped: AbortSignal): Promise<void> {
+  private async pauseWhileSound(pauseMs: number, watermark: number, endsOnChange: boolean, stopped: AbortSignal): Promise<void> {
     for (const until = performance.now() + pauseMs; performance.now() + PAUSE_MS < until && !stopped.aborted;) {
       await sleep(PAUSE_MS);
       if ((await this.watermarks.lowest()) < watermark) throw new RedisIsBehind();
+      if (endsOnChange && (await this.changed.hasAny())) return;
     }
   }
 

@@ -1,4 +1,4 @@
-import { EventEmitter, once } from 'node:events';
+import { EventEmitter } from 'node:events';
 import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { CatalogWriter } from '#libs/catalog';
 import { Fallbacks, type Logger } from '#libs/logging';
@@ -123,10 +123,15 @@ export class Publisher implements OnModuleDestroy {
     return version;
   }
 
-  private async waitFor(event: string, timeoutMs: number): Promise<void> {
-    const timeout = new AbortController();
-    const timer = setTimeout(() => timeout.abort(), timeoutMs);
-    await once(this.events, event, { signal: timeout.signal }).catch(() => {});
-    clearTimeout(timer);
+  private waitFor(event: string, timeoutMs: number): Promise<void> {
+    return new Promise((resolve) => {
+      const end = () => {
+        clearTimeout(timer);
+        this.events.off(event, end);
+        resolve();
+      };
+      const timer = setTimeout(end, timeoutMs);
+      this.events.on(event, end);
+    });
   }
 }

@@ -1,12 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createLogger } from '#libs/logging';
 import { UsageRecorder } from '#libs/usage';
-import { measureLoad, runWrk, usageRolledUp, WARM_UP_SECONDS } from '../rig/load.js';
+import { measureLoad, runWrk, usageRolledUp } from '../rig/load.js';
 import { cpuMicros, MEASURED_CORE } from '../rig/processes.js';
 import { figure, printTable, times } from '../rig/statistics.js';
 import { NEVER_REACHED, seedTenant } from '../rig/tenants.js';
 
 const MANY_KEYS = 100_000;
+/** Long enough for every job to have run, also those that come once a minute. */
+const JOBS_WARM_UP_SECONDS = 70;
 const SHARED_SECONDS = 60;
 
 /** All that the admin API and Postgres do for requests on a monthly plan with alerts. Much of it comes once a minute. */
@@ -18,7 +20,7 @@ export async function bookkeeping(stack, { minutes }) {
   const rows = [];
   for (const keys of [20_000, MANY_KEYS]) {
     const tenant = { ...seeded, keys };
-    await runWrk(gateway.url, tenant, WARM_UP_SECONDS);
+    await runWrk(gateway.url, tenant, JOBS_WARM_UP_SECONDS);
     await usageRolledUp(stack);
     const { cpu, redis, admin, postgres, rollUp, perSecond } = await measureLoad(stack, gateway, tenant, minutes * 60);
     rows.push([

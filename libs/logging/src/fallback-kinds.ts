@@ -54,6 +54,7 @@ export const FALLBACK_MESSAGES = {
   'plan-changes': 'storing the changes of plan that have come due failed, and will be tried again',
   'announce-bills': 'announcing complete periods failed, and will be tried again',
   'credits-ledger': 'adding draws to the ledger of credits failed, and will be tried again',
+  'credits-sweep': 'checking all wallets in Redis against the ledger failed, and will be tried again',
   'credits-refresh': 'bringing the wallets in Redis up to the ledger failed, and will be tried again',
   'credits-read': 'Redis gave no answer, so credits were shown without their latest use',
   'announce-credits': 'announcing low or spent credits failed, and will be tried again',

@@ -37,7 +37,7 @@ export class Announcer extends Repeater {
     this.repeat('announce-alerts', ALERTS_EVERY_MS, (stopped) => this.announceAlerts(stopped));
     this.repeat('announce-expiries', EXPIRIES_EVERY_MS, (stopped) => this.announceExpiries(stopped));
     this.repeat('announce-bills', BILLS_EVERY_MS, (stopped) => this.announceBills(stopped));
-    this.repeat('announce-credits', ALERTS_EVERY_MS, () => this.announceCredits());
+    this.repeat('announce-credits', BILLS_EVERY_MS, () => this.announceCredits());
     this.repeat('webhook-retention', HOUR, () => this.clearOld());
   }
 

@@ -13,7 +13,9 @@ import { keepPending, takePending } from './pending-draws.js';
 
 const { sql, raw } = Prisma;
 export const BOOKKEEPER_LOCKS = 0x63726564;
-const PAUSE_MS = 500;
+const PAUSE_MS = 1000;
+const REFRESH_PAUSE_MS = 500;
+const SWEEP_LOOK_MS = 2000;
 /** A busy tenant's wallets are booked less often, so that the cost for each call falls as its traffic rises. */
 const REST_PER_WALLET_MS = 1;
 const LONGEST_REST_MS = 20_000;
@@ -38,7 +40,8 @@ export class Bookkeeper extends Repeater {
   ) {
     super(fallbacks);
     this.repeat('credits-ledger', PAUSE_MS, (stopped) => this.bookDue(stopped));
-    this.repeat('credits-refresh', PAUSE_MS, (stopped) => this.refresh(stopped));
+    this.repeat('credits-refresh', REFRESH_PAUSE_MS, () => this.refresh());
+    this.repeat('credits-sweep', SWEEP_LOOK_MS, (stopped) => this.sweep(stopped));
   }
 
   private async bookDue(stopped: AbortSignal): Promise<void> {
@@ -71,7 +74,7 @@ export class Bookkeeper extends Repeater {
     return bookDraws(db, tenantId, draws, cutOff, expiring);
   }
 
-  private async refresh(stopped: AbortSignal): Promise<void> {
+  private async refresh(): Promise<void> {
     for (const ids of chunksOf([...this.unshown], WALLETS_A_REFRESH)) {
       for (const id of ids) this.unshown.delete(id);
       await this.show(sql`WHERE "walletId" = ANY(${texts(ids, (id) => id)})`).catch((error: unknown) => {
@@ -79,7 +82,6 @@ export class Bookkeeper extends Repeater {
         throw error;
       });
     }
-    await this.sweep(stopped);
   }
 
   /**

@@ -34,6 +34,7 @@ export * from './route-parameters.js';
 export * from './route-pattern.js';
 export * from './route-table.js';
 export * from './router.js';
+export * from './rule-checks.js';
 export * from './rule-sentence.js';
 export * from './rule.js';
 export * from './sample-call.js';

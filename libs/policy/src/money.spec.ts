@@ -1,7 +1,7 @@
 import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { MAX_MONEY, toCounted, toShown } from './money.js';
-import { ruleSchema } from './rule.js';
+import { ruleSchema } from './rule-checks.js';
 import { readMoney } from './typed-numbers.js';
 
 const millionths = fc.oneof(fc.bigInt(0n, 5_000_000n), fc.bigInt(0n, BigInt(MAX_MONEY) * 1_000_000n - 1n));

@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { ruleSchema, rulesSchema } from './rule.js';
+import { ruleSchema, rulesSchema } from './rule-checks.js';
 
 test.each([
   [{ period: 'fortnight' }, 'period', /second, minute, hour, day, week, month, year, or a duration/],

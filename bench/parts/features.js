@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import { measureLoad, runWrk, usageRolledUp, WARM_UP_SECONDS } from '../rig/load.js';
-import { cpuRatio, interleave, printTable, withRange } from '../rig/statistics.js';
+import { cpuRatio, figure, interleave, printTable, withRange } from '../rig/statistics.js';
 import { NEVER_REACHED, seedPrepaidTenant, seedTenant } from '../rig/tenants.js';
 
 const CALLERS = 1000;
@@ -51,8 +51,8 @@ async function compare(stack, { rounds, seconds }, contenders) {
   ]);
   const cost = Object.entries(await interleave(rounds, Object.fromEntries(measurements)));
   printTable(
-    ['Request', 'CPU µs', 'Beside the first'],
-    cost.map(([name, each]) => [name, withRange(each, 'cpu'), cpuRatio(each, cost[0][1])]),
+    ['Request', 'CPU µs', 'of which Redis', 'Beside the first'],
+    cost.map(([name, each]) => [name, withRange(each, 'cpu'), figure(each.redis, 1), cpuRatio(each, cost[0][1])]),
   );
 }
 

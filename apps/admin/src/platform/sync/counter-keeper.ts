@@ -75,7 +75,12 @@ export class CounterKeeper extends Repeater {
     }
   }
 
-  private async pauseWhileSound(pauseMs: number, watermark: number, endsOnChange: boolean, stopped: AbortSignal): Promise<void> {
+  private async pauseWhileSound(
+    pauseMs: number,
+    watermark: number,
+    endsOnChange: boolean,
+    stopped: AbortSignal,
+  ): Promise<void> {
     for (const until = performance.now() + pauseMs; performance.now() + PAUSE_MS < until && !stopped.aborted;) {
       await sleep(PAUSE_MS);
       if ((await this.watermarks.lowest()) < watermark) throw new RedisIsBehind();

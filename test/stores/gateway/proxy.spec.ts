@@ -1,10 +1,10 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { request as httpRequest } from 'node:http';
+import { createServer, request as httpRequest } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
 import { connect, createServer as createTcpServer } from 'node:net';
 import { Readable } from 'node:stream';
-import { text } from 'node:stream/consumers';
+import { buffer, text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
@@ -292,6 +292,21 @@ describe('streams', () => {
     expect(receivedHash.digest('hex')).toBe(sentHash.digest('hex'));
   });
 
+  test.each(['http', 'https'])('keep apart the answers that arrive together over %s', async (scheme) => {
+    const sizes = [1, 1000, 1100, 4000, 4200, 65_000, 66_000, 400_000];
+    const bodies = Array.from({ length: 64 }, (_, at) => randomBytes(sizes[at % sizes.length]));
+    const waiting = [];
+    function respond({ url }, response) {
+      if (waiting.push(() => response.end(bodies[url.slice(1)])) === bodies.length) waiting.forEach((end) => end());
+    }
+    const { key, cert } = certificates;
+    const port = await listening(scheme === 'https' ? createTlsServer({ key, cert }, respond) : createServer(respond));
+    const { open } = await proxyTo(undefined, { upstream: { url: `${scheme}://127.0.0.1:${port}` } });
+    const isWhole = async (body, at) =>
+      body.equals(await buffer((await once(open({ path: `/${at}` }).end(), 'response'))[0]));
+    expect(await Promise.all(bodies.map(isWhole))).toEqual(bodies.map(() => true));
+  });
+
   test("pass each event on at once, and outlive the upstream's timeout in silence", async () => {
     const streams = [];
     const respond = ({ url }, response) => url === '/events' && streams.push(response) && response.flushHeaders();
@@ -353,6 +368,26 @@ describe('streams', () => {
     expect(await refusal({ authorization })).toMatchObject({ error: 'Rate limit exceeded' });
     socket.terminate();
     await until(() => server.clients.size === 0);
+  });
+
+  test('of a WebSocket stop the backend while the client does not read', async () => {
+    const { backend, authorization } = await proxyTo();
+    let [sent, whole] = [0, 0];
+    new WebSocketServer({ server: backend.server }).on('connection', async (peer) => {
+      await once(peer, 'message');
+      for (; sent < CHUNKS; sent++) await new Promise((resolve) => peer.send(CHUNK, resolve));
+    });
+    const socket = new WebSocket(stack.gateway.url.replace('http', 'ws'), { headers: { authorization } });
+    socket.on('message', (data) => CHUNK.equals(data) && whole++);
+    await once(socket, 'open');
+    socket.pause();
+    socket.send('go');
+    await until(() => sent > 0);
+    expect(await stalledAt(() => sent)).toBeLessThan(CHUNKS);
+
+    socket.resume();
+    await until(() => whole === CHUNKS);
+    socket.terminate();
   });
 });
 

@@ -1,4 +1,4 @@
-import type { Socket } from 'node:net';
+import type { OnReadOpts, Socket } from 'node:net';
 import type { buildConnector } from 'undici';
 
 type Written = (error?: NodeJS.ErrnoException | null) => void;
@@ -19,6 +19,21 @@ function readOnAfterReset(socket: Socket): void {
   socket._write = (chunk, encoding, done) => write(chunk, encoding, unlessReset(done));
   socket._writev = (chunks, done) => writeMany(chunks, unlessReset(done));
 }
+
+const sharedBuffer = Buffer.allocUnsafeSlow(64 * 1024);
+
+/** Node would allocate 64 kB outside the heap for each read. The copy of a small one comes from its pool of buffers. */
+const onread: OnReadOpts = {
+  buffer: sharedBuffer,
+  callback(this: Socket, length) {
+    const chunk = Buffer.allocUnsafe(length);
+    sharedBuffer.copy(chunk, 0, 0, length);
+    return this.push(chunk);
+  },
+};
+
+/** undici hands this to both `net.connect` and `tls.connect`, though its types know it only beside a port. */
+export const READ_THROUGH_ONE_BUFFER = { onread } as buildConnector.BuildOptions;
 
 /** undici would check the certificate against a request's `Host`, which under `preserveHost` is the client's to choose. */
 export function forBackends(connect: buildConnector.connector): buildConnector.connector {

@@ -6,7 +6,7 @@ import { buildTrustingConnector } from '#libs/outbound';
 import { Budget } from '../../directory/shares/budget.js';
 import { Shares } from '../../directory/shares/shares.js';
 import { SETTINGS } from '../../platform/tokens.js';
-import { forBackends } from './backend-socket.js';
+import { forBackends, READ_THROUGH_ONE_BUFFER } from './backend-socket.js';
 
 const MAX_ORIGINS = 1000;
 const MAX_IDLE_PER_ORIGIN = 1024;
@@ -39,7 +39,7 @@ export class Connections {
     private readonly shares: Shares,
   ) {
     this.options = {
-      connect: forBackends(buildTrustingConnector(settings)),
+      connect: forBackends(buildTrustingConnector(settings, READ_THROUGH_ONE_BUFFER)),
       maxHeaderSize: MAX_RESPONSE_HEAD_BYTES,
       // The relay keeps the upstream's own timeout, and a quiet stream may live for ever.
       headersTimeout: 0,

@@ -5,6 +5,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import { measureLoad, runWrk, usageRolledUp, WARM_UP_SECONDS } from '../rig/load.js';
+import { startNginx } from '../rig/nginx.js';
+import { SUPPORT_CORE } from '../rig/processes.js';
 import { cpuRatio, figure, interleave, printTable, withRange } from '../rig/statistics.js';
 import { NEVER_REACHED, seedPrepaidTenant, seedTenant } from '../rig/tenants.js';
 
@@ -42,6 +44,18 @@ async function seedSubjects(stack) {
   return { withTokens, end };
 }
 
+/** Gives a tenant whose backend answers every request with so many bytes. */
+async function seedDownloads(stack, tenantId, bytes) {
+  const { folder } = stack;
+  writeFileSync(join(folder, `${tenantId}.bin`), Buffer.alloc(bytes), { mode: 0o644 });
+  const location = `sendfile on; root ${folder}; try_files /${tenantId}.bin =404;`;
+  const { server, url } = await startNginx({ folder, name: tenantId, core: SUPPORT_CORE, location });
+  stack.servers.push(server);
+  const tenant = await seedTenant(stack, tenantId, { keys: CALLERS });
+  await stack.api('PATCH', '/upstream/backend', { url }, tenantId);
+  return tenant;
+}
+
 async function compare(stack, { rounds, seconds }, contenders) {
   for (const [gateway, callers] of Object.values(contenders)) await runWrk(gateway.url, callers, WARM_UP_SECONDS);
   await usageRolledUp(stack);
@@ -75,6 +89,7 @@ export async function features(stack, options) {
       { ...gateway, url: gateway.opsUrl },
       { ...plain, checkToken: checker.secret },
     ],
+    'An answer of 100 kB': [gateway, await seedDownloads(stack, 'downloads', 100_000)],
   });
   await gateway.server.stop();
   await end();

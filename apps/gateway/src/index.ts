@@ -1,10 +1,10 @@
 import 'reflect-metadata';
 import type { Socket } from 'node:net';
-import { setFlagsFromString } from 'node:v8';
 import { NestFactory } from '@nestjs/core';
 import type { Settings } from '#libs/settings';
 import { Gateway } from './gateway.js';
 import { GatewayModule } from './gateway.module.js';
+import { tuneGarbageCollector } from './platform/memory.js';
 
 export { describeOpsPort } from './entries/ops/openapi.js';
 
@@ -20,10 +20,7 @@ async function run<Running>(
   settings: Settings,
   start: (gateway: Gateway) => Promise<Running>,
 ): Promise<Running & Closable> {
-  // On a machine with much memory, V8 would let the heap grow to four times what is live before it collects.
-  setFlagsFromString('--heap-growing-percent=40');
-  // After a quiet spell the young generation has shrunk to 1 MB. This has it grow back at once, and not by doubling.
-  setFlagsFromString('--semi-space-growth-factor=16');
+  tuneGarbageCollector();
   const context = await NestFactory.createApplicationContext(await GatewayModule.with(settings), {
     logger: false,
     abortOnError: false,

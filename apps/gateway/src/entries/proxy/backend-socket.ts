@@ -1,5 +1,6 @@
 import type { OnReadOpts, Socket } from 'node:net';
 import type { buildConnector } from 'undici';
+import { noteCarried } from '../../platform/memory.js';
 
 type Written = (error?: NodeJS.ErrnoException | null) => void;
 
@@ -26,6 +27,7 @@ const sharedBuffer = Buffer.allocUnsafeSlow(64 * 1024);
 const onread: OnReadOpts = {
   buffer: sharedBuffer,
   callback(this: Socket, length) {
+    noteCarried(length);
     const chunk = Buffer.allocUnsafe(length);
     sharedBuffer.copy(chunk, 0, 0, length);
     return this.push(chunk);

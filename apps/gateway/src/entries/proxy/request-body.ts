@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { type Readable, Transform } from 'node:stream';
+import { noteCarried } from '../../platform/memory.js';
 
 export const STALLED_UPLOAD_MS = 60_000;
 
@@ -17,7 +18,10 @@ export function takeBody(
   onStall: () => void,
 ): Buffer | Readable | null {
   if (!hasBody(request)) return null;
-  if (request.complete) return request.read() as Buffer | null;
+  if (request.complete) {
+    noteCarried(request.readableLength);
+    return request.read() as Buffer | null;
+  }
 
   const stalled = setTimeout(() => {
     if (request.complete || body.writableNeedDrain) stalled.refresh();
@@ -25,6 +29,7 @@ export function takeBody(
   }, STALLED_UPLOAD_MS);
   const body: Transform = new Transform({
     transform(chunk: Buffer, _, done) {
+      noteCarried(chunk.length);
       stalled.refresh();
       onProgress();
       done(null, chunk);

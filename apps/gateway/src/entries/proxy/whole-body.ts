@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { BodySource } from '../../admission/inquiry.js';
 import type { Identity } from '../../directory/identity/identity.js';
 import type { BodyRoom, BodySpace } from '../../directory/shares/body-room.js';
+import { noteCarried } from '../../platform/memory.js';
 import { RequestFault } from '../../platform/outcomes.js';
 import { type Edit, edited } from '../../protocols/body/body-fields.js';
 import { hasBody, STALLED_UPLOAD_MS } from './request-body.js';
@@ -129,6 +130,8 @@ export class WholeBody implements BodySource {
     if (needed > this.bytes.length)
       await this.growTo(Math.max(needed, Math.min(2 * this.bytes.length, this.room.largestBody)));
     this.size += chunk.copy(this.bytes, this.size);
+    // The chunk, and its copy.
+    noteCarried(2 * chunk.length);
   }
 
   private async growTo(length: number): Promise<void> {

@@ -5,7 +5,9 @@ import { noteCarried, tuneGarbageCollector } from './memory.js';
 const MIB = 2 ** 20;
 
 // Other test files share this process.
-afterAll(() => setFlagsFromString('--heap-growing-percent=0 --semi-space-growth-factor=2'));
+afterAll(() =>
+  setFlagsFromString('--heap-growing-percent=0 --semi-space-growth-factor=2 --allocation-site-pretenuring'),
+);
 
 test('carried bytes have the young generation collected, and not the whole heap', () => {
   tuneGarbageCollector();

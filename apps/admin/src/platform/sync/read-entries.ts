@@ -31,8 +31,8 @@ const PAGE_SIZES: Record<EntryKind, number> = {
 interface Source {
   /** The columns that make up the entry's name, in order. They are the table's unique key. */
   nameColumns: string[];
-  /** Selects those columns, and the entry as `entry`. */
-  query: string;
+  /** Each selects those columns, and the entry as `entry`. Given a union, Postgres would read every row to find a few. */
+  queries: string[];
 }
 
 const epochMs = (time: string) => `(extract(epoch FROM ${time}) * 1000)::bigint`;
@@ -98,74 +98,82 @@ const formerKey = object<Pick<KeyEntry, 'tenantId' | 'consumerApiKeyId' | 'enabl
 const SOURCES: Record<EntryKind, Source> = {
   tenant: {
     nameColumns: ['tenantId'],
-    query: `SELECT "tenantId", ${tenantEntry} AS entry FROM "Tenant" t`,
+    queries: [`SELECT "tenantId", ${tenantEntry} AS entry FROM "Tenant" t`],
   },
   host: {
     nameColumns: ['host'],
-    query: `SELECT host, ${object<Entries['host']>({ tenantId: '"tenantId"' })} AS entry FROM "TenantHost"`,
+    queries: [`SELECT host, ${object<Entries['host']>({ tenantId: '"tenantId"' })} AS entry FROM "TenantHost"`],
   },
   plan: {
     nameColumns: ['tenantId', 'rateLimitId'],
-    query: `SELECT "tenantId", "rateLimitId", ${plan} AS entry FROM "Plan"`,
+    queries: [`SELECT "tenantId", "rateLimitId", ${plan} AS entry FROM "Plan"`],
   },
   customer: {
     nameColumns: ['tenantId', 'customerId'],
-    query: `SELECT "tenantId", "customerId", ${object<CustomerEntry>({
-      editedAt,
-      generation: 'generation',
-      nextPlan,
-      anchor,
-      billingTimeZone: '"billingTimeZone"',
-      createdAt: epochMs('"createdAt"'),
-      customerId: '"customerId"',
-      enabled: 'enabled',
-      rateLimitId: '"rateLimitId"',
-      overrides: `nullif(overrides::text, '{}')::json`,
-      wallets: SNAPSHOTS_OF_CUSTOMER,
-    })} AS entry FROM "Customer" AS customer`,
+    queries: [
+      `SELECT "tenantId", "customerId", ${object<CustomerEntry>({
+        editedAt,
+        generation: 'generation',
+        nextPlan,
+        anchor,
+        billingTimeZone: '"billingTimeZone"',
+        createdAt: epochMs('"createdAt"'),
+        customerId: '"customerId"',
+        enabled: 'enabled',
+        rateLimitId: '"rateLimitId"',
+        overrides: `nullif(overrides::text, '{}')::json`,
+        wallets: SNAPSHOTS_OF_CUSTOMER,
+      })} AS entry FROM "Customer" AS customer`,
+    ],
   },
   key: {
     nameColumns: ['secretHash'],
-    query: `SELECT "secretHash", json_strip_nulls(${object<Omit<KeyEntry, 'former'>>({
-      editedAt,
-      generation: 'generation',
-      nextPlan,
-      anchor: `CASE WHEN "customerId" IS NULL THEN ${anchor} END`,
-      tenantId: '"tenantId"',
-      consumerApiKeyId: '"consumerApiKeyId"',
-      enabled: 'enabled',
-      customerId: '"customerId"',
-      rateLimitId: '"rateLimitId"',
-      overrides: `nullif(overrides::text, '{}')::json`,
-      exempt: 'nullif(exempt, false)',
-      allowedEndpoints: `nullif("allowedEndpoints", '{}')`,
-      allowedOperations: `nullif("allowedOperations", '{}')`,
-      allowedAddresses: `nullif("allowedAddresses", '{}')`,
-      expiresAt: epochMs('least(k."expiresAt", s."expiresAt")'),
-      graceEndsAt: epochMs('s."expiresAt"'),
-    })}) AS entry FROM "KeySecret" s JOIN "ApiKey" k USING ("tenantId", "consumerApiKeyId")
-      UNION ALL SELECT "secretHash", ${formerKey} FROM "FormerSecret" f
+    queries: [
+      `SELECT "secretHash", json_strip_nulls(${object<Omit<KeyEntry, 'former'>>({
+        editedAt,
+        generation: 'generation',
+        nextPlan,
+        anchor: `CASE WHEN "customerId" IS NULL THEN ${anchor} END`,
+        tenantId: '"tenantId"',
+        consumerApiKeyId: '"consumerApiKeyId"',
+        enabled: 'enabled',
+        customerId: '"customerId"',
+        rateLimitId: '"rateLimitId"',
+        overrides: `nullif(overrides::text, '{}')::json`,
+        exempt: 'nullif(exempt, false)',
+        allowedEndpoints: `nullif("allowedEndpoints", '{}')`,
+        allowedOperations: `nullif("allowedOperations", '{}')`,
+        allowedAddresses: `nullif("allowedAddresses", '{}')`,
+        expiresAt: epochMs('least(k."expiresAt", s."expiresAt")'),
+        graceEndsAt: epochMs('s."expiresAt"'),
+      })}) AS entry FROM "KeySecret" s JOIN "ApiKey" k USING ("tenantId", "consumerApiKeyId")`,
+      `SELECT "secretHash", ${formerKey} AS entry FROM "FormerSecret" f
       WHERE "inCatalog" AND NOT EXISTS (SELECT FROM "KeySecret" WHERE "secretHash" = f."secretHash")`,
+    ],
   },
   checker: {
     nameColumns: ['secretHash'],
-    query: `SELECT "secretHash",
+    queries: [
+      `SELECT "secretHash",
       ${object<Entries['checker']>({ tenantId: '"tenantId"', expiresAt: epochMs('"expiresAt"'), byName: `'${CHECKS_BY_NAME}' = ANY(scopes)` })} AS entry
       FROM "AdminToken" WHERE role = 'checker'`,
+    ],
   },
   watch: {
     nameColumns: ['what'],
-    query: `SELECT 'health'::text AS what, ${object<Entries['watch']>({ tenantIds: 'json_agg(DISTINCT "tenantId")' })} AS entry
+    queries: [
+      `SELECT 'health'::text AS what, ${object<Entries['watch']>({ tenantIds: 'json_agg(DISTINCT "tenantId")' })} AS entry
       FROM "Upstream" WHERE "healthCheck" IS NOT NULL HAVING count(*) > 0`,
+    ],
   },
 };
 
 const KINDS = Object.keys(SOURCES) as EntryKind[];
 const columnsOf = (kind: EntryKind) => Prisma.raw(SOURCES[kind].nameColumns.map((name) => `"${name}"`).join(', '));
 
-async function select(db: Queries, kind: EntryKind, clauses: Prisma.Sql): Promise<EntryChange[]> {
+async function select(db: Queries, kind: EntryKind, query: string, clauses: Prisma.Sql): Promise<EntryChange[]> {
   const rows = await db.$queryRaw<{ parts: [string, string]; entry: string }[]>`
-    SELECT ARRAY[${columnsOf(kind)}] AS parts, entry::text FROM (${Prisma.raw(SOURCES[kind].query)}) source ${clauses}`;
+    SELECT ARRAY[${columnsOf(kind)}] AS parts, entry::text FROM (${Prisma.raw(query)}) source ${clauses}`;
   return rows.map(({ parts, entry }) => [entryName[kind](...parts), entry]);
 }
 
@@ -178,19 +186,27 @@ export async function readEntries(db: Queries, names: EntryName[]): Promise<Entr
     if (wanted.length === 0) continue;
     const lists = SOURCES[kind].nameColumns.map((_, at) => Prisma.sql`${wanted.map((name) => name[at + 1])}::text[]`);
     const clause = Prisma.sql`WHERE (${columnsOf(kind)}) IN (SELECT * FROM unnest(${Prisma.join(lists)}))`;
-    for (const [name, value] of await select(db, kind, clause)) values.set(name, value);
+    for (const query of SOURCES[kind].queries)
+      for (const [name, value] of await select(db, kind, query, clause)) values.set(name, value);
   }
   return [...values];
 }
 
+async function* pagesOf(db: Queries, kind: EntryKind, query: string): AsyncGenerator<EntryChange[]> {
+  for (let after = Prisma.empty; ;) {
+    const page = await select(
+      db,
+      kind,
+      query,
+      Prisma.sql`${after} ORDER BY ${columnsOf(kind)} LIMIT ${PAGE_SIZES[kind]}`,
+    );
+    yield page;
+    if (page.length < PAGE_SIZES[kind]) return;
+    after = Prisma.sql`WHERE (${columnsOf(kind)}) > (${Prisma.join(parseEntryName(page.at(-1)![0]).slice(1))})`;
+  }
+}
+
 /** The whole catalog, a page at a time. */
 export async function* readAllEntries(db: Queries): AsyncGenerator<EntryChange[]> {
-  for (const kind of KINDS) {
-    for (let after = Prisma.empty; ;) {
-      const page = await select(db, kind, Prisma.sql`${after} ORDER BY ${columnsOf(kind)} LIMIT ${PAGE_SIZES[kind]}`);
-      yield page;
-      if (page.length < PAGE_SIZES[kind]) break;
-      after = Prisma.sql`WHERE (${columnsOf(kind)}) > (${Prisma.join(parseEntryName(page.at(-1)![0]).slice(1))})`;
-    }
-  }
+  for (const kind of KINDS) for (const query of SOURCES[kind].queries) yield* pagesOf(db, kind, query);
 }

@@ -33,16 +33,19 @@ export async function readBacklog(db: Queries): Promise<{ depth: number; lagSeco
   return row;
 }
 
-/** Removes the oldest rows of every tenant in equal shares, so that one tenant's import delays no other's write. */
+/**
+ * Removes the oldest rows of every tenant in equal shares, so that one tenant's import delays no other's write. It finds them again
+ * by `ctid`: Postgres mostly sees this table empty, and may then look for each id through the whole of the other index.
+ */
 export async function takeBatch(db: Queries, size: number): Promise<EntryName[]> {
   const rows = await db.$queryRaw<{ entryName: EntryName }[]>`
     WITH RECURSIVE waiting AS (
       SELECT min("tenantId") AS "tenantId" FROM "Outbox"
       UNION ALL
       SELECT (SELECT min("tenantId") FROM "Outbox" WHERE "tenantId" > waiting."tenantId") FROM waiting WHERE "tenantId" IS NOT NULL)
-    DELETE FROM "Outbox" WHERE id = ANY(ARRAY(
-      SELECT id FROM waiting, LATERAL (
-        SELECT id FROM "Outbox" WHERE "tenantId" = waiting."tenantId" ORDER BY "tenantId", id
+    DELETE FROM "Outbox" WHERE ctid = ANY(ARRAY(
+      SELECT place FROM waiting, LATERAL (
+        SELECT ctid AS place FROM "Outbox" WHERE "tenantId" = waiting."tenantId" ORDER BY "tenantId", id
         LIMIT (SELECT ceil(${size}::float8 / greatest(count("tenantId"), 1))::int FROM waiting)) own))
     RETURNING "entryName"`;
   return rows.map((row) => row.entryName);

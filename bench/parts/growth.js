@@ -54,16 +54,6 @@ const JOBS = [
         }),
   ],
   [
-    'Customers pruned',
-    2000,
-    async (size, { send }) => {
-      await send('POST', '/config/apply', {
-        customers: many(size, (at) => ({ customerId: `c${at}`, rateLimitId: 'plan' })),
-      });
-      return () => send('POST', '/config/apply?prune=true', { customers: [] });
-    },
-  ],
-  [
     'Endpoints, exported under a rule that lists a fifth of them',
     500,
     async (size, { send }) => {
@@ -72,6 +62,17 @@ const JOBS = [
       });
       await send('PATCH', '/rate-limit/plan', { endpoints: many(size / 5, (at) => `/t${at}/*`) });
       return () => send('GET', '/limit-table');
+    },
+  ],
+  // Last, because the deleted customers' final bills keep the admin API busy afterwards.
+  [
+    'Customers pruned',
+    2000,
+    async (size, { send }) => {
+      await send('POST', '/config/apply', {
+        customers: many(size, (at) => ({ customerId: `c${at}`, rateLimitId: 'plan' })),
+      });
+      return () => send('POST', '/config/apply?prune=true', { customers: [] });
     },
   ],
 ];

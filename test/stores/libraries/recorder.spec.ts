@@ -174,6 +174,9 @@ it('sends everything again when Redis loses a part of it, and later the rest', a
   await send();
   const [earlier] = await redis.xrange(BATCHES_KEY, '-', '+');
   const progress = await redis.hgetall(RECORDERS_KEY);
+  // A loss shows as an earlier time of the recorder's last word, so Redis's clock must have moved.
+  const heardAt = Number(Object.values(progress)[0].split(' ')[2]);
+  await until(() => Date.now() > heardAt);
   await send();
   await redis
     .multi()

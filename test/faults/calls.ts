@@ -36,8 +36,8 @@ export async function createPlan(api, limit: number) {
   return (await api.create('rate-limit', plan)).rateLimitId;
 }
 
-export async function createKey(api, limit: number) {
-  return api.create('consumer-api-key', { name: unique('key'), rateLimitId: await createPlan(api, limit) });
+export async function createKey(api, limit: number, fields = {}) {
+  return api.create('consumer-api-key', { name: unique('key'), rateLimitId: await createPlan(api, limit), ...fields });
 }
 
 export async function usedBy(api, { consumerApiKeyId }) {

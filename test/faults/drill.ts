@@ -1,6 +1,6 @@
 import { expect } from '@jest/globals';
 import { until } from '#test/support';
-import { call, createPlan, statusOf, unique, untilInSync, usedBy } from './calls.js';
+import { call, createKey, statusOf, unique, untilInSync, usedBy } from './calls.js';
 import { startLoad } from './load.js';
 
 export const isDecided = (answer) => answer.remaining !== null;
@@ -56,9 +56,8 @@ async function expectNoDoubleCharge({ backend }, { api, lanes }, keepsCounters) 
 async function expectExactAgain({ gateways }, { api }) {
   // The key may be on a shard that none of a gateway's lanes has called. One customer's keys share a shard, so a second tries it first.
   const { customerId } = await api.create('customer', { customerId: unique('customer') });
-  const keyWith = async (limit) =>
-    api.create('consumer-api-key', { name: unique('key'), customerId, rateLimitId: await createPlan(api, limit) });
-  const [scout, { secret }] = [await keyWith(1_000_000), await keyWith(5)];
+  const scout = await createKey(api, 1_000_000, { customerId });
+  const { secret } = await createKey(api, 5, { customerId });
   for (const gateway of gateways) await until(async () => isDecided(await call(gateway, scout.secret)));
   const calls = Array.from({ length: 12 }, (_, index) => statusOf(gateways[index % gateways.length], secret));
   expect((await Promise.all(calls)).sort()).toEqual([...Array(5).fill(200), ...Array(7).fill(429)]);

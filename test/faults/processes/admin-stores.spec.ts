@@ -3,6 +3,7 @@ import {
   createDatabase,
   descendants,
   startPostgres,
+  startRelay,
   startStack,
   statusesInTurn,
   until,
@@ -77,6 +78,26 @@ test('connections cut inside transactions, again and again, do not drain the poo
   }
   await expectRecovery();
 }, 180_000);
+
+test('connections that Postgres ends as it greets them fail their calls, and not the process', async () => {
+  // One read brings both messages, so the second comes before whoever asked for the connection has it.
+  const greeting = /K\0\0\0.*Z\0\0\0.I$/s;
+  const farewell = Buffer.from('E\0\0\0\0SFATAL\0C57P01\0Mterminating for now\0\0', 'latin1');
+  farewell.writeUInt32BE(farewell.length - 1, 1);
+  let isEnding = false;
+  const relay = await startRelay(stack.database.url, {
+    rewrite: (reply) =>
+      isEnding && greeting.test(reply.toString('latin1')) ? Buffer.concat([reply, farewell]) : reply,
+  });
+  await stack.admin.restart({ DATABASE_URL: relay.url });
+
+  isEnding = true;
+  relay.cut();
+  expect(await statusesOf(manyCalls())).toEqual([503]);
+  isEnding = false;
+  await expectRecovery();
+  await inSync();
+});
 
 test('the admin API starts and takes writes without Redis, and they arrive when it is back', async () => {
   await stack.redis.stop();

@@ -1,7 +1,8 @@
 import { accessSync, constants } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import pg from 'pg';
+import type pg from 'pg';
 import { StartupError } from '#libs/settings';
+import { PostgresClient } from './postgres-client.js';
 
 const CONNECT_PATIENCE_MS = 5000;
 const STILL_STARTING = new Set(['ECONNREFUSED', 'ECONNRESET', '57P03']);
@@ -37,9 +38,7 @@ async function connect(connectionString: string): Promise<pg.Client> {
   checkFiles(connectionString);
   for (const giveUpAt = Date.now() + CONNECT_PATIENCE_MS; ; await sleep(250)) {
     try {
-      const client = new pg.Client({ connectionString, connectionTimeoutMillis: CONNECT_PATIENCE_MS });
-      // A lost connection also fails the query in hand, which reports it.
-      client.on('error', () => {});
+      const client = new PostgresClient({ connectionString, connectionTimeoutMillis: CONNECT_PATIENCE_MS });
       await client.connect();
       return client;
     } catch (thrown) {

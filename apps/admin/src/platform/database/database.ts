@@ -4,6 +4,7 @@ import { Fallbacks } from '#libs/logging';
 import type { Settings } from '#libs/settings';
 import { SCHEMA, SETTINGS } from '../tokens.js';
 import { Prisma, PrismaClient } from './generated/client.js';
+import { PostgresClient } from './postgres-client.js';
 import { SchemaAdapter } from './schema-adapter.js';
 import type { Schema } from './schema.js';
 import { Watchdog } from './watchdog.js';
@@ -27,7 +28,7 @@ export class Database extends PrismaClient {
     fallbacks: Fallbacks,
   ) {
     const watchdog = new Watchdog(connectionString, fallbacks);
-    const pool = { connectionString, max: POOL_SIZE, connectionTimeoutMillis: POOL_WAIT_MS };
+    const pool = { Client: PostgresClient, connectionString, max: POOL_SIZE, connectionTimeoutMillis: POOL_WAIT_MS };
     super({
       adapter: new SchemaAdapter({ ...pool, application_name: 'weir', stream: watchdog.openSocket }, schema),
       transactionOptions: { maxWait: POOL_WAIT_MS, timeout: TRANSACTION_MS },

@@ -1,5 +1,6 @@
 import { Socket } from 'node:net';
 import pg from 'pg';
+import { PostgresClient } from './postgres-client.js';
 
 /** A connection of its own, for asking Postgres a trivial question. It reconnects when asked again after a fault. */
 export class Probe {
@@ -8,7 +9,8 @@ export class Probe {
   private isAsking = false;
 
   constructor(connectionString: string | undefined) {
-    this.pool = new pg.Pool({ connectionString, max: 1, stream: () => (this.socket = new Socket()) });
+    const stream = () => (this.socket = new Socket());
+    this.pool = new pg.Pool({ Client: PostgresClient, connectionString, max: 1, stream });
     // The next question reports it.
     this.pool.on('error', () => {});
   }

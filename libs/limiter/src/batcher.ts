@@ -85,29 +85,29 @@ export class Batcher {
     // One write to each node carries all of its calls.
     const sockets = mastersOf(this.guard.redis).flatMap((node) => (node.status === 'ready' ? [node.stream] : []));
     for (const socket of sockets) socket.cork();
-    for (const group of groups.values()) this.sendInChunks(group);
+    for (const [group, members] of groups) this.sendInChunks(members, group);
     for (const socket of sockets) socket.uncork();
   };
 
-  private sendInChunks(commands: Command[]): void {
+  private sendInChunks(commands: Command[], group?: string): void {
     for (let start = 0, end = 0; start < commands.length; start = end) {
       let counters = 0;
       while (end < commands.length && counters < MAX_COUNTERS_PER_SCRIPT) counters += weightOf(commands[end++]!);
-      this.send(commands.slice(start, end));
+      this.send(commands.slice(start, end), group ?? groupOf(commands[start]!));
     }
   }
 
-  private send(batch: Command[], corrections = 0): void {
+  private send(batch: Command[], group: string, corrections = 0): void {
     const wasByTag = this.guard.enforcesSlots;
     this.inFlight++;
-    this.evaluate(batch).then(
+    this.evaluate(batch, group).then(
       (reply) => {
         this.answered();
         const { outdated, unreadable } = deliverReply(batch, reply);
         if (unreadable.length > 0) fail(unreadable, UNREADABLE);
         if (outdated.length === 0) return;
         // The reply has put this process's clock right, and with it the calendars.
-        if (corrections < MAX_CLOCK_CORRECTIONS) this.send(outdated, corrections + 1);
+        if (corrections < MAX_CLOCK_CORRECTIONS) this.send(outdated, group, corrections + 1);
         else fail(outdated, CLOCK_UNSTEADY);
       },
       (error: Error) => {
@@ -129,9 +129,8 @@ export class Batcher {
    * then is a batch sent again, with the time that the script replied and a new deadline:
    * Redis has answered, so a busy gateway must not take its own delay for an outage.
    */
-  private async evaluate(batch: Command[]): Promise<Buffer> {
+  private async evaluate(batch: Command[], group: string): Promise<Buffer> {
     const { clock, lossWatch, changed, maxValues = DEFAULT_MAX_VALUES } = this.options;
-    const group = groupOf(batch[0]!);
     const node = this.guard.nodeOf(group);
     const mayBeTooLate = !clock && batch.some((command) => command.done);
     for (let corrections = 0; corrections <= MAX_CLOCK_CORRECTIONS; corrections++) {

@@ -16,7 +16,7 @@
 -- A look with the stamp 1 also tells a ban, as -2 for what remains, and all the overage that a soft rule has counted.
 -- A command that was not carried out has one number instead, and fails no other: -2 if the time lies outside the calendar
 -- that its rule was sent with, or -3 if one of its counters cannot be read.
--- If ARGV[6] is given, the reply ends with the indexes of the keys that were left as they were, and their number.
+-- If ARGV[6] is given, the reply ends with the indexes of the counters that were left as they were, and their number.
 -- A negated time says that nothing was done, because the script ran too late.
 -- An empty reply says that nothing was done because Redis has lost counters.
 
@@ -26,6 +26,20 @@ if giveUpAt > 0 and now > giveUpAt then return pack('<d', -now) end
 local commands = cjson.decode(ARGV[4])
 local stored = redis.call('MGET', unpack(KEYS))
 if ARGV[5] ~= '' and tonumber(stored[#KEYS] or 0) < tonumber(ARGV[5]) then return '' end
+
+-- See Action in command.ts.
+local LOOK = 3
+
+-- On a cluster most batches are one call on one counter, and making the tables and functions below costs as much as deciding it.
+if #commands == 12 and commands[6] < LOOK and commands[7] > 0 then
+  local way, capacity, limit, period, _, cost, stamp = unpack(commands, 2, 8)
+  local remaining, resetIn, value, offset = tryQuickly(stored[1], KEYS[1], cost, way, capacity, limit, period)
+  if remaining then
+    saveQuickly(KEYS[1], way, resetIn, value, offset, stamp)
+    return pack(ARGV[6] and '<dddddd' or '<ddddd', now, 0, remaining, resetIn, 0, 0)
+  end
+end
+
 -- Lua copies a table each time it grows, so these start with room for one command on one counter.
 local states, savedQuickly, toSave = {}, { false }, { 0, 0, 0 }
 local reply, replied = { now, 0, 0, 0, 0 }, 1
@@ -34,8 +48,7 @@ local at = 4 * commands[1] + 2
 -- Takes the short cut for each command that is the first of its batch to meet its counters, and that `decide` would plainly admit.
 -- Gives the first command that needs more, or nothing when the batch is done.
 local function nextSlowCommand()
-  -- See Action in command.ts.
-  local LOOK, RELEASE = 3, 7
+  local RELEASE = 7
   while at <= #commands do
     local action, cost, stamp, first, last = commands[at], commands[at + 1], commands[at + 2], at + 4, at + 3 + 3 * commands[at + 3]
     at = last + 1

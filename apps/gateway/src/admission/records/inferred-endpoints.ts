@@ -28,7 +28,7 @@ export class InferredEndpoints {
     if (segments.length > MAX_SEGMENTS) return null;
     let known = this.tenants.get(tenantId);
     let step = known?.root;
-    for (const segment of segments) step = step && (step.next.get(segment) ?? step.next.get(generalise(segment)));
+    for (const segment of segments) step = step?.next.get(generalise(segment));
     const label = step?.labelsByMethod.get(method);
     if (label !== undefined || !exists || (known && known.size >= MAX_ENDPOINTS_PER_TENANT)) return label ?? null;
 

@@ -35,7 +35,7 @@ export const REQUEST_ROLES = new Map([
   ...withRole(Role.Forwarding, ['forwarded', 'x-real-ip']),
 ]);
 
-export const RESPONSE_ROLES = new Map([
+const RESPONSE_ROLES = new Map([
   ...HOP_BY_HOP,
   ...withRole(Role.Length, ['content-length']),
   ...withRole(
@@ -47,6 +47,14 @@ export const RESPONSE_ROLES = new Map([
   ...withRole(Role.Cookie, ['set-cookie']),
   ...withRole(Role.Cors, ['access-control-allow-origin', 'access-control-allow-credentials']),
 ]);
+
+/** A name's length and first letter, in either case. */
+const outlineOf = (name: string) => name.length * 32 + (name.charCodeAt(0) & 31);
+const RESPONSE_OUTLINES = new Set([...RESPONSE_ROLES.keys()].map(outlineOf));
+
+/** Most of a backend's headers have no role, and their outline shows that without the cost of lowering and hashing the name. */
+export const responseRoleOf = (name: string) =>
+  RESPONSE_OUTLINES.has(outlineOf(name)) ? RESPONSE_ROLES.get(name.toLowerCase()) : undefined;
 
 /** The names that a `Connection` header makes hop-by-hop. Undefined for its two everyday values. */
 export function connectionOptions(value: string | undefined): Set<string> | undefined {

@@ -2,7 +2,7 @@ import type { Ruling } from '../../admission/ruling.js';
 import { addCorsHeaders } from '../replies/cors.js';
 import { addLimitHeaders } from '../replies/limit-headers.js';
 import type { ClientRequest } from './client-side.js';
-import { connectionOptions, RESPONSE_ROLES, Role } from './header-names.js';
+import { connectionOptions, responseRoleOf, Role } from './header-names.js';
 import { publicCookie, publicLocation } from './public-names.js';
 
 export interface ResponseHead {
@@ -46,7 +46,7 @@ export function clientResponseHead(raw: Buffer[], ruling: Ruling, client: Client
   for (let index = 0; index < raw.length; index += 2) {
     const name = texts[index]!;
     const value = texts[index + 1]!;
-    const role = RESPONSE_ROLES.get(name.toLowerCase());
+    const role = responseRoleOf(name);
     if (role === undefined || (role === Role.Limit && !limited) || (role === Role.Cors && !cors)) {
       headers.push(name, value);
     } else if (role === Role.RequestId) {

@@ -4,6 +4,7 @@ import { NestFactory } from '@nestjs/core';
 import type { Settings } from '#libs/settings';
 import { Gateway } from './gateway.js';
 import { GatewayModule } from './gateway.module.js';
+import { tuneCompiler } from './platform/compiler.js';
 import { tuneGarbageCollector } from './platform/memory.js';
 
 export { describeOpsPort } from './entries/ops/openapi.js';
@@ -20,6 +21,7 @@ async function run<Running>(
   settings: Settings,
   start: (gateway: Gateway) => Promise<Running>,
 ): Promise<Running & Closable> {
+  tuneCompiler();
   tuneGarbageCollector();
   const context = await NestFactory.createApplicationContext(await GatewayModule.with(settings), {
     logger: false,

@@ -1,19 +1,34 @@
 import { executionAsyncResource } from 'node:async_hooks';
-import { setFlagsFromString } from 'node:v8';
+import { PerformanceObserver } from 'node:perf_hooks';
+import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 
 /** Well within what the heap may grow by, at its smallest. */
 const COLLECT_AFTER_BYTES = 8 * 2 ** 20;
+/** Of each of the young generation's two halves. A larger one is no faster. */
+const SEMI_SPACE_BYTES = 16 * 2 ** 20;
 
+let growthFactor = 0;
 let collect: NodeJS.GCFunction | undefined;
 let carried = 0;
 const keptTicks: object[] = [];
 
+/**
+ * After a quiet spell the young generation has shrunk, and on Node 24 it would grow to 128 MB. Its bounds are fixed when
+ * the process starts, but the size of its next step is not: this has it reach the right size at once, and stay there.
+ */
+function aimYoungGeneration(): void {
+  const young = getHeapSpaceStatistics().find(({ space_name: name }) => name === 'new_space')!;
+  const capacity = young.space_used_size + young.space_available_size || SEMI_SPACE_BYTES;
+  const factor = Math.max(1, Math.floor(SEMI_SPACE_BYTES / capacity));
+  if (factor !== growthFactor) setFlagsFromString(`--semi-space-growth-factor=${(growthFactor = factor)}`);
+}
+
 export function tuneGarbageCollector(): void {
   // On a machine with much memory, V8 would let the heap grow to four times what is live before it collects.
   setFlagsFromString('--heap-growing-percent=40');
-  // After a quiet spell the young generation has shrunk to 1 MB. This has it grow back at once, and not by doubling.
-  setFlagsFromString('--semi-space-growth-factor=16');
+  aimYoungGeneration();
+  new PerformanceObserver(aimYoungGeneration).observe({ type: 'gc' });
   // V8 may take the objects of a first burst of requests for long-lived, and put all later ones where only a full collection frees them.
   setFlagsFromString('--no-allocation-site-pretenuring');
   setFlagsFromString('--expose-gc');

@@ -4,9 +4,6 @@ import { setFlagsFromString } from 'node:v8';
 export function tuneCompiler(): void {
   // Node's stream and event code meets sockets, requests and responses alike. Past four shapes, V8 would look up each field by name.
   setFlagsFromString('--max-valid-polymorphic-map-count=12');
-  // A request passes through many small functions, and each call that is not inlined costs.
-  setFlagsFromString('--max-inlined-bytecode-size-small=120');
-  setFlagsFromString('--max-inlined-bytecode-size=2000');
-  setFlagsFromString('--max-inlined-bytecode-size-cumulative=4000');
-  setFlagsFromString('--max-inlined-bytecode-size-absolute=12000');
+  // A request passes through many small functions. Inlining even more of them only makes the warm-up longer.
+  setFlagsFromString('--max-inlined-bytecode-size-cumulative=2000');
 }

@@ -36,6 +36,17 @@ test('it takes just what JSON.parse takes, however a document is damaged', () =>
   fc.assert(fc.property(fc.json({ maxDepth: 3 }), fc.nat(), fc.nat(2), piece, property), RUNS);
 });
 
+test('it sees each character of a long text, wherever it lies and whatever stands around it', () => {
+  const characters = [...Array(256).keys()].map((code) => String.fromCharCode(code));
+  const texts = [...' !#]~é€'].flatMap((filler) =>
+    characters.flatMap((character) =>
+      [0, 1, 2, 3, 4].map((at) => `"${filler.repeat(at)}${character}${filler.repeat(9)}"`),
+    ),
+  );
+  const differs = (text) => succeeds(() => walk(text), RequestFault) !== succeeds(() => JSON.parse(text), SyntaxError);
+  expect(texts.filter(differs)).toEqual([]);
+});
+
 test('it finds what JSON.parse finds', () => {
   const name = fc.constantFrom('a', 'b', '0', '"a"', 'a\\', '}');
   const { value } = fc.letrec((tie) => ({

@@ -42,10 +42,17 @@ enum Expected {
 const broken = (at: number) => new RequestFault(`The body is not valid JSON, at byte ${at + 1}.`);
 const isSpace = (byte: number) => byte === SPACE || byte === 0x0a || byte === 0x0d || byte === 0x09;
 
-/** Returns where the string's closing quote is, or a place at or past `limit` from which to go on. */
-function skipString(body: Buffer, from: number, limit: number): number {
+/** Whether any of four bytes is a quote, a backslash or a control character. Subtracting from a smaller byte sets its top bit. */
+function hasSpecialByte(word: number): boolean {
+  const borrows = (word - 0x20202020) | ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101);
+  return (borrows & ~word & 0x80808080) !== 0;
+}
+
+/** Returns where the string's closing quote is, or a place at or past `limit` from which to go on. `words` views the same bytes. */
+function skipString(body: Buffer, words: DataView, from: number, limit: number): number {
   let at = from;
   for (; at < limit; at++) {
+    while (at + 4 < limit && !hasSpecialByte(words.getInt32(at, true))) at += 4;
     const byte = body[at]!;
     if (byte === QUOTE) break;
     if (byte < SPACE) throw broken(at);
@@ -95,6 +102,7 @@ const itemOf = ({ node, size }: Container) => node && (node.next.get('*') ?? nod
  */
 export function* walkJson(body: Buffer, root: FieldTree, found: (path: string, value: JsonValue) => void): Steps<void> {
   if (!isUtf8(body)) throw new RequestFault('The body is not valid JSON: it is not UTF-8.');
+  const words = new DataView(body.buffer, body.byteOffset, body.length);
   const open: Container[] = [];
   let container: Container | undefined;
   let node: FieldTree | undefined = root;
@@ -125,7 +133,7 @@ export function* walkJson(body: Buffer, root: FieldTree, found: (path: string, v
       expected = byte === COMMA && !isInArray ? Expected.Name : Expected.Value;
       continue;
     } else if (byte === QUOTE) {
-      while (body[(at = skipString(body, at, Math.min(body.length, at + 8 * BYTES_PER_STEP)))] !== QUOTE) {
+      while (body[(at = skipString(body, words, at, Math.min(body.length, at + 8 * BYTES_PER_STEP)))] !== QUOTE) {
         if (at >= body.length) throw broken(body.length - 1);
         yield;
       }

@@ -1,6 +1,8 @@
+import { createHash, hash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { request } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, expect, jest, test } from '@jest/globals';
 import {
   callGateway,
@@ -125,6 +127,28 @@ test('an open call keeps its price through an edit, and is cut when its model is
   await second;
   await eventually(async () => (await tenant.bill()).estimatedUnits['output-tokens'], 5, PATIENTLY);
   provider.release();
+});
+
+test('large bodies reach a backend that reads slowly byte for byte, while the memory of others is freed', async () => {
+  const slow = await startBackend(
+    async (incoming, response) => {
+      const digest = createHash('sha256');
+      for await (const chunk of incoming) await sleep(1, digest.update(chunk));
+      response.setHeader('content-type', 'application/json').end(JSON.stringify({ digest: digest.digest('hex') }));
+    },
+    { readBody: false },
+  );
+  const tenant = await createTenant(stack, { upstream: { url: slow.url, protocol: 'openai' } });
+  const key = await tenant.createKey();
+  // The last piece of one is a few bytes, which a socket takes without asking to wait.
+  const sizes = [70_000, 2 ** 20, 6 * 2 ** 20 + 10, 7_000_000];
+  await Promise.all(
+    [...sizes, ...sizes].map(async (size) => {
+      const body = `{"model":"a","x":"${randomBytes(size / 2 - 10).toString('hex')}"}`;
+      const answer = await callGateway(stack.gateway, key, 'POST /v1/embeddings', { body, agent: false });
+      expect([answer.status, answer.body]).toEqual([200, { digest: hash('sha256', body) }]);
+    }),
+  );
 });
 
 test('many bodies of the largest size fit a small heap, while another tenant is served', async () => {

@@ -46,3 +46,11 @@ export function noteCarried(bytes: number): void {
   carried = 0;
   collect?.({ type: 'minor' });
 }
+
+/**
+ * Empties a large buffer, and every view of it. Having lived for a while, it would be freed only by a full collection, and would
+ * soon set one off. This moves its memory to a new object, which dies young.
+ */
+export function giveUp(large: Buffer): void {
+  structuredClone(large.buffer, { transfer: [large.buffer as ArrayBuffer] });
+}

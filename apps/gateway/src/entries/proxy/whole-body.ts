@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { BodySource } from '../../admission/inquiry.js';
 import type { Identity } from '../../directory/identity/identity.js';
 import type { BodyRoom, BodySpace } from '../../directory/shares/body-room.js';
-import { noteCarried } from '../../platform/memory.js';
+import { giveUp, noteCarried } from '../../platform/memory.js';
 import { RequestFault } from '../../platform/outcomes.js';
 import { type Edit, edited } from '../../protocols/body/body-fields.js';
 import { hasBody, STALLED_UPLOAD_MS } from './request-body.js';
@@ -70,11 +70,12 @@ export class WholeBody implements BodySource {
 
   /** For the backend. A large one comes in pieces, and its memory is free once the last has been taken. */
   take(edits: Edit[], onProgress: () => void): { body: Buffer | Iterable<Buffer>; length: number } {
-    const parts = edited(this.bytes.subarray(0, this.size), edits);
+    const { bytes } = this;
+    const parts = edited(bytes.subarray(0, this.size), edits);
     const length = parts.reduce((sum, part) => sum + part.length, 0);
     [this.bytes, this.reading] = [Buffer.alloc(0), undefined];
     if (!this.space?.bytes) return { body: parts.length === 1 ? parts[0]! : Buffer.concat(parts), length };
-    return { body: this.inPieces(parts, onProgress), length };
+    return { body: this.inPieces(bytes, parts, onProgress), length };
   }
 
   release(): void {
@@ -84,14 +85,18 @@ export class WholeBody implements BodySource {
     if (this.space) this.room.release(this.space);
   }
 
-  private *inPieces(parts: Buffer[], onProgress: () => void): Generator<Buffer> {
+  /** The socket gets copies, since it may still be writing the last piece when `bytes` is given up. */
+  private *inPieces(bytes: Buffer, parts: Buffer[], onProgress: () => void): Generator<Buffer> {
     while (parts.length > 0) {
       for (let at = 0; at < parts[0]!.length; at += PIECE_BYTES) {
-        yield parts[0]!.subarray(at, at + PIECE_BYTES);
+        const piece = Buffer.from(parts[0]!.subarray(at, at + PIECE_BYTES));
+        noteCarried(piece.length);
+        yield piece;
         onProgress();
       }
       parts.shift();
     }
+    giveUp(bytes);
     this.release();
   }
 

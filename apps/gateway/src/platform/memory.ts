@@ -13,26 +13,31 @@ let collect: NodeJS.GCFunction | undefined;
 let carried = 0;
 const keptTicks: object[] = [];
 
+function semiSpaceBytes(): number {
+  const young = getHeapSpaceStatistics().find(({ space_name: name }) => name === 'new_space')!;
+  return young.space_used_size + young.space_available_size || SEMI_SPACE_BYTES;
+}
+
 /**
  * After a quiet spell the young generation has shrunk, and on Node 24 it would grow to 128 MB. Its bounds are fixed when
  * the process starts, but the size of its next step is not: this has it reach the right size at once, and stay there.
  */
 function aimYoungGeneration(): void {
-  const young = getHeapSpaceStatistics().find(({ space_name: name }) => name === 'new_space')!;
-  const capacity = young.space_used_size + young.space_available_size || SEMI_SPACE_BYTES;
-  const factor = Math.max(1, Math.floor(SEMI_SPACE_BYTES / capacity));
+  const factor = Math.max(1, Math.floor(SEMI_SPACE_BYTES / semiSpaceBytes()));
   if (factor !== growthFactor) setFlagsFromString(`--semi-space-growth-factor=${(growthFactor = factor)}`);
 }
 
 export function tuneGarbageCollector(): void {
   // On a machine with much memory, V8 would let the heap grow to four times what is live before it collects.
   setFlagsFromString('--heap-growing-percent=40');
-  aimYoungGeneration();
-  new PerformanceObserver(aimYoungGeneration).observe({ type: 'gc' });
   // V8 may take the objects of a first burst of requests for long-lived, and put all later ones where only a full collection frees them.
   setFlagsFromString('--no-allocation-site-pretenuring');
   setFlagsFromString('--expose-gc');
   collect = runInNewContext('globalThis.gc') as typeof collect;
+  // Loading the modules may have grown the young generation too far already. Only this kind of collection shrinks it.
+  if (semiSpaceBytes() > 1.5 * SEMI_SPACE_BYTES) setImmediate(() => collect!({ type: 'major', flavor: 'last-resort' }));
+  aimYoungGeneration();
+  new PerformanceObserver(aimYoungGeneration).observe({ type: 'gc' });
   // If a full collection finds no tick alive, V8 drops the shape of ticks, and `nextTick` is five times slower from then on.
   process.nextTick(() => (keptTicks[0] = executionAsyncResource()));
 }

@@ -92,10 +92,14 @@ async function countBytes(start, tenant) {
   }
   await runWrk(url, tenant, 6);
   await allocated();
-  const { requests } = await runWrk(url, tenant, 3);
-  const bytes = (await allocated()) / requests;
+  const rounds = [];
+  while (rounds.length < 3) {
+    const { requests } = await runWrk(url, tenant, 3);
+    rounds.push((await allocated()) / requests);
+  }
   await server.stop();
-  return bytes;
+  // Code allocates more while V8 is optimising it again, and never less.
+  return Math.min(...rounds);
 }
 
 /** What a proxied call costs the process itself, in measures that a noisy machine does not change. `BESIDE` names another `weir` to count. */

@@ -47,14 +47,21 @@ export async function proxy(stack, { rounds, seconds, chart }) {
 
   const nextSecret = (index) => secretOf(tenant.tenantId, index % KEYS);
   const targets = { direct: stack.backend, ...contenders };
-  const latencyOf = (url) =>
-    measureLatency(url, nextSecret, MODERATE_RATE, seconds, LEAD_IN_SECONDS).finally(() => usageRolledUp(stack));
+  const send = (url) => measureLatency(url, nextSecret, MODERATE_RATE, seconds, LEAD_IN_SECONDS);
+  const latencyOf = (url) => send(url).finally(() => usageRolledUp(stack));
+  /** As if it had a machine of its own. Here its work holds up the sender, the backend and Redis, which share its core. */
+  async function withAdminPaused() {
+    stack.admin.server.signal('SIGSTOP');
+    const latency = await send(contenders.Weir.url).finally(() => stack.admin.server.signal('SIGCONT'));
+    await usageRolledUp(stack);
+    return latency;
+  }
   // The sender needs warming up too.
   await latencyOf(stack.backend.url);
-  const { direct, ...latency } = await interleave(
-    rounds,
-    mapValues(targets, (target) => () => latencyOf(target.url)),
-  );
+  const { direct, ...latency } = await interleave(rounds, {
+    ...mapValues(targets, (target) => () => latencyOf(target.url)),
+    'Weir, with the admin API paused': withAdminPaused,
+  });
   printTable(
     [`Added latency at ${figure(MODERATE_RATE)} a second`, 'p50 ms', 'p99 ms'],
     Object.entries(latency).map(([name, { p50, p99 }]) => [

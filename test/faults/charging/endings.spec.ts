@@ -1,4 +1,5 @@
 // Every way in, against every way in which a call can end. The counters, the usage record and the alerts must agree.
+import { globalAgent } from 'node:http';
 import { beforeAll, describe, expect, test } from '@jest/globals';
 import {
   callGateway,
@@ -117,7 +118,7 @@ const ENDINGS = {
   'backend dead': (cells) => callAndSettle(cells, 'status=dead', { status: 502 }),
 
   async 'left before forwarding'(cells) {
-    await gateway.restart({ WEIR_TICKET_TIMEOUT_MS: '500' });
+    await gateway.restart({ WEIR_TICKET_TIMEOUT_MS: '500', WEIR_STORE_DEADLINE_MS: '30000' });
     await each(cells, (cell) => until(async () => (await cell.warmUp()).status === 200));
     const leaving = new AbortController();
     network.holdReplies();
@@ -125,6 +126,8 @@ const ENDINGS = {
     await each(cells, (cell) => until(async () => (await usedOf(cell)).calls === COST));
     leaving.abort();
     await calls;
+    // Its idle connections would be counted for seconds more, while the gateway waits for Redis.
+    globalAgent.destroy();
     await until(async () => (await readMetric(gateway, 'weir_client_connections')) === 0);
     network.release();
     await until(async () => (await usageOf(cells[3])).tokens > 0);

@@ -30,7 +30,8 @@ if ARGV[5] ~= '' and tonumber(stored[#KEYS] or 0) < tonumber(ARGV[5]) then retur
 -- See Action in command.ts.
 local LOOK = 3
 
--- On a cluster most batches are one call on one counter, and making the tables and functions below costs as much as deciding it.
+-- Twelve numbers are one rule and one command on one counter, which is the usual batch on a cluster. Ending here saves making
+-- the tables and functions below.
 if #commands == 12 and commands[6] < LOOK and commands[7] > 0 then
   local way, capacity, limit, period, _, cost, stamp = unpack(commands, 2, 8)
   local remaining, resetIn, value, offset = tryQuickly(stored[1], KEYS[1], cost, way, capacity, limit, period)

@@ -15,5 +15,5 @@ export function scanning(
 ) {
   const newScanner = () => new JsonScanner(tree, found);
   const reader = isEventStream(head.get('content-type')) ? new EventStream(newScanner, finished) : newScanner();
-  return (chunk: Buffer) => reader.write(chunk);
+  return (chunk: Buffer) => reader.write(chunk.toString('latin1'));
 }

@@ -1,18 +1,22 @@
 import type { JsonScanner } from './json-scanner.js';
 
-const [LINE_FEED, CARRIAGE_RETURN] = [0x0a, 0x0d];
-const DATA = Buffer.from('data:');
-const BYTE_ORDER_MARK = [0xef, 0xbb, 0xbf];
+const DATA = 'data:';
+const BYTE_ORDER_MARK = /^[\xef\xbb\xbf]+/;
 const LAST_WORD = '[DONE]';
+/** Room for that word, for spaces around it, and to see that nothing else follows. */
+const OPENING_LENGTH = 16;
 
-/** Hands the data of each server-sent event to a scanner of its own, so that one that is not JSON spoils no other. */
+/**
+ * Hands the data of each server-sent event to a scanner of its own, so that one that is not JSON spoils no other.
+ * Its texts have a character for each byte.
+ */
 export class EventStream {
   private scanner: JsonScanner | undefined;
-  /** How much of `data:` the line has matched, or -1 for another kind of line. */
-  private matched = 0;
-  private lastByte = 0;
+  /** As many of the line's first characters as `data:` has. */
+  private field = '';
   /** The first few characters of the event's data. */
   private opening = '';
+  private followsReturn = false;
 
   /** `finished` is called for the event with which OpenAI ends a stream. */
   constructor(
@@ -20,29 +24,31 @@ export class EventStream {
     private readonly finished: () => void,
   ) {}
 
-  write(chunk: Buffer): void {
-    for (let at = 0; at < chunk.length; this.lastByte = chunk[at++]!) {
-      const byte = chunk[at]!;
-      if (byte === LINE_FEED || byte === CARRIAGE_RETURN) {
-        if (byte === CARRIAGE_RETURN || this.lastByte !== CARRIAGE_RETURN) this.endLine();
-      } else if (this.matched === DATA.length) at = this.readData(chunk, at) - 1;
-      else if (this.matched >= 0 && byte === DATA[this.matched]) this.matched++;
-      else if (this.matched !== 0 || !BYTE_ORDER_MARK.includes(byte)) this.matched = -1;
+  write(given: string): void {
+    if (given === '') return;
+    const text = given.includes('\r') ? given.replace(/\r\n?/g, '\n') : given;
+    let from = this.followsReturn && given.startsWith('\n') ? 1 : 0;
+    this.followsReturn = text !== given && given.endsWith('\r');
+    for (let end; (end = text.indexOf('\n', from)) >= 0; from = end + 1) {
+      if (end > from) this.readInLine(text.slice(from, end));
+      this.endLine();
     }
+    if (from < text.length) this.readInLine(text.slice(from));
   }
 
-  /** Returns where the line, or the chunk, ends. */
-  private readData(chunk: Buffer, from: number): number {
-    let to = from;
-    while (to < chunk.length && chunk[to] !== LINE_FEED && chunk[to] !== CARRIAGE_RETURN) to++;
-    if (this.opening.length <= LAST_WORD.length) this.opening += chunk.toString('latin1', from, Math.min(to, from + 8));
-    (this.scanner ??= this.newScanner()).write(chunk, from, to);
-    return to;
+  private readInLine(given: string): void {
+    const part = this.field === '' && given.charCodeAt(0) > 0x7f ? given.replace(BYTE_ORDER_MARK, '') : given;
+    const missing = DATA.length - this.field.length;
+    this.field += part.slice(0, missing);
+    if (this.field !== DATA) return;
+    const data = part.slice(missing);
+    this.opening += data.slice(0, OPENING_LENGTH - this.opening.length);
+    (this.scanner ??= this.newScanner()).write(data);
   }
 
   private endLine(): void {
-    if (this.opening.trim() === LAST_WORD) this.finished();
-    if (this.matched === 0) [this.scanner, this.opening] = [undefined, ''];
-    this.matched = 0;
+    if (this.field === DATA && this.opening.trim() === LAST_WORD) this.finished();
+    if (this.field === '') [this.scanner, this.opening] = [undefined, ''];
+    this.field = '';
   }
 }

@@ -3,6 +3,8 @@ const [OPEN_OBJECT, CLOSE_OBJECT, OPEN_ARRAY, CLOSE_ARRAY] = [0x7b, 0x7d, 0x5b, 
 const SPACE = 0x20;
 /** Longer than any name or number that is looked for, even with every letter escaped. */
 const MAX_TOKEN_BYTES = 400;
+/** Visible ASCII and spaces, without a quote or a backslash. */
+const PLAIN_NAME = /^"[ !#-[\]-~]*"$/;
 
 /** The paths that are looked for, as a tree. The step `*` is any item of an array. */
 export interface PathTree {
@@ -32,31 +34,29 @@ interface Container {
 
 const itemOf = ({ node, index }: Container) => node.next.get(String(index)) ?? node.next.get('*');
 
-function parseToken(bytes: number[]): unknown {
+function parseToken(token: string): unknown {
+  if (token === 'null') return null;
   try {
-    return bytes.length > MAX_TOKEN_BYTES ? undefined : JSON.parse(Buffer.from(bytes).toString());
+    return token.length > MAX_TOKEN_BYTES ? undefined : JSON.parse(Buffer.from(token, 'latin1').toString());
   } catch {
     return undefined;
   }
 }
 
-const isPlain = (byte: number) => byte >= SPACE && byte < 0x7f && byte !== QUOTE && byte !== BACKSLASH;
-
 /** Each event of a stream has a dozen names, so those without escapes are not given to the parser. */
-function parseName(bytes: number[]): unknown {
-  const last = bytes.length - 1;
-  if (last < 1 || bytes[0] !== QUOTE || bytes[last] !== QUOTE) return parseToken(bytes);
-  let name = '';
-  for (let at = 1; at < last; at++) {
-    if (!isPlain(bytes[at]!)) return parseToken(bytes);
-    name += String.fromCharCode(bytes[at]!);
-  }
-  return name;
+const parseName = (token: string) => (PLAIN_NAME.test(token) ? token.slice(1, -1) : parseToken(token));
+
+/** Whether an odd number of backslashes stands before `at`, and not before `from`. */
+function isEscapedAt(text: string, from: number, at: number): boolean {
+  let first = at;
+  while (first > from && text.charCodeAt(first - 1) === BACKSLASH) first--;
+  return (at - first) % 2 === 1;
 }
 
 /**
  * Finds the values at some paths in one or more JSON documents, however their bytes are cut. Parsers from npm keep each
  * string whole, and one in an answer can be an image. This keeps only the open containers that lie on a path.
+ * Its texts have a character for each byte.
  */
 export class JsonScanner {
   private readonly open: Container[] = [];
@@ -70,7 +70,7 @@ export class JsonScanner {
   /** Of a string that is being measured. -1 at other times. */
   private textBytes = -1;
   /** The name or value that is being read, if it matters. */
-  private token: number[] | undefined;
+  private token: string | undefined;
 
   /** `found` gets undefined for what is no string, number, boolean or null. */
   constructor(
@@ -80,36 +80,37 @@ export class JsonScanner {
     this.node = root;
   }
 
-  write(chunk: Buffer, from = 0, to = chunk.length): void {
-    for (let at = from; at < to; at++) {
-      if (this.inString && !this.isEscaped && !this.token && (at = this.skipText(chunk, at, to)) === to) return;
-      const byte = chunk[at]!;
-      if (this.inString) {
-        this.inString = this.isEscaped || byte !== QUOTE;
-        this.isEscaped = !this.isEscaped && byte === BACKSLASH;
-        if (this.token) this.keep(byte);
-        else if (this.textBytes >= 0) this.measure();
-      } else if (this.skipping === 0) this.follow(byte);
+  write(text: string): void {
+    for (let at = 0; at < text.length; at++) {
+      const byte = text.charCodeAt(at);
+      if (this.inString) at = this.readString(text, at);
+      else if (this.skipping === 0) this.follow(byte);
       else if (byte === QUOTE) this.inString = true;
       else if (byte === OPEN_OBJECT || byte === OPEN_ARRAY) this.skipping++;
       else if (byte === CLOSE_OBJECT || byte === CLOSE_ARRAY) this.skipping--;
     }
   }
 
-  /** Most bytes of an answer are inside strings. Returns where the next quote or escape is. */
-  private skipText(chunk: Buffer, from: number, to: number): number {
-    let at = from;
-    while (at < to && chunk[at] !== QUOTE && chunk[at] !== BACKSLASH) at++;
-    if (this.textBytes >= 0) this.textBytes += at - from;
-    return at;
+  /** Most bytes of an answer are inside strings. Returns where the string, or the text, ends. */
+  private readString(text: string, from: number): number {
+    const start = this.isEscaped ? from + 1 : from;
+    let quote = text.indexOf('"', start);
+    while (quote >= 0 && isEscapedAt(text, start, quote)) quote = text.indexOf('"', quote + 1);
+    const end = quote < 0 ? text.length : quote;
+    this.inString = quote < 0;
+    this.isEscaped = this.inString && isEscapedAt(text, start, end);
+    if (this.token !== undefined) this.keep(text.slice(from, end + 1));
+    else if (this.textBytes >= 0) this.measure(end - from);
+    return end;
   }
 
-  private keep(byte: number): void {
-    if (this.token!.length <= MAX_TOKEN_BYTES) this.token!.push(byte);
+  private keep(part: string): void {
+    if (this.token!.length <= MAX_TOKEN_BYTES) this.token += part;
   }
 
-  private measure(): void {
-    if (this.inString) return void this.textBytes++;
+  private measure(bytes: number): void {
+    this.textBytes += bytes;
+    if (this.inString) return;
     this.found(TEXT, this.textBytes);
     this.textBytes = -1;
   }
@@ -119,7 +120,7 @@ export class JsonScanner {
     if (byte === OPEN_OBJECT || byte === OPEN_ARRAY) this.enter(byte === OPEN_ARRAY);
     else if (!container || byte <= SPACE) this.inString = byte === QUOTE;
     else if (byte === COLON) {
-      this.node = this.token && container.node.next.get(parseName(this.token) as string);
+      this.node = this.token ? container.node.next.get(parseName(this.token) as string) : undefined;
       this.expectsName = false;
       this.token = undefined;
     } else if (byte === COMMA || byte === CLOSE_OBJECT || byte === CLOSE_ARRAY)
@@ -127,8 +128,8 @@ export class JsonScanner {
     else {
       this.inString = byte === QUOTE;
       if (!this.expectsName && this.node?.name === TEXT) this.textBytes = this.inString ? 0 : -1;
-      else if (this.expectsName || this.node?.name) this.token ??= [];
-      if (this.token) this.keep(byte);
+      else if (this.expectsName || this.node?.name) this.token ??= '';
+      if (this.token !== undefined) this.keep(String.fromCharCode(byte));
     }
   }
 

@@ -1,7 +1,8 @@
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
 import { describe, expect, test } from '@jest/globals';
 import fc from 'fast-check';
-import { JsonScanner, pathTree } from './json-scanner.js';
+import { EventStream } from './event-stream.js';
+import { JsonScanner, pathTree, TEXT } from './json-scanner.js';
 import { MeterReading } from './meter-reading.js';
 
 const RUNS = { seed: 20_261_221, numRuns: 300 };
@@ -205,7 +206,7 @@ test('the scanner finds what JSON.parse finds, in any document', () => {
     const found = [];
     const scanner = new JsonScanner(pathTree([['it', steps]]), (_, each) => found.push(each));
     const bytes = Buffer.from(JSON.stringify(document, null, indent));
-    for (let at = 0; at < bytes.length; at += cut) scanner.write(bytes.subarray(at, at + cut));
+    for (let at = 0; at < bytes.length; at += cut) scanner.write(bytes.toString('latin1', at, at + cut));
     const expected = steps.reduce((parent, step) => (typeof parent === 'object' ? parent[step] : undefined), document);
     expect(found).toEqual(expected === undefined ? [] : [typeof expected === 'object' ? undefined : expected]);
   };
@@ -214,4 +215,20 @@ test('the scanner finds what JSON.parse finds, in any document', () => {
     fc.property(fc.dictionary(name, value, { minKeys: 3 }), steps, fc.integer({ min: 1, max: 9 }), fc.nat(2), property),
     RUNS,
   );
+});
+
+test("each event's text is measured in bytes as it was sent, whatever its escapes, its line ends and the cuts", () => {
+  const text = fc.string({ unit: fc.constantFrom('a', 'é', '"', '\\', '\n', '}'), maxLength: 8 });
+  const property = (texts, lineEnd, cut) => {
+    const found = [];
+    const tree = pathTree([[TEXT, ['delta']]]);
+    const newScanner = () => new JsonScanner(tree, (_, bytes) => found.push(bytes));
+    const stream = new EventStream(newScanner, () => found.push('done'));
+    const data = texts.map((delta) => `{"other":${JSON.stringify([delta])},\ndata:"delta":${JSON.stringify(delta)}}`);
+    const bytes = Buffer.from(events(...data, '[DONE] not yet', '[DONE]').replaceAll('\n', lineEnd));
+    for (let at = 0; at < bytes.length; at += cut) stream.write(bytes.toString('latin1', at, at + cut));
+    expect(found).toEqual([...texts.map((each) => Buffer.byteLength(JSON.stringify(each)) - 2), 'done']);
+  };
+  const lineEnd = fc.constantFrom('\n', '\r\n', '\r');
+  fc.assert(fc.property(fc.array(text), lineEnd, fc.integer({ min: 1, max: 40 }), property), RUNS);
 });

@@ -13,6 +13,7 @@ import { ConnectionCap } from '../directory/shares/connection-cap.js';
 import { CallLog } from '../admission/records/call-log.js';
 import { SETTINGS } from '../platform/tokens.js';
 import { Connections } from './proxy/connections.js';
+import { EMPTY_REQUESTS_START_ENDED, endIfEmpty } from './proxy/empty-requests.js';
 import { Exchange, type ExchangeServices, type Handshake } from './proxy/exchange.js';
 import { answerHalfClosed, noteArrival } from './proxy/half-close.js';
 import { responseToUpgrade, WebSocketAwareRequest } from './proxy/tunnel.js';
@@ -47,10 +48,16 @@ export class PublicServer {
     addresses: ClientAddresses,
   ) {
     this.services = { connections, pools, connectionCap, callLog, addresses, bodies: gatekeeper.shares.bodies };
-    this.server = new GracefulServer(settings, { IncomingMessage: WebSocketAwareRequest });
+    this.server = new GracefulServer(settings, {
+      IncomingMessage: WebSocketAwareRequest,
+      ...EMPTY_REQUESTS_START_ENDED,
+    });
     this.server.http.on('connection', connectionCap.admit);
     answerHalfClosed(this.server.http);
-    this.server.serve('request', (request, response) => this.handle(request, response, undefined));
+    this.server.serve('request', (request, response) => {
+      endIfEmpty(request);
+      this.handle(request, response, undefined);
+    });
     this.server.serve('checkContinue', (request, response) => this.handle(request, response, 'continue'));
     this.server.http.on('upgrade', (request: IncomingMessage, socket: Socket, head: Buffer) => {
       const response = responseToUpgrade(request, socket, head);

@@ -29,7 +29,7 @@ function aimYoungGeneration(): void {
 
 export function tuneGarbageCollector(): void {
   // On a machine with much memory, V8 would let the heap grow to four times what is live before it collects.
-  setFlagsFromString('--heap-growing-percent=40');
+  setFlagsFromString('--heap-growing-percent=25');
   // V8 may take the objects of a first burst of requests for long-lived, and put all later ones where only a full collection frees them.
   setFlagsFromString('--no-allocation-site-pretenuring');
   setFlagsFromString('--expose-gc');

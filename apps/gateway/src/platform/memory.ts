@@ -1,9 +1,11 @@
 import { executionAsyncResource } from 'node:async_hooks';
-import { PerformanceObserver } from 'node:perf_hooks';
-import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
+import { constants, type PerformanceEntry, PerformanceObserver } from 'node:perf_hooks';
+import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 
-/** Well within what the heap may grow by, at its smallest. */
+/** The heap grows by the larger of these before it is collected in full. With less room, each large body would set that off. */
+const HEADROOM = { bytes: 20 * 2 ** 20, percent: 25 };
+/** Well within that. */
 const COLLECT_AFTER_BYTES = 8 * 2 ** 20;
 /** Of each of the young generation's two halves. A larger one is no faster. */
 const SEMI_SPACE_BYTES = 16 * 2 ** 20;
@@ -27,9 +29,16 @@ function aimYoungGeneration(): void {
   if (factor !== growthFactor) setFlagsFromString(`--semi-space-growth-factor=${(growthFactor = factor)}`);
 }
 
+/** On a machine with much memory, V8 would let the heap grow to four times what is live. Call when little of it is garbage. */
+function aimOldGeneration(): void {
+  const percent = Math.max(HEADROOM.percent, (100 * HEADROOM.bytes) / getHeapStatistics().used_heap_size);
+  setFlagsFromString(`--heap-growing-percent=${Math.round(percent)}`);
+}
+
+const wasFull = (collection: PerformanceEntry & { detail?: { kind: number } }) =>
+  collection.detail?.kind === constants.NODE_PERFORMANCE_GC_MAJOR;
+
 export function tuneGarbageCollector(): void {
-  // On a machine with much memory, V8 would let the heap grow to four times what is live before it collects.
-  setFlagsFromString('--heap-growing-percent=25');
   // V8 may take the objects of a first burst of requests for long-lived, and put all later ones where only a full collection frees them.
   setFlagsFromString('--no-allocation-site-pretenuring');
   setFlagsFromString('--expose-gc');
@@ -37,7 +46,11 @@ export function tuneGarbageCollector(): void {
   // Loading the modules may have grown the young generation too far already. Only this kind of collection shrinks it.
   if (semiSpaceBytes() > 1.5 * SEMI_SPACE_BYTES) setImmediate(() => collect!({ type: 'major', flavor: 'last-resort' }));
   aimYoungGeneration();
-  new PerformanceObserver(aimYoungGeneration).observe({ type: 'gc' });
+  aimOldGeneration();
+  new PerformanceObserver((collections) => {
+    aimYoungGeneration();
+    if (collections.getEntries().some(wasFull)) aimOldGeneration();
+  }).observe({ type: 'gc' });
   // If a full collection finds no tick alive, V8 drops the shape of ticks, and `nextTick` is five times slower from then on.
   process.nextTick(() => (keptTicks[0] = executionAsyncResource()));
 }

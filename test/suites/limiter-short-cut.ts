@@ -18,7 +18,7 @@ const anyRule = fc.oneof(
 const step = fc.record({
   waitMs: fc.constantFrom(0, 1, 30, 333, 1000, 4000, 70_000, -20),
   cost: fc.constantFrom(1, 1, 2, 5),
-  calls: fc.constantFrom(1, 1, 3),
+  calls: fc.constantFrom(1, 1, 3, 5),
   ends: fc.boolean(),
 });
 

@@ -46,10 +46,11 @@ local states, savedQuickly, toSave = {}, { false }, { 0, 0, 0 }
 local reply, replied = { now, 0, 0, 0, 0 }, 1
 
 local at = 4 * commands[1] + 2
--- Takes the short cut for each command that is the first of its batch to meet its counters, and that `decide` would plainly admit.
+-- Takes the short cut for each command that `decide` would plainly admit. A counter that a batch meets more than a few times is
+-- left to `decide`, which reads and writes it only once.
 -- Gives the first command that needs more, or nothing when the batch is done.
 local function nextSlowCommand()
-  local RELEASE = 7
+  local RELEASE, MOST_SAVES = 7, 3
   while at <= #commands do
     local action, cost, stamp, first, last = commands[at], commands[at + 1], commands[at + 2], at + 4, at + 3 + 3 * commands[at + 3]
     at = last + 1
@@ -62,7 +63,8 @@ local function nextSlowCommand()
       reply[replied + 1] = 0
       for each = first, last, 3 do
         local keyIndex, terms = commands[each], 4 * commands[each + 1] - 2
-        if states[keyIndex] or savedQuickly[keyIndex] then return action, cost, stamp, first, last end
+        if states[keyIndex] or savedQuickly[keyIndex] == MOST_SAVES then return action, cost, stamp, first, last end
+        if savedQuickly[keyIndex] then stored[keyIndex] = redis.call('MGET', KEYS[keyIndex])[1] end
         local remaining, resetIn, value, offset = tryQuickly(stored[keyIndex], KEYS[keyIndex], cost,
           commands[terms], commands[terms + 1], commands[terms + 2], commands[terms + 3])
         if not remaining then return action, cost, stamp, first, last end
@@ -72,7 +74,7 @@ local function nextSlowCommand()
       for each = first, last, 3 do
         local keyIndex, saved = commands[each], each - first
         saveQuickly(KEYS[keyIndex], commands[4 * commands[each + 1] - 2], toSave[saved + 1], toSave[saved + 2], toSave[saved + 3], stamp)
-        savedQuickly[keyIndex] = true
+        savedQuickly[keyIndex] = (savedQuickly[keyIndex] or 0) + 1
       end
       replied = slot + last
     end

@@ -1,5 +1,7 @@
 import { request } from 'node:http';
 import { once } from 'node:events';
+import { connect } from 'node:net';
+import { text } from 'node:stream/consumers';
 import { beforeAll, expect, test } from '@jest/globals';
 import { callGateway, createTenant, opsClient, startStack, until } from '#test/support';
 import { dumpPostgres, dumpRedis } from '../admin/helpers.js';
@@ -181,6 +183,16 @@ test('a body is read up to its limit, with or without a length, and only where a
     (await callGateway(stack.gateway, await createKey(), 'POST /upload', { body: `{${'x'.repeat(3 * 2 ** 20)}` }))
       .status,
   ).toBe(200);
+});
+
+test('a call to a model that announces no body is refused, not waited for, and its connection serves on', async () => {
+  const tenant = await createTenant(stack, { upstream: { protocol: 'openai' } });
+  const { secret } = await tenant.keyWithPlan({ limit: 5, ...HOURLY });
+  const head = (line, more = '') => `${line} HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer ${secret}\r\n${more}\r\n`;
+  const chat = 'POST /v1/chat/completions';
+  const socket = connect(new URL(stack.gateway.url).port, '127.0.0.1');
+  socket.write(head(chat) + head(chat, 'Content-Length: 0\r\n') + head('GET /v1/models', 'Connection: close\r\n'));
+  expect((await text(socket)).match(/(?<=HTTP\/1.1 )\d+/g)).toEqual(['400', '400', '200']);
 });
 
 test('a request is decided when its body has come, under the key and the plan of that moment', async () => {

@@ -73,6 +73,8 @@ export class Relay implements Dispatcher.DispatchHandler {
       body:
         (whole?.body as Buffer | undefined) ?? takeBody(exchange.request, onProgress, () => exchange.clientStalled()),
       upgrade: exchange.isWebSocket ? 'websocket' : undefined,
+      // Nothing is ever queued behind it, so undici need not look for that when the answer begins.
+      blocking: false,
       // undici would close the connection after a HEAD.
       reset: exchange.method === 'HEAD' ? false : undefined,
     };

@@ -1,13 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Agent, request } from 'undici';
 import { startNodePeer } from '../rig/contenders.js';
-import { cpuMicros, memoryMb, SUPPORT_CORE } from '../rig/processes.js';
+import { exactCpuMicros, memoryMb, SUPPORT_CORE } from '../rig/processes.js';
 import { cpuRatio, figure, interleave, percentile, printTable } from '../rig/statistics.js';
 import { secretOf, seedTenant } from '../rig/tenants.js';
 
 const OPEN_STREAMS = 2000;
 const KEYS = 100;
-const BODIES = { '1 kB': [1e3, 400], '100 kB': [1e5, 100], '10 MB': [1e7, 4] };
+const BODIES = { '1 kB': [1e3, 400], '100 kB': [1e5, 100], '10 MB': [1e7, 12] };
+const WARM_UP = { senders: 10, calls: 1200, rounds: 2 };
 const PROSE = 'A line of prose, with "quotes", an é and a break.\n';
 
 /** `seed` tells the stand-in how long to pause between events. */
@@ -62,9 +63,9 @@ export async function models(stack, { rounds }) {
     return { firstMs, read, close: () => answer.body.on('error', () => {}).destroy() };
   }
   async function cpuOf({ server }, count, work) {
-    const before = cpuMicros(server.pid);
+    const before = exactCpuMicros(server.pid);
     const result = await work();
-    return { ...result, cpu: (cpuMicros(server.pid) - before) / count };
+    return { ...result, cpu: (exactCpuMicros(server.pid) - before) / count };
   }
   async function inTurn(contender, [bytes, count]) {
     const [body, times] = [chat(1, 0, bytes), []];
@@ -82,8 +83,11 @@ export async function models(stack, { rounds }) {
       Array.from({ length: streams }, async () => (await open(contender, chat(events, 15))).read(events)),
     ).then(() => {});
 
-  for (const contender of Object.values(contenders))
-    await Promise.all([inTurn(contender, [1e3, 2000]), streamAll(contender)]);
+  for (const contender of Object.values(contenders)) {
+    const senders = Array.from({ length: WARM_UP.senders }, () => inTurn(contender, [1e3, WARM_UP.calls]));
+    await Promise.all([...senders, streamAll(contender)]);
+    await streamAll(contender);
+  }
   const rows = [];
   const cpuRow = (name, cost) => [
     name,
@@ -118,6 +122,8 @@ export async function models(stack, { rounds }) {
       { direct: provider, ...contenders },
       (each) => () => cpuOf(each, size[1], () => inTurn(each, size)),
     );
+    // Each size has code of its own to warm up.
+    await interleave(WARM_UP.rounds, all);
     const { direct, ...cost } = await interleave(rounds, all);
     rows.push([
       `${name}: ms added before the first token`,

@@ -49,18 +49,20 @@ export async function proxy(stack, { rounds, seconds, chart }) {
   const targets = { direct: stack.backend, ...contenders };
   const send = (url) => measureLatency(url, nextSecret, MODERATE_RATE, seconds, LEAD_IN_SECONDS);
   const latencyOf = (url) => send(url).finally(() => usageRolledUp(stack));
-  /** As if it had a machine of its own. Here its work holds up the sender, the backend and Redis, which share its core. */
-  async function withAdminPaused() {
-    stack.admin.server.signal('SIGSTOP');
-    const latency = await send(contenders.Weir.url).finally(() => stack.admin.server.signal('SIGCONT'));
-    await usageRolledUp(stack);
-    return latency;
+  async function setFsync(value) {
+    await stack.database.query(`ALTER SYSTEM SET fsync = ${value}`);
+    await stack.database.query('SELECT pg_reload_conf()');
+  }
+  /** On a virtual machine, a flush to disk can stop a whole core for milliseconds, and only Weir's rounds have any. */
+  async function withoutFlushes() {
+    await setFsync('off');
+    return latencyOf(contenders.Weir.url).finally(() => setFsync('on'));
   }
   // The sender needs warming up too.
   await latencyOf(stack.backend.url);
   const { direct, ...latency } = await interleave(rounds, {
     ...mapValues(targets, (target) => () => latencyOf(target.url)),
-    'Weir, with the admin API paused': withAdminPaused,
+    'Weir, with no flushes by Postgres': withoutFlushes,
   });
   printTable(
     [`Added latency at ${figure(MODERATE_RATE)} a second`, 'p50 ms', 'p99 ms'],

@@ -54,6 +54,12 @@ export function cpuMicros(pid) {
   }
 }
 
+/** The time of one process's living threads. It is exact, where `cpuMicros` moves in steps of 10 ms. */
+export function exactCpuMicros(pid) {
+  const nanosOf = (task) => parseInt(readFileSync(`/proc/${pid}/task/${task}/schedstat`, 'utf8'));
+  return readdirSync(`/proc/${pid}/task`).reduce((sum, task) => sum + nanosOf(task), 0) / 1000;
+}
+
 /** Resident memory in MB: `VmRSS` now, or `VmHWM` at its peak. */
 export function memoryMb(pid, field = 'VmRSS') {
   return (new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1] * 1024) / 1e6;

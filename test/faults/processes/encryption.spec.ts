@@ -43,6 +43,6 @@ test('a secret in clear is encrypted, the key rotates, and a missing or wrong ke
   await expectForwarded(NEW);
   await until(async () => (await callGateway(outdated, key)).status === 503);
   expect((await callGateway(outdated, other)).status).toBe(200);
-  expect(outdated.lines.join()).toContain('WEIR_ENCRYPTION_KEY');
+  await until(() => outdated.lines.join().includes('WEIR_ENCRYPTION_KEY'));
   expect(outdated.lines.join()).not.toContain(SECRET);
 }, 120_000);

@@ -155,6 +155,7 @@ it('logs each distinct error of Redis once, counts it, and shows it in the statu
   const shown = async () => decisions((await stack.api.get('/status')).body.gateways[0].fallbacks);
   await until(async () => (await shown())[0].count === 5);
   expect(await shown()).toMatchObject([{ cause: expect.stringMatching(/^OOM/) }]);
+  await until(() => decisions(stack.gateway.logs).length > 0);
   expect(decisions(stack.gateway.logs)).toHaveLength(1);
   expect(await readMetric(stack.gateway, 'weir_fallbacks_total{kind="decision"}')).toBe(5);
   expect((await doctor({ REDIS_URL: stack.redis.url })).amiss.map(({ name }) => name)).toEqual([

@@ -149,7 +149,7 @@ test('notes and negative figures are logged, and only positive figures are sent'
   expect(await deliver(periodOf('cus_Odd', [-4, 0, 7], { notes: ['Calls may be missing.'] }))).toBe(204);
   expect(eventsOf('cus_Odd')).toMatchObject([{ identifier: 'period-cus_Odd.2', 'payload[value]': '7' }]);
   await until(() => receiver.lines.includes('Credit cus_Odd for 4 calls on pro.'));
-  expect(receiver.lines).toContain('Check the bill of cus_Odd: Calls may be missing.');
+  await until(() => receiver.lines.includes('Check the bill of cus_Odd: Calls may be missing.'));
 });
 
 test('a period that ended at midnight is stamped a second before, unless its invoice is long closed', async () => {

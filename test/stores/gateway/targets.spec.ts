@@ -76,10 +76,10 @@ test('a request that was never sent goes on with its whole body, and is charged 
 
   await untilStates('down', 'down', 'unchecked');
   expect((await health())[0]).toMatchObject({ downOn: 1, cause: 'ECONNREFUSED', since: expect.any(String) });
-  const logged = stack.gateway.logs.filter(
-    ({ fallback, cause }) => fallback === 'target-down' && cause.includes(tenantId),
-  );
-  expect(logged).toHaveLength(2);
+  const logged = () =>
+    stack.gateway.logs.filter(({ fallback, cause }) => fallback === 'target-down' && cause.includes(tenantId));
+  await until(() => logged().length >= 2);
+  expect(logged()).toHaveLength(2);
   const labels = `tenant="${tenantId}",upstream="backend"`;
   const series = [`failovers_total{${labels}}`, `targets_down{${labels}}`, `requests_total{${labels},status="2xx"}`];
   expect(await Promise.all(series.map((name) => readMetric(stack.gateway, `weir_upstream_${name}`)))).toEqual([

@@ -189,5 +189,7 @@ test('with the admin API down they give 503, and proxying goes on', async () => 
     ['/usage', '/calls', '/table', ''].map(async (route) => (await ask(sibling, route)).status),
   );
   expect([...statuses, (await callGateway(gateway, sibling)).status]).toEqual([503, 503, 503, 200, 200]);
+  // Stopping writes out the log, which can lag behind the answers.
+  await gateway.stop();
   expect(gateway.logs.filter(({ fallback }) => fallback === 'self-service')).toHaveLength(1);
 });

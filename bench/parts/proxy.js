@@ -47,8 +47,8 @@ export async function proxy(stack, { rounds, seconds, chart }) {
 
   const nextSecret = (index) => secretOf(tenant.tenantId, index % KEYS);
   const targets = { direct: stack.backend, ...contenders };
-  const send = (url) => measureLatency(url, nextSecret, MODERATE_RATE, seconds, LEAD_IN_SECONDS);
-  const latencyOf = (url) => send(url).finally(() => usageRolledUp(stack));
+  const latencyOf = (url) =>
+    measureLatency(url, nextSecret, MODERATE_RATE, seconds, LEAD_IN_SECONDS).finally(() => usageRolledUp(stack));
   async function setFsync(value) {
     await stack.database.query(`ALTER SYSTEM SET fsync = ${value}`);
     await stack.database.query('SELECT pg_reload_conf()');

@@ -28,7 +28,7 @@ export class EventStream {
     if (given === '') return;
     const text = given.includes('\r') ? given.replace(/\r\n?/g, '\n') : given;
     let from = this.followsReturn && given.startsWith('\n') ? 1 : 0;
-    this.followsReturn = text !== given && given.endsWith('\r');
+    this.followsReturn = given.endsWith('\r');
     for (let end; (end = text.indexOf('\n', from)) >= 0; from = end + 1) {
       if (end > from) this.readInLine(text.slice(from, end));
       this.endLine();

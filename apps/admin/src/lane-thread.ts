@@ -11,6 +11,7 @@ import { type RedisClient, whenReady } from '#libs/redis';
 import { AdminModule } from './admin.module.js';
 import { LANE_HEADER, type LaneData } from './platform/lanes/heavy-lane.js';
 import { readPrivateQuery } from './platform/http/private-query.js';
+import { Publisher } from './platform/sync/publisher.js';
 import { REDIS } from './platform/tokens.js';
 import { NEST_OPTIONS, REDIS_PATIENCE_MS } from './start-admin.js';
 
@@ -27,3 +28,5 @@ app.use(readPrivateQuery);
 await whenReady(app.get<RedisClient>(REDIS), REDIS_PATIENCE_MS);
 await app.listen(0, '127.0.0.1');
 parentPort!.postMessage((app.getHttpServer().address() as AddressInfo).port);
+// Only the main thread publishes.
+app.get(Publisher).onWake(() => parentPort!.postMessage('written'));

@@ -9,6 +9,7 @@ import { Fallbacks } from '#libs/logging';
 import type { Settings } from '#libs/settings';
 import type { AdmittedRequest } from '../auth/access.js';
 import { PACKAGE_ROOT } from '../package-root.js';
+import { Publisher } from '../sync/publisher.js';
 import { SETTINGS } from '../tokens.js';
 import { setHeapGrowth } from '../memory.js';
 
@@ -45,6 +46,7 @@ export class HeavyLane implements OnModuleDestroy {
 
   constructor(
     @Inject(SETTINGS) private readonly settings: Settings,
+    private readonly publisher: Publisher,
     private readonly fallbacks: Fallbacks,
   ) {}
 
@@ -83,6 +85,7 @@ export class HeavyLane implements OnModuleDestroy {
       resourceLimits: { maxOldGenerationSizeMb: HEAP_MB, maxYoungGenerationSizeMb: 16 },
     });
     const thread: Thread = { worker, port: once(worker, 'message').then(([port]) => port as number) };
+    worker.on('message', () => this.publisher.wake());
     worker.on('error', (error) => (thread.fault = error));
     worker.on('exit', () => {
       if (this.thread === thread) this.thread = undefined;

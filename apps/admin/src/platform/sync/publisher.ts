@@ -11,6 +11,8 @@ import { readAllEntries, readEntries } from './read-entries.js';
 
 const PUBLISHER_LOCK = 0x77656972;
 const CHECK_EVERY_MS = 250;
+/** A write wakes the publisher, unless its process dies first. For that, Postgres is looked at even when Redis is unchanged. */
+const LOOK_UNWOKEN_MS = 1000;
 const RETRY_WHEN_LOCKED_MS = 25;
 const BATCH_SIZE = 1000;
 
@@ -21,6 +23,8 @@ export class Publisher implements OnModuleDestroy {
   readonly totals = { rebuilds: 0, entries: 0, failures: 0 };
   private readonly events = new EventEmitter().setMaxListeners(0);
   private woken = false;
+  /** When Postgres last had nothing to publish, and the version in both stores then. Waking forgets it. */
+  private settled: { version: number; at: number } | undefined;
   private stopped = false;
   private running: Promise<void> | undefined;
 
@@ -46,6 +50,10 @@ export class Publisher implements OnModuleDestroy {
     this.events.emit('wake');
   }
 
+  onWake(listener: () => void): void {
+    this.events.on('wake', listener);
+  }
+
   /** Resolves when this process has published something, or after `timeoutMs`. */
   nextPublication(timeoutMs: number): Promise<void> {
     return this.waitFor('published', timeoutMs);
@@ -59,6 +67,7 @@ export class Publisher implements OnModuleDestroy {
 
   private async keepPublishing(): Promise<void> {
     while (!this.stopped) {
+      if (this.woken) this.settled = undefined;
       this.woken = false;
       const pauseMs = await this.attempt();
       if (!this.woken && pauseMs > 0) await this.waitFor('wake', pauseMs);
@@ -68,9 +77,8 @@ export class Publisher implements OnModuleDestroy {
   /** Resolves to how long to pause before the next. */
   private async attempt(): Promise<number> {
     try {
-      const [progress, inRedis] = await Promise.all([readProgress(this.database), this.catalog.version()]);
       let pauseMs = CHECK_EVERY_MS;
-      if (progress.firstWaiting !== null || progress.version !== inRedis || !this.catalog.isComplete) {
+      if (!(await this.isSettled())) {
         const worked = await this.database.$transaction((db) => this.publishLocked(db), {
           isolationLevel: 'RepeatableRead',
         });
@@ -84,6 +92,16 @@ export class Publisher implements OnModuleDestroy {
       this.totals.failures++;
       return CHECK_EVERY_MS;
     }
+  }
+
+  private async isSettled(): Promise<boolean> {
+    const [last, at] = [this.settled, performance.now()];
+    const isInRedis = (version: number, found: number | null) => version === found && this.catalog.isComplete;
+    if (last && at - last.at < LOOK_UNWOKEN_MS && isInRedis(last.version, await this.catalog.version())) return true;
+    this.settled = undefined;
+    const [{ version, firstWaiting }, found] = await Promise.all([readProgress(this.database), this.catalog.version()]);
+    if (firstWaiting === null && isInRedis(version, found)) this.settled = { version, at };
+    return this.settled !== undefined;
   }
 
   /**

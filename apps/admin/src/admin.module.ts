@@ -25,7 +25,6 @@ import { WebhooksModule } from './partners/webhooks/webhooks.module.js';
 import { OperationsModule } from './reports/operations/operations.module.js';
 import { PlansModule } from './resources/plans/plans.module.js';
 import { StoresModule } from './platform/stores.module.js';
-import { SyncInterceptor } from './platform/sync/sync.interceptor.js';
 import { IdempotencyInterceptor } from './platform/writes/idempotency.interceptor.js';
 import { ETagInterceptor } from './platform/writes/preconditions.js';
 import { TenantsModule } from './resources/tenants/tenants.module.js';
@@ -71,7 +70,6 @@ export class AdminModule {
     const providers = [
       HeavyLane,
       { provide: APP_INTERCEPTOR, useClass: lane === 'main' ? LanesInterceptor : BodyInterceptor },
-      { provide: APP_INTERCEPTOR, useClass: SyncInterceptor },
       { provide: APP_INTERCEPTOR, useClass: ETagInterceptor },
       { provide: APP_INTERCEPTOR, useClass: IdempotencyInterceptor },
     ];

@@ -15,6 +15,7 @@ import type { Settings } from '#libs/settings';
 import { Database } from '../database/database.js';
 import { notFound } from '../http/errors.js';
 import { parseInput } from '../http/validation.js';
+import { setSyncHeaders } from '../sync/sync-headers.js';
 import { SETTINGS } from '../tokens.js';
 import { type AdmittedRequest, type Audience, AUDIENCE, PREVIEWS, ROLES, type RouteScope, SCOPE } from './access.js';
 import { Authenticator } from './authenticator.js';
@@ -58,7 +59,12 @@ export class AccessGuard implements CanActivate {
     const scope = this.reflector.getAllAndOverride<RouteScope | undefined>(SCOPE, targets);
     const dryRun = this.reflector.get<boolean | undefined>(PREVIEWS, context.getHandler()) && isDryRun(request);
     if (scope && scope !== 'any' && scope !== 'by-content') requireScopes(actor, [scope], { dryRun });
-    request.actor = { ...actor, address, ifMatch: request.headers['if-match'] };
+    request.actor = {
+      ...actor,
+      address,
+      ifMatch: request.headers['if-match'],
+      reportSync: (sync) => setSyncHeaders(response, sync),
+    };
     request.tenantId = await this.chooseTenant(tenantId, request.get('x-tenant'));
     return true;
   }

@@ -2,6 +2,7 @@ import { applyDecorators, createParamDecorator, type ExecutionContext, SetMetada
 import { ApiBearerAuth, ApiExtension, ApiHeader } from '@nestjs/swagger';
 import type { Request } from 'express';
 import type { Scope } from '#libs/policy';
+import type { Sync } from '../sync/confirmation.js';
 import type { Attempt } from './attempt.js';
 
 /** Each may do all that those before it may. A checker may call nothing here. */
@@ -28,6 +29,8 @@ export interface Actor {
   attempt?: Attempt;
   /** The versions that the caller agrees to change. `Writes.runOn` holds a write to them. */
   ifMatch?: string;
+  /** Tells the caller whether gateways have its write. */
+  reportSync?: (sync: Sync) => void;
   /** For the audit log: a write that applies a configuration file, or undoes an earlier one. */
   via?: 'config' | 'undo';
 }

@@ -8,7 +8,7 @@ import { Database } from '../database/database.js';
 import { invalidField } from '../http/errors.js';
 import { Confirmation } from '../sync/confirmation.js';
 import { enqueue } from '../sync/outbox.js';
-import { reportSync } from '../sync/sync.interceptor.js';
+import { setSyncHeaders } from '../sync/sync-headers.js';
 
 const KEY = /^[\x20-\x7e]{1,255}$/;
 
@@ -69,7 +69,7 @@ export class IdempotencyInterceptor implements NestInterceptor {
 
   /** The process that made the write may have died before gateways had it. */
   private async replay({ status, body }: Answer, tenantId: string, response: Response): Promise<unknown> {
-    reportSync(await this.confirmation.waitFor(tenantId, await enqueue(this.database, tenantId, [])));
+    setSyncHeaders(response, await this.confirmation.waitFor(tenantId, await enqueue(this.database, tenantId, [])));
     response.status(status).setHeader('Idempotent-Replayed', 'true');
     return body;
   }

@@ -13,7 +13,6 @@ import { Database, endIfAbandoned, type Queries } from '../database/database.js'
 import { notFound } from '../http/errors.js';
 import { Confirmation } from '../sync/confirmation.js';
 import { enqueue } from '../sync/outbox.js';
-import { reportSync } from '../sync/sync.interceptor.js';
 import { refuseIfIgnored } from './older-gateways.js';
 import { checkIfMatch, type ResourceName } from './preconditions.js';
 import { enforceQuotas } from './quotas.js';
@@ -89,7 +88,8 @@ export class Writes {
           if (done) return done;
         }
       });
-      reportSync(await this.confirmation.waitFor(tenantId, mark));
+      const sync = await this.confirmation.waitFor(tenantId, mark);
+      actor.reportSync?.(sync);
       await this.followUp(followUps);
       return result;
     } catch (error) {

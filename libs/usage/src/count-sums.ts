@@ -4,7 +4,7 @@ import { PAID_MARK } from './draws.js';
 /** Adds up counts that belong in one row: with their key and customer or, for the whole tenant, without. */
 export class CountSums {
   readonly rows: Counts[] = [];
-  /** By key or tenant, then by endpoint. The few in one list differ in time, plan or rule. */
+  /** By endpoint, then by key or tenant. The few in one list differ in time, plan or rule. */
   private readonly lists = new Map<string, Map<string, Counts[]>>();
 
   constructor(readonly byKey: boolean) {}
@@ -29,10 +29,10 @@ export class CountSums {
   }
 
   private listFor(holder: string, endpoint: string): Counts[] {
-    let own = this.lists.get(holder);
-    if (!own) this.lists.set(holder, (own = new Map<string, Counts[]>()));
-    let list = own.get(endpoint);
-    if (!list) own.set(endpoint, (list = []));
+    let own = this.lists.get(endpoint);
+    if (!own) this.lists.set(endpoint, (own = new Map<string, Counts[]>()));
+    let list = own.get(holder);
+    if (!list) own.set(holder, (list = []));
     return list;
   }
 }

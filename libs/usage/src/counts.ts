@@ -29,6 +29,27 @@ export interface Counts {
   units?: UnitUse[];
 }
 
+const blankRow = (): Counts => ({
+  tenantId: '',
+  consumerApiKeyId: '',
+  customerId: '',
+  rateLimitId: '',
+  endpoint: '',
+  rule: '',
+  startsAt: 0,
+  billedAt: undefined,
+  lastAt: 0,
+  admitted: 0,
+  refused: 0,
+  shadowRefused: 0,
+  failed: 0,
+  cost: 0,
+  unbilled: 0,
+  totalMs: 0,
+  maxMs: 0,
+  units: undefined,
+});
+
 export const minuteOf = ({ startsAt }: Counts) => Math.floor(startsAt / MINUTE) * MINUTE;
 
 /** What takes a row back. */
@@ -51,44 +72,53 @@ function byRow(pairs: number[] = []): Map<number, number> {
   return values;
 }
 
-/** A row at a time: thousands of them, kept until Postgres has answered, would cost more to collect than to make. */
-export function* decodeCounts(...all: format.EncodedCounts[]): Generator<Counts> {
-  for (const { origin, names, counts, units = [], estimates = [], ...sparse } of all) {
-    const [starts, unbilled, billed] = [byRow(sparse.starts), byRow(sparse.unbilled), byRow(sparse.billed)];
-    const unitsByRow = new Map<number, UnitUse[]>();
-    for (let at = 0; at < units.length; at += 4) {
-      const use = {
-        unit: names[units[at + 1]!]!,
-        amount: units[at + 2]!,
-        overage: units[at + 3]!,
-        estimated: estimates[at / 4] ?? 0,
-      };
-      if (!unitsByRow.get(units[at]!)?.push(use)) unitsByRow.set(units[at]!, [use]);
-    }
-    for (let row = 0; row < counts.length; row += format.ROW_WIDTH) {
-      const lastAt = origin + counts[row + format.LAST_AT]!;
-      yield {
-        tenantId: names[counts[row + format.TENANT]!]!,
-        consumerApiKeyId: names[counts[row + format.KEY]!]!,
-        customerId: names[counts[row + format.CUSTOMER]!]!,
-        rateLimitId: names[counts[row + format.PLAN]!]!,
-        endpoint: names[counts[row + format.ENDPOINT]!]!,
-        rule: names[counts[row + format.RULE]!]!,
-        startsAt: starts.has(row) ? origin + starts.get(row)! : Math.floor(lastAt / MINUTE) * MINUTE,
-        billedAt: billed.get(row),
-        lastAt,
-        admitted: counts[row + format.ADMITTED]!,
-        refused: counts[row + format.REFUSED]!,
-        shadowRefused: counts[row + format.SHADOW_REFUSED]!,
-        failed: counts[row + format.FAILED]!,
-        cost: counts[row + format.COST]!,
-        unbilled: unbilled.get(row) ?? 0,
-        totalMs: counts[row + format.TOTAL_MICROS]! / 1000,
-        maxMs: counts[row + format.MAX_MICROS]! / 1000,
-        units: unitsByRow.get(row),
-      };
-    }
+function unitsByRow({ names, units = [], estimates = [] }: format.EncodedCounts): Map<number, UnitUse[]> {
+  const uses = new Map<number, UnitUse[]>();
+  for (let at = 0; at < units.length; at += 4) {
+    const use = {
+      unit: names[units[at + 1]!]!,
+      amount: units[at + 2]!,
+      overage: units[at + 3]!,
+      estimated: estimates[at / 4] ?? 0,
+    };
+    if (!uses.get(units[at]!)?.push(use)) uses.set(units[at]!, [use]);
   }
+  return uses;
+}
+
+/** Every row comes in the same object, so copy one to keep it. An object for each would be most of the admin API's garbage. */
+export function visitCounts(encoded: format.EncodedCounts, visit: (row: Readonly<Counts>) => void): void {
+  const { origin, names, counts } = encoded;
+  const [starts, unbilled, billed] = [byRow(encoded.starts), byRow(encoded.unbilled), byRow(encoded.billed)];
+  const units = unitsByRow(encoded);
+  const row = blankRow();
+  for (let at = 0; at < counts.length; at += format.ROW_WIDTH) {
+    row.tenantId = names[counts[at + format.TENANT]!]!;
+    row.consumerApiKeyId = names[counts[at + format.KEY]!]!;
+    row.customerId = names[counts[at + format.CUSTOMER]!]!;
+    row.rateLimitId = names[counts[at + format.PLAN]!]!;
+    row.endpoint = names[counts[at + format.ENDPOINT]!]!;
+    row.rule = names[counts[at + format.RULE]!]!;
+    row.lastAt = origin + counts[at + format.LAST_AT]!;
+    row.startsAt = starts.has(at) ? origin + starts.get(at)! : Math.floor(row.lastAt / MINUTE) * MINUTE;
+    row.billedAt = billed.get(at);
+    row.admitted = counts[at + format.ADMITTED]!;
+    row.refused = counts[at + format.REFUSED]!;
+    row.shadowRefused = counts[at + format.SHADOW_REFUSED]!;
+    row.failed = counts[at + format.FAILED]!;
+    row.cost = counts[at + format.COST]!;
+    row.unbilled = unbilled.get(at) ?? 0;
+    row.totalMs = counts[at + format.TOTAL_MICROS]! / 1000;
+    row.maxMs = counts[at + format.MAX_MICROS]! / 1000;
+    row.units = units.get(at);
+    visit(row);
+  }
+}
+
+export function decodeCounts(encoded: format.EncodedCounts): Counts[] {
+  const rows: Counts[] = [];
+  visitCounts(encoded, (row) => rows.push({ ...row }));
+  return rows;
 }
 
 /** The reverse of `decodeCounts`, for rows of the minute that starts at `origin`. */

@@ -12,7 +12,7 @@ export {
 export type { EncodedCounts } from './batch-format.js';
 export { type BillSum, BillSums, CALLS_UNIT } from './bill-sums.js';
 export { CountSums } from './count-sums.js';
-export { type Counts, CountsEncoder, decodeCounts, minuteOf, negated } from './counts.js';
+export { type Counts, CountsEncoder, minuteOf, negated, visitCounts } from './counts.js';
 export type { Batch } from './decode-batch.js';
 export { DrawSums, PAID_MARK, type WalletDraw } from './draws.js';
 export { type EndedCall, LONG_CALL_MS, type OpenedCall } from './open-calls.js';

@@ -162,5 +162,5 @@ export function rowsOfCall(labels: CallLabels, call: Call | null, { unbilled, us
   tally.add(call);
   if (unbilled !== 0) tally.addBill(labels, { unbilled, uses: [] });
   if (uses.length > 0) tally.addBill({ ...labels, at: Math.max(endedAt, labels.at) }, { unbilled: 0, uses });
-  return [...decodeCounts(tally.encoded())];
+  return decodeCounts(tally.encoded());
 }

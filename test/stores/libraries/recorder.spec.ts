@@ -46,7 +46,7 @@ async function recordAll(calls) {
   const batches = await takeBatches();
   return {
     batches,
-    counts: [...decodeCounts(...batches.map((b) => b.counts))],
+    counts: batches.flatMap((b) => decodeCounts(b.counts)),
     history: batches.flatMap((b) => b.history),
   };
 }

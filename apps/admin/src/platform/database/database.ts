@@ -14,6 +14,8 @@ export type Queries = Prisma.TransactionClient;
 
 const POOL_SIZE = isMainThread ? 10 : 3;
 const POOL_WAIT_MS = 10_000;
+/** Outlasts the pause of the jobs that run once a minute, but not the four minutes after which some networks drop an idle connection. */
+const POOL_IDLE_MS = 120_000;
 /** Long enough for the largest import. The watchdog ends transactions on a dead Postgres far sooner. */
 const TRANSACTION_MS = 300_000;
 const END_IF_ABANDONED = Prisma.sql`set_config('idle_in_transaction_session_timeout', '20s', true)`;
@@ -28,7 +30,8 @@ export class Database extends PrismaClient {
     fallbacks: Fallbacks,
   ) {
     const watchdog = new Watchdog(connectionString, fallbacks);
-    const pool = { Client: PostgresClient, connectionString, max: POOL_SIZE, connectionTimeoutMillis: POOL_WAIT_MS };
+    const limits = { max: POOL_SIZE, connectionTimeoutMillis: POOL_WAIT_MS, idleTimeoutMillis: POOL_IDLE_MS };
+    const pool = { Client: PostgresClient, connectionString, ...limits };
     super({
       adapter: new SchemaAdapter({ ...pool, application_name: 'weir', stream: watchdog.openSocket }, schema),
       transactionOptions: { maxWait: POOL_WAIT_MS, timeout: TRANSACTION_MS },
@@ -52,9 +55,12 @@ export async function endIfAbandoned(transaction: Queries): Promise<void> {
   await transaction.$executeRaw`SELECT ${END_IF_ABANDONED}`;
 }
 
-/** Takes a lock for the rest of the transaction, unless another process has it, and does what `endIfAbandoned` does. */
-export async function tryLock(transaction: Queries, lock: number): Promise<boolean> {
+/**
+ * Takes a lock for the rest of the transaction, unless another process has it, and does what `endIfAbandoned` does. `also` is
+ * selected with it, which saves a query.
+ */
+export async function tryLock(transaction: Queries, lock: number, also = Prisma.sql`true`): Promise<boolean> {
   const [{ locked }] = await transaction.$queryRaw<[{ locked: boolean }]>`
-    SELECT pg_try_advisory_xact_lock(${lock}) AS locked, ${END_IF_ABANDONED}`;
+    SELECT pg_try_advisory_xact_lock(${lock}) AS locked, ${END_IF_ABANDONED}, ${also} AS also`;
   return locked;
 }

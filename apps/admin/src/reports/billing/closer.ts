@@ -65,18 +65,14 @@ export class Closer extends Repeater {
   private async closeDue(stopped: AbortSignal): Promise<void> {
     for (let hasMore = true; hasMore;) {
       // Redis's clock may be ahead of this one, by which edits are dated.
-      const countedUntil = Math.min(
-        (await this.database.usageState.findFirstOrThrow()).countedUntil.getTime(),
-        Date.now(),
-      );
-      const tenants = await this.database.$queryRaw<{ tenantId: string }[]>`
-        SELECT "tenantId" FROM "Tenant" AS tenant, LATERAL (
-          SELECT FROM "BillingAccount" WHERE "tenantId" = tenant."tenantId" AND "dueAt" <= ${sqlTime(countedUntil)}
-          ORDER BY "dueAt" LIMIT 1) AS due`;
+      const tenants = await this.database.$queryRaw<{ tenantId: string; counted: Date }[]>`
+        SELECT "tenantId", counted
+        FROM (SELECT least("countedUntil", ${sqlTime(Date.now())}) AS counted FROM "UsageState") AS state, "Tenant" AS tenant, LATERAL (
+          SELECT FROM "BillingAccount" WHERE "tenantId" = tenant."tenantId" AND "dueAt" <= counted ORDER BY "dueAt" LIMIT 1) AS due`;
       hasMore = false;
-      for (const { tenantId } of tenants) {
+      for (const { tenantId, counted } of tenants) {
         if (stopped.aborted) return;
-        const step = await this.database.$transaction((db) => this.closeSome(db, tenantId, countedUntil));
+        const step = await this.database.$transaction((db) => this.closeSome(db, tenantId, counted.getTime()));
         this.totals.periods += step.periods;
         hasMore ||= step.accounts === ACCOUNTS_A_STEP;
       }

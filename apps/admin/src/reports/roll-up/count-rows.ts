@@ -58,9 +58,7 @@ export async function storeBills(db: Queries, { rows: allRows }: BillSums): Prom
 }
 
 /** Postgres keeps admin processes of 0.2.0 from counting usage, since they would leave it out of the bills. This says that it is none. */
-export async function declareKeepsBills(db: Queries): Promise<void> {
-  await db.$executeRaw`SELECT set_config('weir.keeps_bills', 'on', true)`;
-}
+export const DECLARE_KEEPS_BILLS = Prisma.sql`set_config('weir.keeps_bills', 'on', true)`;
 
 async function addRows(db: Queries, allRows: Counts[], { byKey }: { byKey: boolean }): Promise<void> {
   for (const rows of chunksOf(allRows)) {

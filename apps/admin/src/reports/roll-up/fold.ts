@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import { Fallbacks } from '#libs/logging';
 import { pace, Repeater } from '#libs/pacing';
-import { BillSums, CountSums, decodeCounts, type EncodedCounts } from '#libs/usage';
+import { BillSums, CountSums, type EncodedCounts, visitCounts } from '#libs/usage';
 import { Database, endIfAbandoned, type Queries } from '../../platform/database/database.js';
 import type { ParkedUsage } from '../../platform/database/generated/client.js';
 import { sqlTime } from '../spans.js';
-import { declareKeepsBills, storeBills, storeCounts } from './count-rows.js';
+import { DECLARE_KEEPS_BILLS, storeBills, storeCounts } from './count-rows.js';
 import { QUIET_SINCE } from './parking.js';
 import { storeWhatFits } from './what-fits.js';
 
@@ -54,10 +54,9 @@ export class Fold extends Repeater {
   private async fold(db: Queries, { tenantId, minute, shard }: Shard): Promise<number> {
     await endIfAbandoned(db);
     const held = await db.$executeRaw`
-      SELECT FROM "Tenant" WHERE "tenantId" = ${tenantId}
+      SELECT ${DECLARE_KEEPS_BILLS} FROM "Tenant" WHERE "tenantId" = ${tenantId}
         AND pg_try_advisory_xact_lock(${FOLD_LOCKS}::int, hashtext(${`${tenantId}/${shard}`})) FOR KEY SHARE SKIP LOCKED`;
     if (!held) return 0;
-    await declareKeepsBills(db);
     const parts = await db.$queryRaw<{ counts: string; size: number }[]>`
       DELETE FROM "ParkedUsage" WHERE id = ANY(ARRAY(
         SELECT id FROM (
@@ -68,10 +67,10 @@ export class Fold extends Repeater {
     const [sums, bills] = [new CountSums(true), new BillSums()];
     for (const { counts } of parts) {
       await pace();
-      for (const row of decodeCounts(JSON.parse(counts) as EncodedCounts)) {
+      visitCounts(JSON.parse(counts) as EncodedCounts, (row) => {
         sums.add(row);
         bills.add(row);
-      }
+      });
     }
     await storeWhatFits(
       db,

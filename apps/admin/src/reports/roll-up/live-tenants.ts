@@ -1,5 +1,6 @@
 import type { Queries } from '../../platform/database/database.js';
 import { findInChunks } from '../../platform/database/chunks.js';
+import type { Rows } from './rows.js';
 
 interface Use {
   tenantId: string;
@@ -10,14 +11,11 @@ interface Use {
  * A filter that leaves out the usage of deleted tenants, also where a new tenant has taken the id. The others cannot be
  * deleted until the transaction ends. One that is being deleted right now is left out rather than waited for.
  */
-export async function ofLiveTenants<Row extends Use>(
-  db: Queries,
-  rows: () => Iterable<Row>,
-  timeOf: (row: Row) => number,
-) {
+export async function ofLiveTenants<Row extends Use>(db: Queries, rows: Rows<Row>, timeOf: (row: Row) => number) {
   const earliest = new Map<string, number>();
-  for (const row of rows())
+  rows.forEach((row) => {
     if (timeOf(row) < (earliest.get(row.tenantId) ?? Infinity)) earliest.set(row.tenantId, timeOf(row));
+  });
   if (earliest.size === 0) return () => false;
   const tenants = await db.$queryRaw<{ tenantId: string; createdAt: Date }[]>`
     SELECT "tenantId", "createdAt" FROM "Tenant" WHERE "tenantId" = ANY(${[...earliest.keys()]}) FOR KEY SHARE SKIP LOCKED`;
@@ -26,9 +24,9 @@ export async function ofLiveTenants<Row extends Use>(
 
   // A clock that runs behind also makes a call look older than its tenant. Its key tells the two cases apart.
   const isInDoubt = [...createdAt].some(([tenantId, time]) => earliest.get(tenantId)! < time);
-  const doubtfulKeys = (isInDoubt ? [...rows()] : [])
-    .filter(predatesTenant)
-    .flatMap((row) => row.consumerApiKeyId || []);
+  const doubtfulKeys: string[] = [];
+  if (isInDoubt)
+    rows.forEach((row) => predatesTenant(row) && row.consumerApiKeyId && doubtfulKeys.push(row.consumerApiKeyId));
   const keys = await findInChunks(doubtfulKeys, (ids) =>
     db.apiKey.findMany({
       where: { tenantId: { in: [...createdAt.keys()] }, consumerApiKeyId: { in: ids } },

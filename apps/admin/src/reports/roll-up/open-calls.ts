@@ -78,11 +78,7 @@ export async function followLongCalls(
 ): Promise<Additions> {
   const all = batches.flatMap(({ opened, ended }) => [...opened, ...ended]);
   if (all.length === 0) return { counts: [], draws: [] };
-  const isLive = await ofLiveTenants(
-    db,
-    () => all,
-    (call) => call.at,
-  );
+  const isLive = await ofLiveTenants(db, all, (call) => call.at);
   const isRemembered = ({ lapsesAt = Infinity }: OpenedCall) => lapsesAt + ENDED_KEPT_MS >= countedUntil;
   const endings = new Map(
     batches

@@ -5,6 +5,7 @@ import { fromEpochMs, numbers, texts } from '../../platform/database/columns.js'
 import type { Queries } from '../../platform/database/database.js';
 import { Prisma } from '../../platform/database/generated/client.js';
 import { sqlTime } from '../spans.js';
+import type { Rows } from './rows.js';
 
 // Updating a row costs Postgres about a third of what a request costs a gateway. So when many keys call at once, their
 // counts are parked, thousands to a row, and fold.ts adds each key's minute once.
@@ -20,13 +21,13 @@ const QUIET_MS = 2500;
 export const QUIET_SINCE = Prisma.sql`(now() AT TIME ZONE 'UTC' - ${QUIET_MS} * interval '1 ms')`;
 
 /** For each tenant, up to one more than it may have. */
-function countKeys(rows: Iterable<Counts>): [tenantId: string, count: number][] {
+function countKeys(rows: Rows<Counts>): [tenantId: string, count: number][] {
   const keys = new Map<string, Set<string>>();
-  for (const { tenantId, consumerApiKeyId } of rows) {
+  rows.forEach(({ tenantId, consumerApiKeyId }) => {
     const own = keys.get(tenantId);
     if (!own) keys.set(tenantId, new Set([consumerApiKeyId]));
     else if (own.size <= MAX_KEYS_OF_TENANT) own.add(consumerApiKeyId);
-  }
+  });
   return [...keys].map(([tenantId, own]) => [tenantId, own.size]);
 }
 
@@ -36,7 +37,7 @@ export class Parking {
   private readonly tenants = new Map<string, Map<number, CountsEncoder>[]>();
 
   /** The quietest tenants are the first to be spared, so a busy one delays only itself. */
-  static async for(db: Queries, rows: Iterable<Counts>): Promise<Parking> {
+  static async for(db: Queries, rows: Rows<Counts>): Promise<Parking> {
     const recent = await db.$queryRaw<{ tenantId: string; size: number }[]>`
       SELECT "tenantId", sum(size)::float8 AS size FROM "ParkedUsage" WHERE "parkedAt" > ${QUIET_SINCE} GROUP BY 1`;
     const justParked = new Map(recent.map(({ tenantId, size }) => [tenantId, size]));

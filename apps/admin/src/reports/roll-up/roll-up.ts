@@ -8,14 +8,15 @@ import { addBillingNote, noteRedisLoss } from '../../platform/database/billing-n
 import { Database, type Queries, tryLock } from '../../platform/database/database.js';
 import { REDIS, SETTINGS } from '../../platform/tokens.js';
 import { keepPending } from '../credits/pending-draws.js';
-import { declareKeepsBills } from './count-rows.js';
+import { DECLARE_KEEPS_BILLS } from './count-rows.js';
 import { estimateOpenCalls } from './open-calls.js';
 import { advanceProgress, listeningSince } from './progress.js';
 import { type Round, storeBatches, storeRows } from './store-batches.js';
 import { storeWhatFits } from './what-fits.js';
 
 const ROLL_UP_LOCK = 0x75736167;
-const PAUSE_MS = 500;
+/** A round costs much the same however little it stores. With a gateway's second, this has a call counted within two seconds. */
+const PAUSE_MS = 750;
 
 /**
  * Moves usage from Redis to Postgres, and keeps the time before which all of it is counted. Every admin process runs one, and a
@@ -55,8 +56,7 @@ export class RollUp extends Repeater {
 
   /** Heartbeats are read before batches, so every batch that they speak of is among those, or was counted before, or is lost. */
   private async runRound(db: Queries) {
-    if (!(await tryLock(db, ROLL_UP_LOCK))) return undefined;
-    await declareKeepsBills(db);
+    if (!(await tryLock(db, ROLL_UP_LOCK, DECLARE_KEEPS_BILLS))) return undefined;
     const { WEIR_GATEWAY_SILENCE_MS: silenceMs, WEIR_CALL_HISTORY_MAX: maxCalls } = this.settings;
     const state = await db.usageState.findFirstOrThrow();
     const survey = await this.reader.survey(Number(state.watermark));
@@ -68,7 +68,7 @@ export class RollUp extends Repeater {
     const progress = isUnsure ? waiting : await advanceProgress(db, state, survey, silenceMs);
     const { counts: estimates, draws } = await estimateOpenCalls(db, progress.gone, now);
     await keepPending(db, draws, before);
-    const counted = stored.counted + (estimates.length > 0 ? await storeRows(db, [() => estimates]) : 0);
+    const counted = stored.counted + (estimates.length > 0 ? await storeRows(db, [estimates]) : 0);
     const lost = stored.lost + progress.lost;
     if (lost > 0 || stored.hasSkipped) await addBillingNote(db, 'usage-lost', before || now, now);
     if (hasLostData) await noteRedisLoss(db, before || now, now);

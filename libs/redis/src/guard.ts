@@ -1,13 +1,18 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import slotOf from 'cluster-key-slot';
-import { type Cluster, Command, type Redis } from 'ioredis';
+import type { Cluster, Redis } from 'ioredis';
 import type { RedisClient } from './clients.js';
-import { DeadlineError, withDeadline } from './deadline.js';
+import { DeadlineError, type Recover, withDeadline } from './deadline.js';
 import { isCrossSlot, isRedirection, isUnknownScript, NODE_IS_SILENT } from './errors.js';
 import { KEY_PREFIX, mastersOf } from './keyspace.js';
+import { TextCommand } from './text-command.js';
 
 const PROBE_PAUSE_MS = 100;
 const KEYS_OF_TWO_SLOTS = [`${KEY_PREFIX}{a}`, `${KEY_PREFIX}{b}`];
+
+export type Argument = string | number | Buffer;
+
+const isText = (arg: Argument) => typeof arg !== 'object';
 
 /** The message is that of a cluster's dead node, to which each call would cost a redirection and a new connection. */
 const isUnanswered = (error: Error) => error instanceof DeadlineError || error.message === 'Connection is closed.';
@@ -39,19 +44,21 @@ export class RedisGuard {
   }
 
   /** Calls a command that routes as `key` does, and replies with bytes. */
-  callForBytes(key: string, name: string, args: (string | number | Buffer)[]): Promise<unknown> {
-    return this.run(key, () => {
-      const master = this.redis.isCluster ? this.readyMaster(this.nodeOf(key)) : this.redis;
-      if (!master || args.some((arg) => typeof arg === 'object')) return this.redis.callBuffer(name, args);
-      // The usual way would flatten the arguments, hash a key again, and prepare each command for redirections.
-      const command = new Command(name);
-      command.args = args.map(String);
-      const reply = master.sendCommand(command) as Promise<unknown>;
-      if (master === this.redis) return reply;
-      return reply.catch((error: Error) =>
-        isRedirection(error) ? this.redis.callBuffer(name, args) : Promise.reject(error),
-      );
-    });
+  callForBytes(key: string, name: string, args: Argument[], recover?: Recover<unknown>): Promise<unknown> {
+    const node = this.nodeOf(key);
+    const master = this.redis.isCluster ? this.readyMaster(node) : this.redis;
+    // This flattens the arguments, hashes a key again, and prepares the command for redirections.
+    const callTheUsualWay = () => this.run(key, () => this.redis.callBuffer(name, args)).catch(recover);
+    if (!master || this.silentNodes.has(node) || !args.every(isText)) return callTheUsualWay();
+    return withDeadline(
+      master.sendCommand(new TextCommand(name, args)) as Promise<unknown>,
+      this.deadlineMs,
+      (error) => {
+        if (this.redis.isCluster && isRedirection(error)) return callTheUsualWay();
+        this.noteFailure(error, node, key);
+        return Promise.reject(error).catch(recover);
+      },
+    );
   }
 
   isSilent(key: string): boolean {
@@ -75,16 +82,19 @@ export class RedisGuard {
       if (patienceMs > 0) await this.outwaitSilence(node, patienceMs);
       if (this.silentNodes.has(node)) throw NODE_IS_SILENT;
       return await withDeadline(send(), this.deadlineMs + patienceMs);
-    } catch (thrown) {
-      const error = thrown as Error;
-      if (isUnanswered(error) && !this.silentNodes.has(node)) {
-        const answered = this.awaitAnswer(node, key).finally(() => this.silentNodes.delete(node));
-        this.silentNodes.set(node, { since: performance.now(), answered });
-      }
-      if (isCrossSlot(error) && !this.redis.isCluster) this.enforcesSlots = true;
-      else if (!isUnknownScript(error)) this.onFailure?.(error);
+    } catch (error) {
+      this.noteFailure(error as Error, node, key);
       throw error;
     }
+  }
+
+  private noteFailure(error: Error, node: string, key: string): void {
+    if (isUnanswered(error) && !this.silentNodes.has(node)) {
+      const answered = this.awaitAnswer(node, key).finally(() => this.silentNodes.delete(node));
+      this.silentNodes.set(node, { since: performance.now(), answered });
+    }
+    if (isCrossSlot(error) && !this.redis.isCluster) this.enforcesSlots = true;
+    else if (!isUnknownScript(error)) this.onFailure?.(error);
   }
 
   private readyMaster(node: string): Redis | undefined {
@@ -96,7 +106,7 @@ export class RedisGuard {
   }
 
   private slotOf(key: string): number {
-    if (key !== this.lastKey) [this.lastKey, this.lastSlot] = [key, slotOf(Buffer.from(key))];
+    if (key !== this.lastKey) this.lastSlot = slotOf(Buffer.from((this.lastKey = key)));
     return this.lastSlot;
   }
 

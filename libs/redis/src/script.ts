@@ -1,10 +1,11 @@
 import { hash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import type { RedisClient } from './clients.js';
+import type { Recover } from './deadline.js';
 import { isUnknownScript } from './errors.js';
-import type { RedisGuard } from './guard.js';
+import type { Argument, RedisGuard } from './guard.js';
 
-type Argument = string | number | Buffer;
+type Call = (name: string, args: Argument[], recover?: Recover<unknown>) => Promise<unknown>;
 
 export class Script {
   private readonly sha: string;
@@ -19,17 +20,17 @@ export class Script {
   }
 
   run<Reply = unknown>(redis: RedisClient, keys: string[], args: Argument[] = []): Promise<Reply> {
-    return this.send((...command) => redis.call(...command), keys, args) as Promise<Reply>;
+    return this.send((name, all, recover) => redis.call(name, all).catch(recover), keys, args) as Promise<Reply>;
   }
 
   /** For a script that replies with binary data. Each round trip has the guard's whole deadline. `tag` has the hash tag of the keys. */
   runGuarded<Reply = Buffer>(guard: RedisGuard, keys: string[], args: Argument[], tag = keys[0]!): Promise<Reply> {
-    return this.send((name, all) => guard.callForBytes(tag, name, all), keys, args) as Promise<Reply>;
+    return this.send((name, all, recover) => guard.callForBytes(tag, name, all, recover), keys, args) as Promise<Reply>;
   }
 
   /** NOSCRIPT means that nothing ran, so sending the source then cannot run it twice. */
-  private send(call: (name: string, args: Argument[]) => Promise<unknown>, keys: string[], args: Argument[]) {
-    return call('evalsha', [this.sha, keys.length, ...keys, ...args]).catch((error: Error) => {
+  private send(call: Call, keys: string[], args: Argument[]) {
+    return call('evalsha', [this.sha, keys.length, ...keys, ...args], (error) => {
       if (!isUnknownScript(error)) throw error;
       return call('eval', [this.source, keys.length, ...keys, ...args]);
     });

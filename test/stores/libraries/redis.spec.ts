@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { readSettings, StartupError } from '#libs/settings';
 import { afterFile, startRedis, startRelay, until } from '#test/support';
@@ -59,11 +59,35 @@ describe('the guard', () => {
     expect(await guard.run('text', () => direct.get('text'))).toBe('no number');
   });
 
+  it.each(['plain', '', 'né', '請求書', '🧾\r\n$3'])('sends %j as it is', async (text) => {
+    const reply = await new RedisGuard(direct, 30_000).callForBytes('any', 'echo', [text]);
+    expect(reply).toEqual(Buffer.from(text));
+  });
+
+  it('does not run a script whose caller has been told that it failed', async () => {
+    const { relay, redis } = await connectThroughRelay();
+    const guard = new RedisGuard(redis, 100);
+    relay.holdReplies();
+    const error = await new Script('return redis.call("INCR", KEYS[1])')
+      .runGuarded(guard, ['late'], [])
+      .catch((e) => e);
+    expect(error).toBeInstanceOf(DeadlineError);
+    expect(guard.isSilent('late')).toBe(true);
+
+    relay.release();
+    await expect(error.late).rejects.toThrow('NOSCRIPT');
+    await until(() => !guard.isSilent('late'));
+    expect(await redis.get('late')).toBeNull();
+  });
+
   it('does not blame Redis for a stall of this process', async () => {
     await sleep(0);
-    const reply = withDeadline(direct.ping(), 10);
+    const guard = new RedisGuard(direct, 10);
+    const replies = [withDeadline(direct.ping(), 10), guard.callForBytes('any', 'ping', [])];
     stall(1000);
-    expect(await reply).toBe('PONG');
+    expect((await Promise.all(replies)).map(String)).toEqual(['PONG', 'PONG']);
+    await setImmediate();
+    expect(guard.isSilent('any')).toBe(false);
   });
 });
 

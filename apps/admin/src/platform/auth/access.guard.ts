@@ -15,7 +15,7 @@ import type { Settings } from '#libs/settings';
 import { Database } from '../database/database.js';
 import { notFound } from '../http/errors.js';
 import { parseInput } from '../http/validation.js';
-import { setSyncHeaders } from '../sync/sync-headers.js';
+import { setSyncHeaders } from '../http/sync-headers.js';
 import { SETTINGS } from '../tokens.js';
 import { type AdmittedRequest, type Audience, AUDIENCE, PREVIEWS, ROLES, type RouteScope, SCOPE } from './access.js';
 import { Authenticator } from './authenticator.js';

@@ -2,7 +2,7 @@ import { applyDecorators, createParamDecorator, type ExecutionContext, SetMetada
 import { ApiBearerAuth, ApiExtension, ApiHeader } from '@nestjs/swagger';
 import type { Request } from 'express';
 import type { Scope } from '#libs/policy';
-import type { Sync } from '../sync/confirmation.js';
+import type { Sync } from '../http/sync-headers.js';
 import type { Attempt } from './attempt.js';
 
 /** Each may do all that those before it may. A checker may call nothing here. */

@@ -3,16 +3,9 @@ import { CatalogWriter } from '#libs/catalog';
 import { Fallbacks } from '#libs/logging';
 import { withDeadline } from '#libs/redis';
 import { Database } from '../database/database.js';
+import type { Sync, SyncOutcome } from '../http/sync-headers.js';
 import { readProgress } from './outbox.js';
 import { Publisher } from './publisher.js';
-
-export type SyncOutcome = 'applied' | 'pending';
-
-export interface Sync {
-  outcome: SyncOutcome;
-  /** Gateways that have gone silent, and may still serve what the write has changed. */
-  unreached: number;
-}
 
 const SYNC_DEADLINE_MS = 2000;
 /** Another process may be the one that publishes, and only Postgres tells of that. */

@@ -8,7 +8,7 @@ import { Database } from '../database/database.js';
 import { invalidField } from '../http/errors.js';
 import { Confirmation } from '../sync/confirmation.js';
 import { enqueue } from '../sync/outbox.js';
-import { setSyncHeaders } from '../sync/sync-headers.js';
+import { setSyncHeaders } from '../http/sync-headers.js';
 
 const KEY = /^[\x20-\x7e]{1,255}$/;
 

@@ -1,5 +1,12 @@
 import type { Response } from 'express';
-import type { Sync } from './confirmation.js';
+
+export type SyncOutcome = 'applied' | 'pending';
+
+export interface Sync {
+  outcome: SyncOutcome;
+  /** Gateways that have gone silent, and may still serve what the write has changed. */
+  unreached: number;
+}
 
 /** Puts a write's outcome on the response of the request that made it. */
 export function setSyncHeaders(response: Response, { outcome, unreached }: Sync): void {

@@ -1,5 +1,6 @@
-import { type Logger, pino } from 'pino';
+import { type Logger, pino, symbols } from 'pino';
 import type { Settings } from '#libs/settings';
+import { outliveFaults, type Output } from './output.js';
 
 export type { Logger };
 
@@ -11,7 +12,7 @@ function describeError(error: unknown) {
 
 /** One JSON object a line, on standard output. `mixin` gives further fields for a line. */
 export function createLogger(name: string, settings: Pick<Settings, 'WEIR_LOG_LEVEL'>, mixin?: () => object): Logger {
-  return pino({
+  const logger = pino({
     name,
     mixin,
     level: settings.WEIR_LOG_LEVEL,
@@ -19,4 +20,6 @@ export function createLogger(name: string, settings: Pick<Settings, 'WEIR_LOG_LE
     formatters: { level: (level) => ({ level }) },
     serializers: { err: describeError },
   });
+  outliveFaults(Reflect.get(logger, symbols.streamSym) as Output);
+  return logger;
 }

@@ -32,6 +32,7 @@ export const FALLBACK_MESSAGES = {
   'counters-sweep': 'looking for durable quotas in Redis failed, and will be tried again',
   'counters-follow-up': 'counters were not cleared or moved, and will expire by themselves',
   'charges-dropped': 'calls that were admitted without Redis will not be charged',
+  log: 'the log could not be written',
   'access-log': 'lines of the access log were dropped',
   'self-service': 'the admin API gave no answer for a consumer, who got 503',
   'alerts-waiting': 'alerts are waiting in the gateway',

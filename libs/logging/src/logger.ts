@@ -1,5 +1,6 @@
 import { type Logger, pino, symbols } from 'pino';
 import type { Settings } from '#libs/settings';
+import { Fallbacks } from './fallbacks.js';
 import { outliveFaults, type Output } from './output.js';
 
 export type { Logger };
@@ -20,6 +21,6 @@ export function createLogger(name: string, settings: Pick<Settings, 'WEIR_LOG_LE
     formatters: { level: (level) => ({ level }) },
     serializers: { err: describeError },
   });
-  outliveFaults(Reflect.get(logger, symbols.streamSym) as Output);
+  outliveFaults(Reflect.get(logger, symbols.streamSym) as Output, (error) => Fallbacks.of(logger).note('log', error));
   return logger;
 }

@@ -16,10 +16,10 @@ function complain(error: Error): void {
 }
 
 /** A full disk, or a reader that has gone, must neither end the process nor keep it from ending. */
-export function outliveFaults(output: Output): void {
+export function outliveFaults(output: Output, onFault: (error: Error) => void): void {
   const flush = output.flushSync?.bind(output);
   if (!flush) return;
-  output.on('error', complain);
+  output.on('error', complain).on('error', onFault);
   // At exit, pino retries a failed write for ever, and deaf to signals. Only a script's timeout can break into that.
   output.flushSync = () => {
     try {

@@ -8,7 +8,7 @@ import { afterFile } from '#test/support';
 /** Logs three lines when its input ends, and exits as `ending` says. */
 function startLogging(stdout, ending) {
   const program = `
-    import { createLogger } from '#libs/logging';
+    import { createLogger, Fallbacks } from '#libs/logging';
     const logger = createLogger('test', { WEIR_LOG_LEVEL: 'info' });
     process.stdin.resume().on('end', () => {
       for (const line of ['a', 'b', 'c']) logger.info(line);
@@ -40,9 +40,12 @@ test('a process ends although the reader of its log has gone', async () => {
   expect(await outcomeOf(child)).toEqual({ code: 0, errors: complaint('last lines') });
 });
 
-test('a process whose log cannot be written goes on, and says so once', async () => {
+test('a process whose log cannot be written goes on, says so once, and shows it as a fallback', async () => {
   // Writing to a file that is open for reading fails as a full disk does, on every system.
   const readOnly = openSync('package.json', 'r');
-  const child = startLogging(readOnly, 'process.exitCode = 7');
-  expect(await outcomeOf(child)).toEqual({ code: 7, errors: complaint('EBADF') });
+  const child = startLogging(
+    readOnly,
+    `process.on('exit', () => console.error(Fallbacks.of(logger).recent()[0].kind))`,
+  );
+  expect(await outcomeOf(child)).toEqual({ code: 0, errors: [...complaint('EBADF'), 'log'] });
 });

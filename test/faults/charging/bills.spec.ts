@@ -119,7 +119,6 @@ test('tickets that come back with a snapshot are not billed again', async () => 
   const snapshot = await saveKeys(stack.redis);
   await Promise.all(all.map(settle));
   await untilWatermarkPast(Date.now());
-  await empty();
   await loadKeys(stack.redis, snapshot);
   await Promise.all(all.slice(5).map(untilAnswered));
   await until(() => withRedis(stack.redis, async (redis) => !(await redis.exists('weir:1:{tickets}:texts'))));
@@ -229,7 +228,6 @@ test('a backup that is restored while no admin process runs leaves a note on the
   const [snapshot, takenAt] = [await saveKeys(stack.redis), Date.now()];
   await statusesInTurn(stack.gateway, acme.key, 3);
   await until(async () => (await heartbeats()).filter((word) => word.split(' ')[2] > takenAt + 1000).length >= 2);
-  await empty();
   await loadKeys(stack.redis, snapshot);
   await stack.admin.restart();
   expect(await finalBill(acme)).toMatchObject({ billable: 3, notes: [expect.stringContaining('Redis lost data')] });

@@ -20,7 +20,7 @@ const TYPES = {
   },
   stream: {
     read: (redis, key) => redis.xrange(key, '-', '+'),
-    write: (redis, key, messages) => Promise.all(messages.map(([id, fields]) => redis.xadd(key, id, ...fields))),
+    write: (redis, key, messages) => messages.forEach(([id, fields]) => redis.xadd(key, id, ...fields)),
   },
 };
 
@@ -38,5 +38,10 @@ export const saveKeys = (server) =>
     return saved;
   });
 
+/** In one step, as a restore does: nothing that is running can write between the emptying and the loading. */
 export const loadKeys = (server, saved) =>
-  withRedis(server, (redis) => Promise.all(saved.map(({ key, type, value }) => TYPES[type].write(redis, key, value))));
+  withRedis(server, async (redis) => {
+    const transaction = redis.multi().flushall();
+    for (const { key, type, value } of saved) TYPES[type].write(transaction, key, value);
+    for (const [error] of await transaction.exec()) if (error) throw error;
+  });

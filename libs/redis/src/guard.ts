@@ -47,7 +47,7 @@ export class RedisGuard {
   callForBytes(key: string, name: string, args: Argument[], recover?: Recover<unknown>): Promise<unknown> {
     const node = this.nodeOf(key);
     const master = this.redis.isCluster ? this.readyMaster(node) : this.redis;
-    // This flattens the arguments, hashes a key again, and prepares the command for redirections.
+    // The usual way is slower: it flattens the arguments, hashes a key again, and prepares the command for redirections.
     const callTheUsualWay = () => this.run(key, () => this.redis.callBuffer(name, args)).catch(recover);
     if (!master || this.silentNodes.has(node) || !args.every(isText)) return callTheUsualWay();
     return withDeadline(
@@ -106,7 +106,10 @@ export class RedisGuard {
   }
 
   private slotOf(key: string): number {
-    if (key !== this.lastKey) this.lastSlot = slotOf(Buffer.from((this.lastKey = key)));
+    if (key !== this.lastKey) {
+      this.lastKey = key;
+      this.lastSlot = slotOf(Buffer.from(key));
+    }
     return this.lastSlot;
   }
 

@@ -26,7 +26,9 @@ export async function ofLiveTenants<Row extends Use>(db: Queries, rows: Rows<Row
   const isInDoubt = [...createdAt].some(([tenantId, time]) => earliest.get(tenantId)! < time);
   const doubtfulKeys: string[] = [];
   if (isInDoubt)
-    rows.forEach((row) => predatesTenant(row) && row.consumerApiKeyId && doubtfulKeys.push(row.consumerApiKeyId));
+    rows.forEach((row) => {
+      if (row.consumerApiKeyId && predatesTenant(row)) doubtfulKeys.push(row.consumerApiKeyId);
+    });
   const keys = await findInChunks(doubtfulKeys, (ids) =>
     db.apiKey.findMany({
       where: { tenantId: { in: [...createdAt.keys()] }, consumerApiKeyId: { in: ids } },

@@ -15,7 +15,7 @@ import { type Round, storeBatches, storeRows } from './store-batches.js';
 import { storeWhatFits } from './what-fits.js';
 
 const ROLL_UP_LOCK = 0x75736167;
-/** A round costs much the same however little it stores. With a gateway's second, this has a call counted within two seconds. */
+/** Each round has a fixed cost, so this is long. A gateway holds a call for a second, and it must be counted within two. */
 const PAUSE_MS = 750;
 
 /**
